@@ -1,0 +1,140 @@
+import { type ConsumerConfig, type ConsumerInfo, ErrorCode, NatsError, type StreamConfig, type StreamInfo } from "nats";
+import { BridgeError, quote } from "../protocol/error.js";
+import type { Anchor } from "../source/cursor.js";
+import { textOf } from "../source/message.js";
+import { tryParseTime } from "../text/time.js";
+import { ANSWER_TIMEOUT_MS, type NatsLink } from "./link.js";
+
+/** The server's error codes that change what the bridge does. */
+const CODE = {
+  streamNotFound: 10059,
+  streamNameInUse: 10058,
+  consumerNotFound: 10014,
+  noMessage: 10037,
+  notEnabled: [10039, 10076],
+  /** No leader yet, a stream or consumer offline, a full inbound queue, a store that is closing. */
+  transient: [10008, 10009, 10118, 10119, 10158, 10194, 10195, 10202],
+};
+
+export interface ApiFailure {
+  code: number;
+  err_code?: number;
+  description: string;
+}
+
+/** Explains a refusal in a JetStream reply. `what` completes "JetStream refused to …". */
+export function refusal({ err_code = 0, description }: ApiFailure, what: string): BridgeError {
+  if (CODE.transient.includes(err_code) || /store is closed|shutting down|not leader/i.test(description)) {
+    return new BridgeError("BROKER_UNAVAILABLE", `JetStream cannot ${what} now: ${quote(description)}.`);
+  }
+  const remedy = CODE.notEnabled.includes(err_code) ? " Enable JetStream for the server and the account." : "";
+  return new BridgeError(
+    "BROKER_REFUSED",
+    `JetStream refused to ${what}: ${quote(description)} (${err_code}).${remedy}`,
+  );
+}
+
+/** The JetStream requests that the bridge makes. Names must have been validated. */
+export class JetStreamApi {
+  constructor(
+    readonly link: NatsLink,
+    readonly prefix: string,
+  ) {}
+
+  async accountInfo(): Promise<{ streams: number; domain?: string }> {
+    return this.require("INFO", undefined, "describe the account");
+  }
+
+  findStream(stream: string): Promise<StreamInfo | undefined> {
+    return this.request(`STREAM.INFO.${stream}`, undefined, `describe stream ${quote(stream)}`, CODE.streamNotFound);
+  }
+
+  /** Losing a race to create the same stream is no failure. */
+  async createStream(config: Partial<StreamConfig> & { name: string }): Promise<void> {
+    await this.request(
+      `STREAM.CREATE.${config.name}`,
+      config,
+      `create stream ${quote(config.name)}`,
+      CODE.streamNameInUse,
+    );
+  }
+
+  async streamsTaking(subject: string): Promise<string[]> {
+    return (
+      (await this.require<{ streams: string[] | null }>("STREAM.NAMES", { subject }, "list streams")).streams ?? []
+    );
+  }
+
+  listStreams(offset: number): Promise<{ streams: StreamInfo[] | null; total: number }> {
+    return this.require("STREAM.LIST", { offset }, "list streams");
+  }
+
+  /** The sequence and time of a stored message, if there is one that fits. */
+  async findMessage(
+    stream: string,
+    query: { seq: number; next_by_subj?: string } | { last_by_subj: string },
+  ): Promise<Anchor | undefined> {
+    type Reply = { message: { seq: number; time: string } };
+    const reply = await this.request<Reply>(`STREAM.MSG.GET.${stream}`, query, `read ${quote(stream)}`, CODE.noMessage);
+    return reply && { sequence: reply.message.seq, nanos: tryParseTime(reply.message.time) ?? 0n };
+  }
+
+  findConsumer(stream: string, name: string): Promise<ConsumerInfo | undefined> {
+    const what = `describe consumer ${quote(name)}`;
+    return this.request(`CONSUMER.INFO.${stream}.${name}`, undefined, what, CODE.consumerNotFound);
+  }
+
+  /** Creates or updates a consumer. */
+  putConsumer(stream: string, name: string, config: Partial<ConsumerConfig>): Promise<ConsumerInfo> {
+    const what = `create a consumer on stream ${quote(stream)}`;
+    return this.require(
+      `CONSUMER.CREATE.${stream}.${name}`,
+      { stream_name: stream, config: { ...config, name } },
+      what,
+    );
+  }
+
+  async deleteConsumer(stream: string, name: string): Promise<void> {
+    await this.request(`CONSUMER.DELETE.${stream}.${name}`, undefined, "delete a consumer", CODE.consumerNotFound);
+  }
+
+  private async require<T>(path: string, body: object | undefined, what: string): Promise<T> {
+    return (await this.request<T>(path, body, what)) as T;
+  }
+
+  /** Resolves to undefined if the server answers with the error code `absent`. */
+  private async request<T>(
+    path: string,
+    body: object | undefined,
+    what: string,
+    absent?: number,
+  ): Promise<T | undefined> {
+    let text: string;
+    try {
+      const payload = body ? JSON.stringify(body) : "";
+      text = textOf(
+        (await this.link.nc.request(`${this.prefix}.${path}`, payload, { timeout: ANSWER_TIMEOUT_MS })).data,
+      );
+    } catch (error) {
+      if (error instanceof NatsError && error.code === ErrorCode.NoResponders) throw this.noJetStream();
+      throw this.link.translate(error, `a request to ${what}`);
+    }
+    const reply = JSON.parse(text) as T & { error?: ApiFailure };
+    if (!reply.error) return reply;
+    if (absent !== undefined && reply.error.err_code === absent) return undefined;
+    // The stream went away between two requests. The client's next try says what became of it.
+    if (reply.error.err_code === CODE.streamNotFound) throw this.link.silence(`a request to ${what}`);
+    throw refusal(reply.error, what);
+  }
+
+  private noJetStream(): BridgeError {
+    const { nc, target } = this.link;
+    if (this.prefix === "$JS.API" && !nc.info?.jetstream) {
+      return new BridgeError("BROKER_REFUSED", `NATS at ${target.label} has no JetStream. Start the server with -js.`);
+    }
+    return new BridgeError(
+      "BROKER_UNAVAILABLE",
+      `No JetStream answers on ${quote(this.prefix)} at ${target.label}. Check that it is up, and the domain or API prefix.`,
+    );
+  }
+}

@@ -1,0 +1,68 @@
+import type { Msg, NatsError } from "nats";
+import type { Source as SourceSpec } from "../../gen/natsbridge/v1/source_pb.js";
+import { quote } from "../protocol/error.js";
+import { ignore, onAbort } from "../protocol/waiting.js";
+import type { Access } from "../source/access.js";
+import type { Feed, FeedPlan, Intake } from "../source/feed.js";
+import { received, textOf } from "../source/message.js";
+import { Tether } from "../source/tether.js";
+import { createMatcher, intersect, simplify } from "../subjects/filter.js";
+import { asDelivery, headersOf, payloadOf } from "./delivery.js";
+import type { NatsEndpoint } from "./endpoint.js";
+import type { NatsLink } from "./link.js";
+
+/** Core NATS subjects. The server neither waits nor repeats, so a full queue drops and counts. */
+export function planCoreFeed(nats: NatsEndpoint, spec: SourceSpec, access: Access): FeedPlan<undefined> {
+  const filters = simplify(spec.subjects);
+  const queue = spec.queueGroup || undefined;
+
+  const subscribe = async (link: NatsLink, attachment: AbortController, intake: Intake<undefined>): Promise<void> => {
+    for (const [i, filter] of filters.entries()) {
+      // Each subscription gets its own copy of a message, except within a queue group.
+      const earlier = queue ? [] : filters.slice(0, i).filter((other) => intersect(other, filter));
+      const alreadyTaken = createMatcher(earlier);
+      // A filter that matches inboxes also gets other readers' JetStream deliveries, under their stored subjects.
+      const seesInboxes = intersect(filter, "_INBOX.>") !== undefined;
+      const callback = (error: NatsError | null, msg: Msg): void => {
+        if (error) {
+          attachment.abort(link.translate(error, "a subscription"));
+          return;
+        }
+        const delivery = asDelivery(msg);
+        const { subject } = delivery._msg;
+        if (!access.shows(subject) || (seesInboxes && msg.reply?.startsWith("$JS.ACK."))) return;
+        if (earlier.length > 0 && alreadyTaken(textOf(subject))) return;
+        intake.offer(
+          received({ subject, payload: payloadOf(delivery), headers: headersOf(delivery), amqp: undefined }),
+          undefined,
+        );
+      };
+      const subscription = link.nc.subscribe(filter, { queue, callback });
+      onAbort(attachment.signal, () => subscription.unsubscribe());
+    }
+    await link.flush();
+  };
+
+  return {
+    label: `subjects ${quote(filters.join(","))}${queue ? ` in queue group ${quote(queue)}` : ""} at ${nats.target.label}`,
+    redelivers: false,
+    check: () => nats.pool.use(nats.target, (link) => link.flush()),
+    async open(intake): Promise<Feed<undefined>> {
+      const tether = new Tether<NatsLink>({
+        pool: nats.pool,
+        target: nats.target,
+        log: nats.log,
+        attach: (link, attachment) => subscribe(link, attachment, intake),
+        fail: (error) => intake.fail(error),
+      });
+      await tether.start();
+      return {
+        lag: 0,
+        backlog: () => tether.link.flush().then(() => ({ ready: 0, atMost: 0 })),
+        ack: () => Promise.resolve(),
+        handBack: ignore,
+        stop: async () => tether.stop(),
+      };
+    },
+  };
+}

@@ -1,0 +1,29 @@
+import { blame } from "../protocol/error.js";
+import type { Lease } from "../source/pool.js";
+import type { Outgoing, Publisher, Receipt } from "../source/publisher.js";
+import { denied, type NatsLink } from "./link.js";
+import { frame, transmit } from "./send.js";
+
+/** Core NATS confirms nothing, so a batch counts as published once a flush has come back with no refusal. */
+export function createCorePublisher({ link, release }: Lease<NatsLink>): Publisher {
+  const confirm = async (batch: readonly Outgoing[]): Promise<Receipt> => {
+    // The connection is shared, so a refusal may be another call's.
+    const refused = new Set<string>();
+    const stopListening = link.onDenial((subject) => refused.add(subject));
+    try {
+      await link.flush();
+    } finally {
+      stopListening();
+    }
+    const culprit = refused.size > 0 ? batch.find(({ subject }) => refused.has(subject)) : undefined;
+    if (culprit) throw blame(denied("publish", culprit.subject), { messageIndex: culprit.index });
+    return { published: batch.length, duplicates: 0, lastSequence: 0 };
+  };
+  return {
+    async send(batch) {
+      for (const framed of batch.map((message) => frame(link, message))) transmit(link, framed);
+      return { confirmed: confirm(batch) };
+    },
+    close: release,
+  };
+}

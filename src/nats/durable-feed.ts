@@ -1,0 +1,221 @@
+import { type ConsumerInfo, millis } from "nats";
+import type { Source as SourceSpec } from "../../gen/natsbridge/v1/source_pb.js";
+import { asBridgeError, BridgeError, quote } from "../protocol/error.js";
+import { onAbort } from "../protocol/waiting.js";
+import type { Access } from "../source/access.js";
+import { type Feed, type FeedPlan, type Intake, MESSAGE_OVERHEAD_BYTES } from "../source/feed.js";
+import { textOf } from "../source/message.js";
+import { boundedMs } from "../source/target.js";
+import { Tether } from "../source/tether.js";
+import type { Place } from "../text/position.js";
+import { AckReader, type Delivery } from "./delivery.js";
+import { Durable } from "./durable.js";
+import type { NatsEndpoint } from "./endpoint.js";
+import { ANSWER_TIMEOUT_MS, type NatsLink } from "./link.js";
+import { Puller } from "./puller.js";
+
+const MAX_PARALLEL_PULLS = 64;
+const PULL_BYTES = 4 * 1024 * 1024;
+/** The server handles a connection's acks in order, so one reply confirms all those before it. */
+const ACKS_PER_CONFIRMATION = 2000;
+const [NAK, IN_PROGRESS] = ["-NAK", "+WPI"].map((word) => Buffer.from(word));
+
+interface PullSettings {
+  parallel: number;
+  size: number;
+  waitMs: number;
+  stopAfterIdleMs: number;
+}
+
+/** A shared JetStream consumer. A receipt is the message's stream sequence. */
+export function planDurableFeed(nats: NatsEndpoint, spec: SourceSpec, access: Access): FeedPlan<number> {
+  const { parallelPulls, pullSize, pullWait, stopAfterIdle, ackNone } = spec.durableSettings ?? {};
+  const pulls: PullSettings = {
+    parallel: parallelPulls || 1,
+    size: pullSize || 4000,
+    waitMs: boundedMs("pull wait", pullWait, 2000, [10, 30_000]),
+    stopAfterIdleMs: boundedMs("idle limit", stopAfterIdle, Infinity),
+  };
+  if (pulls.parallel > MAX_PARALLEL_PULLS) {
+    throw new BridgeError(
+      "INVALID_OPTION",
+      `${pulls.parallel} parallel pulls are too many. Use at most ${MAX_PARALLEL_PULLS}.`,
+    );
+  }
+  const durable = new Durable(spec, access);
+  const subjects = spec.subjects.length > 0 ? ` for ${quote(spec.subjects.join(","))}` : "";
+  return {
+    label: `durable ${quote(spec.durable)} of stream ${quote(spec.stream)}${subjects} at ${nats.target.label}`,
+    redelivers: !ackNone,
+    check: () => nats.use((api) => durable.check(api)),
+    async open(intake, position): Promise<Feed<number>> {
+      const feed = new DurableFeed({ nats, durable, intake, pulls, position, acks: !ackNone });
+      await feed.tether.start();
+      return feed;
+    },
+  };
+}
+
+interface DurableFeedOptions {
+  nats: NatsEndpoint;
+  durable: Durable;
+  intake: Intake<number>;
+  pulls: PullSettings;
+  position: Place | undefined;
+  acks: boolean;
+}
+
+class DurableFeed implements Feed<number> {
+  lag = 0;
+  readonly tether: Tether<NatsLink>;
+  /** Ack subjects by stream sequence. They stay valid on a later connection. */
+  private readonly held = new Map<number, string>();
+  private readonly ackReader = new AckReader();
+  private consumer = { stream: "", name: "" };
+  private pullers: Puller[] = [];
+  private returning: number[] = [];
+  private returned: Promise<void> = Promise.resolve();
+  private lastArrival = performance.now();
+
+  constructor(private readonly options: DurableFeedOptions) {
+    const { nats, intake } = options;
+    this.tether = new Tether({
+      pool: nats.pool,
+      target: nats.target,
+      log: nats.log,
+      attach: (link, attachment) => this.attach(link, attachment),
+      fail: (error) => intake.fail(error),
+    });
+  }
+
+  async backlog(): Promise<{ ready: number; atMost: number }> {
+    const info = await this.options.nats.api(this.tether.link).findConsumer(this.consumer.stream, this.consumer.name);
+    const ready = this.idle ? 0 : (info?.num_pending ?? 0);
+    this.lag = ready;
+    return { ready, atMost: ready + Math.max(0, (info?.num_ack_pending ?? 0) - this.held.size) };
+  }
+
+  async ack(sequences: readonly number[]): Promise<void> {
+    if (!this.options.acks || sequences.length === 0) return;
+    const { link } = this.tether;
+    const subjects = sequences.flatMap((sequence) => this.held.get(sequence) ?? []);
+    try {
+      for (const [i, subject] of subjects.entries()) {
+        const confirm = i === subjects.length - 1 || i % ACKS_PER_CONFIRMATION === ACKS_PER_CONFIRMATION - 1;
+        if (confirm) await link.nc.request(subject, undefined, { timeout: ANSWER_TIMEOUT_MS });
+        else link.nc.publish(subject);
+      }
+    } catch (error) {
+      throw link.translate(error, "an acknowledgement");
+    }
+    for (const sequence of sequences) this.held.delete(sequence);
+  }
+
+  handBack(sequences: readonly number[]): void {
+    this.returning = this.returning.concat(sequences);
+    // An open pull would get the messages straight back, and use up their delivery attempts.
+    this.returned = this.returned.then(async () => {
+      await Promise.all(this.pullers.map((puller) => puller.cancel()));
+      const returning = this.returning.splice(0);
+      this.signal(NAK, returning);
+      for (const sequence of returning) this.held.delete(sequence);
+    });
+  }
+
+  async stop(sequences: readonly number[]): Promise<void> {
+    try {
+      this.handBack(sequences);
+      await this.returned;
+      await this.tether.link.flush();
+    } finally {
+      this.tether.stop();
+    }
+  }
+
+  private get idle(): boolean {
+    return performance.now() - this.lastArrival > this.options.pulls.stopAfterIdleMs;
+  }
+
+  private async attach(link: NatsLink, attachment: AbortController): Promise<void> {
+    const { nats, durable, pulls, position } = this.options;
+    const api = nats.api(link);
+    const info = await durable.ensure(api, position);
+    this.consumer = { stream: info.stream_name, name: info.name };
+    this.lag = info.num_pending;
+    const pullers = Array.from(
+      { length: pulls.parallel },
+      () => new Puller(api, this.consumer, (delivery, reply) => this.receive(delivery, reply)),
+    );
+    this.pullers = pullers;
+    const ackWaitMs = millis(info.config.backoff?.[0] ?? info.config.ack_wait ?? 30e9);
+    const keepAlive = setInterval(() => this.signal(IN_PROGRESS, this.held.keys()), Math.min(ackWaitMs / 3, 600_000));
+    onAbort(attachment.signal, () => {
+      clearInterval(keepAlive);
+      for (const puller of pullers) puller.close();
+    });
+    for (const puller of pullers) {
+      this.pump(puller, info, link, attachment.signal).catch((error) => attachment.abort(asBridgeError(error)));
+    }
+  }
+
+  private async pump(puller: Puller, { config }: ConsumerInfo, link: NatsLink, signal: AbortSignal): Promise<void> {
+    const { intake, pulls } = this.options;
+    const waitMs = Math.min(pulls.waitMs, millis(config.max_expires || Infinity));
+    let oversize = false;
+    while (!signal.aborted && !this.idle) {
+      const room = intake.room();
+      // A message above the byte limit needs room for any message, or an empty queue.
+      const blocked = oversize && room.bytes < link.maxPayload && !room.empty;
+      if (room.messages === 0 || blocked) {
+        await intake.changed(signal);
+        // Waiting for the reader is not silence from the broker.
+        this.lastArrival = performance.now();
+        continue;
+      }
+      const share = Math.ceil(room.messages / pulls.parallel);
+      const bytes = Math.max(MESSAGE_OVERHEAD_BYTES, Math.min(room.bytes, PULL_BYTES) / pulls.parallel);
+      const outcome = await puller.pull({
+        messages: oversize ? 1 : Math.min(share, pulls.size, config.max_batch || Infinity),
+        bytes: Math.min(oversize ? Infinity : bytes, config.max_bytes || Infinity),
+        waitMs,
+      });
+      if (oversize && outcome === "oversize") {
+        throw new BridgeError(
+          "DURABLE_CONFLICT",
+          `A message is above the max_bytes of ${quote(this.consumer.name)}. Raise it.`,
+        );
+      }
+      oversize = outcome === "oversize";
+      if (outcome === "dry") this.lag = 0;
+    }
+  }
+
+  private receive(delivery: Delivery, reply: Uint8Array): void {
+    const { ackReader: ack, held } = this;
+    ack.read(reply);
+    this.lag = ack.pending;
+    this.lastArrival = performance.now();
+    // After an outage the server may deliver again what the queue still holds.
+    const repeat = ack.deliveries > 1 && held.has(ack.sequence);
+    if (this.options.acks) held.set(ack.sequence, textOf(reply));
+    if (repeat) return;
+    const { stream, name: consumer } = this.consumer;
+    const { consumerSequence, deliveries, pending } = ack;
+    this.options.intake.put(
+      ack.message(delivery, { stream, consumer, consumerSequence, deliveries, pending }),
+      ack.sequence,
+    );
+  }
+
+  private signal(word: Uint8Array, sequences: Iterable<number>): void {
+    try {
+      const { nc } = this.tether.link;
+      for (const sequence of sequences) {
+        const subject = this.held.get(sequence);
+        if (subject) nc.publish(subject, word);
+      }
+    } catch {
+      // Without a connection, the server delivers the messages again after the ack wait.
+    }
+  }
+}

@@ -1,0 +1,154 @@
+import { AckPolicy, type ConsumerConfig, type ConsumerInfo, DeliverPolicy, millis, nanos } from "nats";
+import { DurableMode, type Source as SourceSpec } from "../../gen/natsbridge/v1/source_pb.js";
+import { BridgeError, quote } from "../protocol/error.js";
+import type { Access } from "../source/access.js";
+import { boundedMs } from "../source/target.js";
+import { anyOverlap, createMatcher, simplify } from "../subjects/filter.js";
+import type { Place } from "../text/position.js";
+import { formatTime } from "../text/time.js";
+import type { JetStreamApi } from "./api.js";
+import { filterConfig } from "./log-consumer.js";
+import { ensureStream, requireReachable, type StreamView } from "./stream.js";
+
+const DEFAULT_ACK_WAIT_MS = 30_000;
+/** The server's default of 1,000 would cap every batch at that. */
+const DEFAULT_MAX_IN_FLIGHT = 100_000;
+
+/** Binds to, creates or updates the consumer behind a durable source. */
+export class Durable {
+  /** Only what the caller asked for, which an existing consumer must match. */
+  private readonly wanted: Pick<Partial<ConsumerConfig>, "ack_wait" | "max_ack_pending" | "inactive_threshold">;
+
+  constructor(
+    private readonly spec: SourceSpec,
+    private readonly access: Access,
+  ) {
+    const { ackWait, maxInFlight, inactiveThreshold } = spec.durableSettings ?? {};
+    const year = 365 * 86_400_000;
+    this.wanted = {
+      ...(ackWait && { ack_wait: nanos(boundedMs("ack wait", ackWait, 0, [1000, year])) }),
+      ...(inactiveThreshold && {
+        inactive_threshold: nanos(boundedMs("inactive threshold", inactiveThreshold, 0, [1000, year])),
+      }),
+      ...(maxInFlight ? { max_ack_pending: maxInFlight } : {}),
+    };
+  }
+
+  /** Everything that `ensure` would refuse and that can be known without creating anything. */
+  async check(api: JetStreamApi): Promise<void> {
+    if (this.spec.streamSetup?.create) await api.accountInfo();
+    else await this.inspect(api);
+  }
+
+  async ensure(api: JetStreamApi, position: Place | undefined): Promise<ConsumerInfo> {
+    const { view, filters, existing, differences } = await this.inspect(api);
+    if (existing && differences.length === 0) return existing;
+    const { durable, durableSettings, subjects } = this.spec;
+    const base: Partial<ConsumerConfig> = existing?.config ?? {
+      durable_name: durable,
+      ack_policy: durableSettings?.ackNone ? AckPolicy.None : AckPolicy.Explicit,
+      ...(!durableSettings?.ackNone && {
+        ack_wait: nanos(DEFAULT_ACK_WAIT_MS),
+        max_ack_pending: DEFAULT_MAX_IN_FLIGHT,
+      }),
+      ...startConfig(position),
+    };
+    const filtering = subjects.length > 0 && {
+      filter_subject: undefined,
+      filter_subjects: undefined,
+      ...filterConfig(filters),
+    };
+    return api.putConsumer(view.name, durable, { ...base, ...this.wanted, ...filtering });
+  }
+
+  private async inspect(
+    api: JetStreamApi,
+  ): Promise<{ view: StreamView; filters: string[]; existing: ConsumerInfo | undefined; differences: string[] }> {
+    const { stream, subjects, streamSetup, durable, durableSettings } = this.spec;
+    const view = await ensureStream(api, { name: stream, subjects, setup: streamSetup }, this.access);
+    await requireReachable(api, view, subjects);
+    const filters = this.filtersFor(api, view);
+    const existing = await api.findConsumer(view.name, durable);
+    // Reading a durable takes messages from its other readers, so the caller must be allowed all of them.
+    const reached = existing ? filtersOf(existing.config) : filters;
+    for (const subject of reached.length > 0 ? reached : view.holds) this.access.require(subject);
+    if (!existing) {
+      if (durableSettings?.mode !== DurableMode.BIND) return { view, filters, existing, differences: [] };
+      throw new BridgeError(
+        "DURABLE_NOT_FOUND",
+        `Stream ${quote(view.name)} has no durable ${quote(durable)}. Create it, or let the bridge do so.`,
+      );
+    }
+    this.requireUsable(existing.config);
+    const differences = this.differences(existing.config, filters, view);
+    if (differences.length > 0 && durableSettings?.mode !== DurableMode.UPDATE) {
+      throw this.conflict(`${differences.join("; ")}. Leave those settings out, or set durableMode to update`);
+    }
+    return { view, filters, existing, differences };
+  }
+
+  private filtersFor(api: JetStreamApi, view: StreamView): string[] {
+    const filters = simplify(this.spec.subjects);
+    const oldServer = !api.link.takesSeveralFilters;
+    const awkward = filters.length > 1 ? oldServer || anyOverlap(filters) : oldServer;
+    if (awkward && view.holds.every(createMatcher(filters))) return [];
+    if (!awkward || filters.length <= 1) return filters;
+    const cause = oldServer
+      ? `needs nats-server 2.10, and this is ${api.link.version}`
+      : "needs filters that do not overlap";
+    throw new BridgeError(
+      "BROKER_REFUSED",
+      `A durable with several subjects ${cause}. Use one filter for each durable.`,
+    );
+  }
+
+  private requireUsable(config: ConsumerConfig): void {
+    if (config.deliver_subject) throw this.conflict("it is a push consumer. Use a pull consumer");
+    if (config.headers_only) throw this.conflict("it delivers no payloads. Use another durable");
+    const policy = this.spec.durableSettings?.ackNone ? AckPolicy.None : AckPolicy.Explicit;
+    if (config.ack_policy !== policy) {
+      throw this.conflict(
+        `its ack policy is ${config.ack_policy}, not ${policy}, and cannot change. Use another durable`,
+      );
+    }
+  }
+
+  private differences(config: ConsumerConfig, filters: string[], view: StreamView): string[] {
+    const differences = Object.entries(this.wanted).flatMap(([key, value]) => {
+      const actual = config[key as keyof typeof this.wanted] ?? 0;
+      const show = (number: number): string => (key === "max_ack_pending" ? String(number) : `${millis(number)} ms`);
+      return actual === value ? [] : `its ${key} is ${show(actual)}, not ${show(value)}`;
+    });
+    const describe = (list: string[]): string =>
+      list.length === 0 || view.holds.every(createMatcher(list)) ? "everything" : quote(list.toSorted().join(","));
+    const [actual, wanted] = [describe(filtersOf(config)), describe(filters)];
+    if (this.spec.subjects.length > 0 && actual !== wanted) differences.push(`it reads ${actual}, not ${wanted}`);
+    return differences;
+  }
+
+  private conflict(cause: string): BridgeError {
+    return new BridgeError("DURABLE_CONFLICT", `Durable ${quote(this.spec.durable)} exists, but ${cause}.`);
+  }
+}
+
+function filtersOf(config: ConsumerConfig): string[] {
+  return config.filter_subjects ?? (config.filter_subject ? [config.filter_subject] : []);
+}
+
+function startConfig(position: Place | undefined): Partial<ConsumerConfig> {
+  switch (position?.kind) {
+    case "latest":
+      return { deliver_policy: DeliverPolicy.New };
+    case "last":
+      return { deliver_policy: DeliverPolicy.Last };
+    case "sequence":
+      return { deliver_policy: DeliverPolicy.StartSequence, opt_start_seq: position.sequence };
+    case "time":
+      return {
+        deliver_policy: DeliverPolicy.StartTime,
+        opt_start_time: formatTime(position.nanos > 0n ? position.nanos : 0n),
+      };
+    default:
+      return { deliver_policy: DeliverPolicy.All };
+  }
+}

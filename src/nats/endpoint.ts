@@ -1,0 +1,39 @@
+import type { Logger } from "pino";
+import type { Connection } from "../../gen/natsbridge/v1/broker_pb.js";
+import type { Pool } from "../source/pool.js";
+import type { Target } from "../source/target.js";
+import { checkName, checkSubject } from "../subjects/validate.js";
+import { JetStreamApi } from "./api.js";
+import type { NatsLink } from "./link.js";
+
+export const DEFAULT_API_PREFIX = "$JS.API";
+
+/** The NATS server, and the JetStream on it, that one call works with. */
+export class NatsEndpoint {
+  constructor(
+    readonly pool: Pool<NatsLink>,
+    readonly target: Target,
+    readonly apiPrefix: string,
+    readonly log: Logger,
+  ) {}
+
+  api(link: NatsLink): JetStreamApi {
+    return new JetStreamApi(link, this.apiPrefix);
+  }
+
+  use<T>(work: (api: JetStreamApi) => Promise<T>): Promise<T> {
+    return this.pool.use(this.target, (link) => work(this.api(link)));
+  }
+}
+
+/** The API prefix for a domain or an imported account, or undefined if neither is given. */
+export function apiPrefixFor(location: Connection["jetstreamLocation"] | undefined): string | undefined {
+  if (!location?.value) return undefined;
+  if (location.case === "jetstreamDomain") {
+    checkName("JetStream domain", location.value);
+    return `$JS.${location.value}.API`;
+  }
+  const prefix = location.value.replace(/\.$/, "");
+  checkSubject(prefix);
+  return prefix;
+}

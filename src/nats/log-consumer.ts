@@ -1,0 +1,138 @@
+import { AckPolicy, type ConsumerConfig, DeliverPolicy, nanos, nuid } from "nats";
+import { asBridgeError, BridgeError } from "../protocol/error.js";
+import { ignore, Wakeup } from "../protocol/waiting.js";
+import type { Message, StreamOrigin } from "../source/message.js";
+import type { JetStreamApi } from "./api.js";
+import { AckReader, type Delivery } from "./delivery.js";
+import { Puller } from "./puller.js";
+
+const PULL_BYTES = 4 * 1024 * 1024;
+const PULL_MESSAGES = 8192;
+/** Messages are handed on at this size, so that they are collected young. */
+const HANDOVER_BYTES = 256 * 1024;
+/** How long a part-filled handover waits for messages that the server says are coming. */
+const HANDOVER_WAIT_MS = 5;
+const FOLLOW_WAIT_MS = 2000;
+/** The server removes a consumer whose bridge died. A reader that pauses longer gets a new one. */
+const INACTIVE_MS = 60_000;
+
+export interface Handover {
+  messages: Message[];
+  /** The consumer had nothing more when last asked. That is a hint, not a proof. */
+  dry: boolean;
+  /** The reader has been at the tip of the stream since before these, so retention took nothing from it. */
+  live: boolean;
+}
+
+/** A throw-away consumer that reads sequences `from` up to `end`, at most one pull ahead of its reader. */
+export class LogConsumer {
+  private readonly name = `nats-spark-bridge-${nuid.next()}`;
+  private readonly origin: StreamOrigin;
+  private readonly puller: Puller;
+  private readonly ack = new AckReader();
+  private readonly ready = new Wakeup();
+  private readonly taken = new Wakeup();
+  private messages: Message[] = [];
+  private bytes = 0;
+  private delivered = 0;
+  private next: number;
+  private dry = false;
+  private atTip = false;
+  private live = false;
+  private closed = false;
+  private failure: BridgeError | undefined;
+
+  constructor(
+    private readonly api: JetStreamApi,
+    private readonly range: { stream: string; from: number; end: number },
+  ) {
+    this.origin = { stream: range.stream };
+    this.next = range.from;
+    this.puller = new Puller(api, { stream: range.stream, name: this.name }, (delivery, reply) =>
+      this.receive(delivery, reply),
+    );
+  }
+
+  async open(filters: readonly string[]): Promise<void> {
+    const config: Partial<ConsumerConfig> = {
+      deliver_policy: DeliverPolicy.StartSequence,
+      opt_start_seq: this.range.from,
+      ack_policy: AckPolicy.None,
+      inactive_threshold: nanos(INACTIVE_MS),
+      mem_storage: true,
+      num_replicas: 1,
+      ...filterConfig(filters),
+    };
+    await this.api.putConsumer(this.range.stream, this.name, config);
+    this.pump().catch((error) => this.fail(asBridgeError(error)));
+  }
+
+  /** Messages that arrived before a failure are handed over before it is thrown. */
+  async take(signal: AbortSignal): Promise<Handover> {
+    const urgent = (): boolean => this.dry || this.failure !== undefined || this.next >= this.range.end;
+    await this.ready.until(() => this.messages.length > 0 || urgent(), Infinity, signal);
+    await this.ready.until(() => this.bytes >= HANDOVER_BYTES || this.atTip || urgent(), HANDOVER_WAIT_MS, signal);
+    if (this.failure && this.messages.length === 0) throw this.failure;
+    const handover = { messages: this.messages, dry: this.dry, live: this.live };
+    this.messages = [];
+    this.bytes = 0;
+    this.dry = false;
+    this.live = this.atTip && this.range.end === Infinity;
+    this.taken.notify();
+    return handover;
+  }
+
+  close(): void {
+    this.closed = true;
+    this.puller.close();
+    this.taken.notify();
+    this.api.deleteConsumer(this.range.stream, this.name).catch(ignore);
+  }
+
+  private async pump(): Promise<void> {
+    const waitMs = this.range.end === Infinity ? FOLLOW_WAIT_MS : 0;
+    let oversize = false;
+    while (!this.closed && !this.failure && this.next < this.range.end) {
+      if (this.dry || this.bytes >= PULL_BYTES / 2) {
+        if (!this.dry) this.live = this.atTip = false;
+        await this.taken.wait(INACTIVE_MS);
+        continue;
+      }
+      const messages = oversize ? 1 : Math.min(PULL_MESSAGES, this.range.end - this.next);
+      const outcome = await this.puller.pull({ messages, bytes: oversize ? Infinity : PULL_BYTES, waitMs });
+      oversize = outcome === "oversize";
+      if (outcome === "dry") this.dry = this.atTip = true;
+      this.ready.notify();
+    }
+  }
+
+  private receive(delivery: Delivery, reply: Uint8Array): void {
+    const { ack } = this;
+    if (this.failure || this.next >= this.range.end) return;
+    ack.read(reply);
+    if (ack.consumerSequence !== ++this.delivered || ack.sequence < this.next) {
+      this.fail(
+        new BridgeError("BROKER_UNAVAILABLE", "NATS lost a message in transit. Read again from the last cursor."),
+      );
+      return;
+    }
+    const before = this.bytes;
+    // A message beyond the end is kept too: it proves to the reader that the range is complete.
+    this.messages.push(ack.message(delivery, this.origin));
+    this.next = ack.sequence + 1;
+    this.bytes += delivery._rdata.length + 64;
+    this.atTip = ack.pending === 0;
+    const full = before < HANDOVER_BYTES && this.bytes >= HANDOVER_BYTES;
+    if (before === 0 || full || this.atTip || this.next >= this.range.end) this.ready.notify();
+  }
+
+  private fail(error: BridgeError): void {
+    // Nobody but the bridge knows this consumer, so its removal is only an interruption.
+    this.failure ??= error.reason === "DURABLE_NOT_FOUND" ? this.api.link.silence("a pull") : error;
+    this.ready.notify();
+  }
+}
+
+export function filterConfig(filters: readonly string[]): Pick<ConsumerConfig, "filter_subject" | "filter_subjects"> {
+  return filters.length > 1 ? { filter_subjects: [...filters] } : { filter_subject: filters[0] };
+}

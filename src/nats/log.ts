@@ -1,0 +1,196 @@
+import { Retention } from "../../gen/natsbridge/v1/inspect_pb.js";
+import type { Source as SourceSpec } from "../../gen/natsbridge/v1/source_pb.js";
+import { BridgeError, quote } from "../protocol/error.js";
+import { pause } from "../protocol/waiting.js";
+import type { Call } from "../source/call.js";
+import { type Cursor, foreignCursor, type LogCursor } from "../source/cursor.js";
+import {
+  type Advance,
+  type AdvanceTerms,
+  type Batch,
+  dataLoss,
+  emptyBatch,
+  type Losses,
+  type Range,
+  type Source,
+  type SubscribeTerms,
+} from "../source/source.js";
+import { cutRange, type SplitHints } from "../source/split.js";
+import type { Place } from "../text/position.js";
+import type { JetStreamApi } from "./api.js";
+import type { NatsEndpoint } from "./endpoint.js";
+import { LogIndex } from "./log-index.js";
+import { LogReader, removedError } from "./log-reader.js";
+import { narrowFilters, narrowRange } from "./narrowing.js";
+import { ensureStream, requireReachable } from "./stream.js";
+
+const POLL_MS = 20;
+
+/** A JetStream stream, read by sequence. It keeps no state, so any replica serves any call. */
+export class LogSource implements Source {
+  constructor(
+    private readonly nats: NatsEndpoint,
+    private readonly spec: SourceSpec,
+    private readonly call: Call,
+  ) {}
+
+  check(): Promise<void> {
+    return this.nats.use(async (api) => {
+      if (this.spec.streamSetup?.create) return void (await api.accountInfo());
+      await requireReachable(api, (await this.open(api)).view, this.spec.subjects);
+    });
+  }
+
+  seek(start: Place | undefined, end: Place | undefined): Promise<{ start: Cursor; end?: Cursor }> {
+    return this.nats.use(async (api) => this.place(await this.open(api), start, end));
+  }
+
+  advance(cursor: Cursor, terms: AdvanceTerms): Promise<Advance> {
+    return this.nats.use(async (api) => {
+      const index = await this.open(api);
+      const start = this.own(cursor, index);
+      const deadline = performance.now() + (terms.until ? 0 : terms.waitMs);
+      while (index.tip === start.next && performance.now() + POLL_MS <= deadline) {
+        await pause(POLL_MS, this.call.signal);
+        await index.refresh();
+      }
+      const { from, recreated } = await this.admit(index, start, Infinity);
+      const until = await this.horizon(index, terms.until);
+      const end = await this.reach(index, from, Math.max(from, until?.next ?? index.tip), terms);
+      return { end: end === start.next && !recreated ? start : await index.cursorAt(end), lag: index.tip - end, until };
+    });
+  }
+
+  split(range: Range, hints: SplitHints): Promise<{ splits: Range[]; losses: Losses }> {
+    return this.nats.use(async (api) => {
+      const index = await this.open(api);
+      const { start, end, lost } = await this.remainder(index, range);
+      const bytes = Math.min(end.next - start.next, index.view.messages) * index.meanBytes;
+      const at = (next: number): LogCursor => (next === end.next ? end : { ...start, next, anchor: end.anchor });
+      const pieces = index.filters?.length === 0 ? [] : cutRange(start.next, end.next, bytes, hints);
+      return { splits: pieces.map(([from, to]) => ({ start: at(from), end: at(to) })), losses: { lost } };
+    });
+  }
+
+  read(range: Range): AsyncIterable<Batch> {
+    return this.stream((index) => this.remainder(index, range));
+  }
+
+  async *subscribe({ resume, position, remaining }: SubscribeTerms): AsyncIterable<Batch> {
+    const batches = this.stream(async (index) => {
+      const cursor = resume ? this.own(resume, index) : (await this.place(index, position, undefined)).start;
+      const { from, lost, recreated } = await this.admit(index, cursor, Infinity);
+      const start = lost > 0 || recreated ? { ...(await index.cursorAt(from)), floating: cursor.floating } : cursor;
+      return { start, end: undefined, lost };
+    });
+    for await (const batch of batches) {
+      yield batch;
+      if (remaining() === 0) return;
+    }
+  }
+
+  private async *stream(
+    bounds: (index: LogIndex) => Promise<{ start: LogCursor; end: LogCursor | undefined; lost: number }>,
+  ): AsyncIterable<Batch> {
+    const { link, release } = await this.nats.pool.acquire(this.nats.target);
+    try {
+      const index = await this.open(this.nats.api(link));
+      const { start, end, lost } = await bounds(index);
+      if (end && (start.next >= end.next || index.filters?.length === 0)) return yield emptyBatch(end, { lost });
+      if (!end || lost > 0) yield emptyBatch(start, { lost });
+      if (index.filters?.length === 0) return;
+      yield* new LogReader(index, {
+        start,
+        end,
+        tolerateLoss: this.spec.tolerateDataLoss,
+        signal: this.call.signal,
+      }).batches();
+    } finally {
+      release();
+    }
+  }
+
+  private async open(api: JetStreamApi): Promise<LogIndex> {
+    const { stream, subjects, streamSetup, narrowing } = this.spec;
+    const { access } = this.call;
+    const view = await ensureStream(api, { name: stream, subjects, setup: streamSetup }, access);
+    if (subjects.length === 0) for (const subject of view.holds) access.requireGranted(subject);
+    if (view.retention !== Retention.LIMITS) {
+      const kind = view.retention === Retention.INTEREST ? "an interest" : "a work-queue";
+      throw new BridgeError(
+        "DURABLE_REQUIRED",
+        `${quote(view.name)} is ${kind} stream, where reading removes messages. Name a durable to read it as a queue.`,
+      );
+    }
+    return new LogIndex(api, view, narrowFilters(subjects, narrowing));
+  }
+
+  private async place(
+    index: LogIndex,
+    start: Place = { kind: "earliest" },
+    end: Place | undefined,
+  ): Promise<{ start: LogCursor; end?: LogCursor }> {
+    await requireReachable(index.api, index.view, this.spec.subjects);
+    const first = await index.locate(start);
+    if (first > index.tip) throw index.outOfRange(first);
+    const last = end ? Math.min(await index.locate(end), index.tip) : index.tip;
+    if (start.kind === "sequence" && end?.kind === "sequence" && end.sequence < start.sequence) {
+      throw new BridgeError("INVALID_POSITION", `The end, ${end.sequence}, is before the start, ${first}. Swap them.`);
+    }
+    const [from, to] = await narrowRange(index, [first, last], this.spec.narrowing);
+    const floating = start.kind !== "sequence" && from === index.view.first && index.view.trimming;
+    return { start: { ...(await index.cursorAt(from)), floating }, end: end && (await index.cursorAt(to)) };
+  }
+
+  /** Where reading from `start` can really begin, and what that loses before `end`. */
+  private async admit(
+    index: LogIndex,
+    start: LogCursor,
+    end: number,
+  ): Promise<{ from: number; lost: number; recreated: boolean }> {
+    const recreated = !(await index.owns(start));
+    if (recreated && !this.spec.tolerateDataLoss) throw this.recreated(index, start);
+    const wanted = recreated ? 1 : start.next;
+    const from = Math.max(wanted, Math.min(index.view.first, end));
+    if (from > wanted && !this.spec.tolerateDataLoss && !start.floating)
+      throw removedError(index.view.name, wanted, from);
+    return { from, lost: from - wanted, recreated };
+  }
+
+  /** What is left of a range. */
+  private async remainder(index: LogIndex, range: Range): Promise<{ start: LogCursor; end: LogCursor; lost: number }> {
+    const [start, end] = [this.own(range.start, index), this.own(range.end, index)];
+    if (!(await index.owns(end))) {
+      if (!this.spec.tolerateDataLoss) throw this.recreated(index, end);
+      return { start: end, end, lost: Math.max(0, end.next - start.next) };
+    }
+    const { from, lost, recreated } = await this.admit(index, start, end.next);
+    return { start: recreated ? index.cursor(from, end.anchor) : { ...start, next: from }, end, lost };
+  }
+
+  private async horizon(index: LogIndex, until: AdvanceTerms["until"]): Promise<LogCursor | undefined> {
+    if (until === undefined) return undefined;
+    if (until !== "now" && (await index.owns(this.own(until, index)))) return this.own(until, index);
+    return index.cursorAt(index.tip);
+  }
+
+  /** The end of a batch within the limits. Sequences before the first match cost nothing. */
+  private async reach(index: LogIndex, from: number, horizon: number, terms: AdvanceTerms): Promise<number> {
+    const span = Math.max(1, Math.min(terms.maxMessages, Math.floor(terms.maxBytes / index.meanBytes)));
+    if (from + span >= horizon) return horizon;
+    const sparse = index.filters !== undefined || index.view.messages < index.tip - index.view.first;
+    return Math.min(horizon, (sparse ? await index.nextMatch(from) : from) + span);
+  }
+
+  private own(cursor: Cursor, { view }: LogIndex): LogCursor {
+    if (cursor.kind === "log" && cursor.stream === view.name) return cursor;
+    throw foreignCursor(cursor, `stream ${quote(view.name)}`);
+  }
+
+  private recreated({ view }: LogIndex, cursor: LogCursor): BridgeError {
+    return dataLoss(
+      `Stream ${quote(view.name)} was re-created or rolled back since the reader reached sequence ${cursor.next - 1}; ` +
+        `it now ends at ${view.last}.`,
+    );
+  }
+}

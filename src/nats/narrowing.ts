@@ -1,0 +1,41 @@
+import type { Narrowing } from "../../gen/natsbridge/v1/source_pb.js";
+import { intersectAll, simplify } from "../subjects/filter.js";
+import { checkSubject } from "../subjects/validate.js";
+import { toNanos } from "../text/time.js";
+import type { LogIndex } from "./log-index.js";
+
+const MAX_PUSHED_SUBJECTS = 64;
+
+/** The filters to read with: undefined for every subject, and empty if nothing can match. */
+export function narrowFilters(subjects: readonly string[], narrowing: Narrowing | undefined): string[] | undefined {
+  let filters = subjects.length > 0 ? simplify(subjects) : undefined;
+  const { subjects: exact = [], subjectPrefix = "" } = narrowing ?? {};
+  if (exact.length > 0 && exact.length <= MAX_PUSHED_SUBJECTS && exact.every(isPlainSubject)) {
+    filters = intersectAll(filters ?? [">"], exact);
+  }
+  const wholeTokens = subjectPrefix.slice(0, Math.max(0, subjectPrefix.lastIndexOf(".")));
+  return isPlainSubject(wholeTokens) ? intersectAll(filters ?? [">"], [`${wholeTokens}.>`]) : filters;
+}
+
+/** The part of the sequences `start` up to `end` that can meet the conditions. */
+export async function narrowRange(
+  index: LogIndex,
+  [start, end]: [number, number],
+  narrowing: Narrowing | undefined,
+): Promise<[number, number]> {
+  const { minSequence = 0, endSequence = Infinity, minTime, endTime } = narrowing ?? {};
+  const after = minTime ? await index.locate({ kind: "time", nanos: toNanos(minTime) }) : 0;
+  const before = endTime ? await index.locate({ kind: "time", nanos: toNanos(endTime) }) : Infinity;
+  const from = Math.max(start, Math.min(Math.max(Number(minSequence), after), index.tip));
+  return [from, Math.max(from, Math.min(end, Number(endSequence), before))];
+}
+
+/** A condition on anything else is left to the client. U+FFFD may stand for bytes that are not UTF-8. */
+function isPlainSubject(subject: string): boolean {
+  try {
+    checkSubject(subject);
+    return !subject.includes("\ufffd");
+  } catch {
+    return false;
+  }
+}

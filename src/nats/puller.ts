@@ -1,0 +1,155 @@
+import { createInbox, type Msg, type NatsError, type Subscription } from "nats";
+import { BridgeError, quote } from "../protocol/error.js";
+import { ignore, onAbort, withTimeout } from "../protocol/waiting.js";
+import { textOf } from "../source/message.js";
+import type { JetStreamApi } from "./api.js";
+import { asDelivery, type Delivery, statusOf } from "./delivery.js";
+import { ANSWER_TIMEOUT_MS, denied } from "./link.js";
+
+export interface PullTerms {
+  messages: number;
+  /** Infinity for no limit. */
+  bytes: number;
+  /** 0 takes only what is there now. */
+  waitMs: number;
+}
+
+/** "filled": a limit was reached. "dry": the consumer had no more. "oversize": one message is above the byte limit. */
+export type PullEnd = "filled" | "dry" | "oversize" | "cancelled";
+
+interface Pull {
+  reply: string;
+  messagesLeft: number;
+  bytesLeft: number;
+  received: number;
+  bytes: number;
+  settle(outcome: PullEnd | BridgeError): void;
+}
+
+/** How long past its own wait a pull may stay silent. A consumer's lost leader shows only this way. */
+const SILENCE_MS = 3000;
+
+/** Pulls from one consumer, one request at a time, so that nothing arrives that was not asked for. */
+export class Puller {
+  private readonly requestSubject: string;
+  private subscription: Subscription | undefined;
+  private inbox = "";
+  private pulls = 0;
+  private current: Pull | undefined;
+  private meanBytes = 512;
+
+  constructor(
+    private readonly api: JetStreamApi,
+    private readonly consumer: { stream: string; name: string },
+    private readonly onMessage: (delivery: Delivery, reply: Uint8Array) => void,
+  ) {
+    this.requestSubject = `${api.prefix}.CONSUMER.MSG.NEXT.${consumer.stream}.${consumer.name}`;
+  }
+
+  pull({ messages, bytes, waitMs }: PullTerms): Promise<PullEnd> {
+    const { link } = this.api;
+    // Servers count bytes differently and say nothing when a pull ends exactly on its byte limit,
+    // so the message limit is set to be reached first.
+    const batch = Math.max(1, Math.min(messages, Math.floor((bytes * 0.75) / this.meanBytes)));
+    return new Promise((resolve, reject) => {
+      link.lost.throwIfAborted();
+      let seen = 0;
+      const watchdog = setInterval(() => {
+        if (pull.received === seen) pull.settle(link.silence("a pull"));
+        seen = pull.received;
+      }, waitMs + SILENCE_MS);
+      const listeners: Array<() => void> = [];
+      const pull: Pull = {
+        reply: "",
+        messagesLeft: batch,
+        bytesLeft: bytes,
+        received: 0,
+        bytes: 0,
+        settle: (outcome) => {
+          clearInterval(watchdog);
+          for (const stopListening of listeners) stopListening();
+          if (this.current === pull) this.current = undefined;
+          if (pull.received > 0) this.meanBytes = pull.bytes / pull.received;
+          if (outcome instanceof BridgeError) reject(outcome);
+          else resolve(outcome);
+        },
+      };
+      this.current = pull;
+      listeners.push(
+        onAbort(link.lost, () => pull.settle(link.lost.reason)),
+        link.onDenial((subject) => subject === this.requestSubject && pull.settle(denied("publish", subject))),
+      );
+      const request = {
+        batch,
+        max_bytes: Number.isFinite(bytes) ? Math.ceil(bytes) : undefined,
+        ...(waitMs > 0 ? { expires: waitMs * 1e6 } : { no_wait: true }),
+      };
+      try {
+        pull.reply = `${this.listen()}.${++this.pulls}`;
+        link.nc.publish(this.requestSubject, JSON.stringify(request), { reply: pull.reply });
+      } catch (error) {
+        pull.settle(link.translate(error, "a pull"));
+      }
+    });
+  }
+
+  /** Withdraws the open pull. Messages already on their way still reach `onMessage`. */
+  async cancel(): Promise<void> {
+    const { subscription, current } = this;
+    this.subscription = undefined;
+    if (subscription && !subscription.isClosed()) {
+      await withTimeout(subscription.drain(), ANSWER_TIMEOUT_MS, () => new Error("no answer")).catch(ignore);
+    }
+    current?.settle("cancelled");
+  }
+
+  /** Withdraws the open pull, and drops whatever is on its way. */
+  close(): void {
+    this.subscription?.unsubscribe();
+    this.subscription = undefined;
+    this.current?.settle("cancelled");
+  }
+
+  private listen(): string {
+    if (!this.subscription) {
+      this.inbox = createInbox();
+      this.subscription = this.api.link.nc.subscribe(`${this.inbox}.*`, { callback: this.receive });
+    }
+    return this.inbox;
+  }
+
+  private readonly receive = (error: NatsError | null, msg: Msg): void => {
+    const pull = this.current;
+    if (error) {
+      pull?.settle(this.api.link.translate(error, "a pull"));
+      return;
+    }
+    const delivery = asDelivery(msg);
+    const { subject, reply } = delivery._msg;
+    if (!reply?.length) {
+      if (pull && textOf(subject) === pull.reply) pull.settle(this.interpret(statusOf(delivery), pull));
+      return;
+    }
+    this.onMessage(delivery, reply);
+    if (!pull) return;
+    const size = subject.length + reply.length + delivery._rdata.length;
+    pull.received++;
+    pull.bytes += size;
+    pull.bytesLeft -= size;
+    if (--pull.messagesLeft === 0 || pull.bytesLeft === 0) pull.settle("filled");
+  };
+
+  /** A status has only its text to tell one 409 from another. */
+  private interpret({ code, text }: { code: number; text: string }, pull: Pull): PullEnd | BridgeError {
+    if (code === 404 || code === 408) return "dry";
+    if (/Exceeds MaxBytes/i.test(text)) return pull.received > 0 ? "filled" : "oversize";
+    if (/Batch Completed/i.test(text)) return "filled";
+    const name = `Consumer ${quote(this.consumer.name)} of stream ${quote(this.consumer.stream)}`;
+    if (/Consumer Deleted/i.test(text))
+      return new BridgeError("DURABLE_NOT_FOUND", `${name} was deleted. Create it again.`);
+    if (code === 503 || /Leadership|Shutdown|MaxWaiting/i.test(text)) {
+      return new BridgeError("BROKER_UNAVAILABLE", `${name} does not answer (${code} ${quote(text)}).`);
+    }
+    return new BridgeError("BROKER_REFUSED", `${name} refused a pull (${code} ${quote(text)}). Check its settings.`);
+  }
+}

@@ -1,0 +1,82 @@
+import { BridgeError, quote } from "../protocol/error.js";
+import { createMatcher, intersectAll } from "../subjects/filter.js";
+import { textOf } from "./message.js";
+
+export type Action = "read" | "publish";
+
+/** What one token allows. */
+export interface Grant {
+  /** Tells callers apart without revealing their secret. */
+  principal: string;
+  actions: readonly Action[];
+  /** Subject filters, which AMQP addresses must match too. Undefined allows all. */
+  subjects?: readonly string[];
+}
+
+/** NATS's own traffic: its APIs, its replication, and replies meant for one connection. */
+export const RESERVED_SUBJECTS = ["$JS.>", "$JSC.>", "$NRG.>", "$SYS.>", "_INBOX.>", "_R_.>", "_GR_.>"];
+
+/** What one caller may touch: its grant, less the reserved subjects that the operator has not opened. */
+export class Access {
+  private readonly granted: (subject: string) => boolean;
+  private readonly inReserved: (subject: string) => boolean;
+  private readonly opened: (subject: string) => boolean;
+  /** 1 for each byte that can start a reserved subject, so that most subjects are never decoded. */
+  private readonly suspect = new Uint8Array(256);
+
+  constructor(
+    readonly grant: Grant,
+    private readonly reserved: readonly string[],
+    opened: readonly string[],
+  ) {
+    this.granted = grant.subjects ? createMatcher(grant.subjects) : () => true;
+    this.inReserved = createMatcher(reserved);
+    this.opened = createMatcher(opened);
+    for (const filter of reserved) this.suspect[Buffer.from(filter)[0]] = 1;
+  }
+
+  requireAction(action: Action): void {
+    if (this.grant.actions.includes(action)) return;
+    throw new BridgeError("FORBIDDEN", `This token may not ${action}. Ask the bridge's operator for one that may.`);
+  }
+
+  /** A subject or filter that the caller names. A wider filter passes, and `shows` hides the rest. */
+  require(subject: string): void {
+    this.requireGranted(subject);
+    if (this.isReserved(subject)) throw reservedError(subject);
+  }
+
+  requireGranted(subject: string): void {
+    if (this.granted(subject)) return;
+    throw new BridgeError(
+      "FORBIDDEN",
+      `This token is limited to ${this.grant.subjects?.join(", ")}, which does not cover ${quote(subject)}. ` +
+        "Name subjects within that.",
+    );
+  }
+
+  /** A subject of a stream to create, which must not capture NATS's own traffic. */
+  requireForStream(filter: string): void {
+    this.requireGranted(filter);
+    if (!intersectAll([filter], this.reserved).every(this.opened)) throw reservedError(filter);
+  }
+
+  /** Whether a message that a broker delivered may reach this caller. */
+  shows(subject: Uint8Array): boolean {
+    if (!this.grant.subjects && this.suspect[subject[0]] === 0) return true;
+    const text = textOf(subject);
+    return this.granted(text) && !this.isReserved(text);
+  }
+
+  private isReserved(subject: string): boolean {
+    return this.inReserved(subject) && !this.opened(subject);
+  }
+}
+
+function reservedError(subject: string): BridgeError {
+  return new BridgeError(
+    "RESERVED_SUBJECT",
+    `${quote(subject)} reaches subjects that are reserved for NATS itself. ` +
+      "Use another, or have the operator pass --allow-reserved.",
+  );
+}

@@ -1,0 +1,116 @@
+import type { Logger } from "pino";
+import { BridgeError } from "../protocol/error.js";
+import type { Place } from "../text/position.js";
+import { type Budget, MessageBuffer } from "./buffer.js";
+import type { Call } from "./call.js";
+import type { QueueCursor } from "./cursor.js";
+import type { FeedPlan } from "./feed.js";
+import { Queue } from "./queue.js";
+
+export interface QueueLimits {
+  queueBytes: number;
+  totalBytes: number;
+  maxQueues: number;
+  expiryMs: number;
+}
+
+/** The queues that this replica holds. */
+export class Queues {
+  /** Messages dropped by full queues since the start. */
+  dropped = 0;
+  private readonly open = new Map<string, Queue>();
+  /** By owner and the id of a queue that is gone, so that a repeated call finds the same new queue. */
+  private readonly successors = new Map<string, Promise<Queue>>();
+  private readonly budget: Budget;
+
+  constructor(
+    readonly limits: QueueLimits,
+    private readonly log: Logger,
+  ) {
+    this.budget = { limit: limits.totalBytes, used: 0 };
+  }
+
+  get size(): number {
+    return this.open.size;
+  }
+
+  get bufferedBytes(): number {
+    return this.budget.used;
+  }
+
+  /** Messages that no batch covers yet, here and at the brokers. */
+  get lag(): number {
+    let lag = 0;
+    for (const queue of this.open.values()) lag += queue.lag + queue.buffer.countBetween(queue.planned, Infinity);
+    return lag;
+  }
+
+  /** The cursor's queue, with its lease renewed, or undefined if it is not here. */
+  find(cursor: QueueCursor, call: Call): Queue | undefined {
+    const queue = this.open.get(cursor.id);
+    if (queue && queue.options.owner !== call.access.grant.principal) {
+      throw new BridgeError("FORBIDDEN", "The cursor's queue belongs to another caller. Use the token that opened it.");
+    }
+    queue?.touch();
+    return queue;
+  }
+
+  async create(plan: FeedPlan<unknown>, position: Place | undefined, call: Call, onClose?: () => void): Promise<Queue> {
+    const { maxQueues, queueBytes, expiryMs } = this.limits;
+    if (this.open.size >= maxQueues) {
+      throw new BridgeError(
+        "LIMIT_EXCEEDED",
+        `This bridge already holds ${maxQueues} queues. Stop a reader, add a replica or raise --max-queues.`,
+      );
+    }
+    let warned = false;
+    const queue: Queue = new Queue({
+      plan,
+      buffer: new MessageBuffer(queueBytes, this.budget),
+      owner: call.access.grant.principal,
+      replica: call.replica,
+      expiryMs,
+      onDrop: () => {
+        this.dropped++;
+        if (!warned) this.log.warn({ source: plan.label }, "A full queue is dropping messages");
+        warned = true;
+      },
+      onClose: ({ id, buffer }, cause) => {
+        this.open.delete(id);
+        onClose?.();
+        this.log[cause === "expired" ? "warn" : "debug"](
+          { source: plan.label, cause, held: buffer.count },
+          "Closed a queue",
+        );
+      },
+    });
+    this.open.set(queue.id, queue);
+    try {
+      await queue.open(position);
+      call.signal.throwIfAborted();
+    } catch (error) {
+      await queue.close("failed to open");
+      throw error;
+    }
+    return queue;
+  }
+
+  /** The queue that takes over from one that is gone. */
+  async succeed(gone: QueueCursor, plan: FeedPlan<unknown>, position: Place | undefined, call: Call): Promise<Queue> {
+    const key = JSON.stringify([call.access.grant.principal, gone.id, plan.label]);
+    let successor = this.successors.get(key);
+    if (!successor) {
+      const forget = (): void => void (this.successors.get(key) === successor && this.successors.delete(key));
+      successor = this.create(plan, position, call, forget);
+      successor.catch(forget);
+      this.successors.set(key, successor);
+    }
+    const queue = await successor;
+    queue.touch();
+    return queue;
+  }
+
+  async close(): Promise<void> {
+    await Promise.all([...this.open.values()].map((queue) => queue.close("the bridge is shutting down")));
+  }
+}

@@ -1,0 +1,71 @@
+import type { Settlement } from "../../gen/natsbridge/v1/read_pb.js";
+import { BridgeError } from "../protocol/error.js";
+import type { Place } from "../text/position.js";
+import type { Cursor } from "./cursor.js";
+import type { Message } from "./message.js";
+import type { SplitHints } from "./split.js";
+
+export interface Range {
+  start: Cursor;
+  end: Cursor;
+}
+
+export interface Losses {
+  lost?: number;
+  gaps?: number;
+  queueGone?: boolean;
+}
+
+export interface Batch {
+  messages: Message[];
+  /** After the last message, or later if nothing lies between. */
+  end: Cursor;
+  losses: Losses;
+  /** Lets a batch be sent in pieces. */
+  cursorAfter(message: Message): Cursor;
+}
+
+export interface AdvanceTerms {
+  settlement: Settlement;
+  /** Infinity for no limit, as is `maxBytes`. */
+  maxMessages: number;
+  maxBytes: number;
+  until: Cursor | "now" | undefined;
+  waitMs: number;
+  position: Place | undefined;
+}
+
+export interface Advance {
+  end: Cursor;
+  lag: number;
+  until?: Cursor;
+}
+
+export interface SubscribeTerms {
+  position: Place | undefined;
+  resume: Cursor | undefined;
+  /** Infinity for no limit, as are the two below. */
+  maxBatchMessages: number;
+  maxUncommitted: number;
+  /** How many more messages the client wants. It falls as batches are sent. */
+  remaining(): number;
+}
+
+/** A log or a queue, for the length of one call. read.proto states what each step promises. */
+export interface Source {
+  /** Fails if the source cannot be read. Creates nothing. */
+  check(): Promise<void>;
+  seek(start: Place | undefined, end: Place | undefined): Promise<{ start: Cursor; end?: Cursor }>;
+  advance(start: Cursor, terms: AdvanceTerms): Promise<Advance>;
+  split(range: Range, hints: SplitHints): Promise<{ splits: Range[]; losses: Losses }>;
+  read(range: Range): AsyncIterable<Batch>;
+  subscribe(terms: SubscribeTerms): AsyncIterable<Batch>;
+}
+
+export function emptyBatch(end: Cursor, losses: Losses = {}): Batch {
+  return { messages: [], end, losses, cursorAfter: () => end };
+}
+
+export function dataLoss(what: string): BridgeError {
+  return new BridgeError("DATA_LOSS", `${what} To go on with what is left, set failOnDataLoss to false.`);
+}

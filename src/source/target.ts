@@ -1,0 +1,150 @@
+import { createHash } from "node:crypto";
+import { type Duration, durationMs } from "@bufbuild/protobuf/wkt";
+import type { Connection, Credentials } from "../../gen/natsbridge/v1/broker_pb.js";
+import { BridgeError, quote } from "../protocol/error.js";
+import { type Address, formatAddress, parseAddress, type Schemes } from "../text/address.js";
+import { parseList } from "../text/quantity.js";
+
+export type Secrets = Partial<Omit<Credentials, "$typeName" | "$unknown">>;
+
+/** Everything needed to dial a broker. It holds secrets: log `label` alone. */
+export interface Target {
+  /** Equal for targets that can share a connection. */
+  key: string;
+  label: string;
+  servers: Array<Pick<Address, "host" | "port">>;
+  tls: boolean;
+  secrets: Secrets;
+  /** Whether this is the operator's broker, as opposed to one that --allow-target admits. */
+  configured: boolean;
+  connectTimeoutMs: number;
+  pingIntervalMs: number;
+  reconnectWaitMs: number;
+  reconnect: boolean;
+  idleTimeoutMs: number;
+}
+
+export interface TargetPolicy {
+  /** The operator's broker of this kind, if there is one. */
+  url: string | undefined;
+  secrets: Secrets;
+  /** HOST:PORT patterns in which "*" stands for any run of characters. */
+  allowed: readonly string[];
+  idleTimeoutMs: number;
+}
+
+export interface BrokerKind {
+  name: string;
+  flag: string;
+  schemes: Schemes;
+  tlsScheme: string;
+}
+
+const MAX_SERVERS = 32;
+const THIS_HOST = new Set(["localhost", "127.0.0.1", "0.0.0.0", "::1"]);
+
+/** Decides which broker a call reaches, and whose credentials go to it. */
+export class Targets {
+  private readonly configured: Address[];
+  private readonly allowed: RegExp[];
+
+  constructor(
+    private readonly kind: BrokerKind,
+    private readonly policy: TargetPolicy,
+  ) {
+    this.configured = this.parse(policy.url ?? "");
+    this.allowed = policy.allowed.map(compilePattern);
+  }
+
+  get hasDefault(): boolean {
+    return this.configured.length > 0;
+  }
+
+  resolve(connection?: Connection): Target {
+    const named = this.parse(connection?.url ?? "");
+    const configured = named.every((server) => this.configured.some((own) => identity(own) === identity(server)));
+    if (!configured) this.requireAllowed(named);
+    const servers = configured ? this.configured : named;
+    if (servers.length === 0) {
+      const { name, flag } = this.kind;
+      throw new BridgeError("BROKER_NOT_CONFIGURED", `This bridge has no ${name} broker. Start it with ${flag} URL.`);
+    }
+    const own = { ...urlSecrets(named), ...present(connection?.credentials ?? {}) };
+    const operators = configured ? { ...urlSecrets(servers), ...present(this.policy.secrets) } : {};
+    // A caller with credentials of its own borrows only the operator's CA, which is no secret.
+    const secrets = Object.keys(own).length > 0 ? { tlsCa: operators.tlsCa, ...own } : operators;
+    const settings = {
+      servers: servers.map(({ host, port }) => ({ host: host === "0.0.0.0" ? "127.0.0.1" : host, port })),
+      tls:
+        [...servers, ...named].some(({ scheme }) => scheme === this.kind.tlsScheme) ||
+        Boolean(secrets.tlsCa || secrets.tlsCert || operators.tlsCert),
+      secrets,
+      configured,
+      connectTimeoutMs: boundedMs("connect timeout", connection?.connectTimeout, 5000, [1, 60_000]),
+      pingIntervalMs: boundedMs("ping interval", connection?.pingInterval, 10_000, [1000, 3_600_000]),
+      reconnectWaitMs: boundedMs("reconnect wait", connection?.reconnectWait, 250, [50, 3_600_000]),
+      reconnect: !connection?.noReconnect,
+      idleTimeoutMs: Math.min(this.policy.idleTimeoutMs, boundedMs("idle timeout", connection?.idleTimeout, Infinity)),
+    };
+    const key = createHash("sha256").update(JSON.stringify(settings)).digest("hex");
+    return { key, label: settings.servers.map(formatAddress).join(","), ...settings };
+  }
+
+  private parse(url: string): Address[] {
+    const servers = parseList(url);
+    if (servers.length > MAX_SERVERS) throw new BridgeError("INVALID_OPTION", `Name at most ${MAX_SERVERS} servers.`);
+    // A comma inside a password would otherwise put half of it in an error message.
+    if (servers.some((server, i) => /:\/\/[^@]*:\d*[^\d@/][^@]*$/.test(server) && servers[i + 1]?.includes("@"))) {
+      throw new BridgeError("INVALID_OPTION", "The URL's password has a comma. Write it as %2C.");
+    }
+    return servers.map((server) => parseAddress(server, this.kind.schemes));
+  }
+
+  private requireAllowed(servers: Address[]): void {
+    const refused = servers.find((server) => !this.allowed.some((pattern) => pattern.test(identity(server))));
+    if (!refused) return;
+    const address = formatAddress(refused);
+    throw new BridgeError(
+      "TARGET_NOT_ALLOWED",
+      `This bridge may not connect to ${quote(address)}. Leave the broker's address out to use the configured one, ` +
+        `or have the operator pass --allow-target ${address}.`,
+    );
+  }
+}
+
+/** A Duration in milliseconds, or `fallback` if it is unset. */
+export function boundedMs(
+  name: string,
+  duration: Duration | undefined,
+  fallback: number,
+  [min, max]: [number, number] = [0, Infinity],
+): number {
+  if (!duration) return fallback;
+  const ms = durationMs(duration);
+  if (ms >= min && ms <= max) return ms;
+  const range = max === Infinity ? `at least ${min} ms` : `from ${min} to ${max} ms`;
+  throw new BridgeError("INVALID_OPTION", `The ${name} is ${ms} ms. It must be ${range}.`);
+}
+
+function identity({ host, port }: Address): string {
+  return formatAddress({ host: THIS_HOST.has(host) ? "localhost" : host, port });
+}
+
+function compilePattern(pattern: string): RegExp {
+  const bare = pattern
+    .trim()
+    .toLowerCase()
+    .replace(/^\w+:\/\/|\/$/g, "");
+  const [, host = "", port = "*"] = /^(.*?)(?::(\d+|\*))?$/.exec(bare) ?? [];
+  const text = `${THIS_HOST.has(host.replace(/^\[|\]$/g, "")) ? "localhost" : host}:${port}`;
+  return new RegExp(`^${text.replace(/[^\w*]/g, "\\$&").replaceAll("*", ".*")}$`);
+}
+
+function urlSecrets(servers: Address[]): Secrets {
+  const { user, password } = servers.find((server) => server.user) ?? {};
+  return present({ user, password });
+}
+
+function present(secrets: Secrets): Secrets {
+  return Object.fromEntries(Object.entries(secrets).filter(([name, value]) => value && !name.startsWith("$")));
+}

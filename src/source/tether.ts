@@ -1,0 +1,84 @@
+import type { Logger } from "pino";
+import { asBridgeError, type BridgeError } from "../protocol/error.js";
+import { ignore, onAbort, pause } from "../protocol/waiting.js";
+import type { Link, Pool } from "./pool.js";
+import type { Target } from "./target.js";
+
+export interface TetherOptions<L extends Link> {
+  pool: Pool<L>;
+  target: Target;
+  log: Logger;
+  /**
+   * Sets up on a connection. `attachment` aborts when the connection is lost or the tether stops;
+   * abort it with a BridgeError to report any other failure.
+   */
+  attach(link: L, attachment: AbortController): Promise<void>;
+  /** Gets a failure that trying again will not cure. */
+  fail(error: BridgeError): void;
+}
+
+/** Keeps a long-lived reader attached to a broker, through outages, until it is stopped. */
+export class Tether<L extends Link> {
+  private readonly stopped = new AbortController();
+  private state: { link: L; attachment: AbortController } | undefined;
+  private outage: BridgeError | undefined;
+
+  constructor(private readonly options: TetherOptions<L>) {}
+
+  /** The connection in use. Throws the cause of the outage while there is none. */
+  get link(): L {
+    if (!this.state) throw this.outage;
+    return this.state.link;
+  }
+
+  get attached(): boolean {
+    return this.state !== undefined;
+  }
+
+  /** The first failure goes to the caller, who is still there to be told. */
+  async start(): Promise<void> {
+    const { pool, target, attach } = this.options;
+    const { link, release } = await pool.acquire(target);
+    const attachment = new AbortController();
+    const listeners = [link.lost, this.stopped.signal].map((cause) =>
+      onAbort(cause, () => attachment.abort(cause.reason)),
+    );
+    onAbort(attachment.signal, () => {
+      for (const stopListening of listeners) stopListening();
+      release();
+    });
+    try {
+      attachment.signal.throwIfAborted();
+      await attach(link, attachment);
+      attachment.signal.throwIfAborted();
+    } catch (error) {
+      attachment.abort(error);
+      throw error;
+    }
+    this.state = { link, attachment };
+    onAbort(attachment.signal, () => void this.recover(asBridgeError(attachment.signal.reason)));
+  }
+
+  stop(): void {
+    this.stopped.abort();
+  }
+
+  private async recover(cause: BridgeError): Promise<void> {
+    const { target, log, fail } = this.options;
+    const { signal } = this.stopped;
+    this.state = undefined;
+    this.outage = cause;
+    if (!signal.aborted) log.warn({ broker: target.label, cause: cause.message }, "A queue lost its broker");
+    while (!signal.aborted && !this.attached) {
+      if (!this.outage.retryable) return fail(this.outage);
+      await pause(target.reconnectWaitMs, signal).catch(ignore);
+      if (signal.aborted) return;
+      try {
+        // A later loss starts a recovery of its own.
+        return await this.start();
+      } catch (error) {
+        this.outage = asBridgeError(error);
+      }
+    }
+  }
+}
