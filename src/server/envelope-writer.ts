@@ -1,0 +1,126 @@
+import { EnvelopePart } from "../../gen/natsbridge/v1/envelope_pb.js";
+import type { Layout, TypeName } from "../codec/layout.js";
+import type { Decoded } from "../codec/payload.js";
+import { ByteWriter } from "../protocol/byte-writer.js";
+import { ENVELOPE, HEADER, JETSTREAM, RECORD, RESPONSE, TIMESTAMP, VALUE } from "../protocol/tags.js";
+import { type Message, type StreamOrigin, textOf } from "../source/message.js";
+
+/** Room for an envelope's tags, lengths and numbers. */
+const FIXED_BYTES = 160;
+
+/** Appends envelopes to a response, without building the generated objects. */
+export class EnvelopeWriter {
+  readonly out = new ByteWriter(16 * 1024);
+  private readonly wants: Record<"subject" | "timestamp" | "body" | "headers" | "jetstream" | "amqp", boolean>;
+  private readonly valueOverhead: number;
+  /** A log's messages share one origin, which is encoded once. */
+  private origin: { source: StreamOrigin; bytes: Uint8Array } | undefined;
+  private lastOverhead = 0;
+
+  constructor(
+    private readonly layout: Layout,
+    omit: readonly EnvelopePart[],
+  ) {
+    this.wants = {
+      subject: !omit.includes(EnvelopePart.SUBJECT),
+      timestamp: !omit.includes(EnvelopePart.TIMESTAMP),
+      body: !omit.includes(EnvelopePart.BODY),
+      headers: !omit.includes(EnvelopePart.HEADERS),
+      jetstream: !omit.includes(EnvelopePart.JETSTREAM),
+      amqp: !omit.includes(EnvelopePart.AMQP),
+    };
+    this.valueOverhead = typeof layout === "string" ? 0 : layout.length * 16;
+  }
+
+  /** `value` is what `payload` decodes to. Without one, the payload itself is sent. */
+  write(message: Message, payload: Uint8Array, value: Decoded | undefined, error?: string): void {
+    const { out, wants } = this;
+    const bodyBytes = wants.body ? payload.length : 0;
+    out.reserve(FIXED_BYTES + this.valueOverhead + message.subject.length * 3 + bodyBytes);
+    const start = out.length;
+    const envelope = out.begin(RESPONSE.messages, bodyBytes + this.lastOverhead);
+    if (wants.subject && !out.ascii(ENVELOPE.subject, message.subject))
+      out.string(ENVELOPE.subject, textOf(message.subject));
+    if (wants.timestamp) {
+      const timestamp = out.begin(ENVELOPE.timestamp);
+      out.varint(TIMESTAMP.seconds, message.seconds);
+      out.varint(TIMESTAMP.nanos, message.nanos);
+      out.end(timestamp);
+    }
+    out.varint(ENVELOPE.sequence, message.sequence);
+    if (wants.body && value === undefined) out.delimited(ENVELOPE.payload, payload);
+    else if (wants.body && value !== undefined) this.writeValue(value, bodyBytes);
+    if (wants.headers && message.headers)
+      for (const { name, value: text } of message.headers) this.writeHeader(name, text);
+    if (wants.jetstream && message.jetstream) this.writeOrigin(message.jetstream);
+    if (wants.amqp && message.amqp) {
+      out.reserve(FIXED_BYTES + message.amqp.metadata.length);
+      out.delimited(ENVELOPE.amqp, message.amqp.metadata);
+    }
+    if (error !== undefined) {
+      out.reserve(FIXED_BYTES + error.length * 3);
+      out.string(ENVELOPE.error, error);
+    }
+    out.end(envelope);
+    this.lastOverhead = Math.max(0, out.length - start - bodyBytes - 2);
+  }
+
+  private writeValue(value: Decoded, expectedBytes: number): void {
+    const { out, layout } = this;
+    const outer = out.begin(ENVELOPE.value, expectedBytes);
+    if (typeof layout === "string") this.writeScalar(layout, value);
+    else if (Array.isArray(value)) {
+      const record = out.begin(VALUE.recordValue, expectedBytes);
+      for (let i = 0; i < layout.length; i++) {
+        const field = out.begin(RECORD.fields);
+        this.writeScalar(layout[i].type, value[i]);
+        out.end(field);
+      }
+      out.end(record);
+    }
+    out.end(outer);
+  }
+
+  private writeScalar(type: TypeName, value: Decoded): void {
+    const { out } = this;
+    if (typeof value === "number") {
+      if (type === "float") out.float(VALUE.floatValue, value);
+      else if (type === "double") out.double(VALUE.doubleValue, value);
+      else out.varint(VALUE.intValue, ((value << 1) ^ (value >> 31)) >>> 0);
+    } else if (typeof value === "string") {
+      if (type === "char") out.varint(VALUE.charValue, value.charCodeAt(0));
+      else out.string(VALUE.stringValue, value);
+    } else if (typeof value === "bigint") out.sfixed64(VALUE.longValue, value);
+    else if (typeof value === "boolean") out.varint(VALUE.booleanValue, Number(value));
+    else if (value instanceof Uint8Array) out.delimited(VALUE.bytesValue, value);
+  }
+
+  private writeHeader(name: string, value: string): void {
+    const { out } = this;
+    out.reserve(FIXED_BYTES + (name.length + value.length) * 3);
+    const header = out.begin(ENVELOPE.headers, name.length + value.length);
+    out.string(HEADER.name, name);
+    out.string(HEADER.value, value);
+    out.end(header);
+  }
+
+  private writeOrigin(source: StreamOrigin): void {
+    const { out } = this;
+    const { stream, consumer, consumerSequence = 0, deliveries = 0, pending = 0 } = source;
+    if (this.origin?.source.stream !== stream || this.origin.source.consumer !== consumer) {
+      const names = new ByteWriter(16 + (stream.length + (consumer?.length ?? 0)) * 3);
+      names.string(JETSTREAM.stream, stream);
+      if (consumer !== undefined) names.string(JETSTREAM.consumer, consumer);
+      this.origin = { source, bytes: names.bytes };
+    }
+    out.reserve(FIXED_BYTES + this.origin.bytes.length);
+    const metadata = out.begin(ENVELOPE.jetstream, this.origin.bytes.length);
+    out.raw(this.origin.bytes);
+    if (consumer !== undefined) {
+      out.varint(JETSTREAM.consumerSequence, consumerSequence);
+      out.varint(JETSTREAM.deliveries, deliveries);
+      out.varint(JETSTREAM.pending, pending);
+    }
+    out.end(metadata);
+  }
+}

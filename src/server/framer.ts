@@ -1,0 +1,153 @@
+import { type Decoding, MalformedMode, ReadResponseSchema } from "../../gen/natsbridge/v1/read_pb.js";
+import { type Compressor, compressorFor } from "../codec/compression.js";
+import { formatLayout, type Layout, layoutFromProto } from "../codec/layout.js";
+import { createDecoder, type Decoded } from "../codec/payload.js";
+import { BridgeError, quote } from "../protocol/error.js";
+import { serialize } from "../protocol/method.js";
+import type { Access } from "../source/access.js";
+import { type Cursor, encodeCursor } from "../source/cursor.js";
+import { type Message, textOf } from "../source/message.js";
+import type { Batch, Losses } from "../source/source.js";
+import { EnvelopeWriter } from "./envelope-writer.js";
+import type { Metrics } from "./metrics.js";
+
+/** Well below the 4 MiB that gRPC clients accept by default. */
+const RESPONSE_BYTES = 1024 * 1024;
+/** Inflating blocks the event loop, so other calls get a turn after this much of it. */
+const INFLATED_BYTES_PER_TURN = 8 * 1024 * 1024;
+
+export interface FramerOptions {
+  decoding: Decoding | undefined;
+  access: Access;
+  metrics: Metrics;
+  maxInflatedBytes: number;
+  /** Infinity for no limit, as is `limit`. */
+  maxBatchMessages: number;
+  limit: number;
+}
+
+/** Decodes a source's batches and cuts them into encoded responses. */
+export class Framer {
+  /** How many more messages the client wants. */
+  remaining: number;
+  private readonly layout: Layout;
+  private readonly decode: ((payload: Uint8Array) => Decoded) | undefined;
+  private readonly compressor: Compressor | undefined;
+  private readonly writer: EnvelopeWriter;
+  private count = 0;
+  private malformed = 0;
+  private inflatedBytes = 0;
+
+  constructor(private readonly options: FramerOptions) {
+    const { codec, omit = [], malformed = 0 } = options.decoding ?? {};
+    if (!(malformed in MalformedMode)) throw new BridgeError("INVALID_OPTION", `Unknown malformed mode ${malformed}.`);
+    this.remaining = options.limit;
+    this.layout = layoutFromProto(codec);
+    this.decode = this.layout === "bytes" ? undefined : createDecoder(this.layout, codec?.allowTrailingBytes);
+    this.compressor = compressorFor(codec?.compression);
+    this.writer = new EnvelopeWriter(this.layout, omit);
+  }
+
+  /** Each response is valid only until the next is asked for, because they share a buffer. */
+  async *frames(batches: AsyncIterable<Batch>): AsyncIterable<Uint8Array> {
+    for await (const batch of batches) {
+      const { messages } = batch;
+      let losses = batch.losses;
+      let next = 0;
+      do {
+        this.writer.out.reset();
+        const filled = this.fill(messages, next);
+        if (filled.next > next || !filled.failure) {
+          next = filled.next;
+          yield this.finish(next === messages.length ? batch.end : batch.cursorAfter(messages[next - 1]), losses);
+          losses = {};
+        }
+        if (filled.failure) throw filled.failure;
+      } while (next < messages.length && this.remaining > 0);
+    }
+  }
+
+  /** Writes messages from `start` until the response is full or one fails. */
+  private fill(messages: readonly Message[], start: number): { next: number; failure?: BridgeError } {
+    const { access, maxBatchMessages } = this.options;
+    const { out } = this.writer;
+    const most = Math.min(maxBatchMessages, this.remaining);
+    this.count = this.malformed = this.inflatedBytes = 0;
+    let next = start;
+    for (; next < messages.length && this.count < most && this.inflatedBytes < INFLATED_BYTES_PER_TURN; next++) {
+      const message = messages[next];
+      if (this.count > 0 && out.length + message.payload.length > RESPONSE_BYTES) break;
+      if (!access.shows(message.subject)) continue;
+      const failure = this.write(message);
+      if (failure) return { next, failure };
+    }
+    return { next };
+  }
+
+  private write(message: Message): BridgeError | undefined {
+    let payload = message.payload;
+    let value: Decoded | undefined;
+    try {
+      if (message.amqp?.rendered) this.requireTextCodec();
+      else if (this.compressor) payload = this.inflate(this.compressor, payload);
+      value = this.decode?.(payload);
+    } catch (error) {
+      if (!(error instanceof BridgeError)) throw error;
+      return this.writeMalformed(message, error.message);
+    }
+    this.writer.write(message, payload, value);
+    this.count++;
+    return undefined;
+  }
+
+  private inflate(compressor: Compressor, payload: Uint8Array): Uint8Array {
+    const { maxInflatedBytes } = this.options;
+    // A failure may have cost as much as the limit allows. Deflate packs at most about 1,000 to 1.
+    const worst = Math.min(maxInflatedBytes, payload.length * 1000);
+    this.inflatedBytes += worst;
+    const inflated = compressor.inflate(payload, maxInflatedBytes);
+    this.inflatedBytes += inflated.length - worst;
+    return inflated;
+  }
+
+  private requireTextCodec(): void {
+    if (this.layout === "bytes" || this.layout === "string") return;
+    throw new BridgeError(
+      "MALFORMED_PAYLOAD",
+      "its body is an AMQP value and not data, so only the string codec reads it",
+    );
+  }
+
+  private writeMalformed(message: Message, cause: string): BridgeError | undefined {
+    const mode = this.options.decoding?.malformed;
+    const text =
+      `Message ${message.sequence} on ${quote(textOf(message.subject))} cannot be read ` +
+      `with codec ${quote(formatLayout(this.layout))}: ${cause}.`;
+    if (!mode)
+      return new BridgeError(
+        "MALFORMED_PAYLOAD",
+        `${text} Correct the codec, or set mode to PERMISSIVE or DROPMALFORMED.`,
+      );
+    this.malformed++;
+    if (mode === MalformedMode.KEEP) {
+      this.writer.write(message, message.payload, undefined, text);
+      this.count++;
+    }
+    return undefined;
+  }
+
+  private finish(cursor: Cursor, { lost = 0, gaps = 0, queueGone = false }: Losses): Uint8Array {
+    const { out } = this.writer;
+    const { malformed, count } = this;
+    const any = lost > 0 || gaps > 0 || malformed > 0 || queueGone;
+    const losses = any
+      ? { lost: BigInt(lost), gaps: BigInt(gaps), malformed: BigInt(malformed), queueGone }
+      : undefined;
+    const rest = serialize(ReadResponseSchema, { cursor: encodeCursor(cursor), losses });
+    out.reserve(rest.length);
+    out.raw(rest);
+    this.remaining -= count;
+    this.options.metrics.countRead({ messages: count, bytes: out.length, lost, malformed });
+    return out.bytes;
+  }
+}

@@ -1,0 +1,139 @@
+import type { MessageInitShape } from "@bufbuild/protobuf";
+import { durationFromMs } from "@bufbuild/protobuf/wkt";
+import type { Codec, CodecSchema } from "../../gen/natsbridge/v1/codec_pb.js";
+import type { AdvanceRequest, Decoding, ReadService } from "../../gen/natsbridge/v1/read_pb.js";
+import type { Cursor as WireCursor, Range as WireRange } from "../../gen/natsbridge/v1/source_pb.js";
+import { compressorFor } from "../codec/compression.js";
+import { layoutFromProto, typeToProto } from "../codec/layout.js";
+import type { Call } from "../source/call.js";
+import { decodeCursor, encodeCursor } from "../source/cursor.js";
+import type { Queue } from "../source/queue.js";
+import type { AdvanceTerms, Range } from "../source/source.js";
+import { boundedMs } from "../source/target.js";
+import { resolvePosition } from "../text/position.js";
+import type { Handlers } from "./adapter.js";
+import type { Brokers } from "./brokers.js";
+import { Framer } from "./framer.js";
+import type { Metrics } from "./metrics.js";
+
+export function createReadService(
+  brokers: Brokers,
+  metrics: Metrics,
+  maxInflatedBytes: number,
+): Handlers<typeof ReadService> {
+  const createFramer = (
+    decoding: Decoding | undefined,
+    { access }: Call,
+    maxBatchMessages: number,
+    limit: number,
+  ): Framer => new Framer({ decoding, access, metrics, maxInflatedBytes, maxBatchMessages, limit });
+
+  const findQueue = (wire: WireCursor | undefined, call: Call): { queue?: Queue; next: number; queueGone: boolean } => {
+    call.access.requireAction("read");
+    const cursor = decodeCursor(wire);
+    const queue = cursor.kind === "queue" ? brokers.queues.find(cursor, call) : undefined;
+    return { queue, next: cursor.next, queueGone: cursor.kind === "queue" && !queue };
+  };
+
+  return {
+    async describe({ source, codec, positions }, call) {
+      const resolved = resolveCodec(codec);
+      await brokers.openSource(source, call, positions).check();
+      return { codec: resolved };
+    },
+
+    async seek({ source, start, end }, call) {
+      const found = await brokers.openSource(source, call, [start]).seek(resolvePosition(start), resolvePosition(end));
+      return { start: encodeCursor(found.start), end: found.end && encodeCursor(found.end) };
+    },
+
+    async advance(request, call) {
+      const source = brokers.openSource(request.source, call, [request.position]);
+      const { end, lag, until } = await source.advance(decodeCursor(request.start), advanceTerms(request));
+      if (end.kind === "log")
+        metrics.noteLogLag(`${end.stream} ${request.source?.subjects.join(" ").slice(0, 256)}`, lag);
+      return { end: encodeCursor(end), lag: BigInt(lag), until: until && encodeCursor(until) };
+    },
+
+    async split({ source, range, minSplits, parallelism }, call) {
+      const { splits, losses } = await brokers
+        .openSource(source, call)
+        .split(decodeRange(range), { minSplits, parallelism });
+      return {
+        splits: splits.map(({ start, end }) => ({ start: encodeCursor(start), end: encodeCursor(end) })),
+        losses: { lost: BigInt(losses.lost ?? 0), queueGone: losses.queueGone },
+      };
+    },
+
+    read({ source, range, decoding }, call) {
+      const batches = brokers.openSource(source, call).read(decodeRange(range));
+      return createFramer(decoding, call, Infinity, Infinity).frames(batches);
+    },
+
+    subscribe(request, call) {
+      const maxBatchMessages = orUnlimited(request.maxBatchMessages);
+      const source = brokers.openSource(request.source, call, [request.start]);
+      const framer = createFramer(request.decoding, call, maxBatchMessages, orUnlimited(request.limit));
+      const batches = source.subscribe({
+        position: resolvePosition(request.start),
+        resume: request.resume && decodeCursor(request.resume),
+        maxBatchMessages,
+        maxUncommitted: orUnlimited(request.maxUncommitted),
+        remaining: () => framer.remaining,
+      });
+      return framer.frames(batches);
+    },
+
+    async commit({ cursor }, call) {
+      const { queue, next, queueGone } = findQueue(cursor, call);
+      await queue?.commit(next);
+      return { queueGone };
+    },
+
+    async hold({ cursor }, call) {
+      return { queueGone: findQueue(cursor, call).queueGone, expiry: durationFromMs(brokers.queues.limits.expiryMs) };
+    },
+
+    async release({ cursor, keepForReplay }, call) {
+      const { queue } = findQueue(cursor, call);
+      if (keepForReplay) queue?.park();
+      // With nothing to replay, a queue whose broker keeps the rest has no reason to stay.
+      if (!keepForReplay || (queue?.options.plan.redelivers && queue.buffer.count === 0))
+        await queue?.close("released");
+      return {};
+    },
+  };
+}
+
+function resolveCodec(codec: Codec | undefined): MessageInitShape<typeof CodecSchema> {
+  const layout = layoutFromProto(codec);
+  compressorFor(codec?.compression);
+  return {
+    layout:
+      typeof layout === "string"
+        ? { case: "scalar", value: typeToProto(layout) }
+        : { case: "record", value: { fields: layout.map(({ name, type }) => ({ name, type: typeToProto(type) })) } },
+    compression: codec?.compression,
+    allowTrailingBytes: codec?.allowTrailingBytes,
+  };
+}
+
+function advanceTerms({ settlement, maxMessages, maxBytes, horizon, wait, position }: AdvanceRequest): AdvanceTerms {
+  const now = horizon.value === true ? "now" : undefined;
+  return {
+    settlement,
+    maxMessages: orUnlimited(maxMessages),
+    maxBytes: orUnlimited(maxBytes),
+    until: horizon.case === "until" ? decodeCursor(horizon.value) : now,
+    waitMs: boundedMs("wait", wait, 0, [0, 5000]),
+    position: resolvePosition(position),
+  };
+}
+
+function decodeRange(range: WireRange | undefined): Range {
+  return { start: decodeCursor(range?.start), end: decodeCursor(range?.end) };
+}
+
+function orUnlimited(limit: number | bigint): number {
+  return Number(limit) || Infinity;
+}

@@ -1,0 +1,28 @@
+import type { Connection } from "../../gen/natsbridge/v1/broker_pb.js";
+import type { QueueLimits } from "../source/queues.js";
+import type { Secrets } from "../source/target.js";
+import type { Address } from "../text/address.js";
+
+/** How a bridge runs. The `serve` command's flags hold the defaults and the help. */
+export interface Settings {
+  listen: Address;
+  http: Address | undefined;
+  /** HOST:PORT at which clients reach this replica. Undefined uses the address that each client dialled. */
+  advertise: string | undefined;
+  tls: { cert: Buffer; key: Buffer; clientCa: Buffer | undefined } | undefined;
+  /** The text of the token file. */
+  tokens: string | undefined;
+  insecure: boolean;
+  nats: { url: string | undefined; secrets: Secrets; jetstream: Connection["jetstreamLocation"] };
+  amqp: { url: string | undefined; secrets: Secrets };
+  allowTargets: string[];
+  allowReserved: string[];
+  queues: QueueLimits;
+  maxConnections: number;
+  maxStreams: number;
+  maxRequestBytes: number;
+  maxInflatedBytes: number;
+  idleTimeoutMs: number;
+  keepaliveMs: number;
+  graceMs: number;
+}
