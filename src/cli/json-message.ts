@@ -1,0 +1,57 @@
+import type { Message, OutgoingMessage } from "../client/index.js";
+import type { Layout } from "../codec/layout.js";
+import { BridgeError, quote } from "../protocol/error.js";
+import { formatTime } from "../text/time.js";
+import { valueFromJson, valueToJson } from "./json-value.js";
+
+const ID_HEADER = "Nats-Msg-Id";
+/** `sequence` and `timestamp` are allowed so that what `read` prints can be published. */
+const FIELDS = new Set(["subject", "key", "value", "headers", "id", "sequence", "timestamp"]);
+
+export function formatMessage(layout: Layout, message: Message<unknown>): string {
+  const { subject, value, headers, sequence, timestampNanos, malformed } = message;
+  return JSON.stringify({
+    subject,
+    value: malformed ? null : valueToJson(layout, value),
+    headers,
+    id: headers[ID_HEADER]?.[0],
+    sequence: String(sequence),
+    timestamp: formatTime(timestampNanos),
+    error: malformed?.error,
+    payload: malformed && valueToJson("bytes", malformed.payload),
+  });
+}
+
+export function parseMessage(layout: Layout, text: string): OutgoingMessage<unknown> {
+  const json = parseObject(text);
+  const stray = Object.keys(json).find((name) => !FIELDS.has(name));
+  if (stray !== undefined)
+    throw invalid(`unknown field ${quote(stray)}. A message has subject (or key), value, headers and id.`);
+  const { subject, key, value, headers, id } = json;
+  if (value === undefined) throw invalid('it has no "value". Add one.');
+  if (headers && (typeof headers !== "object" || Array.isArray(headers))) {
+    throw invalid('"headers" must be an object, as in {"name":["value"]}.');
+  }
+  return {
+    subject: subject ?? undefined,
+    key: key ?? undefined,
+    value: valueFromJson(layout, value),
+    headers: headers ?? undefined,
+    id: Number.isSafeInteger(id) ? String(id) : (id ?? undefined),
+  } as OutgoingMessage<unknown>;
+}
+
+function parseObject(text: string): Record<string, unknown> {
+  let json: unknown;
+  try {
+    json = JSON.parse(text);
+  } catch {
+    json = undefined;
+  }
+  if (typeof json === "object" && json !== null && !Array.isArray(json)) return json as Record<string, unknown>;
+  throw invalid(`${quote(text)} is not a JSON object. Write each message on one line, as {"subject":"a.b","value":…}.`);
+}
+
+function invalid(cause: string): BridgeError {
+  return new BridgeError("INVALID_VALUE", cause);
+}

@@ -1,0 +1,23 @@
+import { readFileSync } from "node:fs";
+import { join } from "node:path";
+import { Command } from "commander";
+import { addInspectCommands } from "./inspect.js";
+import { addJarCommand, PACKAGE_ROOT } from "./jar.js";
+import { addPublishCommand } from "./publish.js";
+import { addReadCommands } from "./read.js";
+import { addServeCommand } from "./serve-flags.js";
+
+export function createProgram(): Command {
+  const { version, description } = JSON.parse(readFileSync(join(PACKAGE_ROOT, "package.json"), "utf8"));
+  const program = new Command("nats-spark-bridge")
+    .description(description)
+    .version(version)
+    .showHelpAfterError("Add --help for the flags and an example.")
+    .addHelpText("after", "\nExample:\n  nats-spark-bridge serve --embedded");
+  addServeCommand(program);
+  addReadCommands(program);
+  addPublishCommand(program);
+  addInspectCommands(program);
+  addJarCommand(program);
+  return program;
+}

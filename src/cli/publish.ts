@@ -1,0 +1,97 @@
+import { open } from "node:fs/promises";
+import type { Command } from "commander";
+import type { Bridge, OutgoingMessage, PublishOptions } from "../client/index.js";
+import { type Layout, parseLayout } from "../codec/layout.js";
+import { asBridgeError, BridgeError, messageOf, quote } from "../protocol/error.js";
+import { addCodecFlags, addNatsFlags, type ClientFlags, clientCommand, withBridge } from "./flags.js";
+import { parseMessage } from "./json-message.js";
+import { lineError, readLines } from "./lines.js";
+import { startProgress } from "./progress.js";
+
+type Options = PublishOptions<string> & { codec: string };
+
+export function addPublishCommand(program: Command): void {
+  const command = clientCommand(
+    program,
+    "publish",
+    "Publish JSON Lines to core NATS, a stream or an AMQP address",
+    `echo '{"subject":"meters.7","value":230.5}' | nats-spark-bridge publish --stream METERS --codec float`,
+  )
+    .argument("[file]", "the messages, one JSON object a line (default: standard input)")
+    .option("--subjects <rules>", 'subjects for messages without one, or rules such as "raw.=>clean."')
+    .option("--stream <name>", "wait for this stream to acknowledge each message")
+    .option("--create-stream <subjects>", "create the stream, on these subjects, if it is missing")
+    .option("--address <name>", "an AMQP 1.0 address")
+    .option("--amqp-url <url>", "another AMQP broker than the bridge's own, if it allows that");
+  addNatsFlags(addCodecFlags(command)).action((file: string | undefined, flags: ClientFlags & Options) =>
+    withBridge(flags, (bridge, options) => publishFile(bridge, file, options)),
+  );
+}
+
+async function publishFile(bridge: Bridge, file: string | undefined, options: Options): Promise<void> {
+  const layout = parseLayout(options.codec);
+  const input = await openInput(file);
+  const progress = startProgress("Published");
+  /** The line of each message that is not yet confirmed, from message number `progress.count` on. */
+  const lines: number[] = [];
+  const onProgress = (confirmed: number): void => {
+    lines.splice(0, confirmed - progress.count);
+    progress.count = confirmed;
+  };
+  try {
+    const { published, duplicates } = await bridge.publish(messagesOf(input, layout, lines), {
+      ...options,
+      onProgress,
+    });
+    progress.stop();
+    process.stderr.write(
+      `Published ${counted(published)}${duplicates > 0 ? `, of which the stream already had ${duplicates}` : ""}.\n`,
+    );
+  } catch (cause) {
+    progress.stop();
+    const { reason, message, messageIndex } = asBridgeError(cause);
+    const line = messageIndex === undefined ? "" : `Line ${lines[messageIndex - progress.count]}: `;
+    // Bad input is caught before any of its batch is sent. A broker can fail in the middle of one.
+    const unsure = lines.length > 0 && !/^INVALID_|RESERVED|FORBIDDEN|NOT_IN_STREAM|NOT_FOUND/.test(reason);
+    const rest = lines.length > 0 && progress.count > 0 ? `; the rest start at line ${lines[0]}` : "";
+    const tally = `${counted(progress.count)} already published${rest}${unsure ? " (later ones may have been too)" : ""}.`;
+    throw new BridgeError(reason, `${line}${message} ${tally}`);
+  }
+}
+
+async function* messagesOf(
+  input: AsyncIterable<Buffer>,
+  layout: Layout,
+  lines: number[],
+): AsyncIterable<OutgoingMessage<unknown>> {
+  for await (const chunk of readLines(input)) {
+    for (const { number, text } of chunk) {
+      let message: OutgoingMessage<unknown>;
+      try {
+        message = parseMessage(layout, text);
+      } catch (error) {
+        throw lineError(number, messageOf(error));
+      }
+      lines.push(number);
+      yield message;
+    }
+  }
+}
+
+async function openInput(file: string | undefined): Promise<AsyncIterable<Buffer>> {
+  if (file === undefined || file === "-") {
+    if (process.stdin.isTTY) process.stderr.write("Type one JSON message a line. Ctrl-D ends.\n");
+    return process.stdin;
+  }
+  try {
+    const handle = await open(file);
+    if ((await handle.stat()).isDirectory()) throw new Error("it is a folder");
+    return handle.createReadStream();
+  } catch (error) {
+    throw new BridgeError("INVALID_OPTION", `Cannot read ${quote(file)} (${messageOf(error)}). Check the path.`);
+  }
+}
+
+function counted(count: number): string {
+  return `${count} ${count === 1 ? "message" : "messages"}`;
+}

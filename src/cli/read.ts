@@ -1,0 +1,106 @@
+import type { Command } from "commander";
+import type { Batch, ReadOptions, SubscribeOptions } from "../client/index.js";
+import { parseLayout } from "../codec/layout.js";
+import { ignore } from "../protocol/waiting.js";
+import { parseCount } from "../text/quantity.js";
+import { addCodecFlags, addNatsFlags, type ClientFlags, clientCommand, parsedBy, withBridge } from "./flags.js";
+import { formatMessage } from "./json-message.js";
+import { startProgress } from "./progress.js";
+
+const POSITIONS = "earliest, latest, last, a sequence, a time or an age such as 30m";
+
+type ReadFlags = ClientFlags & ReadOptions<string> & { codec: string };
+type SubscribeFlags = ClientFlags & SubscribeOptions<string> & { codec: string; count?: number; unreliable?: boolean };
+
+export function addReadCommands(program: Command): void {
+  const read = clientCommand(
+    program,
+    "read",
+    "Print a range of a stream as JSON Lines",
+    'nats-spark-bridge read --stream METERS --from 30m --codec "epoch long, voltage float"',
+  )
+    .requiredOption("--stream <name>", "the stream")
+    .option("--subjects <a,b>", "subject filters")
+    .option("--from <position>", `${POSITIONS} (default: earliest)`)
+    .option("--to <position>", "the end, which is left out (default: latest)");
+  addDecodingFlags(read).action((flags: ReadFlags) =>
+    withBridge(flags, (bridge, options) => print(bridge.read(options), flags.codec)),
+  );
+
+  const subscribe = clientCommand(
+    program,
+    "subscribe",
+    "Follow subjects, a stream, a durable or an AMQP address, and commit what has been printed",
+    "nats-spark-bridge subscribe --stream JOBS --durable workers --codec string --count 10",
+  )
+    .option("--subjects <a,b>", "core NATS subjects, or filters on a stream")
+    .option("--queue-group <name>", "share core NATS subjects with this group")
+    .option("--stream <name>", "the stream")
+    .option("--durable <name>", "read the stream as a queue, shared with this durable's other readers")
+    .option("--address <name>", "an AMQP 1.0 address")
+    .option("--from <position>", `${POSITIONS} (default: earliest)`)
+    .option("--count <n>", "end after this many messages", parsedBy("--count", parseCount))
+    .option("--create-stream", "create the stream, on --subjects, if it is missing")
+    .option("--storage <kind>", "file or memory, for a new stream")
+    .option("--replicas <n>", "for a new stream", parsedBy("--replicas", parseCount))
+    .option("--durable-mode <mode>", "create (if missing), bind or update")
+    .option("--ack-wait <duration>", "the durable's ack wait")
+    .option(
+      "--max-in-flight <n>",
+      "the durable's limit on unacknowledged messages",
+      parsedBy("--max-in-flight", parseCount),
+    )
+    .option("--parallel-pulls <n>", "pulls open at once", parsedBy("--parallel-pulls", parseCount))
+    .option("--amqp-url <url>", "another AMQP broker than the bridge's own, if it allows that")
+    .option("--amqp-format <format>", "body, or json for the whole AMQP message")
+    .option("--unreliable", "take AMQP deliveries settled: at-most-once");
+  addDecodingFlags(subscribe).action(runSubscribe);
+}
+
+function addDecodingFlags(command: Command): Command {
+  return addNatsFlags(addCodecFlags(command))
+    .option("--allow-trailing-bytes", "ignore bytes after a fixed-width value")
+    .option("--mode <mode>", "for payloads that the codec cannot read: FAILFAST, PERMISSIVE or DROPMALFORMED")
+    .option("--no-fail-on-data-loss", "report lost messages and go on");
+}
+
+function runSubscribe(flags: SubscribeFlags): Promise<void> {
+  return withBridge(flags, async (bridge, { count, unreliable, ...options }) => {
+    const interrupt = new AbortController();
+    for (const name of ["SIGINT", "SIGTERM"]) process.once(name, () => interrupt.abort());
+    const batches = bridge.subscribe({
+      ...options,
+      limit: count,
+      reliable: !unreliable,
+      signal: interrupt.signal,
+      onReady: () => process.stderr.write("Subscribed.\n"),
+    });
+    await print(batches, flags.codec).catch((error) => {
+      if (error !== interrupt.signal.reason) throw error;
+    });
+  });
+}
+
+/** A batch is committed when the loop goes on, which is after the system has taken its lines. */
+async function print(batches: AsyncIterable<Batch<unknown>>, codec: string): Promise<void> {
+  const layout = parseLayout(codec);
+  const progress = startProgress("Read", !process.stdout.isTTY);
+  // The write's own callback gets the error.
+  process.stdout.on("error", ignore);
+  try {
+    for await (const batch of batches) {
+      if (batch.lost > 0) process.stderr.write(`warning: ${batch.lost} messages were lost.\n`);
+      if (batch.malformed > 0) process.stderr.write(`warning: ${batch.malformed} messages do not fit the codec.\n`);
+      const text = batch.messages.map((message) => `${formatMessage(layout, message)}\n`).join("");
+      const failure = await new Promise<NodeJS.ErrnoException | null | undefined>((done) =>
+        process.stdout.write(text, done),
+      );
+      // The reader, such as `head`, has seen enough.
+      if (failure?.code === "EPIPE") return;
+      if (failure) throw failure;
+      progress.count += batch.length;
+    }
+  } finally {
+    progress.stop();
+  }
+}

@@ -1,0 +1,99 @@
+import { ErrorReason } from "../../gen/natsbridge/v1/error_pb.js";
+import { InspectService, Retention, type StreamSummary } from "../../gen/natsbridge/v1/inspect_pb.js";
+import type { Reason } from "../protocol/error.js";
+import { parseList } from "../text/quantity.js";
+import { checkOptionNames } from "./option-names.js";
+import type {
+  BrokerOptions,
+  CallOptions,
+  ConnectOptions,
+  Mode,
+  PublishOptions,
+  ReadOptions,
+  SubscribeOptions,
+} from "./options.js";
+import { type Messages, publish } from "./publish.js";
+import { read } from "./read.js";
+import { toConnection } from "./requests.js";
+import { subscribe } from "./subscribe.js";
+import { Transport } from "./transport.js";
+import type { Batch, Codec, Plain, PublishResult, ValueOf } from "./types.js";
+
+type Batches<C extends Codec, M extends Mode> = AsyncGenerator<
+  Batch<M extends "PERMISSIVE" ? ValueOf<C> | undefined : ValueOf<C>>,
+  void
+>;
+
+export interface Stream extends Omit<Plain<StreamSummary>, "retention"> {
+  /** Only "limits" streams can be read without a durable. */
+  retention: "limits" | "interest" | "workqueue";
+}
+
+export interface Finding {
+  /** "credentials", "nats", "jetstream" or "amqp". */
+  check: string;
+  /** Undefined if the check passed. */
+  failure: Reason | undefined;
+  message: string;
+}
+
+export interface Bridge {
+  /** Reads a range of a stream, in order, and ends. It changes nothing in the stream. */
+  read<const C extends Codec = "bytes", M extends Mode = "FAILFAST">(options: ReadOptions<C, M>): Batches<C, M>;
+  /**
+   * Follows a stream, a durable, core NATS subjects or an AMQP address. A batch is committed once
+   * the loop body has run to its end; after a `break`, `return` or `throw` it goes back to the
+   * broker unless the body called `batch.commit()`.
+   */
+  subscribe<const C extends Codec = "bytes", M extends Mode = "FAILFAST">(
+    options: SubscribeOptions<C, M>,
+  ): Batches<C, M>;
+  /**
+   * Publishes in order, and resolves once the broker has confirmed every message. After an outage
+   * unconfirmed messages are sent again: give them ids to have a stream drop the repeats.
+   */
+  publish<const C extends Codec = "bytes">(
+    messages: Messages<NoInfer<ValueOf<C>>>,
+    options?: PublishOptions<C>,
+  ): Promise<PublishResult>;
+  /** The streams that the caller may read. */
+  streams(options?: BrokerOptions): Promise<Stream[]>;
+  /** Checks the caller's credentials and the bridge's brokers. */
+  diagnose(options?: CallOptions): Promise<Finding[]>;
+  /** Aborts the calls in progress and closes the connections. */
+  close(): void;
+}
+
+/** `address` is HOST:PORT, or several replicas as an array or a comma list. Nothing is dialled until the first call. */
+export function connect(address: string | readonly string[] = "localhost:50051", options: ConnectOptions = {}): Bridge {
+  checkOptionNames("connect", options);
+  const transport = new Transport([address].flat().flatMap(parseList), options);
+  return {
+    read: (readOptions) => read(transport, readOptions) as Batches<never, never>,
+    subscribe: (subscribeOptions) => subscribe(transport, subscribeOptions) as Batches<never, never>,
+    publish: (messages, publishOptions = {}) => publish(transport, messages, publishOptions),
+
+    async streams(brokerOptions = {}) {
+      checkOptionNames("streams", brokerOptions);
+      const request = { connection: toConnection(brokerOptions) };
+      const { streams } = await transport.unary(InspectService.method.listStreams, request, {
+        signal: brokerOptions.signal,
+      });
+      return streams.map(({ $typeName: _, retention, ...stream }) => ({
+        ...stream,
+        retention: Retention[retention].toLowerCase().replace("_", "") as Stream["retention"],
+      }));
+    },
+
+    async diagnose({ signal } = {}) {
+      const { findings } = await transport.unary(InspectService.method.diagnose, {}, { signal });
+      return findings.map(({ check, failure, message }) => ({
+        check,
+        failure: failure ? ((ErrorReason[failure] ?? "INTERNAL") as Reason) : undefined,
+        message,
+      }));
+    },
+
+    close: () => transport.close(),
+  };
+}

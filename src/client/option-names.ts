@@ -1,0 +1,60 @@
+import { BridgeError, quote } from "../protocol/error.js";
+import type { BrokerOptions, ConnectOptions, PublishOptions, ReadOptions, SubscribeOptions } from "./options.js";
+
+/** The compiler checks that each list below has every option of its type, and no other. */
+type Names<T> = Record<keyof T, true>;
+
+const BROKER: Names<BrokerOptions> = {
+  signal: true,
+  natsUrl: true,
+  amqpUrl: true,
+  credentials: true,
+  jetstreamDomain: true,
+  jetstreamApiPrefix: true,
+};
+const COMMON = { ...BROKER, stream: true, subjects: true, codec: true, compression: true } as const;
+const SOURCE = {
+  ...COMMON,
+  from: true,
+  resume: true,
+  allowTrailingBytes: true,
+  mode: true,
+  failOnDataLoss: true,
+} as const;
+
+export const OPTION_NAMES = {
+  connect: { token: true, tls: true, retryTimeout: true } satisfies Names<ConnectOptions>,
+  streams: BROKER,
+  read: { ...SOURCE, to: true } satisfies Names<ReadOptions>,
+  publish: { ...COMMON, address: true, createStream: true, onProgress: true } satisfies Names<PublishOptions>,
+  subscribe: {
+    ...SOURCE,
+    durable: true,
+    queueGroup: true,
+    address: true,
+    autoCommit: true,
+    batchSize: true,
+    limit: true,
+    onReady: true,
+    createStream: true,
+    storage: true,
+    replicas: true,
+    durableMode: true,
+    ackWait: true,
+    maxInFlight: true,
+    parallelPulls: true,
+    amqpFormat: true,
+    reliable: true,
+  } satisfies Names<SubscribeOptions>,
+};
+
+/** Without a compiler, a misspelt option would be ignored, and the call would do something else. */
+export function checkOptionNames(call: keyof typeof OPTION_NAMES, options: object): void {
+  const known = OPTION_NAMES[call];
+  const stray = Object.entries(options).find(([name, value]) => value !== undefined && !Object.hasOwn(known, name));
+  if (!stray) return;
+  throw new BridgeError(
+    "INVALID_OPTION",
+    `${call} has no option ${quote(stray[0])}. It takes ${Object.keys(known).sort().join(", ")}.`,
+  );
+}

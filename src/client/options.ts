@@ -1,0 +1,99 @@
+import type { Credentials } from "../../gen/natsbridge/v1/broker_pb.js";
+import type { Codec, Plain } from "./types.js";
+
+/** "earliest", "latest", "last", a sequence, a time, or an age such as "30m". */
+export type Position = string | number | bigint | Date;
+
+/** Milliseconds, or text such as "30s". */
+export type Duration = number | string;
+
+export type Mode = "FAILFAST" | "PERMISSIVE" | "DROPMALFORMED";
+
+export interface ConnectOptions {
+  /** A bearer token from the bridge's token file. */
+  token?: string;
+  /** `true` for TLS with the system's CAs; or PEM text for a CA and a client certificate. */
+  tls?: boolean | { ca?: string | Uint8Array; cert?: string | Uint8Array; key?: string | Uint8Array };
+  /** How long a call that was working waits out an outage. Default 30 s. One that never worked fails in 3 s. */
+  retryTimeout?: Duration;
+}
+
+export interface CallOptions {
+  signal?: AbortSignal;
+}
+
+/** Leave all of these out to use the broker that the bridge was started with. */
+export interface BrokerOptions extends CallOptions {
+  natsUrl?: string;
+  amqpUrl?: string;
+  credentials?: Partial<Plain<Credentials>>;
+  jetstreamDomain?: string;
+  jetstreamApiPrefix?: string;
+}
+
+interface CodecOptions<C extends Codec> {
+  /** Default "bytes". */
+  codec?: C;
+  compression?: "none" | "zlib" | "gzip";
+}
+
+interface SourceOptions<C extends Codec, M extends Mode> extends BrokerOptions, CodecOptions<C> {
+  /** Subject filters: an array, or a comma list. */
+  subjects?: string | readonly string[];
+  /** Inclusive. Default "earliest". */
+  from?: Position;
+  /** A batch's cursor, in place of `from`. */
+  resume?: string;
+  allowTrailingBytes?: boolean;
+  /** What to do with a payload that the codec cannot read. Default "FAILFAST". */
+  mode?: M;
+  /** Default true. */
+  failOnDataLoss?: boolean;
+}
+
+export interface ReadOptions<C extends Codec = Codec, M extends Mode = Mode> extends SourceOptions<C, M> {
+  stream: string;
+  /** Exclusive. Default "latest". */
+  to?: Position;
+}
+
+export interface SubscribeOptions<C extends Codec = Codec, M extends Mode = Mode> extends SourceOptions<C, M> {
+  stream?: string;
+  durable?: string;
+  queueGroup?: string;
+  /** An AMQP 1.0 address. */
+  address?: string;
+  /** Commit each batch once the loop body has run to its end. Default true. */
+  autoCommit?: boolean;
+  /** Messages in one batch. Default 1,000 for a queue. */
+  batchSize?: number;
+  /** End after this many messages. */
+  limit?: number;
+  /** Called once the subscription is in place, so that nothing published afterwards is missed. */
+  onReady?: () => void;
+  /** Create the stream, on `subjects`, if it is missing. */
+  createStream?: boolean;
+  storage?: "file" | "memory";
+  replicas?: number;
+  /** Default "create": bind to the durable, or create it if it is missing. */
+  durableMode?: "create" | "bind" | "update";
+  ackWait?: Duration;
+  maxInFlight?: number;
+  parallelPulls?: number;
+  /** "json" gives the whole AMQP message as JSON. Default "body". */
+  amqpFormat?: "body" | "json";
+  /** False takes AMQP deliveries settled: at-most-once. Default true. */
+  reliable?: boolean;
+}
+
+export interface PublishOptions<C extends Codec = Codec> extends BrokerOptions, CodecOptions<C> {
+  /** Publish to this stream and wait for its acknowledgements. Without it or `address`, core NATS. */
+  stream?: string;
+  address?: string;
+  /** Subject rules: an array, or a comma list. */
+  subjects?: string | readonly string[];
+  /** Create the stream, on these subjects, if it is missing. */
+  createStream?: string | readonly string[];
+  /** Called with the number of messages confirmed so far. */
+  onProgress?: (confirmed: number) => void;
+}

@@ -1,0 +1,49 @@
+import { ReadService } from "../../gen/natsbridge/v1/read_pb.js";
+import { BridgeError } from "../protocol/error.js";
+import { serialize } from "../protocol/method.js";
+import { type Cursor, createBatchReader, parseCursor } from "./batch.js";
+import { checkOptionNames } from "./option-names.js";
+import type { ReadOptions } from "./options.js";
+import { toDecoding, toPosition, toSource } from "./requests.js";
+import type { Transport } from "./transport.js";
+import type { Batch } from "./types.js";
+
+export async function* read(transport: Transport, options: ReadOptions): AsyncGenerator<Batch<unknown>, void> {
+  checkOptionNames("read", options);
+  if (!options.stream)
+    throw new BridgeError("INVALID_OPTION", "read needs a stream. For subjects or an address, use subscribe.");
+  const { seek, read: method } = ReadService.method;
+  const source = toSource(options);
+  const decoding = toDecoding(options);
+  const toBatch = createBatchReader(options, () => Promise.resolve(true));
+  const from = options.resume === undefined ? toPosition(options.from) : undefined;
+  const range = await transport.unary(
+    seek,
+    { source, start: from, end: toPosition(options.to ?? "latest") },
+    { signal: options.signal },
+  );
+  let start: Cursor | undefined = options.resume === undefined ? range.start : parseCursor(options.resume);
+  const { signal, done } = transport.scope(options.signal);
+  const route = transport.route(signal);
+  route.progress();
+  try {
+    while (true) {
+      try {
+        const exchange = await transport.open(route.address, method, signal);
+        exchange.write(serialize(method.input, { source, decoding, range: { start, end: range.end } }));
+        exchange.end();
+        for await (const response of exchange.responses) {
+          const { batch, cursor, newsworthy } = toBatch(response);
+          route.progress();
+          start = cursor;
+          if (newsworthy) yield batch;
+        }
+        return;
+      } catch (error) {
+        await route.failed(error);
+      }
+    }
+  } finally {
+    done();
+  }
+}

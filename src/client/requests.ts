@@ -1,0 +1,124 @@
+import type { MessageInitShape } from "@bufbuild/protobuf";
+import { durationFromMs, timestampFromDate } from "@bufbuild/protobuf/wkt";
+import { type ConnectionSchema, Storage } from "../../gen/natsbridge/v1/broker_pb.js";
+import { Compression } from "../../gen/natsbridge/v1/codec_pb.js";
+import type { PublishSetupSchema } from "../../gen/natsbridge/v1/publish_pb.js";
+import { type DecodingSchema, MalformedMode } from "../../gen/natsbridge/v1/read_pb.js";
+import { AmqpFormat, DurableMode, type PositionSchema, type SourceSchema } from "../../gen/natsbridge/v1/source_pb.js";
+import { BridgeError, messageOf, quote } from "../protocol/error.js";
+import { parseChoice, parseDuration, parseList } from "../text/quantity.js";
+import type { BrokerOptions, Duration, Position, PublishOptions, SubscribeOptions } from "./options.js";
+
+const COMPRESSIONS = { none: Compression.UNSPECIFIED, zlib: Compression.ZLIB, gzip: Compression.GZIP };
+const MODES = {
+  FAILFAST: MalformedMode.UNSPECIFIED,
+  PERMISSIVE: MalformedMode.KEEP,
+  DROPMALFORMED: MalformedMode.DROP,
+};
+const STORAGES = { file: Storage.FILE, memory: Storage.MEMORY };
+const DURABLE_MODES = { create: DurableMode.UNSPECIFIED, bind: DurableMode.BIND, update: DurableMode.UPDATE };
+const AMQP_FORMATS = { body: AmqpFormat.UNSPECIFIED, json: AmqpFormat.JSON };
+
+export function toSource(options: SubscribeOptions): MessageInitShape<typeof SourceSchema> {
+  const { stream, subjects, durable, queueGroup, address, createStream, ackWait, reliable } = options;
+  return {
+    connection: toConnection(options, address),
+    stream,
+    subjects: toList(subjects ?? []),
+    durable,
+    queueGroup,
+    address,
+    tolerateDataLoss: options.failOnDataLoss === false,
+    streamSetup: ifAnySet({
+      create: createStream || undefined,
+      storage: choose("storage", options.storage, STORAGES),
+      replicas: count("replicas", options.replicas),
+    }),
+    durableSettings: ifAnySet({
+      mode: choose("durableMode", options.durableMode, DURABLE_MODES),
+      ackWait: ackWait === undefined ? undefined : durationFromMs(toMs("ackWait", ackWait)),
+      maxInFlight: count("maxInFlight", options.maxInFlight),
+      parallelPulls: count("parallelPulls", options.parallelPulls),
+    }),
+    amqpSettings: ifAnySet({
+      format: choose("amqpFormat", options.amqpFormat, AMQP_FORMATS),
+      unreliable: reliable === false || undefined,
+    }),
+  };
+}
+
+export function toDecoding(options: SubscribeOptions): MessageInitShape<typeof DecodingSchema> {
+  const { codec, compression, allowTrailingBytes, mode } = options;
+  return {
+    codec: {
+      layout: typeof codec === "string" ? { case: "text", value: codec } : undefined,
+      compression: choose("compression", compression, COMPRESSIONS),
+      allowTrailingBytes,
+    },
+    malformed: choose("mode", mode, MODES),
+  };
+}
+
+/** The SDK encodes values itself, so the bridge is left only the compression. */
+export function toPublishSetup(options: PublishOptions): MessageInitShape<typeof PublishSetupSchema> {
+  const { stream, address, subjects = [], compression, createStream } = options;
+  const streamSetup = createStream ? { create: true, subjects: toList(createStream) } : undefined;
+  return {
+    sink: { connection: toConnection(options, address), stream, address, streamSetup, subjectRules: [subjects].flat() },
+    codec: { compression: choose("compression", compression, COMPRESSIONS) },
+  };
+}
+
+export function toConnection(options: BrokerOptions, address?: string): MessageInitShape<typeof ConnectionSchema> {
+  const { natsUrl, amqpUrl, credentials, jetstreamDomain, jetstreamApiPrefix } = options;
+  if (address ? natsUrl : amqpUrl)
+    throw invalid(address ? "natsUrl" : "amqpUrl", "An address goes with amqpUrl, and the rest with natsUrl.");
+  if (jetstreamDomain && jetstreamApiPrefix)
+    throw invalid("jetstreamDomain", "Give it or jetstreamApiPrefix, not both.");
+  const prefix = jetstreamApiPrefix ? ({ case: "jetstreamApiPrefix", value: jetstreamApiPrefix } as const) : undefined;
+  return {
+    url: natsUrl ?? amqpUrl,
+    credentials,
+    jetstreamLocation: jetstreamDomain ? { case: "jetstreamDomain", value: jetstreamDomain } : prefix,
+  };
+}
+
+export function toPosition(position: Position | undefined): MessageInitShape<typeof PositionSchema> | undefined {
+  if (position === undefined) return undefined;
+  if (position instanceof Date && !Number.isNaN(position.getTime()))
+    return { at: { case: "time", value: timestampFromDate(position) } };
+  return { at: { case: "text", value: String(position) } };
+}
+
+export function toMs(name: string, duration: Duration): number {
+  return named(name, () => parseDuration(typeof duration === "number" ? `${duration}ms` : duration));
+}
+
+export function count(name: string, value: number | undefined, max = 0xffffffff): number | undefined {
+  if (value === undefined || (Number.isInteger(value) && value >= 1 && value <= max)) return value;
+  throw invalid(name, `${quote(String(value))} is not a whole number from 1 to ${max}.`);
+}
+
+function toList(list: string | readonly string[]): string[] {
+  return typeof list === "string" ? parseList(list) : [...list];
+}
+
+function choose<T>(name: string, text: string | undefined, choices: Record<string, T>): T | undefined {
+  return text === undefined ? undefined : choices[named(name, () => parseChoice(text, Object.keys(choices)))];
+}
+
+function named<T>(name: string, parse: () => T): T {
+  try {
+    return parse();
+  } catch (error) {
+    throw invalid(name, messageOf(error));
+  }
+}
+
+function ifAnySet<T extends object>(settings: T): T | undefined {
+  return Object.values(settings).some((value) => value !== undefined) ? settings : undefined;
+}
+
+function invalid(name: string, cause: string): BridgeError {
+  return new BridgeError("INVALID_OPTION", `Option ${name}: ${cause}`);
+}

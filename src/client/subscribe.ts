@@ -1,0 +1,89 @@
+import { ReadService } from "../../gen/natsbridge/v1/read_pb.js";
+import { serialize } from "../protocol/method.js";
+import { ignore } from "../protocol/waiting.js";
+import { type Cursor, createBatchReader, parseCursor } from "./batch.js";
+import { Committer } from "./committer.js";
+import { checkOptionNames } from "./option-names.js";
+import type { SubscribeOptions } from "./options.js";
+import { count, toDecoding, toPosition, toSource } from "./requests.js";
+import type { Transport } from "./transport.js";
+import type { Batch } from "./types.js";
+
+/** With automatic commits, the batches that may be on their way. The rest stay free for other readers. */
+const BATCHES_AHEAD = 8;
+const RELEASE_TIMEOUT_MS = 2000;
+
+export async function* subscribe(
+  transport: Transport,
+  options: SubscribeOptions,
+): AsyncGenerator<Batch<unknown>, void> {
+  checkOptionNames("subscribe", options);
+  const { subscribe: method, release } = ReadService.method;
+  const { autoCommit = true } = options;
+  const batchSize = count("batchSize", options.batchSize, 1_000_000);
+  const request = {
+    source: toSource(options),
+    start: toPosition(options.from),
+    decoding: toDecoding(options),
+    maxBatchMessages: batchSize,
+    maxUncommitted: autoCommit ? (batchSize ?? 1000) * BATCHES_AHEAD : 0,
+  };
+  let left = count("limit", options.limit, Number.MAX_SAFE_INTEGER) ?? Infinity;
+  let cursor: Cursor | undefined = options.resume === undefined ? undefined : parseCursor(options.resume);
+  let ready = false;
+  const committer = new Committer(transport, (error) => caller.abort(error));
+  const toBatch = createBatchReader(options, (at) => committer.commit(at));
+  const caller = transport.scope(options.signal);
+  // Cancelling the call hands the queue back, so an abort first lets pending commits land.
+  const call = transport.scope(undefined);
+  let inLoopBody = false;
+  const cancel = (): void => void committer.settled().then(() => inLoopBody || call.abort(caller.signal.reason));
+  caller.signal.addEventListener("abort", cancel);
+  const route = transport.route(caller.signal);
+  try {
+    while (left > 0) {
+      try {
+        caller.signal.throwIfAborted();
+        route.holder = cursor?.replica ?? "";
+        const exchange = await transport.open(route.address, method, call.signal);
+        exchange.write(
+          serialize(method.input, { ...request, resume: cursor, limit: BigInt(left === Infinity ? 0 : left) }),
+        );
+        exchange.end();
+        let greeting = true;
+        for await (const response of exchange.responses) {
+          try {
+            const received = toBatch(response);
+            // A bridge that greets and then fails, over and over, is not making progress.
+            if (!greeting || !ready) route.progress();
+            if (!ready) options.onReady?.();
+            [ready, greeting, cursor] = [true, false, received.cursor];
+            left -= received.batch.length;
+            inLoopBody = true;
+            if (received.newsworthy) yield received.batch;
+            if (autoCommit && (received.newsworthy || cursor.replica)) committer.commitSoon(cursor);
+            if (left === 0) break;
+            caller.signal.throwIfAborted();
+            inLoopBody = false;
+          } finally {
+            if (inLoopBody) await committer.settled();
+            inLoopBody = false;
+          }
+        }
+        if (left > 0) return;
+      } catch (error) {
+        await route.failed(error);
+      }
+    }
+    caller.signal.throwIfAborted();
+  } finally {
+    await committer.settled();
+    if (cursor?.replica) {
+      await transport
+        .unaryAt(cursor.replica, release, { cursor }, AbortSignal.timeout(RELEASE_TIMEOUT_MS))
+        .catch(ignore);
+    }
+    caller.done();
+    call.done();
+  }
+}

@@ -1,0 +1,109 @@
+import type { AmqpMetadata, AmqpValue } from "../../gen/natsbridge/v1/amqp_pb.js";
+import type { JetStreamMetadata } from "../../gen/natsbridge/v1/envelope_pb.js";
+import type { TYPE_NAMES } from "../codec/layout.js";
+
+export type { AmqpMetadata, AmqpValue };
+
+/** A generated message as plain data. */
+export type Plain<T> = Omit<T, "$typeName" | "$unknown">;
+
+/** A codec of your own. It runs in your process; compression still runs in the bridge. */
+export interface CustomCodec<T> {
+  encode(value: T): Uint8Array;
+  decode(payload: Uint8Array): T;
+}
+
+/** A type name such as "float", a record such as "epoch long, voltage float", or a custom codec. */
+export type Codec = string | CustomCodec<unknown>;
+
+interface ScalarValues {
+  bytes: Uint8Array;
+  string: string;
+  char: string;
+  boolean: boolean;
+  byte: number;
+  short: number;
+  int: number;
+  float: number;
+  double: number;
+  long: bigint;
+}
+
+type Trim<T extends string> = T extends ` ${infer Rest}` | `${infer Rest} ` ? Trim<Rest> : T;
+
+type ScalarOf<T extends string> =
+  Lowercase<Trim<T>> extends infer Name extends keyof typeof TYPE_NAMES
+    ? ScalarValues[(typeof TYPE_NAMES)[Name]]
+    : unknown;
+
+type FieldsOf<T extends string> = T extends `${infer First},${infer Rest}`
+  ? FieldsOf<First> & FieldsOf<Rest>
+  : Trim<T> extends `${infer Name}:${infer Type}`
+    ? Record<Trim<Name>, ScalarOf<Type>>
+    : Trim<T> extends `${infer Name} ${infer Type}`
+      ? Record<Name, ScalarOf<Type>>
+      : unknown;
+
+/** The type of the values that a codec reads and writes. */
+export type ValueOf<C extends Codec> = C extends { decode(payload: Uint8Array): infer T }
+  ? T
+  : C extends string
+    ? Trim<C> extends `${string}${" " | ":"}${string}`
+      ? { [Name in keyof FieldsOf<C>]: FieldsOf<C>[Name] }
+      : ScalarOf<C>
+    : never;
+
+export interface Message<T = Uint8Array> {
+  subject: string;
+  /** Undefined only for a malformed payload in PERMISSIVE mode. */
+  value: T;
+  /** Each name's values, in order. */
+  headers: Readonly<Record<string, readonly string[]>>;
+  sequence: bigint;
+  /** Nanoseconds since 1970. */
+  timestampNanos: bigint;
+  /** Set for messages from a stream. */
+  jetstream?: Plain<JetStreamMetadata>;
+  /** Set for messages from an AMQP address. */
+  amqp?: AmqpMetadata;
+  /** In PERMISSIVE mode, why the payload could not be decoded, and the payload as received. */
+  malformed?: { error: string; payload: Uint8Array };
+}
+
+export interface Batch<T = Uint8Array> {
+  /** The number of messages. Reading it decodes none. It is 0 for a batch that only reports losses. */
+  readonly length: number;
+  readonly messages: ReadonlyArray<Message<T>>;
+  /** Just after this batch. Store it and pass it as `resume` to go on from here. */
+  readonly cursor: string;
+  /** Messages gone for good, with `failOnDataLoss: false`. */
+  readonly lost: number;
+  /** Sequences deleted from the middle of the stream. */
+  readonly gaps: number;
+  /** Payloads that the codec could not read. */
+  readonly malformed: number;
+  /**
+   * Acknowledges this batch and all before it. Resolves to false if the queue is gone, in which
+   * case the broker delivers the messages again. For a log it does nothing.
+   */
+  commit(): Promise<boolean>;
+}
+
+export interface OutgoingMessage<T = Uint8Array> {
+  /** The subject, or the key for the `subjects` rules. */
+  subject?: string;
+  /** Another name for `subject`. */
+  key?: string;
+  value: T;
+  headers?: Readonly<Record<string, string | readonly string[]>>;
+  /** A stream drops a repeat of an id within its duplicate window. */
+  id?: string;
+}
+
+export interface PublishResult {
+  /** Messages confirmed, counting a copy for each subject rule, and duplicates. */
+  published: number;
+  duplicates: number;
+  /** The stream sequence of the last message. 0n outside JetStream. */
+  lastSequence: bigint;
+}
