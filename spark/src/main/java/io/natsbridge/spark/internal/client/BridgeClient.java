@@ -1,0 +1,176 @@
+package io.natsbridge.spark.internal.client;
+
+import io.grpc.CallOptions;
+import io.grpc.MethodDescriptor;
+import io.natsbridge.spark.BridgeException;
+import io.natsbridge.v1.AdvanceRequest;
+import io.natsbridge.v1.AdvanceResponse;
+import io.natsbridge.v1.Codec;
+import io.natsbridge.v1.CommitRequest;
+import io.natsbridge.v1.Cursor;
+import io.natsbridge.v1.DescribeRequest;
+import io.natsbridge.v1.HoldRequest;
+import io.natsbridge.v1.HoldResponse;
+import io.natsbridge.v1.OutgoingMessage;
+import io.natsbridge.v1.PublishRequest;
+import io.natsbridge.v1.PublishServiceGrpc;
+import io.natsbridge.v1.PublishSetup;
+import io.natsbridge.v1.ReadRequest;
+import io.natsbridge.v1.ReadResponse;
+import io.natsbridge.v1.ReadServiceGrpc;
+import io.natsbridge.v1.ReleaseRequest;
+import io.natsbridge.v1.SeekRequest;
+import io.natsbridge.v1.SeekResponse;
+import io.natsbridge.v1.SplitRequest;
+import io.natsbridge.v1.SplitResponse;
+import io.natsbridge.v1.SubscribeRequest;
+import io.natsbridge.v1.SubscribeResponse;
+import java.util.Optional;
+import java.util.concurrent.ThreadLocalRandom;
+import java.util.concurrent.TimeUnit;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+
+/** The connector's one client. Calls go to a queue's own replica first, and wait out outages. */
+public final class BridgeClient {
+  /** How long the first call of a job keeps trying, which covers a bridge that is just starting. */
+  private static final long FIRST_CONTACT_MS = 3000;
+
+  /** Longer than any chain of waits in the bridge, so that its own explanation arrives first. */
+  private static final long UNARY_TIMEOUT_MS = 60_000;
+
+  private static final long COURTESY_TIMEOUT_MS = 5000;
+  private static final Logger LOG = LoggerFactory.getLogger(BridgeClient.class);
+
+  final Endpoint endpoint;
+
+  /** Random at first, which spreads tasks over the replicas. */
+  private volatile int preferred = ThreadLocalRandom.current().nextInt(1 << 16);
+
+  public BridgeClient(Endpoint endpoint) {
+    this.endpoint = endpoint;
+  }
+
+  public Codec describe(DescribeRequest request) {
+    return unary(ReadServiceGrpc.getDescribeMethod(), request, firstContact()).getCodec();
+  }
+
+  public void checkSink(PublishSetup setup) {
+    PublishRequest empty = PublishRequest.newBuilder().setSink(setup.getSink()).setCodec(setup.getCodec()).build();
+    unary(PublishServiceGrpc.getPublishMethod(), empty, firstContact());
+  }
+
+  public SeekResponse seek(SeekRequest request) {
+    return unary(ReadServiceGrpc.getSeekMethod(), request, route(""));
+  }
+
+  public AdvanceResponse advance(AdvanceRequest request) {
+    return unary(ReadServiceGrpc.getAdvanceMethod(), request, route(request.getStart().getReplica()));
+  }
+
+  public SplitResponse split(SplitRequest request) {
+    return unary(ReadServiceGrpc.getSplitMethod(), request, route(request.getRange().getEnd().getReplica()));
+  }
+
+  public void commit(Cursor cursor) {
+    if (!cursor.getReplica().isEmpty()) {
+      CommitRequest request = CommitRequest.newBuilder().setCursor(cursor).build();
+      unary(ReadServiceGrpc.getCommitMethod(), request, route(cursor.getReplica()));
+    }
+  }
+
+  /** One try. Empty if the queue's replica did not answer. */
+  public Optional<HoldResponse> hold(Cursor cursor) {
+    return atHolder(ReadServiceGrpc.getHoldMethod(), HoldRequest.newBuilder().setCursor(cursor).build(), cursor);
+  }
+
+  /** One try: a queue that misses it expires by itself. */
+  public void release(Cursor cursor, boolean keepForReplay) {
+    ReleaseRequest request = ReleaseRequest.newBuilder().setCursor(cursor).setKeepForReplay(keepForReplay).build();
+    atHolder(ReadServiceGrpc.getReleaseMethod(), request, cursor);
+  }
+
+  public Responses<ReadResponse> read(ReadRequest request) {
+    return new Responses<>(
+        route(request.getRange().getEnd().getReplica()),
+        ReadResponse::getCursor,
+        (address, cursor) -> {
+          ReadRequest.Builder rest = request.toBuilder();
+          cursor.ifPresent(rest.getRangeBuilder()::setStart);
+          return open(address, ReadServiceGrpc.getReadMethod()).sendLast(rest.build());
+        });
+  }
+
+  public Responses<SubscribeResponse> subscribe(SubscribeRequest request) {
+    return new Responses<>(
+        route(request.getResume().getReplica()),
+        SubscribeResponse::getCursor,
+        (address, cursor) -> {
+          SubscribeRequest.Builder rest = request.toBuilder();
+          cursor.ifPresent(rest::setResume);
+          return open(address, ReadServiceGrpc.getSubscribeMethod()).sendLast(rest.build());
+        });
+  }
+
+  public Publisher publisher(PublishSetup setup) {
+    return new Publisher(this, setup);
+  }
+
+  /** For a caller that must wait for each message. It costs one round trip, where a stream costs more. */
+  public void publish(PublishSetup setup, OutgoingMessage message) {
+    PublishRequest request =
+        PublishRequest.newBuilder().setSink(setup.getSink()).setCodec(setup.getCodec()).addMessages(message).build();
+    unary(PublishServiceGrpc.getPublishMethod(), request, route(""));
+  }
+
+  <Q, R> Exchange<Q, R> open(String address, MethodDescriptor<Q, R> method) {
+    return new Exchange<>(endpoint, address, method, CallOptions.DEFAULT);
+  }
+
+  Route route(String holder) {
+    return new Route(this, holder, endpoint.retryTimeoutMs);
+  }
+
+  String preferredAddress() {
+    return endpoint.addresses.get(preferred % endpoint.addresses.size());
+  }
+
+  void preferNext() {
+    preferred = (preferred + 1) % endpoint.addresses.size();
+  }
+
+  private Route firstContact() {
+    return new Route(this, "", Math.min(FIRST_CONTACT_MS, endpoint.retryTimeoutMs));
+  }
+
+  private <Q, R> R unary(MethodDescriptor<Q, R> method, Q request, Route route) {
+    while (true) {
+      try {
+        return once(route.address(), method, request, UNARY_TIMEOUT_MS);
+      } catch (BridgeException e) {
+        route.failed(e);
+      }
+    }
+  }
+
+  private <Q, R> Optional<R> atHolder(MethodDescriptor<Q, R> method, Q request, Cursor cursor) {
+    if (cursor.getReplica().isEmpty()) {
+      return Optional.empty();
+    }
+    try {
+      return Optional.of(once(cursor.getReplica(), method, request, COURTESY_TIMEOUT_MS));
+    } catch (BridgeException e) {
+      LOG.warn("{} failed: {}", method.getBareMethodName(), e.getMessage());
+      return Optional.empty();
+    }
+  }
+
+  private <Q, R> R once(String address, MethodDescriptor<Q, R> method, Q request, long timeoutMs) {
+    CallOptions options = CallOptions.DEFAULT.withDeadlineAfter(timeoutMs, TimeUnit.MILLISECONDS);
+    try (Exchange<Q, R> exchange = new Exchange<>(endpoint, address, method, options)) {
+      R response = exchange.sendLast(request).receive();
+      exchange.receive();
+      return response;
+    }
+  }
+}

@@ -1,0 +1,112 @@
+package io.natsbridge.spark.internal.client;
+
+import io.grpc.CallOptions;
+import io.grpc.ClientCall;
+import io.grpc.ConnectivityState;
+import io.grpc.ManagedChannel;
+import io.grpc.Metadata;
+import io.grpc.MethodDescriptor;
+import io.grpc.Status;
+import io.natsbridge.spark.BridgeException;
+import java.util.Optional;
+import java.util.concurrent.BlockingQueue;
+import java.util.concurrent.CountDownLatch;
+import java.util.concurrent.LinkedBlockingQueue;
+import java.util.concurrent.TimeUnit;
+
+/** One try of a call, as blocking steps. It takes responses only as fast as they are used. */
+final class Exchange<Q, R> implements AutoCloseable {
+  private static final long CONNECT_TIMEOUT_MS = 5000;
+  private static final int RESPONSES_AHEAD = 2;
+  private static final Metadata.Key<String> AUTHORIZATION =
+      Metadata.Key.of("authorization", Metadata.ASCII_STRING_MARSHALLER);
+
+  private final BlockingQueue<Optional<R>> responses = new LinkedBlockingQueue<>();
+  private final ClientCall<Q, R> call;
+  private volatile BridgeException failure;
+
+  Exchange(Endpoint endpoint, String address, MethodDescriptor<Q, R> method, CallOptions options) {
+    ManagedChannel channel = Channels.to(address, endpoint.tls);
+    awaitConnection(channel, address);
+    Metadata headers = new Metadata();
+    if (!endpoint.token.isEmpty()) {
+      headers.put(AUTHORIZATION, "Bearer " + endpoint.token);
+    }
+    call = channel.newCall(method, options);
+    call.start(
+        new ClientCall.Listener<R>() {
+          @Override
+          public void onMessage(R response) {
+            responses.add(Optional.of(response));
+          }
+
+          @Override
+          public void onClose(Status status, Metadata trailers) {
+            failure = status.isOk() ? null : Failures.of(status, trailers, address);
+            responses.add(Optional.empty());
+          }
+        },
+        headers);
+    call.request(RESPONSES_AHEAD);
+  }
+
+  void send(Q request) {
+    call.sendMessage(request);
+  }
+
+  Exchange<Q, R> sendLast(Q request) {
+    call.sendMessage(request);
+    call.halfClose();
+    return this;
+  }
+
+  /** The next response, or null at the end. Keep-alive pings bound the wait for a bridge that is gone. */
+  R receive() {
+    try {
+      Optional<R> response = responses.take();
+      if (response.isPresent()) {
+        call.request(1);
+        return response.get();
+      }
+    } catch (InterruptedException e) {
+      close();
+      throw Failures.interrupted(e);
+    }
+    if (failure != null) {
+      throw failure;
+    }
+    return null;
+  }
+
+  @Override
+  public void close() {
+    call.cancel("The caller is done", null);
+  }
+
+  /** gRPC would wait 20 s for a silent host. A channel that has failed is let through, so that the call says why. */
+  private static void awaitConnection(ManagedChannel channel, String address) {
+    long deadline = System.nanoTime() + TimeUnit.MILLISECONDS.toNanos(CONNECT_TIMEOUT_MS);
+    ConnectivityState state = channel.getState(true);
+    while (state == ConnectivityState.IDLE || state == ConnectivityState.CONNECTING) {
+      if (!changes(channel, state, deadline - System.nanoTime())) {
+        throw Failures.unreachable(address, "no answer in time");
+      }
+      state = channel.getState(true);
+    }
+    if (state == ConnectivityState.TRANSIENT_FAILURE) {
+      // gRPC's own pause between attempts grows to two minutes.
+      channel.resetConnectBackoff();
+      changes(channel, state, TimeUnit.MILLISECONDS.toNanos(50));
+    }
+  }
+
+  private static boolean changes(ManagedChannel channel, ConnectivityState state, long nanos) {
+    CountDownLatch changed = new CountDownLatch(1);
+    channel.notifyWhenStateChanged(state, changed::countDown);
+    try {
+      return changed.await(nanos, TimeUnit.NANOSECONDS);
+    } catch (InterruptedException e) {
+      throw Failures.interrupted(e);
+    }
+  }
+}

@@ -1,0 +1,81 @@
+package io.natsbridge.spark.internal.client;
+
+import com.fasterxml.jackson.databind.node.JsonNodeFactory;
+import java.io.IOException;
+import java.nio.charset.StandardCharsets;
+import java.nio.file.Files;
+import java.nio.file.Paths;
+import java.util.Arrays;
+import java.util.List;
+import java.util.Locale;
+import java.util.regex.Matcher;
+import java.util.regex.Pattern;
+import java.util.stream.Collectors;
+
+/** Reads and shows text that users typed. */
+public final class Text {
+  private static final Pattern QUANTITY = Pattern.compile("(\\d+(?:\\.\\d+)?) *([a-z]*) *");
+  private static final String[] TIME_UNITS = {
+    "ms|millis|milliseconds?", "s|secs?|seconds?", "m|mins?|minutes?", "h|hrs?|hours?", "d|days?", "w|weeks?"
+  };
+  private static final long[] UNIT_MS = {1, 1000, 60_000, 3_600_000, 86_400_000, 604_800_000};
+
+  private Text() {}
+
+  /** Escaped, so that it stays on one line. */
+  public static String quote(String text) {
+    return JsonNodeFactory.instance.textNode(text).toString();
+  }
+
+  /** Splits on commas, ignoring spaces around items and empty items. */
+  public static List<String> list(String text) {
+    return Arrays.stream(text.split(",")).map(String::trim).filter(item -> !item.isEmpty()).collect(Collectors.toList());
+  }
+
+  /** Milliseconds in "30s" or "1h30m". */
+  public static long millis(String text) {
+    Matcher part = QUANTITY.matcher(text.trim().toLowerCase(Locale.ROOT));
+    double total = 0;
+    do {
+      int unit = part.lookingAt() ? timeUnit(part.group(2)) : -1;
+      if (unit < 0) {
+        throw new IllegalArgumentException("a duration with a unit, as in 500ms, 30s or 5m");
+      }
+      total += Double.parseDouble(part.group(1)) * UNIT_MS[unit];
+      part.region(part.end(), part.regionEnd());
+    } while (part.regionStart() < part.regionEnd());
+    return Math.round(total);
+  }
+
+  /** Bytes in "4096", "10MiB" or "10m". As elsewhere in Spark, every unit is a power of 1,024. */
+  public static long bytes(String text) {
+    Matcher size = QUANTITY.matcher(text.trim().toLowerCase(Locale.ROOT));
+    if (size.matches() && size.group(2).matches("b?|[kmgt](i|b|ib)?")) {
+      int power = size.group(2).isEmpty() ? 0 : "bkmgt".indexOf(size.group(2).charAt(0));
+      long bytes = (long) (Double.parseDouble(size.group(1)) * Math.pow(1024, power));
+      if (bytes > 0) {
+        return bytes;
+      }
+    }
+    throw new IllegalArgumentException("a size, as in 4096, 512KiB or 10MiB");
+  }
+
+  /** The text of a file on this machine. {@code setting} names it in the error. */
+  public static String file(String setting, String path) {
+    try {
+      return new String(Files.readAllBytes(Paths.get(path)), StandardCharsets.UTF_8).replace("\uFEFF", "");
+    } catch (IOException e) {
+      String shown = path.contains("\n") ? "the value, which must be a path and not the file's text" : quote(path);
+      throw new IllegalArgumentException(setting + ": cannot read " + shown + " (" + e.getClass().getSimpleName() + ").");
+    }
+  }
+
+  private static int timeUnit(String spelling) {
+    for (int i = 0; i < TIME_UNITS.length; i++) {
+      if (spelling.matches(TIME_UNITS[i])) {
+        return i;
+      }
+    }
+    return -1;
+  }
+}

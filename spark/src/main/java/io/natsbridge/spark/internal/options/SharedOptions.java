@@ -1,0 +1,84 @@
+package io.natsbridge.spark.internal.options;
+
+import io.natsbridge.spark.internal.client.Endpoint;
+import io.natsbridge.v1.Codec;
+import io.natsbridge.v1.Compression;
+import io.natsbridge.v1.Connection;
+import io.natsbridge.v1.Credentials;
+import io.natsbridge.v1.Storage;
+import io.natsbridge.v1.StreamSetup;
+import java.util.Optional;
+
+/** The options that sources and sinks have in common. */
+public final class SharedOptions {
+  private SharedOptions() {}
+
+  /** Files are read here, on the driver, so executors need no copy of them. */
+  public static Endpoint endpoint(Options options) {
+    String ca = options.file("tlsCa").orElse("");
+    String cert = options.file("tlsCert").orElse("");
+    String key = options.file("tlsKey").orElse("");
+    if (cert.isEmpty() != key.isEmpty()) {
+      throw new IllegalArgumentException("The options tlsCert and tlsKey go together. Set both.");
+    }
+    boolean tls = options.flag("tls").orElse(!(ca + cert).isEmpty());
+    Optional<String> tokenFile = options.file("tokenFile");
+    return new Endpoint(
+        options.text("bridge").orElse(null),
+        options.text("token").orElse(tokenFile.orElse(null)),
+        tls ? new Endpoint.Tls(ca, cert, key) : null,
+        options.millis("retryTimeout").orElse(Endpoint.DEFAULT_RETRY_TIMEOUT_MS));
+  }
+
+  /** The options of the other kind of broker are never asked for, so they count as mistakes. */
+  static Connection connection(Options options) {
+    String broker = options.text("address").isPresent() ? "amqp" : "nats";
+    Connection.Builder connection = Connection.newBuilder().setUrl(options.text(broker + "Url").orElse(""));
+    if (connection.getUrl().contains("@")) {
+      // Spark hides an option in plans by its name, and "password" is a name that it knows.
+      throw new IllegalArgumentException(
+          "Option " + broker + "Url has credentials, which plans would show. Use " + broker + "User and " + broker + "Password.");
+    }
+    Credentials.Builder credentials = connection.getCredentialsBuilder();
+    options.raw(broker + "User").ifPresent(credentials::setUser);
+    options.raw(broker + "Password").ifPresent(credentials::setPassword);
+    options.file(broker + "TlsCa").ifPresent(credentials::setTlsCa);
+    options.file(broker + "TlsCert").ifPresent(credentials::setTlsCert);
+    options.file(broker + "TlsKey").ifPresent(credentials::setTlsKey);
+    if (broker.equals("nats")) {
+      options.raw("natsToken").ifPresent(credentials::setToken);
+      options.file("natsNkey").ifPresent(credentials::setNkeySeed);
+      options.file("natsCreds").ifPresent(credentials::setCreds);
+      options.text("jetstreamDomain").ifPresent(connection::setJetstreamDomain);
+      if (connection.hasJetstreamDomain() && options.text("jetstreamApiPrefix").isPresent()) {
+        throw new IllegalArgumentException("Set jetstreamDomain or jetstreamApiPrefix, not both.");
+      }
+      options.text("jetstreamApiPrefix").ifPresent(connection::setJetstreamApiPrefix);
+    }
+    return connection.build();
+  }
+
+  static Codec.Builder codec(Options options) {
+    Codec.Builder codec = Codec.newBuilder();
+    options.text("codec").ifPresent(codec::setText);
+    options
+        .choice("compression", new String[] {"none", "zlib", "gzip"},
+            Compression.COMPRESSION_UNSPECIFIED, Compression.COMPRESSION_ZLIB, Compression.COMPRESSION_GZIP)
+        .ifPresent(codec::setCompression);
+    return codec;
+  }
+
+  /** Empty unless one of its options is set. */
+  static Optional<StreamSetup> streamSetup(Options options) {
+    StreamSetup.Builder setup = StreamSetup.newBuilder();
+    options.flag("createStream").ifPresent(setup::setCreate);
+    options.count("replicas").ifPresent(setup::setReplicas);
+    storage(options, "storage").ifPresent(setup::setStorage);
+    setup.addAllSubjects(options.list("streamSubjects"));
+    return Optional.of(setup.build()).filter(built -> !built.equals(StreamSetup.getDefaultInstance()));
+  }
+
+  public static Optional<Storage> storage(Options options, String name) {
+    return options.choice(name, new String[] {"file", "memory"}, Storage.STORAGE_FILE, Storage.STORAGE_MEMORY);
+  }
+}

@@ -1,0 +1,85 @@
+package io.natsbridge.spark.internal.options;
+
+import io.natsbridge.spark.internal.client.BridgeClient;
+import io.natsbridge.spark.internal.client.Endpoint;
+import io.natsbridge.spark.internal.client.Times;
+import io.natsbridge.spark.internal.read.Bounds;
+import io.natsbridge.spark.internal.read.EnvelopeRows;
+import io.natsbridge.spark.internal.read.ReadPlan;
+import io.natsbridge.v1.AmqpFormat;
+import io.natsbridge.v1.Codec;
+import io.natsbridge.v1.Decoding;
+import io.natsbridge.v1.DescribeRequest;
+import io.natsbridge.v1.DurableMode;
+import io.natsbridge.v1.MalformedMode;
+import io.natsbridge.v1.Position;
+import io.natsbridge.v1.Source;
+import java.util.Map;
+
+/** Turns the options of {@code format("nats-bridge")} into requests. The bridge judges their meaning. */
+public final class SourceOptions {
+  private SourceOptions() {}
+
+  public static ReadPlan parse(Map<String, String> given) {
+    Options options = new Options(given);
+    Endpoint endpoint = SharedOptions.endpoint(options);
+    Source source = source(options);
+    Codec.Builder codec = SharedOptions.codec(options);
+    options.flag("allowTrailingBytes").ifPresent(codec::setAllowTrailingBytes);
+    MalformedMode mode =
+        options
+            .choice("mode", new String[] {"FAILFAST", "PERMISSIVE", "DROPMALFORMED"},
+                MalformedMode.MALFORMED_MODE_UNSPECIFIED, MalformedMode.MALFORMED_MODE_KEEP, MalformedMode.MALFORMED_MODE_DROP)
+            .orElse(MalformedMode.MALFORMED_MODE_UNSPECIFIED);
+    Bounds bounds = bounds(options);
+    options.requireAllKnown("source");
+
+    DescribeRequest.Builder describe = DescribeRequest.newBuilder().setSource(source).setCodec(codec);
+    Codec resolved = new BridgeClient(endpoint).describe(describe.addPositions(bounds.start).addPositions(bounds.end).build());
+    Decoding decoding = Decoding.newBuilder().setCodec(resolved).setMalformed(mode).build();
+    return new ReadPlan(endpoint, source, decoding, bounds, new EnvelopeRows(resolved, mode));
+  }
+
+  /** The limits of a trigger, and how far it is cut. */
+  public static Bounds limits(Options options, Position start, Position end) {
+    return new Bounds(
+        start,
+        end,
+        options.count("maxMessagesPerTrigger", 1, Long.MAX_VALUE).orElse(0L),
+        options.bytes("maxBytesPerTrigger").orElse(0L),
+        options.count("minPartitions").orElse(0));
+  }
+
+  private static Bounds bounds(Options options) {
+    return limits(options, position(options, "startingPosition"), position(options, "endingPosition"));
+  }
+
+  private static Position position(Options options, String name) {
+    Position.Builder position = Position.newBuilder();
+    options.text(name).ifPresent(position::setText);
+    return position.build();
+  }
+
+  private static Source source(Options options) {
+    Source.Builder source = Source.newBuilder().setConnection(SharedOptions.connection(options));
+    options.text("stream").ifPresent(source::setStream);
+    source.addAllSubjects(options.list("subjects"));
+    options.text("durable").ifPresent(source::setDurable);
+    options.text("queueGroup").ifPresent(source::setQueueGroup);
+    options.text("address").ifPresent(source::setAddress);
+    source.setTolerateDataLoss(!options.flag("failOnDataLoss").orElse(true));
+    SharedOptions.streamSetup(options).ifPresent(source::setStreamSetup);
+    options
+        .choice("durableMode", new String[] {"create", "bind", "update"},
+            DurableMode.DURABLE_MODE_UNSPECIFIED, DurableMode.DURABLE_MODE_BIND, DurableMode.DURABLE_MODE_UPDATE)
+        .ifPresent(mode -> source.getDurableSettingsBuilder().setMode(mode));
+    options.millis("ackWait").ifPresent(ms -> source.getDurableSettingsBuilder().setAckWait(Times.duration(ms)));
+    options.count("maxInFlight").ifPresent(most -> source.getDurableSettingsBuilder().setMaxInFlight(most));
+    options.count("parallelPulls").ifPresent(pulls -> source.getDurableSettingsBuilder().setParallelPulls(pulls));
+    options
+        .choice("amqpFormat", new String[] {"body", "json"}, AmqpFormat.AMQP_FORMAT_UNSPECIFIED, AmqpFormat.AMQP_FORMAT_JSON)
+        .ifPresent(format -> source.getAmqpSettingsBuilder().setFormat(format));
+    options.flag("reliable").ifPresent(reliable -> source.getAmqpSettingsBuilder().setUnreliable(!reliable));
+    return source.build();
+  }
+}

@@ -1,0 +1,162 @@
+package io.natsbridge.spark.internal.read;
+
+import io.natsbridge.v1.Codec;
+import io.natsbridge.v1.Envelope;
+import io.natsbridge.v1.EnvelopePart;
+import io.natsbridge.v1.Header;
+import io.natsbridge.v1.JetStreamMetadata;
+import io.natsbridge.v1.MalformedMode;
+import java.util.ArrayList;
+import java.util.Arrays;
+import java.util.EnumSet;
+import java.util.LinkedHashMap;
+import java.util.List;
+import java.util.Locale;
+import java.util.Map;
+import java.util.Set;
+import java.util.stream.Stream;
+import org.apache.spark.sql.catalyst.InternalRow;
+import org.apache.spark.sql.catalyst.expressions.GenericInternalRow;
+import org.apache.spark.sql.catalyst.util.ArrayBasedMapData;
+import org.apache.spark.sql.catalyst.util.GenericArrayData;
+import org.apache.spark.sql.catalyst.util.MapData;
+import org.apache.spark.sql.types.DataType;
+import org.apache.spark.sql.types.DataTypes;
+import org.apache.spark.sql.types.StructType;
+import org.apache.spark.unsafe.types.UTF8String;
+
+/** The columns of {@code format("nats-bridge")}. */
+public final class EnvelopeRows implements RowFormat {
+  private static final long serialVersionUID = 1L;
+  private static final MapData NO_HEADERS = map(new Object[0], new Object[0]);
+
+  private enum Column {
+    SUBJECT(DataTypes.StringType, EnvelopePart.ENVELOPE_PART_SUBJECT),
+    VALUE(null, EnvelopePart.ENVELOPE_PART_BODY),
+    HEADERS(DataTypes.createMapType(DataTypes.StringType, DataTypes.createArrayType(DataTypes.StringType)), EnvelopePart.ENVELOPE_PART_HEADERS),
+    TIMESTAMP(DataTypes.TimestampType, EnvelopePart.ENVELOPE_PART_TIMESTAMP),
+    SEQUENCE(DataTypes.LongType),
+    JETSTREAM(
+        new StructType()
+            .add("stream", DataTypes.StringType)
+            .add("timestampNanos", DataTypes.LongType)
+            .add("consumer", DataTypes.StringType)
+            .add("consumerSequence", DataTypes.LongType)
+            .add("deliveries", DataTypes.LongType)
+            .add("pending", DataTypes.LongType),
+        EnvelopePart.ENVELOPE_PART_JETSTREAM,
+        EnvelopePart.ENVELOPE_PART_TIMESTAMP),
+    ERROR(DataTypes.StringType),
+    PAYLOAD(DataTypes.BinaryType, EnvelopePart.ENVELOPE_PART_BODY);
+
+    private final DataType type;
+    private final List<EnvelopePart> needs;
+
+    Column(DataType type, EnvelopePart... needs) {
+      this.type = type;
+      this.needs = Arrays.asList(needs);
+    }
+  }
+
+  private final Codec codec;
+  private final Column[] columns;
+
+  public EnvelopeRows(Codec codec, MalformedMode mode) {
+    this(codec, EnumSet.range(Column.SUBJECT, mode == MalformedMode.MALFORMED_MODE_KEEP ? Column.PAYLOAD : Column.JETSTREAM).stream());
+  }
+
+  private EnvelopeRows(Codec codec, Stream<Column> columns) {
+    this.codec = codec;
+    this.columns = columns.toArray(Column[]::new);
+  }
+
+  @Override
+  public StructType schema() {
+    StructType schema = new StructType();
+    for (Column column : columns) {
+      schema = schema.add(column.name().toLowerCase(Locale.ROOT), column == Column.VALUE ? Values.sparkType(codec) : column.type);
+    }
+    return schema;
+  }
+
+  @Override
+  public RowFormat select(StructType wanted) {
+    return new EnvelopeRows(codec, Arrays.stream(wanted.fieldNames()).map(name -> Column.valueOf(name.toUpperCase(Locale.ROOT))));
+  }
+
+  @Override
+  public Set<EnvelopePart> unusedParts() {
+    Set<EnvelopePart> unused = EnumSet.range(EnvelopePart.ENVELOPE_PART_SUBJECT, EnvelopePart.ENVELOPE_PART_AMQP);
+    for (Column column : columns) {
+      unused.removeAll(column.needs);
+    }
+    return unused;
+  }
+
+  @Override
+  public InternalRow toRow(Envelope envelope) {
+    Object[] cells = new Object[columns.length];
+    for (int i = 0; i < cells.length; i++) {
+      cells[i] = cell(columns[i], envelope);
+    }
+    return new GenericInternalRow(cells);
+  }
+
+  /** Each header's values, in the order of first appearance. */
+  public static Map<String, List<String>> headersOf(Envelope envelope) {
+    Map<String, List<String>> headers = new LinkedHashMap<>();
+    for (Header header : envelope.getHeadersList()) {
+      headers.computeIfAbsent(header.getName(), name -> new ArrayList<>()).add(header.getValue());
+    }
+    return headers;
+  }
+
+  private Object cell(Column column, Envelope envelope) {
+    boolean malformed = !envelope.getError().isEmpty();
+    switch (column) {
+      case SUBJECT:
+        return UTF8String.fromString(envelope.getSubject());
+      case VALUE:
+        return malformed ? null : Values.toCell(codec, envelope);
+      case HEADERS:
+        return envelope.getHeadersCount() == 0 ? NO_HEADERS : headers(envelope);
+      case TIMESTAMP:
+        return nanos(envelope) / 1000;
+      case SEQUENCE:
+        return envelope.getSequence();
+      case JETSTREAM:
+        return envelope.hasJetstream() ? jetstream(envelope) : null;
+      case ERROR:
+        return malformed ? UTF8String.fromString(envelope.getError()) : null;
+      default:
+        return malformed ? envelope.getPayload().toByteArray() : null;
+    }
+  }
+
+  private static MapData headers(Envelope envelope) {
+    Map<String, List<String>> headers = headersOf(envelope);
+    return map(
+        headers.keySet().stream().map(UTF8String::fromString).toArray(),
+        headers.values().stream().map(values -> new GenericArrayData(values.stream().map(UTF8String::fromString).toArray())).toArray());
+  }
+
+  private static MapData map(Object[] keys, Object[] values) {
+    return new ArrayBasedMapData(new GenericArrayData(keys), new GenericArrayData(values));
+  }
+
+  private static InternalRow jetstream(Envelope envelope) {
+    JetStreamMetadata origin = envelope.getJetstream();
+    Object[] cells = {UTF8String.fromString(origin.getStream()), nanos(envelope), null, null, null, null};
+    if (!origin.getConsumer().isEmpty()) {
+      cells[2] = UTF8String.fromString(origin.getConsumer());
+      cells[3] = origin.getConsumerSequence();
+      cells[4] = origin.getDeliveries();
+      cells[5] = origin.getPending();
+    }
+    return new GenericInternalRow(cells);
+  }
+
+  private static long nanos(Envelope envelope) {
+    return envelope.getTimestamp().getSeconds() * 1_000_000_000L + envelope.getTimestamp().getNanos();
+  }
+}

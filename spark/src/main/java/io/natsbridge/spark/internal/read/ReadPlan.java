@@ -1,0 +1,65 @@
+package io.natsbridge.spark.internal.read;
+
+import io.natsbridge.spark.internal.client.BridgeClient;
+import io.natsbridge.spark.internal.client.Endpoint;
+import io.natsbridge.v1.Cursor;
+import io.natsbridge.v1.Decoding;
+import io.natsbridge.v1.Narrowing;
+import io.natsbridge.v1.Range;
+import io.natsbridge.v1.ReadRequest;
+import io.natsbridge.v1.Source;
+import io.natsbridge.v1.SplitRequest;
+import io.natsbridge.v1.SplitResponse;
+import java.util.stream.Collectors;
+import java.util.stream.Stream;
+import org.apache.spark.SparkContext;
+import org.apache.spark.sql.connector.read.PartitionReaderFactory;
+import org.apache.spark.sql.types.StructType;
+
+/** A source's options, parsed once. */
+public final class ReadPlan {
+  public final RowFormat rows;
+  final Endpoint endpoint;
+  final Source source;
+  final Decoding decoding;
+  final Bounds bounds;
+
+  public ReadPlan(Endpoint endpoint, Source source, Decoding decoding, Bounds bounds, RowFormat rows) {
+    this.endpoint = endpoint;
+    this.source = source;
+    this.decoding = decoding;
+    this.bounds = bounds;
+    this.rows = rows;
+  }
+
+  /** The same plan, for fewer columns and rows. */
+  ReadPlan pushDown(StructType columns, Narrowing narrowing) {
+    return new ReadPlan(endpoint, source.toBuilder().setNarrowing(narrowing).build(), decoding, bounds, rows.select(columns));
+  }
+
+  SplitResponse split(BridgeClient client, Cursor start, Cursor end) {
+    return client.split(
+        SplitRequest.newBuilder()
+            .setSource(source)
+            .setRange(Range.newBuilder().setStart(start).setEnd(end))
+            .setMinSplits(bounds.minPartitions)
+            .setParallelism(SparkContext.getOrCreate().defaultParallelism())
+            .build());
+  }
+
+  /** {@code checkpoint} is null for a batch query. */
+  PartitionReaderFactory readers(Checkpoint checkpoint) {
+    ReadRequest request =
+        ReadRequest.newBuilder().setSource(source).setDecoding(decoding.toBuilder().addAllOmit(rows.unusedParts())).build();
+    return new SplitReaderFactory(endpoint, request, rows, checkpoint);
+  }
+
+  /** For plans and progress reports: what is read, without the connection and its secrets. */
+  @Override
+  public String toString() {
+    String subjects = String.join(",", source.getSubjectsList());
+    return Stream.of(source.getStream(), source.getDurable(), subjects, source.getQueueGroup(), source.getAddress())
+        .filter(part -> !part.isEmpty())
+        .collect(Collectors.joining(" ", "NatsBridge[", "]"));
+  }
+}

@@ -1,0 +1,21 @@
+package io.natsbridge.spark.internal.read;
+
+import io.natsbridge.v1.Envelope;
+import io.natsbridge.v1.EnvelopePart;
+import java.io.Serializable;
+import java.util.Set;
+import org.apache.spark.sql.catalyst.InternalRow;
+import org.apache.spark.sql.types.StructType;
+
+/** How envelopes become rows. It travels to executors. */
+public interface RowFormat extends Serializable {
+  StructType schema();
+
+  /** A format with at least the given columns. */
+  RowFormat select(StructType columns);
+
+  /** The parts of an envelope that the bridge need not send. */
+  Set<EnvelopePart> unusedParts();
+
+  InternalRow toRow(Envelope envelope);
+}

@@ -1,0 +1,35 @@
+package io.natsbridge.spark.internal.read;
+
+import io.natsbridge.spark.internal.client.BridgeClient;
+import io.natsbridge.spark.internal.client.Endpoint;
+import io.natsbridge.spark.internal.client.Responses;
+import io.natsbridge.v1.ReadRequest;
+import io.natsbridge.v1.ReadResponse;
+import org.apache.spark.sql.catalyst.InternalRow;
+import org.apache.spark.sql.connector.read.InputPartition;
+import org.apache.spark.sql.connector.read.PartitionReader;
+import org.apache.spark.sql.connector.read.PartitionReaderFactory;
+
+/** Carries a query's request to the executors. */
+final class SplitReaderFactory implements PartitionReaderFactory {
+  private static final long serialVersionUID = 1L;
+
+  private final Endpoint endpoint;
+  private final ReadRequest request;
+  private final RowFormat rows;
+  private final Checkpoint checkpoint;
+
+  SplitReaderFactory(Endpoint endpoint, ReadRequest request, RowFormat rows, Checkpoint checkpoint) {
+    this.endpoint = endpoint;
+    this.request = request;
+    this.rows = rows;
+    this.checkpoint = checkpoint;
+  }
+
+  @Override
+  public PartitionReader<InternalRow> createReader(InputPartition partition) {
+    SplitPartition split = (SplitPartition) partition;
+    Responses<ReadResponse> responses = new BridgeClient(endpoint).read(request.toBuilder().setRange(split.range).build());
+    return new SplitReader(responses, rows, () -> checkpoint.markUnread(split.batchEnd));
+  }
+}

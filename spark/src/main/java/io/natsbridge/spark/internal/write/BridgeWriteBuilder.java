@@ -1,0 +1,25 @@
+package io.natsbridge.spark.internal.write;
+
+import org.apache.spark.sql.connector.write.SupportsTruncate;
+import org.apache.spark.sql.connector.write.Write;
+import org.apache.spark.sql.connector.write.WriteBuilder;
+import org.apache.spark.sql.internal.connector.SupportsStreamingUpdateAsAppend;
+
+/** A broker can only be appended to, so the update and complete output modes publish their rows too. */
+public final class BridgeWriteBuilder implements SupportsTruncate, SupportsStreamingUpdateAsAppend {
+  private final WritePlan plan;
+
+  public BridgeWriteBuilder(WritePlan plan) {
+    this.plan = plan;
+  }
+
+  @Override
+  public WriteBuilder truncate() {
+    return this;
+  }
+
+  @Override
+  public Write build() {
+    return new BridgeWrite(plan);
+  }
+}
