@@ -20,6 +20,7 @@ import { createReadService } from "./read-service.js";
 import { Readiness } from "./readiness.js";
 import { addReflection } from "./reflection.js";
 import type { Settings } from "./settings.js";
+import { keepByteOrderMarks } from "./text-encoding.js";
 
 const SERVICES = [ReadService, PublishService, InspectService];
 
@@ -31,6 +32,7 @@ export interface RunningBridge {
 export async function startBridge(settings: Settings, log: Logger): Promise<RunningBridge> {
   // grpc-js would print failures that are reported here, outside the structured log.
   if (!process.env.GRPC_VERBOSITY) setLogVerbosity(logVerbosity.NONE);
+  keepByteOrderMarks();
   const brokers = new Brokers(settings, log);
   const gate = new Gate(settings, brokers.nats.apiPrefix);
   const drain = new AbortController();

@@ -35,6 +35,8 @@ export interface AmqpParts {
   metadata: Uint8Array;
   /** The payload is text made from a typed body, so binary codecs must not read it. */
   rendered: boolean;
+  /** Why the delivery could not be read, in which case the payload is all its bytes. */
+  defect?: string;
 }
 
 /** A message that no stream stored, stamped with the time of receipt. Its queue numbers it. */

@@ -52,10 +52,9 @@ export class QueueSource implements Source {
   async advance(cursor: Cursor, terms: AdvanceTerms): Promise<Advance> {
     const { queue, start } = await this.resume(this.own(cursor), terms.settlement, terms.position);
     const horizon = await this.horizon(queue, terms.until);
-    queue.demand(Math.min(terms.maxMessages, horizon - start));
+    queue.demand(terms.maxMessages, horizon);
     if (start < horizon) await this.gather(queue, start, horizon, terms);
     const end = await this.nextEnd(queue, start, { end: horizon, messages: terms.maxMessages, bytes: terms.maxBytes });
-    if (terms.until) queue.demand(Math.min(terms.maxMessages, horizon - end));
     return {
       end: queue.cursor(end),
       lag: queue.buffer.countBetween(end, Infinity) + queue.lag,
@@ -106,14 +105,13 @@ export class QueueSource implements Source {
     let next = start;
     for (let left = terms.remaining(); left > 0; left = terms.remaining()) {
       const ready = (): boolean => {
-        queue.demand(Math.min(batchSize * 4, left, allowance(next)));
+        queue.demand(batchSize * 4, next + Math.min(left, allowance(next)));
         return queue.failure !== undefined || (buffer.tail > next && allowance(next) > 0);
       };
       await activity.until(ready, Infinity, this.call.signal);
       const messages = Math.min(batchSize, left, allowance(next));
       const batch = batchOf(queue, next, await this.nextEnd(queue, next, { end: Infinity, messages, bytes: Infinity }));
       next = batch.end.next;
-      queue.demand(Math.min(batchSize * 4, left - batch.messages.length, allowance(next)));
       yield batch;
     }
     queue.park();

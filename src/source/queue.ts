@@ -30,6 +30,8 @@ export class Queue<R = unknown> implements Intake<R> {
   private feed: Feed<R> | undefined;
   /** Unplanned messages to keep at hand. A small number leaves the rest to other readers. */
   private readAhead = 0;
+  /** No message is wanted from this position on. */
+  private wantedEnd = Infinity;
   private parked = false;
   private pins = 0;
   private announcing = false;
@@ -74,8 +76,10 @@ export class Queue<R = unknown> implements Intake<R> {
     };
   }
 
-  demand(readAhead: number): void {
-    this.parked = false;
+  demand(readAhead: number, end: number): void {
+    this.wantedEnd = end;
+    // A closing queue that pulled again would get back the very messages that it is handing back.
+    this.parked = this.closing !== undefined;
     this.readAhead = readAhead;
     this.roomChange.notify();
   }
@@ -140,7 +144,7 @@ export class Queue<R = unknown> implements Intake<R> {
 
   room(): { messages: number; bytes: number; empty: boolean } {
     const bytes = this.parked ? 0 : this.buffer.freeBytes;
-    const wanted = this.readAhead - (this.buffer.tail - this.planned);
+    const wanted = Math.min(this.planned + this.readAhead, this.wantedEnd) - this.buffer.tail;
     const messages = Math.max(0, Math.min(wanted, Math.floor(bytes / MESSAGE_OVERHEAD_BYTES)));
     return { messages, bytes, empty: this.buffer.count === 0 };
   }
@@ -151,7 +155,7 @@ export class Queue<R = unknown> implements Intake<R> {
   }
 
   put(message: Message, receipt: R): void {
-    if (this.closing || this.parked) {
+    if (this.parked) {
       this.feed?.handBack([receipt]);
       return;
     }
