@@ -1,0 +1,71 @@
+import { writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { type ConnectionOptions, connect, type NatsConnection } from "nats";
+import { Child, scratchFolder } from "./child.js";
+import { freePort } from "./ports.js";
+import { currentNatsServer, oldNatsServer } from "./tools.js";
+import { until } from "./until.js";
+
+export interface NatsOptions {
+  /** Use nats-server 2.9. */
+  old?: boolean;
+  /** Lines for the configuration file. */
+  config?: string;
+  /** Lines for the jetstream block, or false to leave JetStream off. */
+  jetstream?: string | false;
+  port?: number;
+}
+
+/** A real nats-server on loopback, which can be killed and started again on the same port and data. */
+export class NatsServer {
+  child!: Child;
+
+  private constructor(
+    private readonly binary: string,
+    private readonly configFile: string,
+    readonly port: number,
+  ) {}
+
+  static async start({ old, config = "", jetstream = "", port }: NatsOptions = {}): Promise<NatsServer> {
+    const folder = scratchFolder();
+    const binary = await (old ? oldNatsServer() : currentNatsServer());
+    const server = new NatsServer(binary, join(folder, "nats.conf"), port ?? (await freePort()));
+    const store = jetstream === false ? "" : `jetstream { store_dir: "${folder}"\n${jetstream} }`;
+    writeFileSync(server.configFile, `listen: 127.0.0.1:${server.port}\n${store}\n${config}\n`);
+    await server.restart();
+    return server;
+  }
+
+  get url(): string {
+    return `nats://127.0.0.1:${this.port}`;
+  }
+
+  async restart(): Promise<void> {
+    await this.child?.kill();
+    this.child = new Child(this.binary, ["-c", this.configFile]);
+    await this.child.waitFor(/Server is ready/, 120_000);
+  }
+
+  connect(options: ConnectionOptions = {}): Promise<NatsConnection> {
+    return connect({ servers: this.url, maxReconnectAttempts: -1, reconnectTimeWait: 50, ...options });
+  }
+}
+
+/** Three nodes, named n0 to n2, once they have a JetStream leader. */
+export async function startCluster(): Promise<NatsServer[]> {
+  const ports = [await freePort(), await freePort(), await freePort()];
+  const routes = ports.map((port) => `nats://127.0.0.1:${port}`).join(", ");
+  const nodes = await Promise.all(
+    ports.map((port, i) =>
+      NatsServer.start({
+        config: `server_name: n${i}\ncluster { name: c, listen: 127.0.0.1:${port}, routes: [${routes}] }`,
+      }),
+    ),
+  );
+  const nc = await nodes[0].connect();
+  const manager = await nc.jetstreamManager({ checkAPI: false, timeout: 1000 });
+  const probe = { name: "PROBE", subjects: ["probe"], num_replicas: 3 };
+  await until(() => manager.streams.add(probe).catch(() => undefined), "the cluster to form", 60_000);
+  await nc.close();
+  return nodes;
+}

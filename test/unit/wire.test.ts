@@ -1,0 +1,117 @@
+import { fromBinary, toBinary } from "@bufbuild/protobuf";
+import fc from "fast-check";
+import { expect, test } from "vitest";
+import { PublishStreamRequestSchema } from "../../gen/natsbridge/v1/publish_pb.js";
+import { ReadResponseSchema, SubscribeResponseSchema } from "../../gen/natsbridge/v1/read_pb.js";
+import { EnvelopeReader, skimResponse } from "../../src/client/envelope-reader.js";
+import { Outbox } from "../../src/client/outbox.js";
+import { createEncoder, nameFields } from "../../src/codec/payload.js";
+import { unwrapValue } from "../../src/codec/value.js";
+import { AckReader } from "../../src/nats/delivery.js";
+import { EnvelopeWriter } from "../../src/server/envelope-writer.js";
+import { keepByteOrderMarks } from "../../src/server/text-encoding.js";
+import { toNanos } from "../../src/text/time.js";
+import { bytes, text, typedValues } from "../support/arbitraries.js";
+
+keepByteOrderMarks();
+
+const count = fc.maxSafeNat();
+const header = fc.record({ name: fc.oneof(text, fc.constantFrom("a", "__proto__")), value: text });
+const message = fc.record({
+  subject: fc.oneof(fc.string(), text),
+  headers: fc.array(header),
+  sequence: count,
+  seconds: fc.nat(2 ** 33),
+  nanos: fc.nat(999_999_999),
+  jetstream: fc.record({
+    stream: fc.constantFrom("A", "Ü"),
+    consumer: text,
+    consumerSequence: count,
+    deliveries: count,
+    pending: count,
+  }),
+});
+
+test("the fast writer, the generated code and the fast reader agree on every envelope", () => {
+  fc.assert(
+    fc.property(typedValues, fc.array(message), ({ layout, value }, messages) => {
+      const writer = new EnvelopeWriter(layout, []);
+      const payload = createEncoder(layout)(value);
+      for (const one of messages)
+        writer.write({ ...one, subject: Buffer.from(one.subject) }, payload, layout === "bytes" ? undefined : value);
+      const generated = fromBinary(ReadResponseSchema, writer.out.bytes);
+      const fast = new EnvelopeReader(Buffer.from(toBinary(ReadResponseSchema, generated)), layout).messages();
+      expect([skimResponse(writer.out.bytes).count, generated.messages.length]).toEqual([
+        messages.length,
+        messages.length,
+      ]);
+      for (const [i, { subject, headers, sequence, jetstream, ...time }] of messages.entries()) {
+        const { body, ...envelope } = generated.messages[i];
+        expect(envelope).toMatchObject({
+          headers,
+          sequence: BigInt(sequence),
+          jetstream: { pending: BigInt(jetstream.pending) },
+        });
+        expect(body.case === "payload" ? body.value : unwrapValue(body.value)).toEqual(value);
+        expect(fast[i]).toMatchObject({
+          subject,
+          sequence: BigInt(sequence),
+          timestampNanos: toNanos(time),
+          jetstream: { stream: jetstream.stream, consumer: jetstream.consumer },
+        });
+        expect(fast[i].value).toEqual(typeof layout === "string" ? value : nameFields(layout, value));
+        expect(Object.values(fast[i].headers).flat().sort()).toEqual(headers.map((line) => line.value).sort());
+      }
+    }),
+  );
+});
+
+test("a subject that is not UTF-8 still makes a valid envelope", () => {
+  const writer = new EnvelopeWriter("bytes", []);
+  writer.write({ subject: Buffer.of(97, 0xff), sequence: 1, seconds: 0, nanos: 0 }, Buffer.of(), undefined);
+  expect(fromBinary(ReadResponseSchema, writer.out.bytes).messages[0].subject).toBe("a\ufffd");
+});
+
+test("Read and Subscribe responses have the same fields, so one writer serves both", () => {
+  const shape = (schema) => schema.fields.map(({ name, number, message }) => [name, number, message?.typeName]);
+  expect(shape(SubscribeResponseSchema)).toEqual(shape(ReadResponseSchema));
+});
+
+test("the SDK's publish requests are what the generated code reads", () => {
+  fc.assert(
+    fc.property(
+      fc.array(fc.record({ subject: text, value: bytes, id: text, note: text }), { minLength: 1 }),
+      (messages) => {
+        const outbox = new Outbox();
+        for (const { note, ...one } of messages) outbox.add({ ...one, headers: { note: [note, "again"] } });
+        const { messages: read } = fromBinary(PublishStreamRequestSchema, outbox.seal().request).step.value;
+        expect(
+          read.map(({ subject, body, id, headers }) => [
+            subject,
+            body.value.toString("hex"),
+            id,
+            headers.map(({ value }) => value),
+          ]),
+        ).toEqual(
+          messages.map(({ subject, value, id, note }) => [subject, value.toString("hex"), id, [note, "again"]]),
+        );
+      },
+    ),
+  );
+});
+
+test.each(["$JS.ACK.S.c.2.77.5.1700000000123456789.9", "$JS.ACK.hub.ACCOUNT.S.c.2.77.5.1700000000123456789.9.extra"])(
+  "the ack subject %s gives exact numbers",
+  (reply) => {
+    const ack = new AckReader();
+    ack.read(Buffer.from(reply));
+    expect(ack).toMatchObject({
+      deliveries: 2,
+      sequence: 77,
+      consumerSequence: 5,
+      seconds: 1_700_000_000,
+      nanos: 123_456_789,
+      pending: 9,
+    });
+  },
+);
