@@ -12,7 +12,10 @@ public final class BridgeException extends RuntimeException {
     this.reason = reason;
   }
 
-  /** The stable cause, such as "STREAM_NOT_FOUND": an ErrorReason of the contract, without its prefix. */
+  /**
+   * The stable cause, such as "STREAM_NOT_FOUND": an ErrorReason of the contract, without its
+   * prefix.
+   */
   public String reason() {
     return reason;
   }

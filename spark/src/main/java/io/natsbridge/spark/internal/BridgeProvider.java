@@ -10,7 +10,9 @@ import org.apache.spark.sql.sources.DataSourceRegister;
 import org.apache.spark.sql.types.StructType;
 import org.apache.spark.sql.util.CaseInsensitiveStringMap;
 
-/** A Spark format that runs on the bridge. A format says only how options become requests and rows. */
+/**
+ * A Spark format that runs on the bridge. A format says only how options become requests and rows.
+ */
 public abstract class BridgeProvider implements TableProvider, DataSourceRegister {
   /** Asks the bridge, so that bad options fail when the DataFrame is made. */
   protected abstract ReadPlan planRead(Map<String, String> options);
@@ -29,7 +31,8 @@ public abstract class BridgeProvider implements TableProvider, DataSourceRegiste
   }
 
   @Override
-  public final Table getTable(StructType schema, Transform[] partitioning, Map<String, String> options) {
+  public final Table getTable(
+      StructType schema, Transform[] partitioning, Map<String, String> options) {
     return new BridgeTable(this, schema, options);
   }
 }

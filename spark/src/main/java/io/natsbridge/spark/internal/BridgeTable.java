@@ -81,7 +81,10 @@ final class BridgeTable implements SupportsRead, SupportsWrite {
     String actual = plan.rows.schema().catalogString();
     if (!actual.equals(schema.catalogString())) {
       throw new IllegalArgumentException(
-          name() + " has the columns " + actual + ". Leave the schema out, and set codec to type the value.");
+          name()
+              + " has the columns "
+              + actual
+              + ". Leave the schema out, and set codec to type the value.");
     }
     return new BridgeScanBuilder(plan);
   }

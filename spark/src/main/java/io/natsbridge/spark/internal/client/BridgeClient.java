@@ -56,7 +56,8 @@ public final class BridgeClient {
   }
 
   public void checkSink(PublishSetup setup) {
-    PublishRequest empty = PublishRequest.newBuilder().setSink(setup.getSink()).setCodec(setup.getCodec()).build();
+    PublishRequest empty =
+        PublishRequest.newBuilder().setSink(setup.getSink()).setCodec(setup.getCodec()).build();
     unary(PublishServiceGrpc.getPublishMethod(), empty, firstContact());
   }
 
@@ -65,11 +66,13 @@ public final class BridgeClient {
   }
 
   public AdvanceResponse advance(AdvanceRequest request) {
-    return unary(ReadServiceGrpc.getAdvanceMethod(), request, route(request.getStart().getReplica()));
+    return unary(
+        ReadServiceGrpc.getAdvanceMethod(), request, route(request.getStart().getReplica()));
   }
 
   public SplitResponse split(SplitRequest request) {
-    return unary(ReadServiceGrpc.getSplitMethod(), request, route(request.getRange().getEnd().getReplica()));
+    return unary(
+        ReadServiceGrpc.getSplitMethod(), request, route(request.getRange().getEnd().getReplica()));
   }
 
   public void commit(Cursor cursor) {
@@ -81,12 +84,16 @@ public final class BridgeClient {
 
   /** One try. Empty if the queue's replica did not answer. */
   public Optional<HoldResponse> hold(Cursor cursor) {
-    return atHolder(ReadServiceGrpc.getHoldMethod(), HoldRequest.newBuilder().setCursor(cursor).build(), cursor);
+    return atHolder(
+        ReadServiceGrpc.getHoldMethod(),
+        HoldRequest.newBuilder().setCursor(cursor).build(),
+        cursor);
   }
 
   /** One try: a queue that misses it expires by itself. */
   public void release(Cursor cursor, boolean keepForReplay) {
-    ReleaseRequest request = ReleaseRequest.newBuilder().setCursor(cursor).setKeepForReplay(keepForReplay).build();
+    ReleaseRequest request =
+        ReleaseRequest.newBuilder().setCursor(cursor).setKeepForReplay(keepForReplay).build();
     atHolder(ReadServiceGrpc.getReleaseMethod(), request, cursor);
   }
 
@@ -116,10 +123,17 @@ public final class BridgeClient {
     return new Publisher(this, setup);
   }
 
-  /** For a caller that must wait for each message. It costs one round trip, where a stream costs more. */
+  /**
+   * For a caller that must wait for each message. It costs one round trip, where a stream costs
+   * more.
+   */
   public void publish(PublishSetup setup, OutgoingMessage message) {
     PublishRequest request =
-        PublishRequest.newBuilder().setSink(setup.getSink()).setCodec(setup.getCodec()).addMessages(message).build();
+        PublishRequest.newBuilder()
+            .setSink(setup.getSink())
+            .setCodec(setup.getCodec())
+            .addMessages(message)
+            .build();
     unary(PublishServiceGrpc.getPublishMethod(), request, route(""));
   }
 

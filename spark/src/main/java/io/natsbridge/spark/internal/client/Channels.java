@@ -16,16 +16,20 @@ import java.util.List;
 import java.util.Map;
 import java.util.concurrent.TimeUnit;
 
-/** The JVM's channels, shared by every query and task that has the same address and TLS settings. */
+/**
+ * The JVM's channels, shared by every query and task that has the same address and TLS settings.
+ */
 final class Channels {
   private static final int MAX_CHANNELS = 256;
   private static final int MAX_RESPONSE_BYTES = 128 << 20;
-  private static final Map<List<String>, ManagedChannel> OPEN = new LinkedHashMap<>(16, 0.75f, true);
+  private static final Map<List<String>, ManagedChannel> OPEN =
+      new LinkedHashMap<>(16, 0.75f, true);
 
   private Channels() {}
 
   static synchronized ManagedChannel to(String address, Endpoint.Tls tls) {
-    List<String> key = tls == null ? Arrays.asList(address) : Arrays.asList(address, tls.ca, tls.cert, tls.key);
+    List<String> key =
+        tls == null ? Arrays.asList(address) : Arrays.asList(address, tls.ca, tls.cert, tls.key);
     ManagedChannel channel = OPEN.computeIfAbsent(key, unused -> create(address, tls));
     if (OPEN.size() > MAX_CHANNELS) {
       // Calls in progress on the least recently used channel still finish.

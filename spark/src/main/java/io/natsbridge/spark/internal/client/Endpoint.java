@@ -9,7 +9,9 @@ import java.util.regex.Pattern;
 import org.apache.spark.SparkEnv;
 import org.apache.spark.sql.internal.SQLConf;
 
-/** How to reach a bridge. It holds secrets: it travels to executors, but never into a checkpoint. */
+/**
+ * How to reach a bridge. It holds secrets: it travels to executors, but never into a checkpoint.
+ */
 public final class Endpoint implements Serializable {
   public static final long DEFAULT_RETRY_TIMEOUT_MS = 30_000;
 
@@ -39,7 +41,9 @@ public final class Endpoint implements Serializable {
     }
   }
 
-  /** With null for {@code bridges}, the Spark setting spark.nats.bridge or else the default is used. */
+  /**
+   * With null for {@code bridges}, the Spark setting spark.nats.bridge or else the default is used.
+   */
   public Endpoint(String bridges, String token, Tls tls, long retryTimeoutMs) {
     String list = (bridges == null ? configuredBridge() : bridges).toLowerCase(Locale.ROOT);
     for (String address : Text.list(list)) {
@@ -48,9 +52,11 @@ public final class Endpoint implements Serializable {
     if (addresses.isEmpty()) {
       throw new IllegalArgumentException("Name a bridge, as in localhost:50051.");
     }
-    this.token = (token == null ? System.getenv().getOrDefault("NATS_BRIDGE_TOKEN", "") : token).trim();
+    this.token =
+        (token == null ? System.getenv().getOrDefault("NATS_BRIDGE_TOKEN", "") : token).trim();
     if (!this.token.matches("[!-~]*")) {
-      throw new IllegalArgumentException("A token is printable ASCII without spaces. Check how it was copied.");
+      throw new IllegalArgumentException(
+          "A token is printable ASCII without spaces. Check how it was copied.");
     }
     boolean secureScheme = list.contains("grpcs://") || list.contains("https://");
     this.tls = tls == null && secureScheme ? new Tls("", "", "") : tls;
@@ -59,10 +65,12 @@ public final class Endpoint implements Serializable {
 
   static String hostAndPort(String address) {
     boolean bareIpv6 = address.matches("[0-9a-f]*:[0-9a-f]*:[0-9a-f:.]*");
-    Matcher match = ADDRESS.matcher(bareIpv6 ? "[" + address + "]" : address.replaceFirst("^(\\d+)$", ":$1"));
+    Matcher match =
+        ADDRESS.matcher(bareIpv6 ? "[" + address + "]" : address.replaceFirst("^(\\d+)$", ":$1"));
     if (!match.matches() || (match.group(3) != null && Integer.parseInt(match.group(3)) > 65_535)) {
       throw new IllegalArgumentException(
-          Text.quote(address.replaceFirst(".*@", "")) + " is not a bridge's address. Write HOST:PORT.");
+          Text.quote(address.replaceFirst(".*@", ""))
+              + " is not a bridge's address. Write HOST:PORT.");
     }
     String defaultPort = "https".equals(match.group(1)) ? "443" : "50051";
     String host = match.group(2).isEmpty() ? "localhost" : match.group(2);
@@ -73,6 +81,7 @@ public final class Endpoint implements Serializable {
     String name = "spark.nats.bridge";
     String fallback = "localhost:50051";
     SparkEnv env = SparkEnv.get();
-    return SQLConf.get().getConfString(name, env == null ? fallback : env.conf().get(name, fallback));
+    return SQLConf.get()
+        .getConfString(name, env == null ? fallback : env.conf().get(name, fallback));
   }
 }

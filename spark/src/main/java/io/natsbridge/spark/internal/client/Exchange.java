@@ -60,7 +60,10 @@ final class Exchange<Q, R> implements AutoCloseable {
     return this;
   }
 
-  /** The next response, or null at the end. Keep-alive pings bound the wait for a bridge that is gone. */
+  /**
+   * The next response, or null at the end. Keep-alive pings bound the wait for a bridge that is
+   * gone.
+   */
   R receive() {
     try {
       Optional<R> response = responses.take();
@@ -83,7 +86,10 @@ final class Exchange<Q, R> implements AutoCloseable {
     call.cancel("The caller is done", null);
   }
 
-  /** gRPC would wait 20 s for a silent host. A channel that has failed is let through, so that the call says why. */
+  /**
+   * gRPC would wait 20 s for a silent host. A channel that has failed is let through, so that the
+   * call says why.
+   */
   private static void awaitConnection(ManagedChannel channel, String address) {
     long deadline = System.nanoTime() + TimeUnit.MILLISECONDS.toNanos(CONNECT_TIMEOUT_MS);
     ConnectivityState state = channel.getState(true);

@@ -23,15 +23,20 @@ final class Failures {
     for (Any packed : StatusProto.fromStatusAndTrailers(status, trailers).getDetailsList()) {
       ErrorReason reason = reasonIn(packed);
       if (reason != ErrorReason.UNRECOGNIZED) {
-        return new BridgeException(reason.name().substring("ERROR_REASON_".length()), status.getDescription());
+        return new BridgeException(
+            reason.name().substring("ERROR_REASON_".length()), status.getDescription());
       }
     }
-    String detail = status.getDescription() + (status.getCause() == null ? "" : ": " + status.getCause().getMessage());
+    String detail =
+        status.getDescription()
+            + (status.getCause() == null ? "" : ": " + status.getCause().getMessage());
     if (status.getCode() == Status.Code.RESOURCE_EXHAUSTED) {
-      return new BridgeException("LIMIT_EXCEEDED", detail + ". Raise the bridge's --max-request-size.");
+      return new BridgeException(
+          "LIMIT_EXCEEDED", detail + ". Raise the bridge's --max-request-size.");
     }
     // A connection that ends in mid-call shows as INTERNAL or UNKNOWN.
-    if (TRANSPORT.contains(status.getCode()) || status.getCause() instanceof IOException
+    if (TRANSPORT.contains(status.getCode())
+        || status.getCause() instanceof IOException
         || detail.matches("(?is).*(RST_STREAM|GOAWAY|end-of-stream|channel closed).*")) {
       return unreachable(address, detail);
     }
@@ -41,11 +46,18 @@ final class Failures {
   static BridgeException unreachable(String address, String detail) {
     return new BridgeException(
         "BRIDGE_UNAVAILABLE",
-        "No bridge answers at " + address + " (" + detail + "). Start one with \"nats-spark-bridge serve\","
+        "No bridge answers at "
+            + address
+            + " ("
+            + detail
+            + "). Start one with \"nats-spark-bridge serve\","
             + " or check the bridge option and the TLS settings.");
   }
 
-  /** Spark stops a query by interrupting it, and takes only some exceptions for that and not for a failure. */
+  /**
+   * Spark stops a query by interrupting it, and takes only some exceptions for that and not for a
+   * failure.
+   */
   static RuntimeException interrupted(InterruptedException cause) {
     return Failures.<RuntimeException>rethrow(cause);
   }
@@ -57,7 +69,9 @@ final class Failures {
 
   private static ErrorReason reasonIn(Any packed) {
     try {
-      return packed.is(ErrorDetail.class) ? packed.unpack(ErrorDetail.class).getReason() : ErrorReason.UNRECOGNIZED;
+      return packed.is(ErrorDetail.class)
+          ? packed.unpack(ErrorDetail.class).getReason()
+          : ErrorReason.UNRECOGNIZED;
     } catch (InvalidProtocolBufferException e) {
       return ErrorReason.UNRECOGNIZED;
     }

@@ -10,7 +10,9 @@ import io.natsbridge.v1.PublishStreamResponse;
 import java.util.ArrayDeque;
 import java.util.Deque;
 
-/** Publishes in batches, several at a time, and sends the unconfirmed ones again after an outage. */
+/**
+ * Publishes in batches, several at a time, and sends the unconfirmed ones again after an outage.
+ */
 public final class Publisher implements AutoCloseable {
   private static final int BATCH_MESSAGES = 1000;
   private static final int BATCH_BYTES = 512 * 1024;
@@ -59,7 +61,8 @@ public final class Publisher implements AutoCloseable {
         exchange.send(unconfirmed.getLast());
       }
     }
-    while (unconfirmed.size() > mayStayUnconfirmed || (exchange == null && !unconfirmed.isEmpty())) {
+    while (unconfirmed.size() > mayStayUnconfirmed
+        || (exchange == null && !unconfirmed.isEmpty())) {
       try {
         if (exchange == null) {
           open();
@@ -81,7 +84,8 @@ public final class Publisher implements AutoCloseable {
 
   private void awaitReceipt() {
     if (exchange.receive() == null) {
-      throw Failures.unreachable(route.address(), "the call ended before every batch was confirmed");
+      throw Failures.unreachable(
+          route.address(), "the call ended before every batch was confirmed");
     }
     unconfirmed.remove();
     route.progress("");

@@ -48,7 +48,8 @@ final class Route {
     } else if (error.reason().equals("BRIDGE_UNAVAILABLE")) {
       holderFailures++;
     }
-    boolean triedAll = tried >= client.endpoint.addresses.size() || (atHolder() && holderFailures == 0);
+    boolean triedAll =
+        tried >= client.endpoint.addresses.size() || (atHolder() && holderFailures == 0);
     if (triedAll && TimeUnit.NANOSECONDS.toMillis(System.nanoTime() - failingSince) >= patienceMs) {
       throw error;
     }

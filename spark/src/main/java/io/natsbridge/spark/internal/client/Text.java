@@ -16,7 +16,12 @@ import java.util.stream.Collectors;
 public final class Text {
   private static final Pattern QUANTITY = Pattern.compile("(\\d+(?:\\.\\d+)?) *([a-z]*) *");
   private static final String[] TIME_UNITS = {
-    "ms|millis|milliseconds?", "s|secs?|seconds?", "m|mins?|minutes?", "h|hrs?|hours?", "d|days?", "w|weeks?"
+    "ms|millis|milliseconds?",
+    "s|secs?|seconds?",
+    "m|mins?|minutes?",
+    "h|hrs?|hours?",
+    "d|days?",
+    "w|weeks?"
   };
   private static final long[] UNIT_MS = {1, 1000, 60_000, 3_600_000, 86_400_000, 604_800_000};
 
@@ -29,7 +34,10 @@ public final class Text {
 
   /** Splits on commas, ignoring spaces around items and empty items. */
   public static List<String> list(String text) {
-    return Arrays.stream(text.split(",")).map(String::trim).filter(item -> !item.isEmpty()).collect(Collectors.toList());
+    return Arrays.stream(text.split(","))
+        .map(String::trim)
+        .filter(item -> !item.isEmpty())
+        .collect(Collectors.toList());
   }
 
   /** Milliseconds in "30s" or "1h30m". */
@@ -63,10 +71,15 @@ public final class Text {
   /** The text of a file on this machine. {@code setting} names it in the error. */
   public static String file(String setting, String path) {
     try {
-      return new String(Files.readAllBytes(Paths.get(path)), StandardCharsets.UTF_8).replace("\uFEFF", "");
+      return new String(Files.readAllBytes(Paths.get(path)), StandardCharsets.UTF_8)
+          .replace("\uFEFF", "");
     } catch (IOException e) {
-      String shown = path.contains("\n") ? "the value, which must be a path and not the file's text" : quote(path);
-      throw new IllegalArgumentException(setting + ": cannot read " + shown + " (" + e.getClass().getSimpleName() + ").");
+      String shown =
+          path.contains("\n")
+              ? "the value, which must be a path and not the file's text"
+              : quote(path);
+      throw new IllegalArgumentException(
+          setting + ": cannot read " + shown + " (" + e.getClass().getSimpleName() + ").");
     }
   }
 

@@ -8,7 +8,10 @@ public final class Times {
   private Times() {}
 
   public static com.google.protobuf.Duration duration(long millis) {
-    return com.google.protobuf.Duration.newBuilder().setSeconds(millis / 1000).setNanos((int) (millis % 1000) * 1_000_000).build();
+    return com.google.protobuf.Duration.newBuilder()
+        .setSeconds(millis / 1000)
+        .setNanos((int) (millis % 1000) * 1_000_000)
+        .build();
   }
 
   public static long millis(com.google.protobuf.Duration duration) {
@@ -16,7 +19,10 @@ public final class Times {
   }
 
   public static Timestamp timestamp(Instant instant) {
-    return Timestamp.newBuilder().setSeconds(instant.getEpochSecond()).setNanos(instant.getNano()).build();
+    return Timestamp.newBuilder()
+        .setSeconds(instant.getEpochSecond())
+        .setNanos(instant.getNano())
+        .build();
   }
 
   public static Instant instant(Timestamp timestamp) {

@@ -18,7 +18,8 @@ import org.apache.commons.text.similarity.LevenshteinDistance;
 /** A query's options. It notes each name asked for, so that whatever is left over is a mistake. */
 public final class Options {
   /** Spark adds these itself, or reads them from the same map. */
-  private static final List<String> SPARKS_OWN = Arrays.asList("path", "paths", "checkpointLocation", "queryName");
+  private static final List<String> SPARKS_OWN =
+      Arrays.asList("path", "paths", "checkpointLocation", "queryName");
 
   private final Map<String, String> given = new TreeMap<>(String.CASE_INSENSITIVE_ORDER);
   private final Set<String> known = new TreeSet<>(String.CASE_INSENSITIVE_ORDER);
@@ -57,8 +58,12 @@ public final class Options {
     return parsed(
         name,
         text -> {
-          BigInteger count = text.matches("\\d[\\d_]*") ? new BigInteger(text.replace("_", "")) : null;
-          if (count == null || count.bitLength() > 63 || count.longValue() < min || count.longValue() > max) {
+          BigInteger count =
+              text.matches("\\d[\\d_]*") ? new BigInteger(text.replace("_", "")) : null;
+          if (count == null
+              || count.bitLength() > 63
+              || count.longValue() < min
+              || count.longValue() > max) {
             throw new IllegalArgumentException("a whole number from " + min + " to " + max);
           }
           return count.longValue();
@@ -96,23 +101,27 @@ public final class Options {
   public void requireAllKnown(String what) {
     for (String name : given.keySet()) {
       if (!known.contains(name) && SPARKS_OWN.stream().noneMatch(name::equalsIgnoreCase)) {
-        throw new IllegalArgumentException("The " + what + " has no option " + Text.quote(name) + ". " + advice(name));
+        throw new IllegalArgumentException(
+            "The " + what + " has no option " + Text.quote(name) + ". " + advice(name));
       }
     }
     if (given.containsKey("path") && !given.get("path").contains(":/")) {
-      throw new IllegalArgumentException("The " + what + " takes no path. Name a stream or subjects in its options.");
+      throw new IllegalArgumentException(
+          "The " + what + " takes no path. Name a stream or subjects in its options.");
     }
   }
 
   private String advice(String name) {
-    String closest = Collections.min(known, Comparator.comparingInt(candidate -> distance(name, candidate)));
+    String closest =
+        Collections.min(known, Comparator.comparingInt(candidate -> distance(name, candidate)));
     return distance(name, closest) <= Math.max(2, name.length() * 2 / 5)
         ? "Did you mean " + closest + "?"
         : "It takes " + String.join(", ", known) + ".";
   }
 
   private static int distance(String a, String b) {
-    return LevenshteinDistance.getDefaultInstance().apply(a.toLowerCase(Locale.ROOT), b.toLowerCase(Locale.ROOT));
+    return LevenshteinDistance.getDefaultInstance()
+        .apply(a.toLowerCase(Locale.ROOT), b.toLowerCase(Locale.ROOT));
   }
 
   private <T> Optional<T> parsed(String name, Function<String, T> parse) {
@@ -120,7 +129,14 @@ public final class Options {
     try {
       return text.map(parse);
     } catch (IllegalArgumentException e) {
-      throw new IllegalArgumentException("Option " + name + " is " + Text.quote(text.get()) + ". It must be " + e.getMessage() + ".");
+      throw new IllegalArgumentException(
+          "Option "
+              + name
+              + " is "
+              + Text.quote(text.get())
+              + ". It must be "
+              + e.getMessage()
+              + ".");
     }
   }
 }

@@ -33,11 +33,18 @@ public final class SharedOptions {
   /** The options of the other kind of broker are never asked for, so they count as mistakes. */
   static Connection connection(Options options) {
     String broker = options.text("address").isPresent() ? "amqp" : "nats";
-    Connection.Builder connection = Connection.newBuilder().setUrl(options.text(broker + "Url").orElse(""));
+    Connection.Builder connection =
+        Connection.newBuilder().setUrl(options.text(broker + "Url").orElse(""));
     if (connection.getUrl().contains("@")) {
       // Spark hides an option in plans by its name, and "password" is a name that it knows.
       throw new IllegalArgumentException(
-          "Option " + broker + "Url has credentials, which plans would show. Use " + broker + "User and " + broker + "Password.");
+          "Option "
+              + broker
+              + "Url has credentials, which plans would show. Use "
+              + broker
+              + "User and "
+              + broker
+              + "Password.");
     }
     Credentials.Builder credentials = connection.getCredentialsBuilder();
     options.raw(broker + "User").ifPresent(credentials::setUser);
@@ -62,8 +69,12 @@ public final class SharedOptions {
     Codec.Builder codec = Codec.newBuilder();
     options.text("codec").ifPresent(codec::setText);
     options
-        .choice("compression", new String[] {"none", "zlib", "gzip"},
-            Compression.COMPRESSION_UNSPECIFIED, Compression.COMPRESSION_ZLIB, Compression.COMPRESSION_GZIP)
+        .choice(
+            "compression",
+            new String[] {"none", "zlib", "gzip"},
+            Compression.COMPRESSION_UNSPECIFIED,
+            Compression.COMPRESSION_ZLIB,
+            Compression.COMPRESSION_GZIP)
         .ifPresent(codec::setCompression);
     return codec;
   }
@@ -75,10 +86,12 @@ public final class SharedOptions {
     options.count("replicas").ifPresent(setup::setReplicas);
     storage(options, "storage").ifPresent(setup::setStorage);
     setup.addAllSubjects(options.list("streamSubjects"));
-    return Optional.of(setup.build()).filter(built -> !built.equals(StreamSetup.getDefaultInstance()));
+    return Optional.of(setup.build())
+        .filter(built -> !built.equals(StreamSetup.getDefaultInstance()));
   }
 
   public static Optional<Storage> storage(Options options, String name) {
-    return options.choice(name, new String[] {"file", "memory"}, Storage.STORAGE_FILE, Storage.STORAGE_MEMORY);
+    return options.choice(
+        name, new String[] {"file", "memory"}, Storage.STORAGE_FILE, Storage.STORAGE_MEMORY);
   }
 }

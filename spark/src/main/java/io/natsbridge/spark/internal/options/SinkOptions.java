@@ -26,11 +26,13 @@ public final class SinkOptions {
 
     NamedColumns rows = new NamedColumns(columns, codec.hasText());
     if (!rows.hasSubject() && sink.getSubjectRulesCount() == 0 && sink.getAddress().isEmpty()) {
-      throw new IllegalArgumentException("The rows have no subject. Add a subject or key column, or set the option subjects.");
+      throw new IllegalArgumentException(
+          "The rows have no subject. Add a subject or key column, or set the option subjects.");
     }
     if (!codec.hasText()) {
       codec.mergeFrom(rows.impliedCodec());
     }
-    return new WritePlan(endpoint, PublishSetup.newBuilder().setSink(sink).setCodec(codec).build(), rows);
+    return new WritePlan(
+        endpoint, PublishSetup.newBuilder().setSink(sink).setCodec(codec).build(), rows);
   }
 }

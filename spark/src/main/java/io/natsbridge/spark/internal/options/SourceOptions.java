@@ -16,7 +16,10 @@ import io.natsbridge.v1.Position;
 import io.natsbridge.v1.Source;
 import java.util.Map;
 
-/** Turns the options of {@code format("nats-bridge")} into requests. The bridge judges their meaning. */
+/**
+ * Turns the options of {@code format("nats-bridge")} into requests. The bridge judges their
+ * meaning.
+ */
 public final class SourceOptions {
   private SourceOptions() {}
 
@@ -28,14 +31,21 @@ public final class SourceOptions {
     options.flag("allowTrailingBytes").ifPresent(codec::setAllowTrailingBytes);
     MalformedMode mode =
         options
-            .choice("mode", new String[] {"FAILFAST", "PERMISSIVE", "DROPMALFORMED"},
-                MalformedMode.MALFORMED_MODE_UNSPECIFIED, MalformedMode.MALFORMED_MODE_KEEP, MalformedMode.MALFORMED_MODE_DROP)
+            .choice(
+                "mode",
+                new String[] {"FAILFAST", "PERMISSIVE", "DROPMALFORMED"},
+                MalformedMode.MALFORMED_MODE_UNSPECIFIED,
+                MalformedMode.MALFORMED_MODE_KEEP,
+                MalformedMode.MALFORMED_MODE_DROP)
             .orElse(MalformedMode.MALFORMED_MODE_UNSPECIFIED);
     Bounds bounds = bounds(options);
     options.requireAllKnown("source");
 
-    DescribeRequest.Builder describe = DescribeRequest.newBuilder().setSource(source).setCodec(codec);
-    Codec resolved = new BridgeClient(endpoint).describe(describe.addPositions(bounds.start).addPositions(bounds.end).build());
+    DescribeRequest.Builder describe =
+        DescribeRequest.newBuilder().setSource(source).setCodec(codec);
+    Codec resolved =
+        new BridgeClient(endpoint)
+            .describe(describe.addPositions(bounds.start).addPositions(bounds.end).build());
     Decoding decoding = Decoding.newBuilder().setCodec(resolved).setMalformed(mode).build();
     return new ReadPlan(endpoint, source, decoding, bounds, new EnvelopeRows(resolved, mode));
   }
@@ -51,7 +61,8 @@ public final class SourceOptions {
   }
 
   private static Bounds bounds(Options options) {
-    return limits(options, position(options, "startingPosition"), position(options, "endingPosition"));
+    return limits(
+        options, position(options, "startingPosition"), position(options, "endingPosition"));
   }
 
   private static Position position(Options options, String name) {
@@ -70,16 +81,32 @@ public final class SourceOptions {
     source.setTolerateDataLoss(!options.flag("failOnDataLoss").orElse(true));
     SharedOptions.streamSetup(options).ifPresent(source::setStreamSetup);
     options
-        .choice("durableMode", new String[] {"create", "bind", "update"},
-            DurableMode.DURABLE_MODE_UNSPECIFIED, DurableMode.DURABLE_MODE_BIND, DurableMode.DURABLE_MODE_UPDATE)
+        .choice(
+            "durableMode",
+            new String[] {"create", "bind", "update"},
+            DurableMode.DURABLE_MODE_UNSPECIFIED,
+            DurableMode.DURABLE_MODE_BIND,
+            DurableMode.DURABLE_MODE_UPDATE)
         .ifPresent(mode -> source.getDurableSettingsBuilder().setMode(mode));
-    options.millis("ackWait").ifPresent(ms -> source.getDurableSettingsBuilder().setAckWait(Times.duration(ms)));
-    options.count("maxInFlight").ifPresent(most -> source.getDurableSettingsBuilder().setMaxInFlight(most));
-    options.count("parallelPulls").ifPresent(pulls -> source.getDurableSettingsBuilder().setParallelPulls(pulls));
     options
-        .choice("amqpFormat", new String[] {"body", "json"}, AmqpFormat.AMQP_FORMAT_UNSPECIFIED, AmqpFormat.AMQP_FORMAT_JSON)
+        .millis("ackWait")
+        .ifPresent(ms -> source.getDurableSettingsBuilder().setAckWait(Times.duration(ms)));
+    options
+        .count("maxInFlight")
+        .ifPresent(most -> source.getDurableSettingsBuilder().setMaxInFlight(most));
+    options
+        .count("parallelPulls")
+        .ifPresent(pulls -> source.getDurableSettingsBuilder().setParallelPulls(pulls));
+    options
+        .choice(
+            "amqpFormat",
+            new String[] {"body", "json"},
+            AmqpFormat.AMQP_FORMAT_UNSPECIFIED,
+            AmqpFormat.AMQP_FORMAT_JSON)
         .ifPresent(format -> source.getAmqpSettingsBuilder().setFormat(format));
-    options.flag("reliable").ifPresent(reliable -> source.getAmqpSettingsBuilder().setUnreliable(!reliable));
+    options
+        .flag("reliable")
+        .ifPresent(reliable -> source.getAmqpSettingsBuilder().setUnreliable(!reliable));
     return source.build();
   }
 }

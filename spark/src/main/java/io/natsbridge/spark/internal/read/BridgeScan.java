@@ -60,7 +60,9 @@ final class BridgeScan implements Scan, Batch {
   @Override
   public MicroBatchStream toMicroBatchStream(String checkpointLocation) {
     if (plan.bounds.hasEnd()) {
-      throw new IllegalArgumentException("endingPosition applies to batch reads. For a stream that stops, use Trigger.AvailableNow.");
+      throw new IllegalArgumentException(
+          "endingPosition applies to batch reads. For a stream that stops, use"
+              + " Trigger.AvailableNow.");
     }
     return new BridgeStream(plan, Checkpoint.onDriver(checkpointLocation));
   }
@@ -74,8 +76,17 @@ final class BridgeScan implements Scan, Batch {
         LOG.warn("{}: a batch read has no triggers, so the limits per trigger do not apply.", plan);
       }
       BridgeClient client = new BridgeClient(plan.endpoint);
-      Position end = bounds.hasEnd() ? bounds.end : Position.newBuilder().setLandmark(Landmark.LANDMARK_LATEST).build();
-      SeekResponse range = client.seek(SeekRequest.newBuilder().setSource(plan.source).setStart(bounds.start).setEnd(end).build());
+      Position end =
+          bounds.hasEnd()
+              ? bounds.end
+              : Position.newBuilder().setLandmark(Landmark.LANDMARK_LATEST).build();
+      SeekResponse range =
+          client.seek(
+              SeekRequest.newBuilder()
+                  .setSource(plan.source)
+                  .setStart(bounds.start)
+                  .setEnd(end)
+                  .build());
       SplitResponse splits = plan.split(client, range.getStart(), range.getEnd());
       SkipMetrics.warnOfLoss(splits.getLosses());
       partitions = SplitPartition.of(splits, range.getEnd());

@@ -10,7 +10,8 @@ import org.apache.spark.sql.sources.Filter;
 import org.apache.spark.sql.types.StructType;
 
 /** Collects the columns and conditions that Spark pushes into a batch scan. */
-public final class BridgeScanBuilder implements SupportsPushDownRequiredColumns, SupportsPushDownFilters {
+public final class BridgeScanBuilder
+    implements SupportsPushDownRequiredColumns, SupportsPushDownFilters {
   private final ReadPlan plan;
   private final Conditions conditions = new Conditions();
   private final List<Filter> pushed = new ArrayList<>();

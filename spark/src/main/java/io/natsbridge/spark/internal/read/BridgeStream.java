@@ -21,8 +21,11 @@ import org.apache.spark.sql.connector.read.streaming.ReportsSourceMetrics;
 import org.apache.spark.sql.connector.read.streaming.SupportsTriggerAvailableNow;
 
 /** Plans a streaming query's batches. It sees cursors and counts, and never a message. */
-final class BridgeStream implements MicroBatchStream, SupportsTriggerAvailableNow, ReportsSourceMetrics {
-  /** Spark asks again 10 ms after an empty answer. Waiting in the bridge spares most of those calls. */
+final class BridgeStream
+    implements MicroBatchStream, SupportsTriggerAvailableNow, ReportsSourceMetrics {
+  /**
+   * Spark asks again 10 ms after an empty answer. Waiting in the bridge spares most of those calls.
+   */
   private static final long IDLE_WAIT_MS = 100;
 
   private final ReadPlan plan;
@@ -48,7 +51,8 @@ final class BridgeStream implements MicroBatchStream, SupportsTriggerAvailableNo
   @Override
   public synchronized Offset initialOffset() {
     if (initial == null) {
-      SeekRequest request = SeekRequest.newBuilder().setSource(plan.source).setStart(plan.bounds.start).build();
+      SeekRequest request =
+          SeekRequest.newBuilder().setSource(plan.source).setStart(plan.bounds.start).build();
       initial = checkpoint.start(() -> new CursorOffset(client.seek(request).getStart()));
       heartbeat.follow(initial.cursor);
     }
@@ -70,16 +74,21 @@ final class BridgeStream implements MicroBatchStream, SupportsTriggerAvailableNo
   }
 
   /**
-   * Spark asks for the next offset only once the sink has finished everything before {@code
-   * start}, so this is where that is committed.
+   * Spark asks for the next offset only once the sink has finished everything before {@code start},
+   * so this is where that is committed.
    */
   @Override
   public synchronized Offset latestOffset(Offset start, ReadLimit limit) {
     Cursor from = CursorOffset.cursorOf(start);
     AdvanceRequest.Builder request =
-        AdvanceRequest.newBuilder().setSource(plan.source).setStart(from).setPosition(plan.bounds.start).setWait(Times.duration(IDLE_WAIT_MS));
+        AdvanceRequest.newBuilder()
+            .setSource(plan.source)
+            .setStart(from)
+            .setPosition(plan.bounds.start)
+            .setWait(Times.duration(IDLE_WAIT_MS));
     if (!from.equals(settled)) {
-      request.setSettlement(checkpoint.isUnread(from) ? Settlement.SETTLEMENT_ABANDON : Settlement.SETTLEMENT_COMMIT);
+      request.setSettlement(
+          checkpoint.isUnread(from) ? Settlement.SETTLEMENT_ABANDON : Settlement.SETTLEMENT_COMMIT);
     }
     if (limit instanceof ReadMaxRows) {
       request.setMaxMessages(plan.bounds.maxMessages).setMaxBytes(plan.bounds.maxBytes);
@@ -99,7 +108,8 @@ final class BridgeStream implements MicroBatchStream, SupportsTriggerAvailableNo
 
   @Override
   public Offset latestOffset() {
-    throw new UnsupportedOperationException("Spark calls latestOffset(Offset, ReadLimit) on this source.");
+    throw new UnsupportedOperationException(
+        "Spark calls latestOffset(Offset, ReadLimit) on this source.");
   }
 
   /** Spark plans a batch several times, and each time must see the same partitions. */
@@ -144,7 +154,8 @@ final class BridgeStream implements MicroBatchStream, SupportsTriggerAvailableNo
 
   @Override
   public void commit(Offset end) {
-    // Spark calls this a batch late, and never for the last one. latestOffset has already committed.
+    // Spark calls this a batch late, and never for the last one. latestOffset has already
+    // committed.
   }
 
   @Override

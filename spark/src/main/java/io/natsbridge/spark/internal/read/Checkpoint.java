@@ -41,7 +41,9 @@ final class Checkpoint implements Serializable {
     return new Checkpoint(folder, SparkSession.active().sessionState().newHadoopConf());
   }
 
-  /** The saved first offset, or else the one that {@code seek} gives, saved before it is returned. */
+  /**
+   * The saved first offset, or else the one that {@code seek} gives, saved before it is returned.
+   */
   CursorOffset start(Supplier<CursorOffset> seek) {
     Path path = new Path(folder, "start");
     try {
@@ -91,11 +93,15 @@ final class Checkpoint implements Serializable {
   }
 
   private FileSystem files() throws IOException {
-    Configuration settings = driverSettings != null ? driverSettings : SparkHadoopUtil.get().newConfiguration(SparkEnv.get().conf());
+    Configuration settings =
+        driverSettings != null
+            ? driverSettings
+            : SparkHadoopUtil.get().newConfiguration(SparkEnv.get().conf());
     return new Path(folder).getFileSystem(settings);
   }
 
   private UncheckedIOException failure(IOException cause) {
-    return new UncheckedIOException("Cannot use the checkpoint folder " + folder + ": " + cause.getMessage(), cause);
+    return new UncheckedIOException(
+        "Cannot use the checkpoint folder " + folder + ": " + cause.getMessage(), cause);
   }
 }

@@ -35,12 +35,18 @@ final class Conditions {
     } else if (filter instanceof GreaterThan) {
       return bound(((GreaterThan) filter).attribute(), ((GreaterThan) filter).value(), true, 1);
     } else if (filter instanceof GreaterThanOrEqual) {
-      return bound(((GreaterThanOrEqual) filter).attribute(), ((GreaterThanOrEqual) filter).value(), true, 0);
+      return bound(
+          ((GreaterThanOrEqual) filter).attribute(),
+          ((GreaterThanOrEqual) filter).value(),
+          true,
+          0);
     } else if (filter instanceof LessThan) {
       return bound(((LessThan) filter).attribute(), ((LessThan) filter).value(), false, 0);
     } else if (filter instanceof LessThanOrEqual) {
-      return bound(((LessThanOrEqual) filter).attribute(), ((LessThanOrEqual) filter).value(), false, 1);
-    } else if (filter instanceof StringStartsWith && ((StringStartsWith) filter).attribute().equals("subject")) {
+      return bound(
+          ((LessThanOrEqual) filter).attribute(), ((LessThanOrEqual) filter).value(), false, 1);
+    } else if (filter instanceof StringStartsWith
+        && ((StringStartsWith) filter).attribute().equals("subject")) {
       narrowing.setSubjectPrefix(((StringStartsWith) filter).value());
       return true;
     }
@@ -48,7 +54,8 @@ final class Conditions {
   }
 
   private boolean oneOf(String column, Object... values) {
-    List<Object> given = Arrays.stream(values).filter(Objects::nonNull).collect(Collectors.toList());
+    List<Object> given =
+        Arrays.stream(values).filter(Objects::nonNull).collect(Collectors.toList());
     if (column.equals("subject")) {
       narrowing.clearSubjects();
       given.forEach(subject -> narrowing.addSubjects(subject.toString()));
@@ -58,10 +65,14 @@ final class Conditions {
       return false;
     }
     given.sort(Comparator.comparingLong(Conditions::ticks));
-    return bound(column, given.get(0), true, 0) && bound(column, given.get(given.size() - 1), false, 1);
+    return bound(column, given.get(0), true, 0)
+        && bound(column, given.get(given.size() - 1), false, 1);
   }
 
-  /** Lower bounds are inclusive and upper ones exclusive; {@code step} turns the other kinds into those. */
+  /**
+   * Lower bounds are inclusive and upper ones exclusive; {@code step} turns the other kinds into
+   * those.
+   */
   private boolean bound(String column, Object value, boolean lower, int step) {
     if (value == null || !isOrdered(column)) {
       return false;
@@ -70,7 +81,8 @@ final class Conditions {
     if (column.equals("sequence") && lower) {
       narrowing.setMinSequence(Math.max(edge, narrowing.getMinSequence()));
     } else if (column.equals("sequence")) {
-      narrowing.setEndSequence(narrowing.hasEndSequence() ? Math.min(edge, narrowing.getEndSequence()) : edge);
+      narrowing.setEndSequence(
+          narrowing.hasEndSequence() ? Math.min(edge, narrowing.getEndSequence()) : edge);
     } else {
       boundTime(Instant.EPOCH.plus(edge, ChronoUnit.MICROS), lower);
     }
@@ -80,7 +92,8 @@ final class Conditions {
   private void boundTime(Instant edge, boolean lower) {
     if (lower && edge.isAfter(Times.instant(narrowing.getMinTime()))) {
       narrowing.setMinTime(Times.timestamp(edge));
-    } else if (!lower && (!narrowing.hasEndTime() || edge.isBefore(Times.instant(narrowing.getEndTime())))) {
+    } else if (!lower
+        && (!narrowing.hasEndTime() || edge.isBefore(Times.instant(narrowing.getEndTime())))) {
       narrowing.setEndTime(Times.timestamp(edge));
     }
   }
@@ -94,7 +107,8 @@ final class Conditions {
     if (value instanceof Number) {
       return ((Number) value).longValue();
     }
-    Instant time = value instanceof Instant ? (Instant) value : ((java.sql.Timestamp) value).toInstant();
+    Instant time =
+        value instanceof Instant ? (Instant) value : ((java.sql.Timestamp) value).toInstant();
     return time.getEpochSecond() * 1_000_000 + time.getNano() / 1000;
   }
 }

@@ -35,17 +35,29 @@ final class CursorOffset extends Offset {
       fields = JSON.missingNode();
     }
     if (fields.path("version").asInt() > VERSION) {
-      throw new BridgeException("INVALID_CURSOR", "The checkpoint was written by a newer connector. Upgrade this jar.");
+      throw new BridgeException(
+          "INVALID_CURSOR", "The checkpoint was written by a newer connector. Upgrade this jar.");
     }
     if (fields.path("version").asInt() != VERSION || !fields.path("cursor").isTextual()) {
       throw new BridgeException(
-          "INVALID_CURSOR", "The checkpoint's offset " + Text.quote(json) + " is not this connector's. Use a new checkpointLocation.");
+          "INVALID_CURSOR",
+          "The checkpoint's offset "
+              + Text.quote(json)
+              + " is not this connector's. Use a new checkpointLocation.");
     }
-    return new CursorOffset(Cursor.newBuilder().setToken(fields.get("cursor").asText()).setReplica(fields.path("replica").asText()).build());
+    return new CursorOffset(
+        Cursor.newBuilder()
+            .setToken(fields.get("cursor").asText())
+            .setReplica(fields.path("replica").asText())
+            .build());
   }
 
   @Override
   public String json() {
-    return JSON.createObjectNode().put("version", VERSION).put("cursor", cursor.getToken()).put("replica", cursor.getReplica()).toString();
+    return JSON.createObjectNode()
+        .put("version", VERSION)
+        .put("cursor", cursor.getToken())
+        .put("replica", cursor.getReplica())
+        .toString();
   }
 }

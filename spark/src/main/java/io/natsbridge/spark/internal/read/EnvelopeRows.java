@@ -33,7 +33,10 @@ public final class EnvelopeRows implements RowFormat {
   private enum Column {
     SUBJECT(DataTypes.StringType, EnvelopePart.ENVELOPE_PART_SUBJECT),
     VALUE(null, EnvelopePart.ENVELOPE_PART_BODY),
-    HEADERS(DataTypes.createMapType(DataTypes.StringType, DataTypes.createArrayType(DataTypes.StringType)), EnvelopePart.ENVELOPE_PART_HEADERS),
+    HEADERS(
+        DataTypes.createMapType(
+            DataTypes.StringType, DataTypes.createArrayType(DataTypes.StringType)),
+        EnvelopePart.ENVELOPE_PART_HEADERS),
     TIMESTAMP(DataTypes.TimestampType, EnvelopePart.ENVELOPE_PART_TIMESTAMP),
     SEQUENCE(DataTypes.LongType),
     JETSTREAM(
@@ -62,7 +65,12 @@ public final class EnvelopeRows implements RowFormat {
   private final Column[] columns;
 
   public EnvelopeRows(Codec codec, MalformedMode mode) {
-    this(codec, EnumSet.range(Column.SUBJECT, mode == MalformedMode.MALFORMED_MODE_KEEP ? Column.PAYLOAD : Column.JETSTREAM).stream());
+    this(
+        codec,
+        EnumSet.range(
+            Column.SUBJECT,
+            mode == MalformedMode.MALFORMED_MODE_KEEP ? Column.PAYLOAD : Column.JETSTREAM)
+            .stream());
   }
 
   private EnvelopeRows(Codec codec, Stream<Column> columns) {
@@ -74,19 +82,26 @@ public final class EnvelopeRows implements RowFormat {
   public StructType schema() {
     StructType schema = new StructType();
     for (Column column : columns) {
-      schema = schema.add(column.name().toLowerCase(Locale.ROOT), column == Column.VALUE ? Values.sparkType(codec) : column.type);
+      schema =
+          schema.add(
+              column.name().toLowerCase(Locale.ROOT),
+              column == Column.VALUE ? Values.sparkType(codec) : column.type);
     }
     return schema;
   }
 
   @Override
   public RowFormat select(StructType wanted) {
-    return new EnvelopeRows(codec, Arrays.stream(wanted.fieldNames()).map(name -> Column.valueOf(name.toUpperCase(Locale.ROOT))));
+    return new EnvelopeRows(
+        codec,
+        Arrays.stream(wanted.fieldNames())
+            .map(name -> Column.valueOf(name.toUpperCase(Locale.ROOT))));
   }
 
   @Override
   public Set<EnvelopePart> unusedParts() {
-    Set<EnvelopePart> unused = EnumSet.range(EnvelopePart.ENVELOPE_PART_SUBJECT, EnvelopePart.ENVELOPE_PART_AMQP);
+    Set<EnvelopePart> unused =
+        EnumSet.range(EnvelopePart.ENVELOPE_PART_SUBJECT, EnvelopePart.ENVELOPE_PART_AMQP);
     for (Column column : columns) {
       unused.removeAll(column.needs);
     }
@@ -137,7 +152,11 @@ public final class EnvelopeRows implements RowFormat {
     Map<String, List<String>> headers = headersOf(envelope);
     return map(
         headers.keySet().stream().map(UTF8String::fromString).toArray(),
-        headers.values().stream().map(values -> new GenericArrayData(values.stream().map(UTF8String::fromString).toArray())).toArray());
+        headers.values().stream()
+            .map(
+                values ->
+                    new GenericArrayData(values.stream().map(UTF8String::fromString).toArray()))
+            .toArray());
   }
 
   private static MapData map(Object[] keys, Object[] values) {
@@ -146,7 +165,9 @@ public final class EnvelopeRows implements RowFormat {
 
   private static InternalRow jetstream(Envelope envelope) {
     JetStreamMetadata origin = envelope.getJetstream();
-    Object[] cells = {UTF8String.fromString(origin.getStream()), nanos(envelope), null, null, null, null};
+    Object[] cells = {
+      UTF8String.fromString(origin.getStream()), nanos(envelope), null, null, null, null
+    };
     if (!origin.getConsumer().isEmpty()) {
       cells[2] = UTF8String.fromString(origin.getConsumer());
       cells[3] = origin.getConsumerSequence();
@@ -157,6 +178,7 @@ public final class EnvelopeRows implements RowFormat {
   }
 
   private static long nanos(Envelope envelope) {
-    return envelope.getTimestamp().getSeconds() * 1_000_000_000L + envelope.getTimestamp().getNanos();
+    return envelope.getTimestamp().getSeconds() * 1_000_000_000L
+        + envelope.getTimestamp().getNanos();
   }
 }

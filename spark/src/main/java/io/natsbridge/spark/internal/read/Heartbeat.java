@@ -35,7 +35,9 @@ final class Heartbeat implements AutoCloseable {
     }
   }
 
-  /** Stops, and hands back what no batch covers. The rest waits a while for a restart to replay it. */
+  /**
+   * Stops, and hands back what no batch covers. The rest waits a while for a restart to replay it.
+   */
   @Override
   public void close() {
     synchronized (this) {
@@ -45,7 +47,8 @@ final class Heartbeat implements AutoCloseable {
   }
 
   private void beat() {
-    long delayMs = client.hold(cursor).map(held -> Times.millis(held.getExpiry()) / 4).orElse(RETRY_MS);
+    long delayMs =
+        client.hold(cursor).map(held -> Times.millis(held.getExpiry()) / 4).orElse(RETRY_MS);
     synchronized (this) {
       if (!timer.isShutdown()) {
         timer.schedule(this::beat, Math.min(delayMs, 15_000), TimeUnit.MILLISECONDS);

@@ -24,7 +24,8 @@ public final class ReadPlan {
   final Decoding decoding;
   final Bounds bounds;
 
-  public ReadPlan(Endpoint endpoint, Source source, Decoding decoding, Bounds bounds, RowFormat rows) {
+  public ReadPlan(
+      Endpoint endpoint, Source source, Decoding decoding, Bounds bounds, RowFormat rows) {
     this.endpoint = endpoint;
     this.source = source;
     this.decoding = decoding;
@@ -34,7 +35,12 @@ public final class ReadPlan {
 
   /** The same plan, for fewer columns and rows. */
   ReadPlan pushDown(StructType columns, Narrowing narrowing) {
-    return new ReadPlan(endpoint, source.toBuilder().setNarrowing(narrowing).build(), decoding, bounds, rows.select(columns));
+    return new ReadPlan(
+        endpoint,
+        source.toBuilder().setNarrowing(narrowing).build(),
+        decoding,
+        bounds,
+        rows.select(columns));
   }
 
   SplitResponse split(BridgeClient client, Cursor start, Cursor end) {
@@ -50,7 +56,10 @@ public final class ReadPlan {
   /** {@code checkpoint} is null for a batch query. */
   PartitionReaderFactory readers(Checkpoint checkpoint) {
     ReadRequest request =
-        ReadRequest.newBuilder().setSource(source).setDecoding(decoding.toBuilder().addAllOmit(rows.unusedParts())).build();
+        ReadRequest.newBuilder()
+            .setSource(source)
+            .setDecoding(decoding.toBuilder().addAllOmit(rows.unusedParts()))
+            .build();
     return new SplitReaderFactory(endpoint, request, rows, checkpoint);
   }
 
@@ -58,7 +67,12 @@ public final class ReadPlan {
   @Override
   public String toString() {
     String subjects = String.join(",", source.getSubjectsList());
-    return Stream.of(source.getStream(), source.getDurable(), subjects, source.getQueueGroup(), source.getAddress())
+    return Stream.of(
+            source.getStream(),
+            source.getDurable(),
+            subjects,
+            source.getQueueGroup(),
+            source.getAddress())
         .filter(part -> !part.isEmpty())
         .collect(Collectors.joining(" ", "NatsBridge[", "]"));
   }

@@ -89,6 +89,8 @@ public final class SkipMetrics {
   }
 
   CustomTaskMetric[] values() {
-    return new CustomTaskMetric[] {new Lost().of(lost), new Gaps().of(gaps), new Malformed().of(malformed)};
+    return new CustomTaskMetric[] {
+      new Lost().of(lost), new Gaps().of(gaps), new Malformed().of(malformed)
+    };
   }
 }

@@ -18,6 +18,8 @@ final class SplitPartition implements InputPartition {
   }
 
   static InputPartition[] of(SplitResponse response, Cursor batchEnd) {
-    return response.getSplitsList().stream().map(range -> new SplitPartition(range, batchEnd)).toArray(InputPartition[]::new);
+    return response.getSplitsList().stream()
+        .map(range -> new SplitPartition(range, batchEnd))
+        .toArray(InputPartition[]::new);
   }
 }

@@ -19,7 +19,8 @@ final class SplitReaderFactory implements PartitionReaderFactory {
   private final RowFormat rows;
   private final Checkpoint checkpoint;
 
-  SplitReaderFactory(Endpoint endpoint, ReadRequest request, RowFormat rows, Checkpoint checkpoint) {
+  SplitReaderFactory(
+      Endpoint endpoint, ReadRequest request, RowFormat rows, Checkpoint checkpoint) {
     this.endpoint = endpoint;
     this.request = request;
     this.rows = rows;
@@ -29,7 +30,8 @@ final class SplitReaderFactory implements PartitionReaderFactory {
   @Override
   public PartitionReader<InternalRow> createReader(InputPartition partition) {
     SplitPartition split = (SplitPartition) partition;
-    Responses<ReadResponse> responses = new BridgeClient(endpoint).read(request.toBuilder().setRange(split.range).build());
+    Responses<ReadResponse> responses =
+        new BridgeClient(endpoint).read(request.toBuilder().setRange(split.range).build());
     return new SplitReader(responses, rows, () -> checkpoint.markUnread(split.batchEnd));
   }
 }

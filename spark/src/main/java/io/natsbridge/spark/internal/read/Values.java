@@ -98,7 +98,10 @@ public final class Values {
     if (Character.isSurrogate(unit)) {
       throw new BridgeException(
           "MALFORMED_PAYLOAD",
-          String.format("The char U+%04X is half of a pair, which a Spark string cannot hold. Read it as short.", (int) unit));
+          String.format(
+              "The char U+%04X is half of a pair, which a Spark string cannot hold. Read it as"
+                  + " short.",
+              (int) unit));
     }
     return UTF8String.fromString(String.valueOf(unit));
   }

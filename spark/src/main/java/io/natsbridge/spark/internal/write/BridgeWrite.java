@@ -37,7 +37,9 @@ final class BridgeWrite implements Write, BatchWrite, StreamingWrite {
     return plan;
   }
 
-  /** With a coordinator, a task that fails while it flushes would fail the job and not be retried. */
+  /**
+   * With a coordinator, a task that fails while it flushes would fail the job and not be retried.
+   */
   @Override
   public boolean useCommitCoordinator() {
     return false;

@@ -5,7 +5,9 @@ import org.apache.spark.sql.connector.write.Write;
 import org.apache.spark.sql.connector.write.WriteBuilder;
 import org.apache.spark.sql.internal.connector.SupportsStreamingUpdateAsAppend;
 
-/** A broker can only be appended to, so the update and complete output modes publish their rows too. */
+/**
+ * A broker can only be appended to, so the update and complete output modes publish their rows too.
+ */
 public final class BridgeWriteBuilder implements SupportsTruncate, SupportsStreamingUpdateAsAppend {
   private final WritePlan plan;
 

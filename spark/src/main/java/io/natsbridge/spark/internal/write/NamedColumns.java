@@ -32,12 +32,15 @@ public final class NamedColumns implements WritePlan.RowEncoder {
     int key = find(columns, "key");
     int named = find(columns, "subject");
     if (key >= 0 && named >= 0) {
-      throw new IllegalArgumentException("The rows have both subject and key, which mean the same. Drop one.");
+      throw new IllegalArgumentException(
+          "The rows have both subject and key, which mean the same. Drop one.");
     }
     int valueIndex = find(columns, "value");
     if (valueIndex < 0) {
       throw new IllegalArgumentException(
-          "The rows have no column named value, only " + String.join(", ", columns.fieldNames()) + ". Rename or add one.");
+          "The rows have no column named value, only "
+              + String.join(", ", columns.fieldNames())
+              + ". Rename or add one.");
     }
     subject = Math.max(key, named);
     headers = find(columns, "headers");
@@ -46,7 +49,9 @@ public final class NamedColumns implements WritePlan.RowEncoder {
     requireType(columns, headers, "map<string,array<string>>", "map<string,string>");
     requireType(columns, id, "string", "bigint", "int");
     idType = id < 0 ? null : columns.fields()[id].dataType();
-    headerLists = headers >= 0 && ((MapType) columns.fields()[headers].dataType()).valueType() instanceof ArrayType;
+    headerLists =
+        headers >= 0
+            && ((MapType) columns.fields()[headers].dataType()).valueType() instanceof ArrayType;
     value = new ValueColumn(valueIndex, columns.fields()[valueIndex].dataType(), explicitCodec);
   }
 
@@ -91,14 +96,19 @@ public final class NamedColumns implements WritePlan.RowEncoder {
     }
   }
 
-  private static void addHeader(OutgoingMessage.Builder message, String name, ArrayData values, int index) {
+  private static void addHeader(
+      OutgoingMessage.Builder message, String name, ArrayData values, int index) {
     if (!values.isNullAt(index)) {
-      message.addHeaders(Header.newBuilder().setName(name).setValue(values.getUTF8String(index).toString()));
+      message.addHeaders(
+          Header.newBuilder().setName(name).setValue(values.getUTF8String(index).toString()));
     }
   }
 
   private static int find(StructType columns, String name) {
-    List<String> names = Arrays.stream(columns.fieldNames()).map(field -> field.toLowerCase(Locale.ROOT)).collect(Collectors.toList());
+    List<String> names =
+        Arrays.stream(columns.fieldNames())
+            .map(field -> field.toLowerCase(Locale.ROOT))
+            .collect(Collectors.toList());
     if (names.indexOf(name) != names.lastIndexOf(name)) {
       throw new IllegalArgumentException("The rows have two columns named " + name + ". Drop one.");
     }
@@ -112,7 +122,8 @@ public final class NamedColumns implements WritePlan.RowEncoder {
     StructField column = columns.fields()[index];
     String type = column.dataType().catalogString().replaceAll(" collate \\w+", "");
     if (!Arrays.asList(allowed).contains(type)) {
-      throw new IllegalArgumentException("Column " + column.name() + " is " + type + ". Cast it to " + allowed[0] + ".");
+      throw new IllegalArgumentException(
+          "Column " + column.name() + " is " + type + ". Cast it to " + allowed[0] + ".");
     }
   }
 }

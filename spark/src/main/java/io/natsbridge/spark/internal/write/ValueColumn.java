@@ -31,7 +31,11 @@ final class ValueColumn implements Serializable {
     Codec.Builder implied = Codec.newBuilder();
     if (type instanceof StructType) {
       for (StructField field : ((StructType) type).fields()) {
-        implied.getRecordBuilder().addFieldsBuilder().setName(field.name()).setType(scalarType("value." + field.name(), field.dataType()));
+        implied
+            .getRecordBuilder()
+            .addFieldsBuilder()
+            .setName(field.name())
+            .setType(scalarType("value." + field.name(), field.dataType()));
       }
     } else {
       implied.setScalar(scalarType("value", type));
@@ -83,11 +87,15 @@ final class ValueColumn implements Serializable {
     }
   }
 
-  private static void requirePresent(InternalRow row, int at, String name, OutgoingMessage.Builder message) {
+  private static void requirePresent(
+      InternalRow row, int at, String name, OutgoingMessage.Builder message) {
     if (row.isNullAt(at)) {
       throw new BridgeException(
           "INVALID_VALUE",
-          "The row for subject " + Text.quote(message.getSubject()) + " has null for " + Text.quote(name)
+          "The row for subject "
+              + Text.quote(message.getSubject())
+              + " has null for "
+              + Text.quote(name)
               + ", which no codec can write. Filter such rows out, or use coalesce.");
     }
   }
@@ -95,8 +103,13 @@ final class ValueColumn implements Serializable {
   private static ScalarType scalarType(String name, DataType type) {
     return Values.scalarType(type)
         .orElseThrow(
-            () -> new IllegalArgumentException(
-                "No codec writes " + name + " of type " + type.catalogString() + ". Cast it to string, binary, boolean or"
-                    + " a number type, or use to_json."));
+            () ->
+                new IllegalArgumentException(
+                    "No codec writes "
+                        + name
+                        + " of type "
+                        + type.catalogString()
+                        + ". Cast it to string, binary, boolean or"
+                        + " a number type, or use to_json."));
   }
 }
