@@ -1,7 +1,7 @@
 import { join } from "node:path";
 import { createInterface } from "node:readline";
 import { Child, scratchFolder } from "./child.js";
-import { connectorJar, pySpark, ROOT, type SparkLine } from "./tools.js";
+import { connectorJar, pySpark, QUICK_JVM, ROOT, type SparkLine } from "./tools.js";
 
 const REPLY_PREFIX = "reply ";
 
@@ -16,7 +16,7 @@ export interface SparkOptions {
 
 /** The spark-submit flags for a small job on loopback, with the connector given only through --jars. */
 export async function submitFlags({ master = "local[2]", conf, optimise }: SparkOptions): Promise<string[]> {
-  const jvm = optimise ? "-XX:+UseParallelGC" : "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC";
+  const jvm = optimise ? "-XX:+UseParallelGC" : QUICK_JVM.join(" ");
   const settings = {
     "spark.ui.enabled": "false",
     "spark.ui.showConsoleProgress": "false",

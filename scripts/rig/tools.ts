@@ -8,6 +8,9 @@ export const ROOT = PACKAGE_ROOT;
 export const CLI = join(ROOT, "dist/src/cli/main.js");
 export const SPARK_VERSIONS = { "3.5": "3.5.10", "4": "4.3.0" } as const;
 
+/** Starts a JVM sooner, at the price of its peak speed. */
+export const QUICK_JVM = ["-XX:TieredStopAtLevel=1", "-XX:+UseSerialGC"];
+
 export type SparkLine = keyof typeof SPARK_VERSIONS;
 
 /** Installs a tool into the cache once. It is built aside, so a broken install is never taken for a whole one. */
@@ -30,6 +33,25 @@ export function pipInstall(name: string, version: string): Promise<string> {
   return cached(`${name}-${version}`, (folder) =>
     run("python3", ["-m", "pip", "install", "--quiet", "--no-compile", "--target", folder, `${name}==${version}`]),
   );
+}
+
+/** One file from Maven, named as group:artifact:version[:type[:classifier]]. */
+export async function mavenFile(coordinates: string): Promise<string> {
+  const goal = "org.apache.maven.plugins:maven-dependency-plugin:3.11.0:copy";
+  const folder = await cached(coordinates.split(":").slice(1, 3).join("-"), (draft) =>
+    run("mvn", ["--batch-mode", "--quiet", goal, `-Dartifact=${coordinates}`, `-DoutputDirectory=${draft}`], {
+      cwd: draft,
+    }),
+  );
+  return join(folder, readdirSync(folder)[0]);
+}
+
+export async function artemisLibraries(): Promise<string> {
+  const archive = await mavenFile("org.apache.activemq:apache-artemis:2.40.0:tar.gz:bin");
+  const folder = await cached("artemis-2.40.0", (draft) =>
+    run("tar", ["-xzf", archive, "--strip-components=1"], { cwd: draft }),
+  );
+  return join(folder, "lib");
 }
 
 /** Stock PySpark, and the environment that runs it on loopback. */

@@ -77,7 +77,8 @@ export class Framer {
     for (; next < messages.length && this.count < most && this.inflatedBytes < INFLATED_BYTES_PER_TURN; next++) {
       const message = messages[next];
       if (this.count > 0 && out.length + message.payload.length > RESPONSE_BYTES) break;
-      if (!access.shows(message.subject)) continue;
+      // An AMQP subject is only a property: the address was what needed a grant.
+      if (!message.amqp && !access.shows(message.subject)) continue;
       const failure = this.write(message);
       if (failure) return { next, failure };
     }
@@ -85,6 +86,7 @@ export class Framer {
   }
 
   private write(message: Message): BridgeError | undefined {
+    if (message.amqp?.defect) return this.writeMalformed(message, message.amqp.defect);
     let payload = message.payload;
     let value: Decoded | undefined;
     try {

@@ -147,7 +147,7 @@ describe.each(SERVERS)("publishing to nats-server $server", ({ old }) => {
   test("a restart of NATS in mid-write stores 50,000 messages with ids once each", () =>
     withSystem({ old }, async (own) => {
       const stream = await own.stream();
-      let restart;
+      let restart: Promise<void> | undefined;
       const onProgress = (confirmed) => {
         if (confirmed >= 10_000) restart ??= own.nats.child.stop().then(() => own.nats.restart());
       };

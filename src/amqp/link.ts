@@ -1,0 +1,170 @@
+import { isIP, type Socket, connect as tcpConnect } from "node:net";
+import { connect as tlsConnect } from "node:tls";
+import rhea, { type Connection, type ConnectionOptions, type EventContext, type Session } from "rhea";
+import { BridgeError, messageOf, quote } from "../protocol/error.js";
+import { ignore, onAbort, Wakeup } from "../protocol/waiting.js";
+import type { Link } from "../source/pool.js";
+import type { BrokerKind, Target } from "../source/target.js";
+import { explain } from "./condition.js";
+
+export const AMQP: BrokerKind = {
+  name: "AMQP",
+  flag: "--amqp",
+  schemes: { "": 5672, amqp: 5672, amqps: 5671 },
+  tlsScheme: "amqps",
+};
+
+const ANSWER_TIMEOUT_MS = 5000;
+/** The broker sends a heartbeat within this time, or the connection counts as lost. */
+const IDLE_TIMEOUT_MS = 15_000;
+const MAX_FRAME_BYTES = 1024 * 1024;
+const HEADER = { prefix: "414d5150", plain: "414d515000010000", sasl: "414d515003010000" };
+
+type Server = Target["servers"][number];
+
+/** One AMQP 1.0 connection. Like a NATS link, it never reconnects by itself. */
+export class AmqpLink implements Link {
+  private readonly ending = new AbortController();
+  readonly lost: AbortSignal = this.ending.signal;
+  private readonly connection: Connection;
+  private readonly socket: Socket;
+  private readonly change = new Wakeup();
+  /** The peer's protocol header, in hex. */
+  private greeting = "";
+
+  private constructor(
+    readonly target: Target,
+    { host, port }: Server,
+    sasl: boolean,
+  ) {
+    const { user, password, tlsCa: ca, tlsCert: cert, tlsKey: key } = target.secrets;
+    const servername = isIP(host) ? undefined : host;
+    this.socket = target.tls ? tlsConnect({ host, port, ca, cert, key, servername }) : tcpConnect(port, host);
+    this.socket.setNoDelay().once("data", (bytes: Buffer) => {
+      this.greeting = bytes.toString("hex", 0, 8);
+    });
+    const options = {
+      host,
+      port,
+      hostname: servername,
+      connect: (_port: number, _host: string, _options: unknown, ready: () => void): Socket =>
+        this.socket.once(target.tls ? "secureConnect" : "connect", ready),
+      // A name without a password selects SASL ANONYMOUS.
+      username: sasl ? (user ?? "anonymous") : undefined,
+      password,
+      reconnect: false,
+      idle_time_out: IDLE_TIMEOUT_MS,
+      max_frame_size: MAX_FRAME_BYTES,
+    };
+    const container = rhea.create_container({ id: `nats-spark-bridge-${rhea.generate_uuid()}` });
+    // Sessions and links report their own failures. What reaches the container is about ones already given up.
+    container.on("error", ignore);
+    this.connection = container.connect(options as ConnectionOptions);
+    for (const event of ["connection_open", "session_open", "sender_open", "receiver_open"]) {
+      this.connection.on(event, () => this.change.notify());
+    }
+    for (const event of ["connection_error", "connection_close", "disconnected"]) {
+      this.connection.on(event, ({ error }: EventContext) => this.end(error));
+    }
+    for (const event of ["protocol_error", "error"]) this.connection.on(event, (error) => this.end(error));
+    this.socket.on("close", () => this.end(undefined));
+  }
+
+  static async dial(target: Target): Promise<AmqpLink> {
+    let failure: unknown;
+    for (const server of target.servers) {
+      // A peer that is not a broker may have no SASL layer. It then greets without one, or hangs up.
+      for (const sasl of [true, false]) {
+        const link = new AmqpLink(target, server, sasl);
+        try {
+          await link.until(() => link.connection.is_open(), "the connection", link.lost, target.connectTimeoutMs);
+          return link;
+        } catch (error) {
+          failure = error;
+          const hungUp = link.socket.readableEnded && link.greeting === "";
+          link.end(undefined);
+          if (target.secrets.user || !(hungUp || link.greeting === HEADER.plain)) break;
+        }
+      }
+    }
+    throw failure;
+  }
+
+  /** The product and version that the peer gave, if any. */
+  get product(): string {
+    const { product = "an AMQP 1.0 peer", version = "" } = this.connection.properties ?? {};
+    return `${product} ${version}`.trim();
+  }
+
+  /** A session for one link alone, so that a delivery held on one cannot stall another. It ends with `life`. */
+  openSession(life: AbortController, deliveries?: number): Session {
+    const session = (this.connection.create_session as (size?: number) => Session)(deliveries);
+    session.on("session_close", () => life.abort(explain(session.error, this.target.label, "the session")));
+    session.begin();
+    const stopListening = onAbort(this.lost, () => life.abort(this.lost.reason));
+    onAbort(life.signal, () => {
+      stopListening();
+      if (!this.lost.aborted) session.close();
+    });
+    return session;
+  }
+
+  /** Waits for the peer to open something. `what` names it, as in "the connection". */
+  async until(open: () => boolean, what: string, signal: AbortSignal, timeoutMs = ANSWER_TIMEOUT_MS): Promise<void> {
+    if (await this.change.until(open, timeoutMs, signal)) return;
+    throw new BridgeError(
+      "BROKER_UNAVAILABLE",
+      `The AMQP peer at ${this.target.label} did not open ${what} in time. Check that it is up and speaks AMQP 1.0.`,
+    );
+  }
+
+  /** AMQP has no flush, but a peer that answers a new session has read every frame before it. */
+  async flush(): Promise<void> {
+    await new Promise(setImmediate);
+    const life = new AbortController();
+    try {
+      const session = this.openSession(life);
+      await this.until(() => session.is_open(), "a session", life.signal);
+    } finally {
+      life.abort();
+    }
+  }
+
+  async close(): Promise<void> {
+    if (this.lost.aborted) return;
+    this.connection.close();
+    await this.change.wait(1000, this.lost).catch(ignore);
+    this.end(undefined);
+  }
+
+  private end(cause: unknown): void {
+    if (this.lost.aborted) return;
+    this.ending.abort(this.lossError(cause));
+    // With an error, so that rhea sees the end and stops its timers.
+    this.socket.destroy(new Error("closed"));
+  }
+
+  private lossError(cause: unknown): BridgeError {
+    const { label, tls } = this.target;
+    const { greeting } = this;
+    if (greeting && greeting !== HEADER.plain && greeting !== HEADER.sasl) {
+      const speaks = greeting.startsWith(HEADER.prefix) ? "another version of AMQP, such as 0-9-1" : "another protocol";
+      return new BridgeError(
+        "BROKER_REFUSED",
+        `The peer at ${label} speaks ${speaks}, and AMQP 1.0 is needed. Check the port and amqp:// or amqps://; ` +
+          "RabbitMQ 3 needs its rabbitmq_amqp1_0 plugin.",
+      );
+    }
+    const { code = "", condition } = (cause ?? {}) as { code?: string; condition?: string };
+    if (condition) return explain(cause, label, "the connection");
+    const detail = cause ? ` (${quote(messageOf(cause))})` : "";
+    if (tls && /CERT|SSL|TLS|SIGNATURE/.test(code)) {
+      return new BridgeError(
+        "BROKER_DENIED",
+        `TLS with the AMQP peer at ${label} failed${detail}. Check that it uses TLS, and the CA and client certificate.`,
+      );
+    }
+    const what = greeting ? `The connection to the AMQP peer at ${label} was lost` : `No AMQP peer answers at ${label}`;
+    return new BridgeError("BROKER_UNAVAILABLE", `${what}${detail}. Check that it is up, and the address.`);
+  }
+}

@@ -1,0 +1,121 @@
+import rhea, { type Delivery, type EventContext, type Sender } from "rhea";
+import { BridgeError, blame, quote } from "../protocol/error.js";
+import { asBuffer } from "../protocol/method.js";
+import { ignore, onAbort, Wakeup } from "../protocol/waiting.js";
+import type { Lease } from "../source/pool.js";
+import type { Outgoing, Publisher, Receipt } from "../source/publisher.js";
+import { attached } from "./attach.js";
+import type { AmqpLink } from "./link.js";
+
+/** A broker withholds credit while it is full, so it gets longer than a request would. */
+const STALL_TIMEOUT_MS = 20_000;
+
+interface OpenBatch {
+  waiting: number;
+  failure?: BridgeError;
+}
+
+/** Sends each message as one durable data section, and counts it only once it is accepted. */
+export class AmqpPublisher implements Publisher {
+  private readonly life = new AbortController();
+  private readonly progress = new Wakeup();
+  private readonly unsettled = new Map<Delivery, { batch: OpenBatch; index: number }>();
+  private readonly link: AmqpLink;
+  private readonly sender: Sender;
+  private failure: BridgeError | undefined;
+
+  constructor(
+    { link, release }: Lease<AmqpLink>,
+    private readonly address: string,
+  ) {
+    this.link = link;
+    onAbort(this.life.signal, release);
+    this.sender = link.openSession(this.life).open_sender({ target: { address }, snd_settle_mode: 0 });
+    this.sender.on("sendable", () => this.progress.notify());
+    for (const outcome of ["accepted", "rejected", "released", "settled"]) {
+      this.sender.on(outcome, ({ delivery }: EventContext) => delivery && this.settle(delivery, outcome));
+    }
+  }
+
+  start(): Promise<void> {
+    return attached(this.link, this.sender, this.address, this.life);
+  }
+
+  async send(messages: readonly Outgoing[]): Promise<{ confirmed: Promise<Receipt> }> {
+    const encoded = messages.map((message) => this.encode(message));
+    const batch: OpenBatch = { waiting: 0 };
+    const ready = (): boolean => this.sender.sendable() || this.failure !== undefined;
+    for (const [i, bytes] of encoded.entries()) {
+      if (!ready()) await this.until(ready);
+      if (this.failure) throw batch.failure ?? this.failure;
+      batch.waiting++;
+      this.unsettled.set(this.sender.send(bytes, undefined, 0), { batch, index: messages[i].index });
+    }
+    const confirmed = this.until(() => batch.waiting === 0 || batch.failure !== undefined).then(() =>
+      batch.failure ? Promise.reject(batch.failure) : { published: messages.length, duplicates: 0, lastSequence: 0 },
+    );
+    confirmed.catch(ignore);
+    return { confirmed };
+  }
+
+  close(): void {
+    if (!this.life.signal.aborted) this.sender.close();
+    this.life.abort(
+      new BridgeError("BRIDGE_UNAVAILABLE", "The publish was interrupted. Send the unconfirmed messages again."),
+    );
+  }
+
+  /** A slow peer is waited for as long as it makes progress. */
+  private async until(condition: () => boolean): Promise<void> {
+    while (!condition()) {
+      if (await this.progress.wait(STALL_TIMEOUT_MS, this.life.signal)) continue;
+      throw new BridgeError(
+        "BROKER_UNAVAILABLE",
+        `The AMQP peer at ${this.link.target.label} takes no messages for ${quote(this.address)}. ` +
+          "Check that the address is not full, or has a receiver.",
+      );
+    }
+  }
+
+  private encode({ subject, payload, headers, id, index }: Outgoing): Buffer {
+    const properties = new Map<string, string>();
+    for (const { name, value } of headers) {
+      properties.set(name, properties.has(name) ? `${properties.get(name)},${value}` : value);
+    }
+    const bytes = rhea.message.encode({
+      durable: true,
+      subject: subject || undefined,
+      message_id: id || undefined,
+      application_properties: properties.size > 0 ? Object.fromEntries(properties) : undefined,
+      body: rhea.message.data_section(asBuffer(payload)),
+    });
+    const limit = this.sender.max_message_size;
+    if (typeof limit !== "number" || limit === 0 || bytes.length <= limit) return bytes;
+    throw new BridgeError(
+      "PAYLOAD_TOO_LARGE",
+      `The message has ${bytes.length} bytes, above the ${limit} that ${quote(this.address)} takes. Compress or split it.`,
+      { messageIndex: index },
+    );
+  }
+
+  private settle(delivery: Delivery, outcome: string): void {
+    const sent = this.unsettled.get(delivery);
+    if (!sent) return;
+    this.unsettled.delete(delivery);
+    if (outcome === "accepted") sent.batch.waiting--;
+    else {
+      this.failure ??= this.refusal(delivery, outcome);
+      sent.batch.failure ??= blame(this.refusal(delivery, outcome), { messageIndex: sent.index });
+    }
+    this.progress.notify();
+  }
+
+  private refusal({ remote_state: state }: Delivery, outcome: string): BridgeError {
+    const what = `The AMQP peer at ${this.link.target.label} did not accept a message for ${quote(this.address)}`;
+    if (outcome === "released") {
+      return new BridgeError("BROKER_UNAVAILABLE", `${what}: it was released. Check that the address has a receiver.`);
+    }
+    const cause = [outcome, state?.error?.condition, state?.error?.description].filter(Boolean).join(": ");
+    return new BridgeError("BROKER_REFUSED", `${what} (${quote(cause)}). Its log may say more.`);
+  }
+}
