@@ -205,6 +205,17 @@
         </executions>
       </plugin>
       <plugin>
+        <!-- Not part of the build: "npm run lint" runs it, over all of the project's Java. -->
+        <artifactId>maven-checkstyle-plugin</artifactId>
+        <version>3.6.0</version>
+        <configuration>
+          <configLocation>checkstyle.xml</configLocation>
+          <sourceDirectories>src/main/java,../examples,../scripts,../bench,../test</sourceDirectories>
+          <excludes>**/target/**</excludes>
+          <consoleOutput>true</consoleOutput>
+        </configuration>
+      </plugin>
+      <plugin>
         <artifactId>maven-shade-plugin</artifactId>
         <version>3.6.2</version>
         <executions>

@@ -1,0 +1,89 @@
+import { existsSync, readdirSync, readFileSync, statSync } from "node:fs";
+import { join } from "node:path";
+import { messageOf } from "../src/protocol/error.js";
+import { run, scratchFolder } from "./rig/child.js";
+import { mavenFile, pipInstall, QUICK_JVM, ROOT } from "./rig/tools.js";
+
+export interface Tally {
+  passed: number;
+  failed: number;
+}
+
+const JAVA_FOLDERS = ["spark/src", "examples", "scripts", "bench", "test"];
+
+/** Runs a tool of node_modules, or one on PATH, in the project's root. */
+function tool(command: string, ...args: string[]): Promise<string> {
+  return run(command, args, { cwd: ROOT, env: { PATH: `${join(ROOT, "node_modules/.bin")}:${process.env.PATH}` } });
+}
+
+function filesIn(folder: string): string[] {
+  const names = existsSync(folder) ? readdirSync(folder, { recursive: true, encoding: "utf8" }) : [];
+  return names.filter((name) => statSync(join(folder, name)).isFile()).sort();
+}
+
+async function javaFormat(...flags: string[]): Promise<string> {
+  const jar = await mavenFile("com.google.googlejavaformat:google-java-format:1.28.0:jar:all-deps");
+  const sources = JAVA_FOLDERS.flatMap((folder) => filesIn(join(ROOT, folder)).map((name) => join(folder, name)));
+  return tool(
+    "java",
+    ...QUICK_JVM,
+    "-jar",
+    jar,
+    ...flags,
+    ...sources.filter((path) => /^(?!.*\/target\/).*\.java$/.test(path)),
+  );
+}
+
+async function ruff(...args: string[]): Promise<string> {
+  return tool(join(await pipInstall("ruff", "0.17.7"), "bin/ruff"), ...args, "--no-cache");
+}
+
+/** Main is the released contract. A checkout without it, such as an export, is compared with its own last commit. */
+async function breaking(): Promise<string> {
+  for (const name of ["origin/main", "main", "HEAD"]) {
+    const found = await tool("git", "rev-parse", "--verify", `${name}:buf.yaml`).catch(() => undefined);
+    if (!found) continue;
+    const archive = join(scratchFolder(), "released.tar");
+    await tool("git", "archive", "--output", archive, name, "buf.yaml", "proto");
+    return tool("buf", "breaking", "--against", archive);
+  }
+  throw new Error("There is no commit to compare the contract with. Run this in a git clone.");
+}
+
+async function drift(): Promise<void> {
+  const fresh = scratchFolder();
+  await tool("buf", "generate", "--output", fresh);
+  const contents = (root: string): string =>
+    JSON.stringify(filesIn(join(root, "gen")).map((name) => [name, readFileSync(join(root, "gen", name), "utf8")]));
+  if (contents(fresh) !== contents(ROOT)) throw new Error("gen/ does not match proto/. Run npm run generate.");
+}
+
+const CHECKS: Record<string, () => Promise<unknown>> = {
+  Biome: () => tool("biome", "ci", "--error-on-warnings"),
+  "type check": () => tool("tsc"),
+  "buf lint": () => tool("buf", "lint"),
+  "buf format": () => tool("buf", "format", "--diff", "--exit-code"),
+  "buf breaking": breaking,
+  "generated code": drift,
+  "Java format": () => javaFormat("--dry-run", "--set-exit-if-changed"),
+  Checkstyle: () =>
+    tool("mvn", "--batch-mode", "--quiet", "--file", "spark", `-Doutput.folder=${scratchFolder()}`, "checkstyle:check"),
+  "Python format": () => ruff("format", "--check"),
+  "Python lint": () => ruff("check"),
+};
+
+/** Runs every check that needs no server, and prints each result. */
+export async function runChecks(): Promise<Tally> {
+  const tally = { passed: 0, failed: 0 };
+  for (const [name, check] of Object.entries(CHECKS)) {
+    const failure = await check().then(() => undefined, messageOf);
+    console.log(failure === undefined ? `ok    ${name}` : `FAIL  ${name}\n${failure}`);
+    tally[failure === undefined ? "passed" : "failed"]++;
+  }
+  return tally;
+}
+
+export async function formatAll(): Promise<void> {
+  await Promise.all([tool("buf", "format", "--write"), javaFormat("--replace"), ruff("format")]);
+  await tool("biome", "check", "--write");
+}

@@ -1,0 +1,3 @@
+import { formatAll } from "./checks.js";
+
+await formatAll();
