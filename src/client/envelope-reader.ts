@@ -138,7 +138,7 @@ export class EnvelopeReader extends ByteReader {
       this.at = end;
       return this.origin.value;
     }
-    const value = { stream: "", consumer: "", consumerSequence: 0n, deliveries: 0n, pending: 0n };
+    const value = { stream: "", consumer: "", consumerSequence: 0n, deliveries: 0n, pending: 0n, receivedMillis: 0n };
     while (this.at < end) {
       const tag = this.varint();
       if (tag === JETSTREAM.stream) value.stream = this.string();
@@ -146,6 +146,7 @@ export class EnvelopeReader extends ByteReader {
       else if (tag === JETSTREAM.consumerSequence) value.consumerSequence = BigInt(this.varint());
       else if (tag === JETSTREAM.deliveries) value.deliveries = BigInt(this.varint());
       else if (tag === JETSTREAM.pending) value.pending = BigInt(this.varint());
+      else if (tag === JETSTREAM.receivedMillis) value.receivedMillis = BigInt(this.varint());
       else this.skip(tag);
     }
     this.origin = { start, end, value };

@@ -202,7 +202,7 @@ class DurableFeed implements Feed<number> {
     const { stream, name: consumer } = this.consumer;
     const { consumerSequence, deliveries, pending } = ack;
     this.options.intake.put(
-      ack.message(delivery, { stream, consumer, consumerSequence, deliveries, pending }),
+      ack.message(delivery, { stream, consumer, consumerSequence, deliveries, pending, receivedMillis: Date.now() }),
       ack.sequence,
     );
   }

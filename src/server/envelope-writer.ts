@@ -106,7 +106,7 @@ export class EnvelopeWriter {
 
   private writeOrigin(source: StreamOrigin): void {
     const { out } = this;
-    const { stream, consumer, consumerSequence = 0, deliveries = 0, pending = 0 } = source;
+    const { stream, consumer, consumerSequence = 0, deliveries = 0, pending = 0, receivedMillis = 0 } = source;
     if (this.origin?.source.stream !== stream || this.origin.source.consumer !== consumer) {
       const names = new ByteWriter(16 + (stream.length + (consumer?.length ?? 0)) * 3);
       names.string(JETSTREAM.stream, stream);
@@ -120,6 +120,7 @@ export class EnvelopeWriter {
       out.varint(JETSTREAM.consumerSequence, consumerSequence);
       out.varint(JETSTREAM.deliveries, deliveries);
       out.varint(JETSTREAM.pending, pending);
+      out.varint(JETSTREAM.receivedMillis, receivedMillis);
     }
     out.end(metadata);
   }

@@ -10,6 +10,7 @@ export interface StreamOrigin {
   consumerSequence?: number;
   deliveries?: number;
   pending?: number;
+  receivedMillis?: number;
 }
 
 /**
