@@ -8,6 +8,7 @@ import java.nio.file.Paths;
 import java.util.Arrays;
 import java.util.List;
 import java.util.Locale;
+import java.util.UUID;
 import java.util.regex.Matcher;
 import java.util.regex.Pattern;
 import java.util.stream.Collectors;
@@ -38,6 +39,19 @@ public final class Text {
         .map(String::trim)
         .filter(item -> !item.isEmpty())
         .collect(Collectors.toList());
+  }
+
+  /** With brackets around an IPv6 address. */
+  public static String hostAndPort(String host, long port) {
+    return (host.matches("[0-9a-fA-F]*:[0-9a-fA-F:.]*") ? "[" + host + "]" : host) + ":" + port;
+  }
+
+  /**
+   * Twelve hex digits for a name. Servers store durables under such names, so this must never
+   * change.
+   */
+  public static String digest(String text) {
+    return UUID.nameUUIDFromBytes(text.getBytes(StandardCharsets.UTF_8)).toString().substring(24);
   }
 
   /** Milliseconds in "30s" or "1h30m". */

@@ -78,6 +78,11 @@ public final class Options {
     return parsed(name, Text::millis);
   }
 
+  /** For an option whose name gives the unit of a bare number. */
+  public Optional<Long> millis(String name, String unit) {
+    return parsed(name, text -> Text.millis(text.matches("[\\d.]+") ? text + unit : text));
+  }
+
   public Optional<Long> bytes(String name) {
     return parsed(name, Text::bytes);
   }

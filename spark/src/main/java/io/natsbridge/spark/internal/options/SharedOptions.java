@@ -14,7 +14,7 @@ public final class SharedOptions {
   private SharedOptions() {}
 
   /** Files are read here, on the driver, so executors need no copy of them. */
-  public static Endpoint endpoint(Options options) {
+  public static Endpoint endpoint(Options options, long defaultRetryTimeoutMs) {
     String ca = options.file("tlsCa").orElse("");
     String cert = options.file("tlsCert").orElse("");
     String key = options.file("tlsKey").orElse("");
@@ -27,7 +27,7 @@ public final class SharedOptions {
         options.text("bridge").orElse(null),
         options.text("token").orElse(tokenFile.orElse(null)),
         tls ? new Endpoint.Tls(ca, cert, key) : null,
-        options.millis("retryTimeout").orElse(Endpoint.DEFAULT_RETRY_TIMEOUT_MS));
+        options.millis("retryTimeout").orElse(defaultRetryTimeoutMs));
   }
 
   /** The options of the other kind of broker are never asked for, so they count as mistakes. */

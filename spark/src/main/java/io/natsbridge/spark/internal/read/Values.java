@@ -69,7 +69,8 @@ public final class Values {
     return new GenericInternalRow(cells);
   }
 
-  private static Object scalar(ScalarType type, Value value) {
+  /** A number or boolean is its boxed Java value. */
+  public static Object scalar(ScalarType type, Value value) {
     switch (type) {
       case SCALAR_TYPE_STRING:
         return UTF8String.fromString(value.getStringValue());

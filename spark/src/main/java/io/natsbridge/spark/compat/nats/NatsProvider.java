@@ -1,0 +1,62 @@
+package io.natsbridge.spark.compat.nats;
+
+import io.natsbridge.spark.internal.BridgeProvider;
+import io.natsbridge.spark.internal.client.BridgeClient;
+import io.natsbridge.spark.internal.options.Options;
+import io.natsbridge.spark.internal.options.SourceOptions;
+import io.natsbridge.spark.internal.read.Bounds;
+import io.natsbridge.spark.internal.read.ReadPlan;
+import io.natsbridge.spark.internal.write.WritePlan;
+import io.natsbridge.v1.Decoding;
+import io.natsbridge.v1.DescribeRequest;
+import io.natsbridge.v1.Position;
+import io.natsbridge.v1.PublishSetup;
+import io.natsbridge.v1.Sink;
+import io.natsbridge.v1.Source;
+import java.util.Map;
+import org.apache.spark.sql.types.StructType;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+
+/** Spark's entry to {@code format("nats")}, which stands in for the NATS Spark connector. */
+public final class NatsProvider extends BridgeProvider {
+  private static final Logger LOG = LoggerFactory.getLogger(NatsProvider.class);
+
+  @Override
+  public String shortName() {
+    return "nats";
+  }
+
+  @Override
+  protected ReadPlan planRead(Map<String, String> given) {
+    Options options = new Options(given);
+    ConnectionOptions link = new ConnectionOptions(options);
+    Source source = DurableOptions.source(options).setConnection(link.connection).build();
+    Decoding decoding = DurableOptions.decoding(options);
+    TextRows rows = DurableOptions.rows(options);
+    Bounds bounds =
+        SourceOptions.limits(options, Position.getDefaultInstance(), Position.getDefaultInstance());
+    options.requireAllKnown("source");
+    new BridgeClient(link.endpoint)
+        .describe(DescribeRequest.newBuilder().setSource(source).build());
+    return new ReadPlan(link.endpoint, source, decoding, bounds, rows);
+  }
+
+  @Override
+  protected WritePlan planWrite(Map<String, String> given, StructType columns) {
+    Options options = new Options(given);
+    ConnectionOptions link = new ConnectionOptions(options);
+    // Jobs often pass one map of options to their source and their sink.
+    for (String name : DurableOptions.NAMES) {
+      if (options.text(name).isPresent()) {
+        LOG.warn("Option {} is for the source. The sink publishes on core NATS without it.", name);
+      }
+    }
+    options.requireAllKnown("sink");
+    Sink sink = Sink.newBuilder().setConnection(link.connection).build();
+    return new WritePlan(
+        link.endpoint,
+        PublishSetup.newBuilder().setSink(sink).build(),
+        new PositionalColumns(columns));
+  }
+}

@@ -1,0 +1,106 @@
+package io.natsbridge.spark.compat.nats;
+
+import com.fasterxml.jackson.databind.node.JsonNodeFactory;
+import com.fasterxml.jackson.databind.node.ObjectNode;
+import io.natsbridge.spark.internal.client.Text;
+import io.natsbridge.spark.internal.client.Times;
+import io.natsbridge.spark.internal.read.EnvelopeRows;
+import io.natsbridge.spark.internal.read.RowFormat;
+import io.natsbridge.v1.Envelope;
+import io.natsbridge.v1.EnvelopePart;
+import io.natsbridge.v1.JetStreamMetadata;
+import java.time.Instant;
+import java.time.ZoneId;
+import java.time.format.DateTimeFormatter;
+import java.util.Arrays;
+import java.util.Collections;
+import java.util.Set;
+import org.apache.spark.sql.catalyst.InternalRow;
+import org.apache.spark.sql.catalyst.expressions.GenericInternalRow;
+import org.apache.spark.sql.types.StructType;
+import org.apache.spark.unsafe.types.UTF8String;
+
+/** The five string columns of {@code format("nats")}. */
+final class TextRows implements RowFormat {
+  private static final long serialVersionUID = 1L;
+
+  private final String pattern;
+
+  /** The driver's, so that executors elsewhere agree. */
+  private final ZoneId zone = ZoneId.systemDefault();
+
+  private transient DateTimeFormatter formatter;
+
+  TextRows(String pattern) {
+    this.pattern = pattern;
+    try {
+      format(Instant.EPOCH);
+    } catch (IllegalArgumentException e) {
+      throw new IllegalArgumentException(
+          "Option nats.datetime.format is "
+              + Text.quote(pattern)
+              + ". It must be a DateTimeFormatter pattern ("
+              + e.getMessage()
+              + ").");
+    }
+  }
+
+  @Override
+  public StructType schema() {
+    return StructType.fromDDL(
+        "subject string, dateTime string, content string, headers string, jsMetadata string");
+  }
+
+  @Override
+  public RowFormat select(StructType columns) {
+    return this;
+  }
+
+  @Override
+  public Set<EnvelopePart> unusedParts() {
+    return Collections.emptySet();
+  }
+
+  @Override
+  public InternalRow toRow(Envelope envelope) {
+    String received = format(Instant.ofEpochMilli(envelope.getJetstream().getReceivedMillis()));
+    String[] cells = {
+      envelope.getSubject(),
+      received,
+      envelope.getPayload().toStringUtf8(),
+      headers(envelope),
+      metadata(envelope)
+    };
+    return new GenericInternalRow(Arrays.stream(cells).map(UTF8String::fromString).toArray());
+  }
+
+  private String format(Instant instant) {
+    if (formatter == null) {
+      formatter = DateTimeFormatter.ofPattern(pattern).withZone(zone);
+    }
+    return formatter.format(instant);
+  }
+
+  private static String headers(Envelope envelope) {
+    if (envelope.getHeadersCount() == 0) {
+      return null;
+    }
+    ObjectNode json = JsonNodeFactory.instance.objectNode();
+    EnvelopeRows.headersOf(envelope)
+        .forEach((name, values) -> json.put(name, String.join(",", values)));
+    return json.toString();
+  }
+
+  private String metadata(Envelope envelope) {
+    JetStreamMetadata origin = envelope.getJetstream();
+    ObjectNode json = JsonNodeFactory.instance.objectNode();
+    json.putObject("jsMetaData")
+        .put("stream", origin.getStream())
+        .put("streamSeq", envelope.getSequence())
+        .put("consumerSeq", origin.getConsumerSequence())
+        .put("delivered", origin.getDeliveries())
+        .put("pending", origin.getPending())
+        .put("timestamp", Times.instant(envelope.getTimestamp()).atZone(zone).toString());
+    return json.toString();
+  }
+}
