@@ -10,12 +10,14 @@ export interface SparkOptions {
   master?: string;
   conf?: Record<string, string>;
   env?: Record<string, string>;
+  /** Jars of the job itself. */
+  jars?: string[];
   /** Leave the JIT compiler at full strength, at the price of a slower start. */
   optimise?: boolean;
 }
 
 /** The spark-submit flags for a small job on loopback, with the connector given only through --jars. */
-export async function submitFlags({ master = "local[2]", conf, optimise }: SparkOptions): Promise<string[]> {
+export async function submitFlags({ master = "local[2]", conf, optimise, jars = [] }: SparkOptions): Promise<string[]> {
   const jvm = optimise ? "-XX:+UseParallelGC" : QUICK_JVM.join(" ");
   const settings = {
     "spark.ui.enabled": "false",
@@ -29,7 +31,7 @@ export async function submitFlags({ master = "local[2]", conf, optimise }: Spark
     ...conf,
   };
   const pairs = Object.entries(settings).flatMap(([name, value]) => ["--conf", `${name}=${value}`]);
-  return ["--master", master, "--jars", await connectorJar(), ...pairs];
+  return ["--master", master, "--jars", [await connectorJar(), ...jars].join(","), ...pairs];
 }
 
 /** A stock PySpark driver that runs the Python it is sent. spark_driver.py lists the names in scope. */

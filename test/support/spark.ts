@@ -1,19 +1,23 @@
 import { readdirSync, readFileSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { afterAll, beforeAll } from "vitest";
+import { compile } from "../../scripts/rig/jvm.js";
 import { SparkDriver } from "../../scripts/rig/spark.js";
+import { until } from "../../scripts/rig/until.js";
 
 export const SPARK_LINES = ["3.5", "4"];
 
 /** A PySpark driver for the enclosing suite, pointed at the system's bridge through the Spark setting. */
 export function useSpark(line, system, options = {}) {
+  let jars: string[] | undefined;
   const spark = {
     run: (code, variables) => spark.driver.run(code, variables),
     /** Ends the driver as a crash would, and starts another. */
-    async restart() {
+    async restart(changes = {}) {
       await spark.driver?.child.kill();
       const conf = { "spark.nats.bridge": system.bridge.address, ...options.conf };
-      spark.driver = await SparkDriver.start(line, { ...options, conf });
+      jars ??= options.sources && [await compile(line, options.sources)];
+      spark.driver = await SparkDriver.start(line, { ...options, conf, jars, ...changes });
     },
   };
   beforeAll(() => spark.restart());
@@ -25,4 +29,24 @@ export function useSpark(line, system, options = {}) {
 export function folderText(folder) {
   const paths = readdirSync(folder, { recursive: true }).map((name) => join(folder, name));
   return paths.flatMap((path) => (statSync(path).isFile() ? readFileSync(path, "latin1") : [])).join("\n");
+}
+
+/** A driver with the jobs of test/jvm, whose executors run in a JVM of their own. Each receiver takes a core. */
+export function useJobs(line, system, options = {}) {
+  const sources = ["test/jvm/Jobs.java", "test/jvm/ScalaJobs.scala"];
+  const spark = useSpark(line, system, { master: "local-cluster[1,14,1024]", sources, ...options });
+  const call = (method, ...args) =>
+    spark.run(`spark._jvm.${method.includes(".") ? "" : "Jobs."}${method}(*args)`, { args });
+  const seen = async () => JSON.parse(await call("seen"));
+  /** Waits until each named stream has at least so many items, and returns what all have. */
+  const gathered = (counts) =>
+    until(
+      async () => {
+        const items = await seen();
+        return Object.entries(counts).every(([name, count]) => items[name]?.length >= count) && items;
+      },
+      `${JSON.stringify(counts)} items`,
+      90_000,
+    );
+  return { spark, call, seen, gathered };
 }

@@ -1,0 +1,40 @@
+package io.natsbridge.spark.compat;
+
+import io.natsbridge.spark.internal.dstream.Hop;
+
+/**
+ * The settings with which every builder here reaches the bridge. {@code B} is the builder itself.
+ */
+public abstract class BridgeBuilder<B> {
+  /** Not for jobs: it may change in any release. */
+  protected Hop hop = new Hop();
+
+  /**
+   * HOST:PORT, or a comma list of replicas. Default: the Spark setting spark.nats.bridge, or else
+   * localhost:50051.
+   */
+  public B withBridge(String address) {
+    hop = hop.withBridges(address);
+    return self();
+  }
+
+  /**
+   * Default: the variable NATS_BRIDGE_TOKEN, which a job that restarts from a checkpoint must use.
+   */
+  public B withBridgeToken(String token) {
+    hop = hop.withToken(token);
+    return self();
+  }
+
+  /** Turns TLS on. The PEM files must be on the driver and every executor; any may be null. */
+  public B withBridgeTls(String caFile, String certFile, String keyFile) {
+    hop = hop.withTls(caFile, certFile, keyFile);
+    return self();
+  }
+
+  /** This builder, as its own type. */
+  @SuppressWarnings("unchecked")
+  protected final B self() {
+    return (B) this;
+  }
+}

@@ -1,0 +1,107 @@
+package io.natsbridge.spark.compat.eventlog;
+
+import io.natsbridge.spark.compat.SerializableFunction;
+import io.natsbridge.spark.internal.client.BridgeClient;
+import io.natsbridge.spark.internal.client.Responses;
+import io.natsbridge.spark.internal.dstream.Hop;
+import io.natsbridge.spark.internal.read.SkipMetrics;
+import io.natsbridge.v1.Envelope;
+import io.natsbridge.v1.Landmark;
+import io.natsbridge.v1.Position;
+import io.natsbridge.v1.Range;
+import io.natsbridge.v1.ReadRequest;
+import io.natsbridge.v1.ReadResponse;
+import io.natsbridge.v1.SeekRequest;
+import io.natsbridge.v1.SeekResponse;
+import io.natsbridge.v1.Source;
+import io.natsbridge.v1.SplitRequest;
+import io.natsbridge.v1.SplitResponse;
+import java.util.Collections;
+import java.util.Iterator;
+import java.util.List;
+import java.util.stream.Collectors;
+import org.apache.spark.SparkContext;
+import org.apache.spark.TaskContext;
+import org.apache.spark.api.java.JavaRDD;
+import org.apache.spark.api.java.JavaSparkContext;
+import org.apache.spark.rdd.RDD;
+import org.apache.spark.util.TaskCompletionListener;
+import scala.reflect.ClassTag$;
+
+/** Reads event logs as RDDs. */
+public final class SparkBatchAdapter<T> extends EventLogBuilder<SparkBatchAdapter<T>, T> {
+  private final JavaSparkContext context;
+
+  public SparkBatchAdapter(SparkContext context, SerializableFunction<byte[], T> decoder) {
+    super(decoder);
+    this.context = JavaSparkContext.fromSparkContext(context);
+  }
+
+  /**
+   * The events from {@code fromSequenceNr}, inclusive, to the log's present end. The partitions are
+   * read in parallel, each in order, and follow one another. Java callers add {@code toJavaRDD()}.
+   */
+  public RDD<DurableEvent<T>> eventBatch(String log, long fromSequenceNr) {
+    BridgeClient client = hop.client();
+    Source source = source(log).setConnection(hop.connection()).build();
+    Position latest = Position.newBuilder().setLandmark(Landmark.LANDMARK_LATEST).build();
+    SeekResponse range =
+        client.seek(
+            SeekRequest.newBuilder()
+                .setSource(source)
+                .setStart(position(fromSequenceNr))
+                .setEnd(latest)
+                .build());
+    SplitResponse response =
+        client.split(
+            SplitRequest.newBuilder()
+                .setSource(source)
+                .setRange(Range.newBuilder().setStart(range.getStart()).setEnd(range.getEnd()))
+                .setMinSplits(context.defaultParallelism())
+                .build());
+    SkipMetrics.warnOfLoss(response.getLosses());
+    List<ReadRequest> reads =
+        response.getSplitsList().stream()
+            .map(split -> ReadRequest.newBuilder().setSource(source).setRange(split).build())
+            .collect(Collectors.toList());
+    // As bytes, which Kryo can carry too.
+    List<byte[]> encoded =
+        reads.stream().map(ReadRequest::toByteArray).collect(Collectors.toList());
+    Hop route = hop;
+    EventMapper<T> events = mapper;
+    JavaRDD<DurableEvent<T>> rdd =
+        context
+            .parallelize(encoded, Math.max(1, encoded.size()))
+            .flatMap(read -> read(route, ReadRequest.parseFrom(read), events));
+    return rdd.rdd().retag(ClassTag$.MODULE$.<DurableEvent<T>>apply(DurableEvent.class));
+  }
+
+  private static <T> Iterator<DurableEvent<T>> read(
+      Hop hop, ReadRequest request, EventMapper<T> events) {
+    Responses<ReadResponse> responses = hop.client().read(request);
+    TaskContext.get().addTaskCompletionListener((TaskCompletionListener) task -> responses.close());
+    return new Iterator<DurableEvent<T>>() {
+      private Iterator<Envelope> envelopes = Collections.emptyIterator();
+
+      @Override
+      public boolean hasNext() {
+        while (!envelopes.hasNext()) {
+          ReadResponse response = responses.next();
+          if (response == null) {
+            responses.close();
+            return false;
+          }
+          SkipMetrics.warnOfLoss(response.getLosses());
+          envelopes = response.getMessagesList().iterator();
+        }
+        return true;
+      }
+
+      @Override
+      public DurableEvent<T> next() {
+        hasNext();
+        return events.mapOrExplain(envelopes.next());
+      }
+    };
+  }
+}

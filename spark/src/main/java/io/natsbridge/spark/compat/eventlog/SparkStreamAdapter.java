@@ -1,0 +1,51 @@
+package io.natsbridge.spark.compat.eventlog;
+
+import io.natsbridge.spark.compat.SerializableFunction;
+import io.natsbridge.spark.internal.dstream.BridgeReceiver;
+import io.natsbridge.v1.SubscribeRequest;
+import java.util.Collections;
+import org.apache.spark.storage.StorageLevel;
+import org.apache.spark.streaming.StreamingContext;
+import org.apache.spark.streaming.api.java.JavaDStream;
+import org.apache.spark.streaming.dstream.ReceiverInputDStream;
+import scala.reflect.ClassTag$;
+
+/** Reads event logs as DStreams that replay and then follow. */
+public final class SparkStreamAdapter<T> extends EventLogBuilder<SparkStreamAdapter<T>, T> {
+  private final StreamingContext context;
+  private String progress = "";
+
+  public SparkStreamAdapter(StreamingContext context, SerializableFunction<byte[], T> decoder) {
+    super(decoder);
+    this.context = context;
+  }
+
+  /**
+   * Stores the progress in a durable of this name. Once that exists, it takes the place of {@code
+   * fromSequenceNr}.
+   */
+  public SparkStreamAdapter<T> withStoredProgress(String durableName) {
+    progress = durableName;
+    return this;
+  }
+
+  /** The events from {@code fromSequenceNr} on, inclusive. */
+  public ReceiverInputDStream<DurableEvent<T>> eventStream(
+      String log, long fromSequenceNr, StorageLevel storageLevel) {
+    SubscribeRequest request =
+        SubscribeRequest.newBuilder()
+            .setSource(source(log).setDurable(progress))
+            .setStart(position(fromSequenceNr))
+            .build();
+    return BridgeReceiver.checked(storageLevel, hop, Collections.singletonList(request), mapper)
+        .streamIn(context, DurableEvent.class);
+  }
+
+  /** As {@link #eventStream}, for Java. */
+  public JavaDStream<DurableEvent<T>> javaEventStream(
+      String log, long fromSequenceNr, StorageLevel storageLevel) {
+    return new JavaDStream<>(
+        eventStream(log, fromSequenceNr, storageLevel),
+        ClassTag$.MODULE$.apply(DurableEvent.class));
+  }
+}

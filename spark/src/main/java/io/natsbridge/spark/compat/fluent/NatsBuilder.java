@@ -1,0 +1,67 @@
+package io.natsbridge.spark.compat.fluent;
+
+import io.natsbridge.spark.compat.BridgeBuilder;
+import io.natsbridge.spark.internal.client.Text;
+import io.natsbridge.v1.StreamSetup;
+import java.util.Arrays;
+import java.util.Collections;
+import java.util.List;
+import java.util.Properties;
+
+/** The settings that receivers and publishers have in common. */
+public abstract class NatsBuilder<B> extends BridgeBuilder<B> {
+  private static final String URL_PROPERTY = "io.nats.client.url";
+  private static final String SUBJECTS_PROPERTY = "com.logimethods.connector.nats_spark.subjects";
+
+  List<String> subjects = Collections.emptyList();
+
+  NatsBuilder() {}
+
+  /** Default: the bridge's own server. Any other must match its --allow-target. */
+  public B withNatsURL(String url) {
+    hop = hop.withUrl(url, "NATS_BRIDGE_NATS");
+    return self();
+  }
+
+  /** Subjects to receive or, for a publisher, subject rules. */
+  public B withSubjects(String... subjects) {
+    this.subjects = Arrays.asList(subjects.clone());
+    return self();
+  }
+
+  /** Takes the URL and the subjects from properties, unless they are set by their own methods. */
+  public B withProperties(Properties properties) {
+    for (String name : properties.stringPropertyNames()) {
+      if (name.matches("(io\\.nats|com\\.logimethods)\\..*")
+          && !name.equals(URL_PROPERTY)
+          && !name.equals(SUBJECTS_PROPERTY)) {
+        throw new IllegalArgumentException(
+            "Property "
+                + Text.quote(name)
+                + " cannot apply, because the bridge holds the NATS connection. Remove it, and see"
+                + " \"nats-spark-bridge serve --help\".");
+      }
+    }
+    if (!hop.hasUrl()) {
+      withNatsURL(properties.getProperty(URL_PROPERTY, "").trim());
+    }
+    if (subjects.isEmpty()) {
+      subjects = Text.list(properties.getProperty(SUBJECTS_PROPERTY, ""));
+    }
+    return self();
+  }
+
+  final void requireSubjects() {
+    if (subjects.isEmpty()) {
+      throw new IllegalArgumentException(
+          "There are no subjects. Call withSubjects, or set the property "
+              + SUBJECTS_PROPERTY
+              + ".");
+    }
+  }
+
+  /** NATS Streaming's channels become JetStream streams, found by subject or else created. */
+  static StreamSetup channels() {
+    return StreamSetup.newBuilder().setFindBySubject(true).setCreate(true).build();
+  }
+}

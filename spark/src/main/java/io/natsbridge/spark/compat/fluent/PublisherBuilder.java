@@ -1,0 +1,39 @@
+package io.natsbridge.spark.compat.fluent;
+
+import io.natsbridge.spark.internal.dstream.UserFunction;
+import io.natsbridge.v1.ScalarType;
+import io.natsbridge.v1.Sink;
+import java.time.Duration;
+
+/** The settings of publishers. */
+public abstract class PublisherBuilder<B> extends NatsBuilder<B> {
+  private final boolean jetStream;
+
+  PublisherBuilder(boolean jetStream) {
+    this.jetStream = jetStream;
+  }
+
+  /** How long the bridge keeps an unused NATS connection open, at most its own --idle-timeout. */
+  public B withConnectionTimeout(Duration timeout) {
+    hop = hop.withIdleTimeout(timeout.toMillis());
+    return self();
+  }
+
+  /**
+   * Asks the bridge, so that bad settings fail where the job is built. {@code encoder} may be null.
+   */
+  final <T> ItemPublisher<T> publisher(boolean keyed, Object encoder) {
+    if (!keyed) {
+      requireSubjects();
+    }
+    Sink.Builder sink = Sink.newBuilder().addAllSubjectRules(subjects);
+    if (jetStream) {
+      sink.setStreamSetup(channels());
+    }
+    ItemPublisher<T> publisher =
+        new ItemPublisher<>(
+            hop, sink.build(), keyed, encoder == null ? null : new UserFunction<>(encoder));
+    hop.client().checkSink(publisher.setup(ScalarType.SCALAR_TYPE_BYTES));
+    return publisher;
+  }
+}
