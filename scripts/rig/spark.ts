@@ -17,7 +17,7 @@ export interface SparkOptions {
 }
 
 /** The spark-submit flags for a small job on loopback, with the connector given only through --jars. */
-export async function submitFlags({ master = "local[2]", conf, optimise, jars = [] }: SparkOptions): Promise<string[]> {
+async function submitFlags({ master = "local[2]", conf, optimise, jars = [] }: SparkOptions): Promise<string[]> {
   const jvm = optimise ? "-XX:+UseParallelGC" : QUICK_JVM.join(" ");
   const settings = {
     "spark.ui.enabled": "false",
@@ -32,6 +32,13 @@ export async function submitFlags({ master = "local[2]", conf, optimise, jars = 
   };
   const pairs = Object.entries(settings).flatMap(([name, value]) => ["--conf", `${name}=${value}`]);
   return ["--master", master, "--jars", [await connectorJar(), ...jars].join(","), ...pairs];
+}
+
+/** Runs a job, named from the project's root, under stock spark-submit. */
+export async function submit(line: SparkLine, [job, ...args]: string[], options: SparkOptions = {}): Promise<Child> {
+  const { home, env } = await pySpark(line);
+  const command = [join(home, "bin/spark-submit"), ...(await submitFlags(options)), join(ROOT, job), ...args];
+  return new Child("bash", command, { env: { ...env, ...options.env }, cwd: scratchFolder() });
 }
 
 /** A stock PySpark driver that runs the Python it is sent. spark_driver.py lists the names in scope. */

@@ -1,0 +1,102 @@
+import rhea from "rhea";
+import { describe, expect, test } from "vitest";
+import { scratchFolder } from "../../scripts/rig/child.js";
+import { submit } from "../../scripts/rig/spark.js";
+import { texts, useAmqp } from "../support/amqp.js";
+import { SPARK_LINES, useJobs } from "../support/spark.js";
+import { collect, range, sorted } from "../support/system.js";
+
+describe.each(SPARK_LINES)("AMQP on Spark %s", (line) => {
+  const system = useAmqp();
+  // One line takes deliveries settled, and the other accepts them once they are in the write-ahead log.
+  const conf = { "spark.streaming.receiver.writeAheadLog.enable": String(line === "4") };
+  const { spark, call, gathered } = useJobs(line, system, { master: "local[8]", conf });
+  const take = async (address, limit, codec = "string") =>
+    (await collect(system.sdk.subscribe({ address, limit, codec }))).map(({ value }) => value);
+
+  test("10,000 rows go to an address, and an uncached foreachBatch reads the same rows each time", async () => {
+    const address = await system.filled([]);
+    const batches = await spark.run(
+      `write(spark.range(1, 10001).selectExpr("int(id) AS value"), address=address)
+batches = []
+handle = lambda frame, _: batches.append([frame.count(), column(frame, "value"), column(frame, "value")])
+drain(each_batch(read_stream(address=address, codec="int"), handle, checkpoint))
+batches`,
+      { address, checkpoint: scratchFolder() },
+    );
+    for (const [count, first, second] of batches) expect([first.length, first]).toEqual([count, second]);
+    expect(sorted(batches.flatMap(([, values]) => values))).toEqual(range(1, 10_000));
+    expect(await take(await system.filled(texts(["marker"]), address), 1)).toEqual(["marker"]);
+  });
+
+  test("PySpark gets the whole message as JSON", async () => {
+    const address = await system.filled([{ subject: "s", body: { a: 1 } }]);
+    const code = `seen = []
+frame = read_stream(address=address, amqpFormat="json", codec="string")
+drain(each_batch(frame, lambda frame, _: seen.extend(rows(frame)), checkpoint))
+seen`;
+    expect(await spark.run(code, { address, checkpoint: scratchFolder() })).toMatchObject([
+      {
+        subject: "s",
+        value: '{"properties":{"subject":"s"},"body":{"type":"amqpValue","section":{"a":1}}}',
+        jetstream: null,
+      },
+    ]);
+  });
+
+  test("AMQPUtils gives bodies, JSON and a converter's values, to Java and to Scala", async () => {
+    const { message, types } = rhea;
+    const largest = types.wrap_ulong(Buffer.alloc(8, 255));
+    const bodies = ["hi", 7, true, message.data_section(Buffer.of(1, 2)), message.sequence_section([1.5, "a"])].map(
+      (body) => ({ body }),
+    );
+    const addresses = [
+      await system.filled(bodies.slice(0, 3)),
+      await system.filled([{ message_id: "1", body: "hi" }]),
+      await system.filled(bodies),
+      await system.filled([{ body: "dropped" }, { application_properties: { n: largest }, body: "" }]),
+    ];
+    await call("open");
+    await call("checkpoint", scratchFolder());
+    await call("amqp", system.artemis.port, addresses);
+    await call(
+      "ScalaJobs.amqp",
+      system.artemis.port,
+      await system.filled([{ body: 1 }]),
+      await system.filled([{ body: 1 }, { body: "kept" }]),
+    );
+    await call("start");
+    expect(await gathered({ text: 3, json: 1, body: 5, own: 1, scalaJson: 1, scalaOwn: 1 })).toEqual({
+      text: ["hi", "7", "true"],
+      json: ['{"properties":{"messageId":"1"},"body":{"type":"amqpValue","section":"hi"}}'],
+      body: ["hi", "7", "true", "[1, 2]", "[1.5, a]"],
+      own: ["18446744073709551615"],
+      scalaJson: ['{"properties":{},"body":{"type":"amqpValue","section":1}}'],
+      scalaOwn: ["kept"],
+    });
+    await call("stop");
+    expect(await take(await system.filled(texts(["marker"]), addresses[0]), 1)).toEqual(["marker"]);
+  });
+
+  test("a driver killed in mid-batch leaves its deliveries for the restarted job", async () => {
+    const variables = { address: await system.filled(texts(range(1, 100))), checkpoint: scratchFolder() };
+    const query = (handle) => `seen = []
+query = each_batch(read_stream(address=address, codec="string"), lambda frame, _: ${handle}, checkpoint).start()`;
+    await spark.run(
+      `${query('seen.extend(column(frame, "value")) or (seen and time.sleep(600))')}\nuntil(lambda: seen, query)`,
+      variables,
+    );
+    await spark.restart();
+    const code = `${query('seen.extend(column(frame, "value"))')}\nuntil(lambda: len(seen) >= 100, query)\nquery.stop()\nseen`;
+    expect(sorted(await spark.run(code, variables))).toEqual(range(1, 100));
+  });
+
+  test("the temperature example prints the maximum, under spark-submit", async () => {
+    await system.filled([{ body: 19 }, { body: "23.5" }, { body: 21.25 }], "temperature");
+    const job = await submit(line, ["examples/temperature.py", scratchFolder()], {
+      conf: { "spark.nats.bridge": system.bridge.address },
+    });
+    expect((await job.waitFor(/highest so far: (2\d\.\d+)/, 180_000))[1]).toBe("23.5");
+    await job.kill();
+  });
+});
