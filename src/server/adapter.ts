@@ -1,14 +1,15 @@
 import { setMaxListeners } from "node:events";
-import { type DescMessage, type DescMethod, type DescService, fromBinary, type MessageShape } from "@bufbuild/protobuf";
+import type { DescMessage, DescMethod, DescService, MessageShape } from "@bufbuild/protobuf";
 import type { Server, ServerDuplexStream, ServerUnaryCall, ServerWritableStream, sendUnaryData } from "@grpc/grpc-js";
 import type { Logger } from "pino";
-import { asBridgeError, BridgeError, messageOf } from "../protocol/error.js";
+import { asBridgeError, BridgeError } from "../protocol/error.js";
 import { methodPath, type Sendable, serialize } from "../protocol/method.js";
 import { toStatus } from "../protocol/status.js";
 import { onAbort } from "../protocol/waiting.js";
 import type { Call } from "../source/call.js";
 import type { Gate } from "./gate.js";
 import type { Metrics } from "./metrics.js";
+import { parseRequest } from "./request.js";
 
 type Shape = Pick<DescMethod, "methodKind" | "input" | "output">;
 
@@ -71,7 +72,7 @@ export class Adapter {
     call.once("cancelled", cancel);
     try {
       const context = this.context(call, ending.signal);
-      const response = await handler(parse(method.input, call.request), context);
+      const response = await handler(parseRequest(method.input, call.request), context);
       reply(null, serialize(method.output, response as Sendable<DescMessage>));
     } catch (error) {
       reply(toStatus(this.report(method, error)));
@@ -96,7 +97,7 @@ export class Adapter {
       }
       const context = this.context(call, ending.signal);
       const input =
-        "request" in call ? parse(method.input, call.request) : this.requests(method.input, call, ending.signal);
+        "request" in call ? parseRequest(method.input, call.request) : this.requests(method.input, call, ending.signal);
       for await (const response of handler(input, context) as AsyncIterable<Sendable<DescMessage>>) {
         await send(call, serialize(method.output, response), ending.signal);
       }
@@ -126,7 +127,7 @@ export class Adapter {
         if (call.readableEnded) return;
         draining.throwIfAborted();
         const bytes: Buffer | null = call.read();
-        if (bytes) yield parse(schema, bytes);
+        if (bytes) yield parseRequest(schema, bytes);
         else await new Promise<void>((resolve) => (wake = resolve));
       }
     } finally {
@@ -150,14 +151,6 @@ export class Adapter {
       log.error({ ...fields, stack: (error.cause as Error | undefined)?.stack }, error.message);
     else log[error.retryable ? "debug" : "warn"](fields, error.message);
     return error;
-  }
-}
-
-function parse(schema: DescMessage, bytes: Buffer): unknown {
-  try {
-    return fromBinary(schema, bytes, { readUnknownFields: false });
-  } catch (error) {
-    throw new BridgeError("INVALID_OPTION", `The request is not a valid ${schema.typeName} (${messageOf(error)}).`);
   }
 }
 

@@ -1,4 +1,4 @@
-import { type DescFile, type DescService, toBinary } from "@bufbuild/protobuf";
+import { type DescFile, type DescService, fromBinary, toBinary } from "@bufbuild/protobuf";
 import { FileDescriptorProtoSchema } from "@bufbuild/protobuf/wkt";
 import type { Server } from "@grpc/grpc-js";
 import { ReflectionService } from "@grpc/reflection";
@@ -17,7 +17,19 @@ export function addReflection(server: Server, services: readonly DescService[]):
       toBinary(FileDescriptorProtoSchema, { ...proto, dependency: dependencies.map((file) => file.proto.name) }),
     ),
   );
-  const health = healthService.Check as unknown as { requestType: object };
-  const definition = { bridge: { fileDescriptorProtos }, health: health.requestType };
+  const definition = { bridge: { fileDescriptorProtos: [...fileDescriptorProtos, healthDescriptor()] } };
   new ReflectionService(definition as unknown as PackageDefinition).addToServer(server);
+}
+
+/** The library's descriptor names a map's entry type without the suffix "Entry", and strict clients refuse it. */
+function healthDescriptor(): Buffer {
+  const { requestType } = healthService.Check as unknown as { requestType: { fileDescriptorProtos: Buffer[] } };
+  const file = fromBinary(FileDescriptorProtoSchema, requestType.fileDescriptorProtos[0]);
+  for (const { nestedType, field: fields } of file.messageType) {
+    for (const entry of nestedType.filter(({ name, options }) => options?.mapEntry && !name.endsWith("Entry"))) {
+      for (const field of fields) if (field.typeName === entry.name) field.typeName += "Entry";
+      entry.name += "Entry";
+    }
+  }
+  return Buffer.from(toBinary(FileDescriptorProtoSchema, file));
 }

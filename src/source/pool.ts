@@ -1,5 +1,6 @@
+import { setMaxListeners } from "node:events";
 import { BridgeError } from "../protocol/error.js";
-import { ignore } from "../protocol/waiting.js";
+import { ignore, onAbort } from "../protocol/waiting.js";
 import type { Target } from "./target.js";
 
 /** A connection that never reconnects: once lost, its users fail and the pool dials a new one. */
@@ -78,7 +79,11 @@ export class Pool<L extends Link> {
     }
     const entry: Entry<L> = { link: this.dial(target), users: 0 };
     const forget = (): void => this.forget(target.key, entry);
-    entry.link.then((link) => (link.lost.aborted ? forget() : link.lost.addEventListener("abort", forget)), forget);
+    entry.link.then(({ lost }) => {
+      // Every call on the connection listens.
+      setMaxListeners(0, lost);
+      onAbort(lost, forget);
+    }, forget);
     this.entries.set(target.key, entry);
     return entry;
   }

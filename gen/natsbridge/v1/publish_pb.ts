@@ -327,8 +327,9 @@ export const PublishService: GenService<{
    * Publishes one batch. An empty batch checks the sink and the codec.
    *
    * Order: the batch's.
-   * Limits: a request is at most the bridge's --max-request-size, and the
-   * payloads, once per subject rule, at most four times that.
+   * Limits: a request is at most the bridge's --max-request-size, and holds at
+   * most 250,000 messages, values, headers and record fields in all. Its
+   * payloads, once per subject rule, are at most four times that size.
    * Retry: may repeat messages, except those with an id sent to a stream
    * within its duplicate window.
    *
