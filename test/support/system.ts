@@ -1,3 +1,4 @@
+import { setMaxListeners } from "node:events";
 import { readFileSync } from "node:fs";
 import { fromBinary } from "@bufbuild/protobuf";
 import { headers as natsHeaders } from "nats";
@@ -111,6 +112,7 @@ export async function withSystem(options, body) {
 export function rawClient(address, options = {}) {
   const transport = new Transport([address], options);
   const signal = new AbortController().signal;
+  setMaxListeners(0, signal);
   return {
     call: (method, request) => transport.unaryAt(address, method, request, signal),
     async *stream(method, ...requests) {

@@ -1,0 +1,85 @@
+import { setTimeout as delay } from "node:timers/promises";
+import { nanos } from "nats";
+import { BridgeProcess } from "../rig/bridge.js";
+import { type Child, run, scratchFolder } from "../rig/child.js";
+import { type NatsServer, startCluster } from "../rig/nats.js";
+import { submit } from "../rig/spark.js";
+import { until } from "../rig/until.js";
+
+export const VICTIMS = ["nats", "bridge", "executor", "driver"] as const;
+
+export type Victim = (typeof VICTIMS)[number];
+
+/** Three NATS nodes, two bridges, and a Spark job with two executors in JVMs of their own. */
+export class SoakSystem {
+  /** Why the job ended, each time that it did so without being killed. */
+  readonly jobFailures: string[] = [];
+  private job!: Child;
+  private readonly checkpoint = scratchFolder();
+
+  private constructor(
+    private readonly nodes: NatsServer[],
+    private readonly bridges: BridgeProcess[],
+  ) {}
+
+  static async start(): Promise<SoakSystem> {
+    const nodes = await startCluster();
+    const nc = await nodes[0].connect();
+    const { streams } = await nc.jetstreamManager();
+    for (const name of ["IN", "LOG", "QUEUE"]) {
+      const config = { name, subjects: [name], num_replicas: 3, duplicate_window: nanos(10 * 60_000) };
+      await until(() => streams.add(config).catch(() => undefined), `stream ${name}`);
+    }
+    await nc.close();
+    const flags = ["--nats", nodes.map(({ url }) => url).join(), "--queue-expiry", "15s"];
+    const system = new SoakSystem(nodes, [await BridgeProcess.start(flags), await BridgeProcess.start(flags)]);
+    await system.startJob();
+    return system;
+  }
+
+  get addresses(): string {
+    return this.bridges.map(({ address }) => address).join();
+  }
+
+  /** Kills one process with SIGKILL, and has it started again. Returns false if there was none to kill. */
+  async strike(victim: Victim, random: () => number): Promise<boolean> {
+    const pick = <T>(list: readonly T[]): T => list[Math.floor(random() * list.length)];
+    if (victim === "driver") {
+      await this.job.kill();
+      await this.startJob();
+    } else if (victim === "executor") {
+      // Only the job's own process group is searched. Spark's worker starts a new executor.
+      const pids = await run("pgrep", ["-g", String(this.job.pid), "-f", "CoarseGrainedExecutorBackend"]).catch(
+        () => "",
+      );
+      if (pids === "") return false;
+      process.kill(Number(pick(pids.trim().split("\n"))), "SIGKILL");
+    } else {
+      const server = pick<NatsServer | BridgeProcess>(victim === "nats" ? this.nodes : this.bridges);
+      await server.child.kill();
+      await delay(random() * 4000);
+      await server.restart();
+    }
+    return true;
+  }
+
+  /** Does what a scheduler would for a job that has failed. */
+  async supervise(): Promise<void> {
+    const stopped = [...this.nodes, ...this.bridges].find(({ child }) => !child.alive);
+    if (stopped) throw new Error(`A server ended by itself:\n${stopped.child.stderr.slice(-3000)}`);
+    if (this.job.alive) return;
+    const output = this.job.stdout + this.job.stderr;
+    this.jobFailures.push(/StreamingQueryException.*/.exec(output)?.[0].slice(0, 600) ?? output.slice(-600));
+    await this.startJob();
+  }
+
+  private async startJob(): Promise<void> {
+    const conf = { "spark.nats.bridge": this.addresses, "spark.deploy.maxExecutorRetries": "-1" };
+    const job = await submit("4", ["scripts/soak/job.py", this.checkpoint], {
+      master: "local-cluster[2,1,1024]",
+      conf,
+    });
+    this.job = job;
+    await until(() => !job.alive || job.stdout.includes("The queries have started"), "the job to start", 180_000);
+  }
+}

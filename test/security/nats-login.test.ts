@@ -1,0 +1,154 @@
+import { writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { nkeys } from "nats";
+import { describe, expect, onTestFinished, test } from "vitest";
+import { BridgeProcess } from "../../scripts/rig/bridge.js";
+import { scratchFolder } from "../../scripts/rig/child.js";
+import { NatsServer } from "../../scripts/rig/nats.js";
+import { freePort } from "../../scripts/rig/ports.js";
+import { connect } from "../../src/client/index.js";
+import { createCertificates } from "../support/certificates.js";
+import { collect, expectFailure, listen } from "../support/system.js";
+
+function fileWith(text) {
+  const path = join(scratchFolder(), "file");
+  writeFileSync(path, text);
+  return path;
+}
+
+function jwt(subject, issuer, nats) {
+  const encode = (json) => Buffer.from(JSON.stringify(json)).toString("base64url");
+  const claims = { iat: 1, iss: issuer.getPublicKey(), sub: subject.getPublicKey(), nats: { ...nats, version: 2 } };
+  const signed = `${encode({ typ: "JWT", alg: "ed25519-nkey" })}.${encode(claims)}`;
+  return `${signed}.${Buffer.from(issuer.sign(Buffer.from(signed))).toString("base64url")}`;
+}
+
+async function bridgeTo(url, ...flags) {
+  const bridge = await BridgeProcess.start(["--nats", url, "--log-level", "debug", ...flags]);
+  const sdk = connect(bridge.address);
+  onTestFinished(() => {
+    sdk.close();
+    return bridge.child.kill();
+  });
+  return { sdk, log: () => bridge.child.stderr };
+}
+
+async function expectRoundTrip(sdk, options = {}) {
+  const reader = listen(sdk, { subjects: "ping", limit: 1, ...options });
+  await reader.ready;
+  await sdk.publish([{ subject: "ping", value: "x" }], { codec: "string", ...options });
+  await reader.done;
+  expect(reader.values).toEqual(["x"]);
+}
+
+describe("logging in to NATS", () => {
+  const { ca, server, client } = createCertificates();
+  const [operator, account, user] = [nkeys.createOperator(), nkeys.createAccount(), nkeys.createUser()];
+  const seed = Buffer.from(user.getSeed()).toString();
+  const unlimited = { subs: -1, data: -1, payload: -1 };
+  const block = (label, text) => `-----BEGIN ${label}-----\n${text}\n------END ${label}------\n`;
+  const creds =
+    block("NATS USER JWT", jwt(user, account, { type: "user", ...unlimited })) + block("USER NKEY SEED", seed);
+  const tls = `cert_file: "${server.certFile}", key_file: "${server.keyFile}"`;
+
+  test.each([
+    ["a user and password", 'authorization { user: u, password: "p@ss:word" }', { user: "u", password: "p@ss:word" }],
+    ["a token", 'authorization { token: "t0ken" }', { token: "t0ken" }],
+    ["an NKey", `authorization { users: [{ nkey: ${user.getPublicKey()} }] }`, { nkeySeed: seed }],
+    [
+      "a creds file",
+      `operator: "${jwt(operator, operator, { type: "operator" })}"\nresolver: MEMORY
+       resolver_preload: { ${account.getPublicKey()}: "${jwt(account, operator, { type: "account", limits: { ...unlimited, conn: -1 } })}" }`,
+      { creds },
+    ],
+    ["TLS with a CA", `tls { ${tls} }`, { tlsCa: ca.cert }],
+    [
+      "a client certificate",
+      `tls { ${tls}, ca_file: "${ca.certFile}", verify: true }`,
+      { tlsCa: ca.cert, tlsCert: client.cert, tlsKey: client.key },
+    ],
+  ])("with %s, as the operator or as the caller", async (_, config, credentials) => {
+    const nats = await NatsServer.start({ config, jetstream: false });
+    const flags = Object.entries(credentials).flatMap(([name, value]) => [
+      `--nats-${name.replace("Seed", "").replace(/[A-Z]/, (letter) => `-${letter.toLowerCase()}`)}`,
+      /user|password|token/.test(name) ? value : fileWith(value),
+    ]);
+    const [configured, bare] = [await bridgeTo(nats.url, ...flags), await bridgeTo(nats.url)];
+    await expectRoundTrip(configured.sdk);
+    await expectRoundTrip(bare.sdk, { credentials });
+    await expectFailure(bare.sdk.subscribe({ subjects: "ping" }), "BROKER_DENIED", /credentials|TLS/);
+    expect(configured.log() + bare.log()).not.toMatch(new RegExp(`p@ss|t0ken|PRIVATE|${seed}`));
+  });
+
+  test("through several seeds, one of which is down, with the login in the URL", async () => {
+    const nats = await NatsServer.start({ config: 'authorization { user: u, password: "p@ss" }' });
+    const { sdk, log } = await bridgeTo(`127.0.0.1:${await freePort()}, nats://u:p%40ss@127.0.0.1:${nats.port}`);
+    await expectRoundTrip(sdk);
+    expect(log()).not.toMatch(/p%40ss|p@ss/);
+  });
+
+  test("the operator's login goes only to the operator's server", async () => {
+    const config = "authorization { user: u, password: p }";
+    const [own, foreign] = [await NatsServer.start({ config }), await NatsServer.start({ config })];
+    const { sdk } = await bridgeTo(
+      own.url,
+      "--nats-user",
+      "u",
+      "--nats-password",
+      "p",
+      "--allow-target",
+      `localhost:${foreign.port}`,
+    );
+    await expectRoundTrip(sdk, { natsUrl: `localhost:${own.port}` });
+    await expectFailure(sdk.subscribe({ subjects: "a", natsUrl: foreign.url }), "BROKER_DENIED");
+    await expectRoundTrip(sdk, { natsUrl: foreign.url, credentials: { user: "u", password: "p" } });
+    await expectFailure(
+      sdk.subscribe({ subjects: "a", natsUrl: `${foreign.url},127.0.0.1:${await freePort()}` }),
+      "TARGET_NOT_ALLOWED",
+    );
+  });
+
+  const expectJetStream = async (sdk, options) => {
+    const place = { stream: "S", codec: "string", ...options };
+    await sdk.publish([{ subject: "s.1", value: "x" }], { ...place, createStream: "s.>" });
+    expect(await collect(sdk.read(place))).toMatchObject([{ value: "x", sequence: 1n }]);
+    for await (const batch of sdk.subscribe({ ...place, durable: "d", limit: 1 }))
+      expect(await batch.commit()).toBe(true);
+  };
+
+  test("to a JetStream domain", async () => {
+    const nats = await NatsServer.start({ jetstream: "domain: hub" });
+    const { sdk } = await bridgeTo(nats.url, "--jetstream-domain", "elsewhere");
+    await expectJetStream(sdk, { jetstreamDomain: "hub" });
+    await expectFailure(sdk.streams(), "BROKER_UNAVAILABLE", /\$JS\.elsewhere\.API.*domain/);
+  });
+
+  test("to JetStream in another account, through an API prefix", async () => {
+    const shared = (subject, to) =>
+      `{ service: { account: OWNER, subject: "${subject}" }${to ? `, to: "${to}"` : ""} }`;
+    const nats = await NatsServer.start({
+      config: `accounts {
+        OWNER { jetstream: enabled, exports: [{ service: "$JS.API.>", response_type: stream }, { service: "$JS.ACK.>" }, { service: "s.>" }] }
+        GUEST { users: [{ user: g, password: g }], imports: [${shared("$JS.API.>", "owner.API.>")}, ${shared("$JS.ACK.>")}, ${shared("s.>")}] }
+      }`,
+    });
+    const { sdk } = await bridgeTo(`nats://g:g@127.0.0.1:${nats.port}`, "--jetstream-api-prefix", "owner.API");
+    await expectJetStream(sdk, {});
+    await expectFailure(
+      sdk.publish([{ subject: "owner.API.STREAM.DELETE.S", value: Buffer.of() }]),
+      "RESERVED_SUBJECT",
+    );
+  });
+
+  test("as a user who may not create streams", async () => {
+    const deny = '{ publish: { deny: ["$JS.API.STREAM.CREATE.>"] } }';
+    const nats = await NatsServer.start({
+      config: `authorization { users: [{ user: a, password: a }, { user: u, password: u, permissions: ${deny} }] }`,
+    });
+    const { sdk } = await bridgeTo(`nats://u:u@127.0.0.1:${nats.port}`);
+    const create = { stream: "S", createStream: "s.>" };
+    await expectFailure(sdk.publish([], create), "BROKER_DENIED", /STREAM\.CREATE\.S/);
+    await sdk.publish([], { ...create, credentials: { user: "a", password: "a" } });
+    await expectJetStream(sdk, {});
+  });
+});
