@@ -21,7 +21,10 @@ export function createCorePublisher({ link, release }: Lease<NatsLink>): Publish
   };
   return {
     async send(batch) {
-      for (const framed of batch.map((message) => frame(link, message))) transmit(link, framed);
+      transmit(
+        link,
+        batch.map((message) => frame(link, message)),
+      );
       return { confirmed: confirm(batch) };
     },
     close: release,

@@ -13,12 +13,13 @@ import { Durable } from "./durable.js";
 import type { NatsEndpoint } from "./endpoint.js";
 import { ANSWER_TIMEOUT_MS, type NatsLink } from "./link.js";
 import { Puller } from "./puller.js";
+import { signalAll } from "./send.js";
 
 const MAX_PARALLEL_PULLS = 64;
 const PULL_BYTES = 4 * 1024 * 1024;
 /** The server handles a connection's acks in order, so one reply confirms all those before it. */
 const ACKS_PER_CONFIRMATION = 2000;
-const [NAK, IN_PROGRESS] = ["-NAK", "+WPI"].map((word) => Buffer.from(word));
+const [ACK, NAK, IN_PROGRESS] = ["", "-NAK", "+WPI"];
 
 interface PullSettings {
   parallel: number;
@@ -98,12 +99,12 @@ class DurableFeed implements Feed<number> {
   async ack(sequences: readonly number[]): Promise<void> {
     if (!this.options.acks || sequences.length === 0) return;
     const { link } = this.tether;
-    const subjects = sequences.flatMap((sequence) => this.held.get(sequence) ?? []);
+    const subjects = this.subjectsOf(sequences);
     try {
-      for (const [i, subject] of subjects.entries()) {
-        const confirm = i === subjects.length - 1 || i % ACKS_PER_CONFIRMATION === ACKS_PER_CONFIRMATION - 1;
-        if (confirm) await link.nc.request(subject, undefined, { timeout: ANSWER_TIMEOUT_MS });
-        else link.nc.publish(subject);
+      for (let start = 0; start < subjects.length; start += ACKS_PER_CONFIRMATION) {
+        const last = Math.min(start + ACKS_PER_CONFIRMATION, subjects.length) - 1;
+        signalAll(link, subjects.slice(start, last), ACK);
+        await link.nc.request(subjects[last], ACK, { timeout: ANSWER_TIMEOUT_MS });
       }
     } catch (error) {
       throw link.translate(error, "an acknowledgement");
@@ -207,13 +208,13 @@ class DurableFeed implements Feed<number> {
     );
   }
 
-  private signal(word: Uint8Array, sequences: Iterable<number>): void {
+  private subjectsOf(sequences: Iterable<number>): string[] {
+    return Array.from(sequences, (sequence) => this.held.get(sequence)).filter((subject) => subject !== undefined);
+  }
+
+  private signal(word: string, sequences: Iterable<number>): void {
     try {
-      const { nc } = this.tether.link;
-      for (const sequence of sequences) {
-        const subject = this.held.get(sequence);
-        if (subject) nc.publish(subject, word);
-      }
+      signalAll(this.tether.link, this.subjectsOf(sequences), word);
     } catch {
       // Without a connection, the server delivers the messages again after the ack wait.
     }

@@ -13,6 +13,7 @@ import { withTimeout } from "../protocol/waiting.js";
 import type { Link } from "../source/pool.js";
 import type { BrokerKind, Target } from "../source/target.js";
 import { formatAddress } from "../text/address.js";
+import { readFramesFast } from "./wire.js";
 
 export const NATS: BrokerKind = {
   name: "NATS",
@@ -37,6 +38,7 @@ export class NatsLink implements Link {
     readonly nc: NatsConnection,
     readonly target: Target,
   ) {
+    readFramesFast(nc);
     void nc.closed().then((cause) => this.ending.abort(this.lossError(cause)));
     void this.watchDenials();
   }

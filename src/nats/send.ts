@@ -1,19 +1,24 @@
-import type { MsgHdrs } from "nats";
 import { BridgeError, quote } from "../protocol/error.js";
 import type { Outgoing } from "../source/publisher.js";
 import type { NatsLink } from "./link.js";
+import { writeFrames } from "./wire.js";
 
 const ID_HEADER = "Nats-Msg-Id";
+/** Room for a line's verb, numbers, spaces and line breaks. */
+const LINE_BYTES = 56;
 
 /** A message that is known to fit the server's limit. */
 export interface Framed {
   message: Outgoing;
-  headers: MsgHdrs | undefined;
+  /** The header block, or "" for none. */
+  headers: string;
+  headerBytes: number;
 }
 
 export function frame(link: NatsLink, message: Outgoing): Framed {
-  const block = headerBlock(message);
-  const size = message.payload.length + (block?.length ?? 0);
+  const headers = headerBlock(message);
+  const headerBytes = headers === "" ? 0 : Buffer.byteLength(headers);
+  const size = message.payload.length + headerBytes;
   if (size > link.maxPayload && !link.lost.aborted) {
     throw new BridgeError(
       "PAYLOAD_TOO_LARGE",
@@ -22,23 +27,49 @@ export function frame(link: NatsLink, message: Outgoing): Framed {
       { messageIndex: message.index },
     );
   }
-  // The library only calls `encode`. Its own header class would trim values and regroup repeats.
-  return { message, headers: block && ({ encode: () => block } as unknown as MsgHdrs) };
+  return { message, headers, headerBytes };
 }
 
-export function transmit(link: NatsLink, { message, headers }: Framed, reply?: string): void {
+/** Publishes with one buffer for all. With `replies`, each message asks for one at the inbox and its own number. */
+export function transmit(link: NatsLink, batch: readonly Framed[], replies?: { inbox: string; first: number }): void {
+  let room = batch.length * (LINE_BYTES + (replies?.inbox.length ?? 0));
+  for (const { message, headerBytes } of batch)
+    room += message.subject.length * 3 + headerBytes + message.payload.length;
+  const out = Buffer.allocUnsafe(room);
+  let at = 0;
+  for (let i = 0; i < batch.length; i++) {
+    const { message, headers, headerBytes } = batch[i];
+    const { subject, payload } = message;
+    const route = replies ? `${subject} ${replies.inbox}.${replies.first + i}` : subject;
+    const size = headerBytes + payload.length;
+    at += out.write(headers ? `HPUB ${route} ${headerBytes} ${size}\r\n${headers}` : `PUB ${route} ${size}\r\n`, at);
+    out.set(payload, at);
+    at += payload.length;
+    out[at++] = 13;
+    out[at++] = 10;
+  }
+  write(link, out.subarray(0, at), "a publish");
+}
+
+/** Publishes one ASCII word, or nothing, to each of a consumer's ack subjects. */
+export function signalAll(link: NatsLink, subjects: readonly string[], word: string): void {
+  const tail = ` ${word.length}\r\n${word}\r\n`;
+  if (subjects.length > 0) write(link, Buffer.from(`PUB ${subjects.join(`${tail}PUB `)}${tail}`), "an acknowledgement");
+}
+
+function write(link: NatsLink, frames: Uint8Array, what: string): void {
   try {
-    link.nc.publish(message.subject, message.payload, { reply, headers });
+    writeFrames(link.nc, frames);
   } catch (error) {
-    throw link.translate(error, "a publish");
+    throw link.translate(error, what);
   }
 }
 
-function headerBlock({ headers, id }: Outgoing): Uint8Array | undefined {
-  if (headers.length === 0 && id === "") return undefined;
+function headerBlock({ headers, id }: Outgoing): string {
+  if (headers.length === 0 && id === "") return "";
   let text = id ? `NATS/1.0\r\n${ID_HEADER}: ${id}\r\n` : "NATS/1.0\r\n";
   for (const { name, value } of headers) {
     if (!id || name !== ID_HEADER) text += `${name}: ${value}\r\n`;
   }
-  return Buffer.from(`${text}\r\n`);
+  return `${text}\r\n`;
 }

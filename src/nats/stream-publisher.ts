@@ -75,11 +75,14 @@ export class StreamPublisher implements Publisher {
     });
     confirmed.catch(ignore);
     const hasRoom = (): boolean => this.sent - this.answered <= MAX_UNACKNOWLEDGED / 2 || this.failure !== undefined;
-    for (const message of framed) {
+    for (let next = 0; next < framed.length; ) {
       if (this.sent - this.answered >= MAX_UNACKNOWLEDGED)
         await this.progress.until(hasRoom, Infinity, this.call.signal);
       if (this.failure) break;
-      transmit(link, message, `${this.inbox}.${this.sent++}`);
+      const part = framed.slice(next, next + MAX_UNACKNOWLEDGED - (this.sent - this.answered));
+      transmit(link, part, { inbox: this.inbox, first: this.sent });
+      this.sent += part.length;
+      next += part.length;
     }
     return { confirmed };
   }

@@ -1,6 +1,8 @@
 import { type DescMessage, fromBinary } from "@bufbuild/protobuf";
+import { PublishStreamRequestSchema } from "../../gen/natsbridge/v1/publish_pb.js";
 import { ByteReader } from "../protocol/byte-reader.js";
 import { BridgeError, messageOf } from "../protocol/error.js";
+import { readBatch } from "./batch-reader.js";
 
 /** Two bytes on the wire can become an object, so a limit on bytes alone does not bound memory. */
 const MAX_PARTS = 250_000;
@@ -8,7 +10,8 @@ const MAX_PARTS = 250_000;
 export function parseRequest(schema: DescMessage, bytes: Buffer): unknown {
   try {
     if (bytes.length <= MAX_PARTS * 2 || countParts(schema, new ByteReader(bytes), bytes.length) <= MAX_PARTS) {
-      return fromBinary(schema, bytes, { readUnknownFields: false });
+      const batch = schema === PublishStreamRequestSchema ? readBatch(bytes) : undefined;
+      return batch ?? fromBinary(schema, bytes, { readUnknownFields: false });
     }
   } catch (error) {
     throw new BridgeError("INVALID_OPTION", `The request is not a valid ${schema.typeName} (${messageOf(error)}).`);

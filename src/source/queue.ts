@@ -6,6 +6,7 @@ import type { MessageBuffer } from "./buffer.js";
 import type { QueueCursor } from "./cursor.js";
 import { type Feed, type FeedPlan, type Intake, MESSAGE_OVERHEAD_BYTES } from "./feed.js";
 import type { Message } from "./message.js";
+import { Slab } from "./slab.js";
 
 export interface QueueOptions<R> {
   plan: FeedPlan<R>;
@@ -37,6 +38,7 @@ export class Queue<R = unknown> implements Intake<R> {
   private announcing = false;
   private commits: Promise<void> = Promise.resolve();
   private closing: Promise<void> | undefined;
+  private readonly slab = new Slab();
   private readonly roomChange = new Wakeup();
   private readonly expiry: NodeJS.Timeout;
 
@@ -160,8 +162,8 @@ export class Queue<R = unknown> implements Intake<R> {
       return;
     }
     // The bytes are views of a socket's chunk, which one small message would otherwise pin.
-    message.subject = Buffer.from(message.subject);
-    message.payload = Buffer.from(message.payload);
+    message.subject = this.slab.copy(message.subject);
+    message.payload = this.slab.copy(message.payload);
     this.buffer.append(message, receipt);
     this.announce();
   }
