@@ -10,7 +10,7 @@ import type { Transport } from "./transport.js";
 import type { Batch } from "./types.js";
 
 /** With automatic commits, the batches that may be on their way. The rest stay free for other readers. */
-const BATCHES_AHEAD = 8;
+const BATCHES_AHEAD = 16;
 const RELEASE_TIMEOUT_MS = 2000;
 
 export async function* subscribe(
