@@ -119,6 +119,12 @@ export class JetStreamApi {
       if (error instanceof NatsError && error.code === ErrorCode.NoResponders) throw this.noJetStream();
       throw this.link.translate(error, `a request to ${what}`);
     }
+    if (!text.startsWith("{")) {
+      throw new BridgeError(
+        "BROKER_REFUSED",
+        `What answers on ${quote(this.prefix)} is not JetStream. Check the API prefix.`,
+      );
+    }
     const reply = JSON.parse(text) as T & { error?: ApiFailure };
     if (!reply.error) return reply;
     if (absent !== undefined && reply.error.err_code === absent) return undefined;

@@ -1,7 +1,7 @@
 import { type ConsumerInfo, millis } from "nats";
 import type { Source as SourceSpec } from "../../gen/natsbridge/v1/source_pb.js";
 import { asBridgeError, BridgeError, quote } from "../protocol/error.js";
-import { onAbort } from "../protocol/waiting.js";
+import { ignore, onAbort } from "../protocol/waiting.js";
 import type { Access } from "../source/access.js";
 import { type Feed, type FeedPlan, type Intake, MESSAGE_OVERHEAD_BYTES } from "../source/feed.js";
 import { textOf } from "../source/message.js";
@@ -117,6 +117,7 @@ class DurableFeed implements Feed<number> {
     // An open pull would get the messages straight back, and use up their delivery attempts.
     this.returned = this.returned.then(async () => {
       await Promise.all(this.pullers.map((puller) => puller.cancel()));
+      if (this.returning.length > 0) await this.forgetPulls();
       const returning = this.returning.splice(0);
       this.signal(NAK, returning);
       for (const sequence of returning) this.held.delete(sequence);
@@ -131,6 +132,14 @@ class DurableFeed implements Feed<number> {
     } finally {
       this.tether.stop();
     }
+  }
+
+  /**
+   * nats-server 2.9 offers a returned message to a withdrawn pull, then holds it for the ack wait
+   * and repeats another. Describing the consumer makes the server drop such pulls first.
+   */
+  private async forgetPulls(): Promise<void> {
+    await this.backlog().catch(ignore);
   }
 
   private get idle(): boolean {
