@@ -1,6 +1,6 @@
 import type { Message, OutgoingMessage } from "../client/index.js";
 import type { Layout } from "../codec/layout.js";
-import { BridgeError, quote } from "../protocol/error.js";
+import { BridgeError, messageOf, quote } from "../protocol/error.js";
 import { formatTime } from "../text/time.js";
 import { valueFromJson, valueToJson } from "./json-value.js";
 
@@ -43,13 +43,19 @@ export function parseMessage(layout: Layout, text: string): OutgoingMessage<unkn
 
 function parseObject(text: string): Record<string, unknown> {
   let json: unknown;
+  let cause = "it is another kind of value";
   try {
     json = JSON.parse(text);
-  } catch {
-    json = undefined;
+  } catch (error) {
+    // The parser's message may end with a piece of the line, which is shown anyway.
+    cause = /[:,[]\s*-?(NaN|Infinity)\b/.test(text)
+      ? "NaN and Infinity need quotes"
+      : messageOf(error).replace(/, (\.\.\.)?".*/s, "");
   }
   if (typeof json === "object" && json !== null && !Array.isArray(json)) return json as Record<string, unknown>;
-  throw invalid(`${quote(text)} is not a JSON object. Write each message on one line, as {"subject":"a.b","value":…}.`);
+  throw invalid(
+    `${quote(text)} is not a JSON object (${quote(cause).slice(1, -1)}). Write each message on one line, as {"subject":"a.b","value":…}.`,
+  );
 }
 
 function invalid(cause: string): BridgeError {

@@ -59,7 +59,8 @@ describe("the command line", () => {
   });
 
   test.each([
-    ["{oops", /Line 4: .* is not a JSON object/],
+    ['{"value":1,}', /Line 4: .* is not a JSON object \(.*position 11/],
+    ['{"value":NaN}', /Line 4: .*NaN and Infinity need quotes/],
     ['{"value":"\xff"}', /Line 4: it is not valid UTF-8/],
     ['{"vaule":1}', /Line 4: unknown field "vaule"/],
     ['{"value":2147483648}', /Line 4: Cannot encode 2147483648 as int/],
