@@ -1,0 +1,54 @@
+import { readFileSync } from "node:fs";
+import { afterAll, beforeAll, describe, expect, test } from "vitest";
+import { connect } from "../../src/client/index.js";
+import { startEmbedded, storedCopy } from "../support/embedded.js";
+import { SPARK_LINES, useJobs } from "../support/spark.js";
+import { collect } from "../support/system.js";
+
+// The fixtures were written when stream S held the messages 1 to 3; 4 and 5 came after. They never change.
+describe.each(SPARK_LINES)("what format 1 stored opens, on Spark %s", (line) => {
+  const system = {};
+  beforeAll(async () => {
+    system.bridge = await startEmbedded(storedCopy("embedded"));
+    system.sdk = connect(system.bridge.address);
+  });
+  afterAll(() => system.sdk?.close());
+  const { spark, call, gathered } = useJobs(line, system, {
+    master: "local[4]",
+    sources: ["test/jvm/Jobs.java", "test/jvm/StoredJob.java"],
+  });
+  const read = (options) => collect(system.sdk.read({ stream: "S", codec: "string", ...options }));
+
+  test("the embedded server's data, and an SDK cursor", async () => {
+    expect(await read()).toMatchObject(["1", "2", "3", "4", "5"].map((value) => ({ value, headers: { n: [value] } })));
+    expect(await read({ resume: readFileSync(storedCopy("sdk-cursor"), "utf8") })).toMatchObject([
+      { value: "4" },
+      { value: "5" },
+    ]);
+  });
+
+  test.each([
+    ["checkpoint-log", {}],
+    ["checkpoint-queue", { durable: "d" }],
+  ])("%s", async (name, options) => {
+    const code = `seen = []
+drain(each_batch(read_stream(stream="S", codec="string", **options), lambda frame, _: seen.extend(column(frame, "value")), checkpoint))
+seen`;
+    expect(await spark.run(code, { options, checkpoint: storedCopy(name) })).toEqual(["4", "5"]);
+  });
+
+  // Spark's own classes in it differ between its lines.
+  test("the connector's part of a DStream checkpoint", async () => {
+    await call("open");
+    await call("StoredJob.restore", storedCopy(`dstream-spark-${line}.ser`));
+    await call("start");
+    expect(await gathered({ pairs: 2, events: 1 })).toEqual({
+      pairs: ["(s.a,4)", "(s.a,5)"],
+      events: ["DurableEvent(5, s.a, 5)"],
+      amqp: ["ConverterMapper"],
+    });
+    await call("stop");
+    const copy = (await system.sdk.streams()).find(({ subjects }) => subjects.includes("copy.a"));
+    expect(await read({ stream: copy.name })).toMatchObject([{ value: "4" }, { value: "5" }]);
+  });
+});
