@@ -1,6 +1,6 @@
 import type { Outcome, Verdict } from "./measure.js";
 
-export function isMet({ value, atLeast = -Infinity, atMost = Infinity }: Verdict): boolean {
+function isMet({ value, atLeast = -Infinity, atMost = Infinity }: Verdict): boolean {
   return value >= atLeast && value <= atMost;
 }
 

@@ -6,7 +6,7 @@ import { run } from "./child.js";
 
 export const ROOT = PACKAGE_ROOT;
 export const CLI = join(ROOT, "dist/src/cli/main.js");
-export const SPARK_VERSIONS = { "3.5": "3.5.10", "4": "4.3.0" } as const;
+const SPARK_VERSIONS = { "3.5": "3.5.10", "4": "4.3.0" } as const;
 
 /** Starts a JVM sooner, at the price of its peak speed. */
 export const QUICK_JVM = ["-XX:TieredStopAtLevel=1", "-XX:+UseSerialGC"];
@@ -14,7 +14,7 @@ export const QUICK_JVM = ["-XX:TieredStopAtLevel=1", "-XX:+UseSerialGC"];
 export type SparkLine = keyof typeof SPARK_VERSIONS;
 
 /** Installs a tool into the cache once. It is built aside, so a broken install is never taken for a whole one. */
-export async function cached(name: string, install: (folder: string) => Promise<unknown>): Promise<string> {
+async function cached(name: string, install: (folder: string) => Promise<unknown>): Promise<string> {
   const folder = join(cacheFolder(), name);
   if (existsSync(folder)) return folder;
   console.error(`Installing ${name} into ${cacheFolder()}`);

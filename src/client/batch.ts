@@ -12,7 +12,7 @@ export interface Cursor {
 }
 
 /** Format 1 of the text that users store: the token and, for a queue, "@" and its replica. */
-export function formatCursor({ token, replica }: Cursor): string {
+function formatCursor({ token, replica }: Cursor): string {
   return replica ? `${token}@${replica}` : token;
 }
 

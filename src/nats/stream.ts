@@ -64,7 +64,7 @@ export function viewOf({ config, state, created }: StreamInfo): StreamView {
   };
 }
 
-export async function findStream(api: JetStreamApi, name: string): Promise<StreamView | undefined> {
+async function findStream(api: JetStreamApi, name: string): Promise<StreamView | undefined> {
   const info = await api.findStream(name);
   // Without a leader a follower answers, and its state may be behind.
   if (info && info.config.num_replicas > 1 && !info.cluster?.leader)

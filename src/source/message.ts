@@ -31,7 +31,7 @@ export interface Message {
   amqp: AmqpParts | undefined;
 }
 
-export interface AmqpParts {
+interface AmqpParts {
   /** An encoded AmqpMetadata. */
   metadata: Uint8Array;
   /** The payload is text made from a typed body, so binary codecs must not read it. */

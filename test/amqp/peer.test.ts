@@ -7,8 +7,9 @@ import { freePort } from "../../scripts/rig/ports.js";
 import { until } from "../../scripts/rig/until.js";
 import { toMessage } from "../../src/amqp/render.js";
 import { connect } from "../../src/client/index.js";
-import { plainPeer, serve } from "../support/amqp.js";
+import { plainPeer } from "../support/amqp.js";
 import { collect, expectFailure, listen, range } from "../support/system.js";
+import { serve } from "../support/tcp.js";
 
 describe("AMQP with a plain listening peer", () => {
   const system = {};

@@ -1,6 +1,7 @@
-import { existsSync } from "node:fs";
+import { existsSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { deflateSync } from "node:zlib";
+import { nkeys } from "nats";
 import { describe, expect, test } from "vitest";
 import { scratchFolder } from "../../scripts/rig/child.js";
 import { NatsServer } from "../../scripts/rig/nats.js";
@@ -16,7 +17,9 @@ seen`;
 
 describe.each(SPARK_LINES)('format("nats") on Spark %s', (line) => {
   const system = useSystem({ flags: ["--allow-target", "127.0.0.1:*"] });
-  const spark = useSpark(line, system, { env: { TZ: "Asia/Tokyo" } });
+  const [user, seedFile] = [nkeys.createUser(), join(scratchFolder(), "seed")];
+  writeFileSync(seedFile, user.getSeed());
+  const spark = useSpark(line, system, { env: { TZ: "Asia/Tokyo", NATS_NKEY: seedFile } });
   const optionsFor = (stream, more = {}) => {
     const all = {
       host: "0.0.0.0",
@@ -118,6 +121,13 @@ describe.each(SPARK_LINES)('format("nats") on Spark %s', (line) => {
     await system.fill(stream, 1);
     await spark.run("query.processAllAvailable()\nquery.stop()");
     expect((await system.consumer(stream, "d")).num_pending).toBe(1);
+  });
+
+  test("logs in with the seed that NATS_NKEY names", async () => {
+    const { port } = await NatsServer.start({ config: `authorization { users: [{ nkey: ${user.getPublicKey()} }] }` });
+    expect(await drain("KEYED", { port })).toEqual([]);
+    const other = { port, "connection.user.name": "a", "connection.user.password": "b" };
+    await expect(drain("KEYED", other)).rejects.toThrow(/refused the credentials/);
   });
 
   test("two queries keep their own servers, logins and key stores, and show no secret", async () => {

@@ -2,8 +2,8 @@ import { gzipSync } from "node:zlib";
 import { describe, expect, test } from "vitest";
 import { PublishService } from "../../gen/natsbridge/v1/publish_pb.js";
 import { until } from "../../scripts/rig/until.js";
-import { serve } from "../support/amqp.js";
 import { collect, expectFailure, listen, range, useSystem, withSystem } from "../support/system.js";
+import { serve } from "../support/tcp.js";
 
 describe("hostile input, under a heap cap", () => {
   const system = useSystem({

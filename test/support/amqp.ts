@@ -1,10 +1,11 @@
 import { once } from "node:events";
 import { createServer, connect as dial } from "node:net";
 import rhea from "rhea";
-import { afterAll, beforeAll, onTestFinished } from "vitest";
+import { afterAll, beforeAll } from "vitest";
 import { startArtemis } from "../../scripts/rig/artemis.js";
 import { BridgeProcess } from "../../scripts/rig/bridge.js";
 import { connect } from "../../src/client/index.js";
+import { serve } from "./tcp.js";
 
 let addresses = 0;
 
@@ -40,35 +41,6 @@ export function useAmqp({ flags = [], keyStore } = {}) {
 
 export function texts(values) {
   return values.map((value) => ({ body: String(value) }));
-}
-
-/** A TCP server on loopback that ends with the test. */
-export async function serve(onSocket) {
-  const sockets = new Set();
-  const server = createServer((socket) => {
-    sockets.add(socket.on("error", () => undefined));
-    onSocket(socket);
-  });
-  await once(server.listen(0, "127.0.0.1"), "listening");
-  const cut = () => {
-    for (const socket of sockets) socket.destroy();
-  };
-  onTestFinished(() => {
-    server.close();
-    cut();
-  });
-  const { port } = server.address();
-  return { port, url: `127.0.0.1:${port}`, cut };
-}
-
-export function proxyTo(port) {
-  return serve((socket) => {
-    const upstream = dial(port, "127.0.0.1").on("error", () => socket.destroy());
-    socket
-      .on("close", () => upstream.destroy())
-      .pipe(upstream)
-      .pipe(socket);
-  });
 }
 
 /** A plain AMQP peer with no broker behind it, which handles rhea's events as given. */

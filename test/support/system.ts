@@ -19,7 +19,7 @@ export const SERVERS = [
 let streams = 0;
 
 /** A nats-server, a bridge in front of it, and clients of both. */
-export class System {
+class System {
   static async start(options = {}) {
     return new System().open(options);
   }
