@@ -85,5 +85,5 @@ export async function runChecks(): Promise<Tally> {
 
 export async function formatAll(): Promise<void> {
   await Promise.all([tool("buf", "format", "--write"), javaFormat("--replace"), ruff("format")]);
-  await tool("biome", "check", "--write");
+  await tool("biome", "check", "--write", "--error-on-warnings");
 }

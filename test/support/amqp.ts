@@ -1,5 +1,4 @@
 import { once } from "node:events";
-import { createServer, connect as dial } from "node:net";
 import rhea from "rhea";
 import { afterAll, beforeAll } from "vitest";
 import { startArtemis } from "../../scripts/rig/artemis.js";
