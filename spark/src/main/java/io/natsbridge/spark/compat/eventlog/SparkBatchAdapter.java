@@ -1,22 +1,20 @@
 package io.natsbridge.spark.compat.eventlog;
 
+import com.google.common.collect.Iterators;
 import io.natsbridge.spark.compat.SerializableFunction;
 import io.natsbridge.spark.internal.client.BridgeClient;
-import io.natsbridge.spark.internal.client.Responses;
 import io.natsbridge.spark.internal.dstream.Hop;
+import io.natsbridge.spark.internal.read.Envelopes;
 import io.natsbridge.spark.internal.read.SkipMetrics;
-import io.natsbridge.v1.Envelope;
 import io.natsbridge.v1.Landmark;
 import io.natsbridge.v1.Position;
 import io.natsbridge.v1.Range;
 import io.natsbridge.v1.ReadRequest;
-import io.natsbridge.v1.ReadResponse;
 import io.natsbridge.v1.SeekRequest;
 import io.natsbridge.v1.SeekResponse;
 import io.natsbridge.v1.Source;
 import io.natsbridge.v1.SplitRequest;
 import io.natsbridge.v1.SplitResponse;
-import java.util.Collections;
 import java.util.Iterator;
 import java.util.List;
 import java.util.stream.Collectors;
@@ -60,13 +58,17 @@ public final class SparkBatchAdapter<T> extends EventLogBuilder<SparkBatchAdapte
                 .setMinSplits(context.defaultParallelism())
                 .build());
     SkipMetrics.warnOfLoss(response.getLosses());
-    List<ReadRequest> reads =
-        response.getSplitsList().stream()
-            .map(split -> ReadRequest.newBuilder().setSource(source).setRange(split).build())
-            .collect(Collectors.toList());
     // As bytes, which Kryo can carry too.
     List<byte[]> encoded =
-        reads.stream().map(ReadRequest::toByteArray).collect(Collectors.toList());
+        response.getSplitsList().stream()
+            .map(
+                split ->
+                    ReadRequest.newBuilder()
+                        .setSource(source)
+                        .setRange(split)
+                        .build()
+                        .toByteArray())
+            .collect(Collectors.toList());
     Hop route = hop;
     EventMapper<T> events = mapper;
     JavaRDD<DurableEvent<T>> rdd =
@@ -76,32 +78,11 @@ public final class SparkBatchAdapter<T> extends EventLogBuilder<SparkBatchAdapte
     return rdd.rdd().retag(ClassTag$.MODULE$.<DurableEvent<T>>apply(DurableEvent.class));
   }
 
+  /** It decodes too, because a lambda whose signature has a shaded type cannot be deserialised. */
   private static <T> Iterator<DurableEvent<T>> read(
       Hop hop, ReadRequest request, EventMapper<T> events) {
-    Responses<ReadResponse> responses = hop.client().read(request);
-    TaskContext.get().addTaskCompletionListener((TaskCompletionListener) task -> responses.close());
-    return new Iterator<DurableEvent<T>>() {
-      private Iterator<Envelope> envelopes = Collections.emptyIterator();
-
-      @Override
-      public boolean hasNext() {
-        while (!envelopes.hasNext()) {
-          ReadResponse response = responses.next();
-          if (response == null) {
-            responses.close();
-            return false;
-          }
-          SkipMetrics.warnOfLoss(response.getLosses());
-          envelopes = response.getMessagesList().iterator();
-        }
-        return true;
-      }
-
-      @Override
-      public DurableEvent<T> next() {
-        hasNext();
-        return events.mapOrExplain(envelopes.next());
-      }
-    };
+    Envelopes envelopes = new Envelopes(hop.client().read(request), SkipMetrics::warnOfLoss);
+    TaskContext.get().addTaskCompletionListener((TaskCompletionListener) task -> envelopes.close());
+    return Iterators.transform(envelopes, events::mapOrExplain);
   }
 }

@@ -56,8 +56,8 @@ final class ItemPublisher<T> implements VoidFunction<T> {
       value = ((Tuple2<?, ?>) item)._2();
     }
     value = present(encoder == null ? value : encoder.apply(value), "value");
-    message.setValue(JavaTypes.write(value));
     ScalarType codec = JavaTypes.codecOf(value.getClass()).orElse(ScalarType.SCALAR_TYPE_STRING);
+    message.setValue(JavaTypes.write(codec, value));
     TaskContext task = TaskContext.get();
     if (task == null) {
       hop.client().publish(setup(codec), message.build());

@@ -51,10 +51,10 @@ final class JavaTypes {
     }
   }
 
-  /** A type without a codec is written as its {@code toString}, by the string codec. */
-  static Value.Builder write(Object item) {
+  /** The string codec takes any item, as its {@code toString}. */
+  static Value.Builder write(ScalarType codec, Object item) {
     Value.Builder value = Value.newBuilder();
-    switch (CODECS.getOrDefault(item.getClass(), ScalarType.SCALAR_TYPE_STRING)) {
+    switch (codec) {
       case SCALAR_TYPE_BYTES:
         return value.setBytesValue(ByteString.copyFrom((byte[]) item));
       case SCALAR_TYPE_STRING:

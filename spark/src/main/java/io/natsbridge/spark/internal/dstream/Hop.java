@@ -11,8 +11,8 @@ import java.util.function.Consumer;
 /**
  * How a DStream or RDD reaches the bridge, and the bridge its broker.
  *
- * <p>Format 1 of DStream checkpoints is the serialised form of this package's classes and of their
- * subclasses: keep their names and fields, and put no lambda in them.
+ * <p>Format 1 of DStream checkpoints is the serialised form of this package's classes and of the
+ * mappers and publishers in compat: keep their names and fields, and put no lambda in them.
  */
 public final class Hop implements Serializable, Cloneable {
   private static final long serialVersionUID = 1L;
