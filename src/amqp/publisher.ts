@@ -3,7 +3,7 @@ import { BridgeError, blame, quote } from "../protocol/error.js";
 import { asBuffer } from "../protocol/method.js";
 import { ignore, onAbort, Wakeup } from "../protocol/waiting.js";
 import type { Lease } from "../source/pool.js";
-import type { Outgoing, Publisher, Receipt } from "../source/publisher.js";
+import { interrupted, type Outgoing, type Publisher, type Receipt } from "../source/publisher.js";
 import { attached } from "./attach.js";
 import type { AmqpLink } from "./link.js";
 
@@ -60,9 +60,7 @@ export class AmqpPublisher implements Publisher {
 
   close(): void {
     if (!this.life.signal.aborted) this.sender.close();
-    this.life.abort(
-      new BridgeError("BRIDGE_UNAVAILABLE", "The publish was interrupted. Send the unconfirmed messages again."),
-    );
+    this.life.abort(interrupted());
   }
 
   /** A slow peer is waited for as long as it makes progress. */
@@ -104,8 +102,9 @@ export class AmqpPublisher implements Publisher {
     this.unsettled.delete(delivery);
     if (outcome === "accepted") sent.batch.waiting--;
     else {
-      this.failure ??= this.refusal(delivery, outcome);
-      sent.batch.failure ??= blame(this.refusal(delivery, outcome), { messageIndex: sent.index });
+      const refusal = this.refusal(delivery, outcome);
+      this.failure ??= refusal;
+      sent.batch.failure ??= blame(refusal, { messageIndex: sent.index });
     }
     this.progress.notify();
   }

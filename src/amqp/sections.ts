@@ -1,6 +1,7 @@
 import { create } from "@bufbuild/protobuf";
 import rhea from "rhea";
 import {
+  AmqpListSchema,
   type AmqpMap,
   AmqpMapSchema,
   type AmqpMetadata,
@@ -97,7 +98,7 @@ export function readSections(bytes: Buffer): Sections {
   }
   if (reader.remaining() < 0) throw new RangeError("it is cut short");
   if (sequences.length > 0) {
-    metadata.body = create(AmqpMetadataSchema, { body: { case: "sequence", value: { items: sequences.flat() } } }).body;
+    metadata.body = { case: "sequence", value: create(AmqpListSchema, { items: sequences.flat() }) };
   }
   return { metadata, data: metadata.body.case ? undefined : Buffer.concat(data) };
 }

@@ -1,10 +1,10 @@
 import type { Message, OutgoingMessage } from "../client/index.js";
 import type { Layout } from "../codec/layout.js";
 import { BridgeError, messageOf, quote } from "../protocol/error.js";
+import { ID_HEADER } from "../subjects/validate.js";
 import { formatTime } from "../text/time.js";
 import { valueFromJson, valueToJson } from "./json-value.js";
 
-const ID_HEADER = "Nats-Msg-Id";
 /** `sequence` and `timestamp` are allowed so that what `read` prints can be published. */
 const FIELDS = new Set(["subject", "key", "value", "headers", "id", "sequence", "timestamp"]);
 

@@ -1,13 +1,14 @@
 import type { Msg } from "nats";
 import { type HeaderLine, type Message, type StreamOrigin, textOf } from "../source/message.js";
+import type { FrameLine } from "./frame-reader.js";
 
 /**
- * A delivery as the client library parsed it. Its public getters make a string of every subject
+ * A delivery as the client library holds it. Its public getters make a string of every subject
  * and throw on header names that the server accepts, so this file reads the fields behind them.
  * That is why package.json pins the library's exact version.
  */
 export interface Delivery {
-  _msg: { subject: Uint8Array; reply: Uint8Array | undefined; hdr: number };
+  _msg: FrameLine;
   _rdata: Uint8Array;
 }
 
@@ -103,7 +104,7 @@ function numbersOffset(reply: Uint8Array): number {
   return dots[dots.length === 8 ? 3 : 5] + 1;
 }
 
-function digits(bytes: Uint8Array, start: number, end: number): number {
+export function digits(bytes: Uint8Array, start: number, end: number): number {
   let value = 0;
   for (let i = start; i < end; i++) value = value * 10 + (bytes[i] - ZERO);
   return value;

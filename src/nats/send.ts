@@ -1,9 +1,9 @@
 import { BridgeError, quote } from "../protocol/error.js";
 import type { Outgoing } from "../source/publisher.js";
+import { ID_HEADER } from "../subjects/validate.js";
 import type { NatsLink } from "./link.js";
 import { writeFrames } from "./wire.js";
 
-const ID_HEADER = "Nats-Msg-Id";
 /** Room for a line's verb, numbers, spaces and line breaks. */
 const LINE_BYTES = 56;
 

@@ -4,10 +4,10 @@ import { asBridgeError, BridgeError, blame, quote } from "../protocol/error.js";
 import { ignore, onAbort, Wakeup } from "../protocol/waiting.js";
 import type { Call } from "../source/call.js";
 import { textOf } from "../source/message.js";
-import type { Outgoing, Publisher, Receipt } from "../source/publisher.js";
+import { interrupted, type Outgoing, type Publisher, type Receipt } from "../source/publisher.js";
 import { createMatcher } from "../subjects/filter.js";
 import { type ApiFailure, type JetStreamApi, refusal } from "./api.js";
-import { asDelivery } from "./delivery.js";
+import { asDelivery, digits } from "./delivery.js";
 import { ANSWER_TIMEOUT_MS, denied } from "./link.js";
 import { frame, transmit } from "./send.js";
 import { ensureStream, notInStream, type StreamView } from "./stream.js";
@@ -91,9 +91,7 @@ export class StreamPublisher implements Publisher {
     clearInterval(this.watchdog);
     this.subscription.unsubscribe();
     for (const stopListening of this.listeners) stopListening();
-    this.fail(
-      new BridgeError("BRIDGE_UNAVAILABLE", "The publish was interrupted. Send the unconfirmed messages again."),
-    );
+    this.fail(interrupted());
   }
 
   /** The check comes first because another stream, or a plain subscriber, might take a stray subject. */
@@ -119,15 +117,15 @@ export class StreamPublisher implements Publisher {
       return;
     }
     const { _msg, _rdata: ack } = asDelivery(msg);
-    let number = 0;
-    for (let i = this.inbox.length + 1; i < _msg.subject.length; i++) number = number * 10 + _msg.subject[i] - 48;
+    const number = digits(_msg.subject, this.inbox.length + 1, _msg.subject.length);
     const batch = this.open.find(({ base, messages }) => number >= base && number < base + messages.length);
     // A plain subscriber to the subject may reply too; only the stream's answer counts.
     const isStatus = _msg.hdr > 0 && ack.length === _msg.hdr;
-    if (!batch || (!isStatus && !startsWith(ack, STORED) && !startsWith(ack, REFUSED))) return;
+    const stored = startsWith(ack, STORED);
+    if (!batch || (!isStatus && !stored && !startsWith(ack, REFUSED))) return;
     const index = number - batch.base;
     // The usual answer ends with the sequence's last digit and a brace, and needs no parsing.
-    const plain = startsWith(ack, STORED) && ack[ack.length - 2] <= 57 && index < batch.messages.length - 1;
+    const plain = stored && ack[ack.length - 2] <= 57 && index < batch.messages.length - 1;
     if (!plain && !this.readAnswer(batch, index, isStatus ? undefined : ack)) return;
     if (this.sent - ++this.answered === MAX_UNACKNOWLEDGED / 2) this.progress.notify();
     if (--batch.waiting > 0) return;

@@ -8,7 +8,7 @@ import { BridgeError, blame, quote } from "../protocol/error.js";
 import type { Call } from "../source/call.js";
 import type { Outgoing } from "../source/publisher.js";
 import { createRouter, type Router } from "../subjects/rules.js";
-import { checkHeader, checkSubject } from "../subjects/validate.js";
+import { checkHeader, checkSubject, ID_HEADER } from "../subjects/validate.js";
 
 const MAX_REMEMBERED_KEYS = 4096;
 const MAX_KEY_LENGTH = 2048;
@@ -74,7 +74,7 @@ export class OutgoingBuilder {
     const payload = this.compressor?.compress(encoded) ?? encoded;
     for (const [rule, subject] of subjects.entries()) {
       // Copies with one id would be dropped as duplicates of the first.
-      const copyId = rule > 0 ? id || (headers.find(({ name }) => name === "Nats-Msg-Id")?.value ?? "") : id;
+      const copyId = rule > 0 ? id || (headers.find(({ name }) => name === ID_HEADER)?.value ?? "") : id;
       batch.push({ subject, payload, headers, id: copyId && rule > 0 ? `${copyId}#rule-${rule + 1}` : copyId, index });
     }
     return (size + payload.length) * subjects.length;

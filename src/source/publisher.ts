@@ -1,3 +1,4 @@
+import { BridgeError } from "../protocol/error.js";
 import type { HeaderLine } from "./message.js";
 
 /** A message that has been routed, encoded and validated. */
@@ -24,4 +25,9 @@ export interface Publisher {
    */
   send(batch: readonly Outgoing[]): Promise<{ confirmed: Promise<Receipt> }>;
   close(): void;
+}
+
+/** What the batches still open fail with when their publisher is closed. */
+export function interrupted(): BridgeError {
+  return new BridgeError("BRIDGE_UNAVAILABLE", "The publish was interrupted. Send the unconfirmed messages again.");
 }

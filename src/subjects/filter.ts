@@ -1,8 +1,3 @@
-/** Whether every subject that `inner` matches is matched by `outer`. A plain subject matches itself. */
-export function covers(outer: string, inner: string): boolean {
-  return coversTokens(outer.split("."), inner.split("."));
-}
-
 /** The filter that matches just what both match, or undefined if no subject matches both. */
 export function intersect(a: string, b: string): string | undefined {
   const left = a.split(".");
@@ -42,6 +37,7 @@ export function createMatcher(filters: readonly string[]): (subject: string) => 
   };
 }
 
+/** Whether every subject that `inner` matches is matched by `outer`. A plain subject matches itself. */
 function coversTokens(outer: readonly string[], inner: readonly string[]): boolean {
   for (let i = 0; i < outer.length && i < inner.length; i++) {
     if (outer[i] === ">") return true;

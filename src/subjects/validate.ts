@@ -1,5 +1,8 @@
 import { BridgeError, quote } from "../protocol/error.js";
 
+/** The header by which a stream tells a repeat. */
+export const ID_HEADER = "Nats-Msg-Id";
+
 /** Leaves room for a reply subject within the server's default control line of 4,096 bytes. */
 const MAX_SUBJECT_BYTES = 2048;
 const MAX_NAME_BYTES = 255;

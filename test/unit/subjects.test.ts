@@ -1,6 +1,6 @@
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
-import { covers, createMatcher, intersect, simplify } from "../../src/subjects/filter.js";
+import { createMatcher, intersect, simplify } from "../../src/subjects/filter.js";
 import { createRouter } from "../../src/subjects/rules.js";
 import { checkFilter, checkHeader, checkName, checkSubject, checkWord } from "../../src/subjects/validate.js";
 import { fixture } from "../support/system.js";
@@ -71,7 +71,7 @@ describe("filters", () => {
         const both = intersect(a, b);
         expect(createMatcher([a])(text)).toBe(matches(a, text));
         expect(both !== undefined && matches(both, text)).toBe(matches(a, text) && matches(b, text));
-        if (covers(a, b) && matches(b, text)) expect(matches(a, text)).toBe(true);
+        if (createMatcher([a])(b) && matches(b, text)) expect(matches(a, text)).toBe(true);
       }),
       { numRuns: 3000 },
     );
