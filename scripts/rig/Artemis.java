@@ -4,7 +4,6 @@ import org.apache.activemq.artemis.core.config.impl.ConfigurationImpl;
 import org.apache.activemq.artemis.core.config.impl.SecurityConfiguration;
 import org.apache.activemq.artemis.core.security.Role;
 import org.apache.activemq.artemis.core.server.ActiveMQServers;
-import org.apache.activemq.artemis.core.settings.impl.AddressFullMessagePolicy;
 import org.apache.activemq.artemis.core.settings.impl.AddressSettings;
 import org.apache.activemq.artemis.spi.core.security.ActiveMQJAASSecurityManager;
 import org.apache.activemq.artemis.spi.core.security.jaas.InVMLoginModule;
@@ -13,10 +12,7 @@ import org.apache.activemq.artemis.spi.core.security.jaas.InVMLoginModule;
 public final class Artemis {
   private Artemis() {}
 
-  /**
-   * Addresses are queues made on first use, except under "missing."; those under "full." hold next
-   * to nothing.
-   */
+  /** Addresses are queues made on first use, except under "missing.". */
   public static void main(String[] acceptors) throws Exception {
     Configuration config =
         new ConfigurationImpl()
@@ -37,11 +33,6 @@ public final class Artemis {
     config.addAddressSetting(
         "missing.#",
         new AddressSettings().setAutoCreateAddresses(false).setAutoCreateQueues(false));
-    config.addAddressSetting(
-        "full.#",
-        new AddressSettings()
-            .setMaxSizeBytes(5000)
-            .setAddressFullMessagePolicy(AddressFullMessagePolicy.FAIL));
     config.putSecurityRoles("#", java.util.Set.of(everything("guest"), everything("member")));
     config.putSecurityRoles("private.#", java.util.Set.of(everything("member")));
     SecurityConfiguration users = new SecurityConfiguration();

@@ -11,11 +11,7 @@ const values = (messages) => messages.map(({ value }) => Number(value));
 
 describe.each(SERVERS)("a durable on nats-server $server", ({ old }) => {
   const system = useSystem({ old, flags: ["--queue-expiry", "3s"] });
-  const filled = async (count, config) => {
-    const stream = await system.stream(config);
-    await system.fill(stream, count);
-    return { stream, durable: "d" };
-  };
+  const filled = async (count, config) => ({ stream: await system.filled(count, { config }), durable: "d" });
   const take = async (source, limit, options) =>
     values(await collect(system.sdk.subscribe({ ...source, codec: "string", limit, ...options })));
   const unacknowledged = async ({ stream, durable }) => (await system.consumer(stream, durable)).num_ack_pending;

@@ -11,24 +11,19 @@ const sequences = (messages) => messages.map(({ sequence }) => Number(sequence))
 
 describe.each(SERVERS)("a log on nats-server $server", ({ old }) => {
   const system = useSystem({ old });
-  const filled = async (count, config) => {
-    const stream = await system.stream(config);
-    await system.fill(stream, count);
-    return stream;
-  };
   const readAll = async (options) => sequences(await collect(system.sdk.read(options)));
   const plan = (source) => system.rpc.call(seek, { source, end: { at: { case: "text", value: "latest" } } });
   const storedTime = async (stream, seq) => (await system.jsm.streams.getMessage(stream, { seq })).smr.message.time;
 
   test("reads every message in order, and leaves no consumer behind", async () => {
-    const stream = await filled(30_000);
+    const stream = await system.filled(30_000);
     expect(await system.texts(stream)).toEqual(range(1, 30_000).map(String));
     await until(async () => (await system.state(stream)).consumer_count === 0);
     expect(await readAll({ stream: await system.stream() })).toEqual([]);
   });
 
   test("starts and ends at every kind of position", async () => {
-    const stream = await filled(20);
+    const stream = await system.filled(20);
     const time = await storedTime(stream, 8);
     expect(await readAll({ stream, from: 5, to: 8n })).toEqual([5, 6, 7]);
     expect(await readAll({ stream, from: 19, to: 999 })).toEqual([19, 20]);
@@ -56,7 +51,7 @@ describe.each(SERVERS)("a log on nats-server $server", ({ old }) => {
   });
 
   test("a filtered range whose last sequence does not match ends without a time-out", async () => {
-    const stream = await filled(1005);
+    const stream = await system.filled(1005);
     const source = { stream, subjects: [`${stream}.1`] };
     // The raw call is not retried, so a time-out inside the bridge would fail it.
     const { start, end } = await plan(source);
@@ -68,7 +63,7 @@ describe.each(SERVERS)("a log on nats-server $server", ({ old }) => {
   });
 
   test("advances within limits, stands still when idle, and splits without overlap", async () => {
-    const stream = await filled(2500);
+    const stream = await system.filled(2500);
     const source = { stream };
     const { start } = await system.rpc.call(seek, { source });
     const first = await system.rpc.call(advance, { source, start, maxMessages: 1000n });
@@ -83,7 +78,7 @@ describe.each(SERVERS)("a log on nats-server $server", ({ old }) => {
   });
 
   test("a limit counts from the first match, so a rare subject is reached in one step", async () => {
-    const stream = await filled(1000);
+    const stream = await system.filled(1000);
     await system.fill(stream, 1, { subject: () => `${stream}.rare` });
     const source = { stream, subjects: [`${stream}.rare`] };
     const { start } = await system.rpc.call(seek, { source });
@@ -91,7 +86,7 @@ describe.each(SERVERS)("a log on nats-server $server", ({ old }) => {
   });
 
   test("a purge inside a planned range fails naming it, or is counted", async () => {
-    const stream = await filled(1000);
+    const stream = await system.filled(1000);
     const { start, end } = await plan({ stream });
     await system.jsm.streams.purge(stream, { seq: 401 });
     await expectFailure(
@@ -123,7 +118,7 @@ describe.each(SERVERS)("a log on nats-server $server", ({ old }) => {
   });
 
   test("deleted messages inside a stream are gaps, not losses", async () => {
-    const stream = await filled(10);
+    const stream = await system.filled(10);
     for (const seq of [4, 10]) await system.jsm.streams.deleteMessage(stream, seq);
     let gaps = 0;
     for await (const batch of system.sdk.read({ stream })) gaps += batch.gaps;
@@ -131,7 +126,7 @@ describe.each(SERVERS)("a log on nats-server $server", ({ old }) => {
   });
 
   test("earliest works on a stream whose limit removes messages all the time", async () => {
-    const stream = await filled(150, { max_msgs: 100 });
+    const stream = await system.filled(150, { config: { max_msgs: 100 } });
     const { start } = await plan({ stream });
     await system.fill(stream, 10, { from: 151 });
     expect(await readAll({ stream, resume: start.token })).toEqual(range(61, 160));
@@ -139,16 +134,16 @@ describe.each(SERVERS)("a log on nats-server $server", ({ old }) => {
   });
 
   test.each([10, 1500])("a stream re-created with %i messages is detected", async (count) => {
-    const stream = await filled(1000);
+    const stream = await system.filled(1000);
     const { end } = await plan({ stream });
     await system.jsm.streams.delete(stream);
-    await filled(count, { name: stream });
+    await system.filled(count, { config: { name: stream } });
     await expectFailure(system.rpc.call(advance, { source: { stream }, start: end }), "DATA_LOSS", /re-created/);
     expect(await readAll({ stream, resume: end.token, failOnDataLoss: false })).toEqual(range(1, count));
   });
 
   test("a cursor survives restarts and updates of the same stream", async () => {
-    const stream = await filled(10);
+    const stream = await system.filled(10);
     const { end } = await plan({ stream });
     for (const max_msgs of [1000, 2000]) {
       await system.restartNats();
@@ -159,7 +154,7 @@ describe.each(SERVERS)("a log on nats-server $server", ({ old }) => {
   });
 
   test("subscribe replays, follows, and resumes through a restart with no gap or repeat", async () => {
-    const stream = await filled(500);
+    const stream = await system.filled(500);
     const listener = listen(system.sdk, { stream, limit: 1500 });
     await system.fill(stream, 500, { from: 501 });
     await until(() => listener.values.length === 1000);
@@ -192,7 +187,7 @@ describe.each(SERVERS)("a log on nats-server $server", ({ old }) => {
   });
 
   test("timestamps equal the server's to the nanosecond", async () => {
-    const stream = await filled(1000);
+    const stream = await system.filled(1000);
     const messages = await collect(system.sdk.read({ stream }));
     const stored = await Promise.all(range(1, 1000).map((seq) => storedTime(stream, seq)));
     expect(messages.map(({ timestampNanos }) => timestampNanos)).toEqual(stored.map(tryParseTime));

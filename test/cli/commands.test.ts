@@ -5,15 +5,10 @@ import { freePort } from "../../scripts/rig/ports.js";
 import { CLI } from "../../scripts/rig/tools.js";
 import { until } from "../../scripts/rig/until.js";
 import { createProgram } from "../../src/cli/program.js";
-import { cli, collect, jsonLines, range, useSystem } from "../support/system.js";
+import { cli, collect, jsonLines, range, useSystem, withSystem } from "../support/system.js";
 
 describe("the command line", () => {
   const system = useSystem();
-  const filled = async (count, options) => {
-    const stream = await system.stream();
-    await system.fill(stream, count, options);
-    return stream;
-  };
   const shell = async (script) => {
     const env = { NATS_BRIDGE_ADDRESS: system.bridge.address };
     const child = new Child("bash", ["-c", `set -o pipefail; bridge() { node "${CLI}" "$@"; }; ${script}`], { env });
@@ -77,7 +72,7 @@ describe("the command line", () => {
   });
 
   test("flags take spaces in lists, any letter case, URLs and dates", async () => {
-    const stream = await filled(10);
+    const stream = await system.filled(10);
     const flags = [
       "--subjects",
       ` ${stream}.1 , ${stream}.2 `,
@@ -102,7 +97,7 @@ describe("the command line", () => {
   });
 
   test("read | head ends quietly, and subscribe commits only what it has printed", async () => {
-    const stream = await filled(3000, { payload: (i) => String(i).padEnd(1000) });
+    const stream = await system.filled(3000, { payload: (i) => String(i).padEnd(1000) });
     const once = { code: 0, stdout: expect.stringMatching(/^\{.*"sequence":"1".*\}\n$/) };
     expect(await shell(`bridge read --stream ${stream} | head -n 1`)).toEqual({ ...once, stderr: "" });
     expect(await shell(`bridge subscribe --stream ${stream} --durable d | head -n 1`)).toMatchObject(once);
@@ -113,6 +108,19 @@ describe("the command line", () => {
     expect(jsonLines(stdout).map(({ value }) => Number(value))).toEqual(range(1, 5));
     expect(await system.consumer(stream, "e")).toMatchObject({ ack_floor: { stream_seq: 5 }, num_ack_pending: 0 });
   });
+
+  test.each([
+    [[], 1, /1 messages .* were dropped because the queue was full/],
+    [["--no-fail-on-data-loss"], 0, /warning: 1 messages were lost/],
+  ])("a drop on core NATS reaches the user of subscribe %j", (flags, code, message) =>
+    withSystem({ flags: ["--queue-size", "64KiB"] }, async ({ bridge, nc }) => {
+      const args = ["subscribe", "--bridge", bridge.address, "--subjects", "a", "--count", "1", ...flags];
+      const child = new Child(process.execPath, [CLI, ...args]);
+      await child.waitFor(/Subscribed/);
+      for (const bytes of [100_000, 1]) nc.publish("a", Buffer.alloc(bytes));
+      expect([await child.exited, child.stderr]).toEqual([code, expect.stringMatching(message)]);
+    }),
+  );
 
   test("a long publish shows progress on a terminal", async () => {
     const onTerminal =

@@ -13,11 +13,6 @@ describe.each(SPARK_LINES)("batch queries on Spark %s", (line) => {
     authorization { users: [{ user: open, password: x }, { user: limited, password: p, permissions: { publish: { deny: ["denied"] } } }] }`;
   const system = useSystem({ config });
   const spark = useSpark(line, system, { master: "local[2,2]" });
-  const filled = async (count, options) => {
-    const stream = await system.stream();
-    await system.fill(stream, count, options);
-    return stream;
-  };
   /** The number in one of the scan's SQL metrics, after running the query. */
   const scanMetric = (frame, name, variables) =>
     spark.run(
@@ -26,7 +21,7 @@ describe.each(SPARK_LINES)("batch queries on Spark %s", (line) => {
     );
 
   test("reads every column, in parallel partitions", async () => {
-    const stream = await filled(1000, { headers: (i) => ({ n: String(i) }) });
+    const stream = await system.filled(1000, { headers: (i) => ({ n: String(i) }) });
     const [schema, partitions, rows] = await spark.run(
       `frame = read(stream=stream, codec="string", minPartitions=8)
 [frame.schema.simpleString(), frame.rdd.getNumPartitions(), rows(frame.withColumn("timestamp", F.unix_micros("timestamp").cast("string")).withColumn("nanos", F.col("jetstream.timestampNanos").cast("string")))]`,
@@ -86,7 +81,7 @@ rows(spark.sql("SELECT subject, value.voltage, value FROM meters"))`,
   });
 
   test("pushes down conditions on subject, sequence and timestamp", async () => {
-    const stream = await filled(1000);
+    const stream = await system.filled(1000);
     const micros = (await collect(system.sdk.read({ stream }))).map(({ timestampNanos }) => timestampNanos / 1000n);
     const where = (test) => range(1, 1000).filter(test);
     for (const [condition, expected] of [
@@ -120,14 +115,14 @@ rows(spark.sql("SELECT subject, value.voltage, value FROM meters"))`,
   });
 
   test("columns that nobody asked for stay in the bridge", async () => {
-    const stream = await filled(100, { payload: () => Buffer.alloc(10_000) });
+    const stream = await system.filled(100, { payload: () => Buffer.alloc(10_000) });
     const before = await system.bridge.metric('natsbridge_bytes_total{direction="read"}');
     expect(await spark.run("read(stream=stream).count()", { stream })).toBe(100);
     expect((await system.bridge.metric('natsbridge_bytes_total{direction="read"}')) - before).toBeLessThan(2000);
   });
 
   test("a corrupt payload follows the mode and is named", async () => {
-    const stream = await filled(101, { payload: (i) => (i === 51 ? "junk" : deflateSync(String(i))) });
+    const stream = await system.filled(101, { payload: (i) => (i === 51 ? "junk" : deflateSync(String(i))) });
     const frame = (mode) => `read(stream=stream, codec="string", compression="zlib", mode="${mode}")`;
     await expect(spark.run(`${frame("FAILFAST")}.count()`, { stream })).rejects.toThrow(/Message 51 on .*zlib/);
     expect(sorted(await spark.run(`column(${frame("dropMalformed")}, "value")`, { stream }))).toEqual(
@@ -144,7 +139,7 @@ rows(spark.sql("SELECT subject, value.voltage, value FROM meters"))`,
   });
 
   test("a purge after planning fails naming the range, or gives 600 rows and a count", async () => {
-    const stream = await filled(1000);
+    const stream = await system.filled(1000);
     await spark.run(
       `strict, lenient = [read(stream=stream, failOnDataLoss=fail).select("sequence") for fail in (True, False)]
 for frame in (strict, lenient):
@@ -235,6 +230,8 @@ for prefix in ("a", "b"):
     ['write(spark.sql("SELECT now() AS value"), subjects="a")', /No codec writes value of type timestamp/],
     ['write(spark.sql("SELECT 1 AS value"))', /no subject/],
   ])("%s says what is wrong", async (code, message) => {
-    await expect(spark.run(code, { stream: await filled(1), closed: await freePort() })).rejects.toThrow(message);
+    await expect(spark.run(code, { stream: await system.filled(1), closed: await freePort() })).rejects.toThrow(
+      message,
+    );
   });
 });

@@ -20,11 +20,6 @@ query = (writer.trigger(availableNow=True) if available_now else writer).start()
 describe.each(SPARK_LINES)("streaming a queue on Spark %s", (line) => {
   const system = useSystem({ flags: ["--queue-size", "8MiB", "--queue-expiry", "2m"] });
   const spark = useSpark(line, system);
-  const filled = async (count, config) => {
-    const stream = await system.stream(config);
-    await system.fill(stream, count);
-    return stream;
-  };
   const start = (options, checkpoint = scratchFolder(), availableNow = false) =>
     spark.run(START, { options, checkpoint, available_now: availableNow });
   const blocked = () => spark.run("until(waiting.is_set, query)");
@@ -69,7 +64,7 @@ query = each_batch(read_stream(minPartitions=2, **options), handle, checkpoint).
   test.each([false, true])(
     "a work queue empties, and never before the sink has finished (AvailableNow: %s)",
     async (availableNow) => {
-      const stream = await filled(100, { retention: "workqueue" });
+      const stream = await system.filled(100, { config: { retention: "workqueue" } });
       await start({ stream, durable: "d" }, scratchFolder(), availableNow);
       await blocked();
       expect((await system.state(stream)).messages).toBe(100);
@@ -81,7 +76,7 @@ query = each_batch(read_stream(minPartitions=2, **options), handle, checkpoint).
   );
 
   test("5,000 a trigger, with a batch slower than the ack wait, neither stalls nor repeats", async () => {
-    const stream = await filled(10_000);
+    const stream = await system.filled(10_000);
     await start({ stream, durable: "d", maxMessagesPerTrigger: 5000, ackWait: "3s" });
     await blocked();
     const heldSince = Date.now();
@@ -126,7 +121,7 @@ query.stop()
   });
 
   test("two queries share a durable", async () => {
-    const stream = await filled(600);
+    const stream = await system.filled(600);
     const seen = await spark.run(
       `seen = [[], []]
 queries = [
@@ -168,7 +163,7 @@ seen`,
   });
 
   test("when the bridge dies too, a durable loses nothing and core NATS reports the loss", async () => {
-    const stream = await filled(100);
+    const stream = await system.filled(100);
     const [durable, core] = [scratchFolder(), scratchFolder()];
     await start({ subjects: "lost" }, core);
     await subscribed(core);

@@ -14,15 +14,10 @@ query = drain(each_batch(read_stream(codec="string", **options), lambda frame, _
 describe.each(SPARK_LINES)("streaming a log on Spark %s", (line) => {
   const system = useSystem();
   const spark = useSpark(line, system, { master: "local[2,3]" });
-  const filled = async (count, config) => {
-    const stream = await system.stream(config);
-    await system.fill(stream, count);
-    return stream;
-  };
   const drain = (options, checkpoint) => spark.run(DRAIN, { options, checkpoint });
 
   test("a driver killed in mid-batch gives each sequence once, and misses nothing after a start at latest", async () => {
-    const [stream, late] = [await filled(10_000), await filled(5)];
+    const [stream, late] = [await system.filled(10_000), await system.filled(5)];
     const variables = { stream, late, folder: scratchFolder() };
     const queries = `import os
 def to_files(name, frame, stall_at):
@@ -61,7 +56,7 @@ drain(to_files("latest", latest, None))
   });
 
   test("AvailableNow takes the backlog in ten batches while a publisher runs, and the next run takes the rest", async () => {
-    const stream = await filled(10_000);
+    const stream = await system.filled(10_000);
     const checkpoint = scratchFolder();
     const options = { stream, maxMessagesPerTrigger: 1000 };
     const first = drain(options, checkpoint);
@@ -82,7 +77,7 @@ drain(to_files("latest", latest, None))
   });
 
   test("a purge under a replayed batch fails naming the range, or gives 600 rows and a count", async () => {
-    const stream = await filled(1000);
+    const stream = await system.filled(1000);
     const checkpoint = scratchFolder();
     await expect(
       spark.run("drain(each_batch(read_stream(stream=stream), lambda *_: 1 / 0, checkpoint))", { stream, checkpoint }),
@@ -94,17 +89,17 @@ drain(to_files("latest", latest, None))
   });
 
   test.each([10, 1500])("a stream re-created with %i messages under a checkpoint is detected", async (count) => {
-    const stream = await filled(1000);
+    const stream = await system.filled(1000);
     const checkpoint = scratchFolder();
     await drain({ stream }, checkpoint);
     await system.jsm.streams.delete(stream);
-    await filled(count, { name: stream });
+    await system.filled(count, { config: { name: stream } });
     await expect(drain({ stream }, checkpoint)).rejects.toThrow(/re-created/);
     expect(await drain({ stream, failOnDataLoss: false }, checkpoint)).toEqual([range(1, count)]);
   });
 
   test("a running query aggregates into a stream, and makes no batch or consumer while idle", async () => {
-    const [stream, out] = [await filled(100), await system.stream()];
+    const [stream, out] = [await system.filled(100), await system.stream()];
     await spark.run(
       `counts = read_stream(stream=stream).groupBy("subject").agg(F.count("*").alias("value"))
 query = counts.writeStream.format("nats-bridge").outputMode("update").options(stream=out, subjects=f"{stream}=>{out}", checkpointLocation=checkpoint).start()
@@ -135,7 +130,7 @@ query.processAllAvailable()`,
   // The bridge's side of this does not depend on the Spark line, so the full length runs on one.
   const triggers = line === "4" ? 200 : 20;
   test(`${triggers} triggers of 8 partitions, some tasks killed, keep consumers bounded and remove them`, async () => {
-    const stream = await filled(triggers * 16);
+    const stream = await system.filled(triggers * 16);
     let most = 0;
     const sampling = setInterval(async () => {
       most = Math.max(most, (await system.state(stream)).consumer_count);

@@ -62,6 +62,13 @@ class System {
     }
   }
 
+  /** A new stream with `count` messages. `config` is the stream's, and the other options are those of `fill`. */
+  async filled(count, { config, ...options } = {}) {
+    const stream = await this.stream(config);
+    await this.fill(stream, count, options);
+    return stream;
+  }
+
   /** Restarts NATS, and waits until this system's own client is back. */
   async restartNats() {
     const reconnected = (async () => {
