@@ -1,7 +1,7 @@
 import { type ConsumerConfig, type ConsumerInfo, ErrorCode, NatsError, type StreamConfig, type StreamInfo } from "nats";
+import type { Anchor } from "../model/cursor.js";
+import { textOf } from "../model/message.js";
 import { BridgeError, quote } from "../protocol/error.js";
-import type { Anchor } from "../source/cursor.js";
-import { textOf } from "../source/message.js";
 import { tryParseTime } from "../text/time.js";
 import { ANSWER_TIMEOUT_MS, type NatsLink } from "./link.js";
 

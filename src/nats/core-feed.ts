@@ -1,11 +1,11 @@
 import type { Msg, NatsError } from "nats";
 import type { Source as SourceSpec } from "../../gen/natsbridge/v1/source_pb.js";
+import { Tether } from "../connection/reconnector.js";
+import type { Access } from "../model/access.js";
+import { received, textOf } from "../model/message.js";
 import { quote } from "../protocol/error.js";
 import { ignore, onAbort } from "../protocol/waiting.js";
-import type { Access } from "../source/access.js";
-import type { Feed, FeedPlan, Intake } from "../source/feed.js";
-import { received, textOf } from "../source/message.js";
-import { Tether } from "../source/tether.js";
+import type { Feed, FeedPlan, Intake } from "../queue/feed.js";
 import { createMatcher, intersect, simplify } from "../subjects/filter.js";
 import { asDelivery, headersOf, payloadOf } from "./delivery.js";
 import type { NatsEndpoint } from "./endpoint.js";

@@ -1,6 +1,6 @@
+import type { Lease } from "../connection/pool.js";
+import type { Outgoing, Publisher, Receipt } from "../model/publisher.js";
 import { blame } from "../protocol/error.js";
-import type { Lease } from "../source/pool.js";
-import type { Outgoing, Publisher, Receipt } from "../source/publisher.js";
 import { denied, type NatsLink } from "./link.js";
 import { frame, transmit } from "./send.js";
 

@@ -1,12 +1,12 @@
 import { type ConsumerInfo, millis } from "nats";
 import type { Source as SourceSpec } from "../../gen/natsbridge/v1/source_pb.js";
+import { Tether } from "../connection/reconnector.js";
+import { boundedMs } from "../connection/target.js";
+import type { Access } from "../model/access.js";
+import { textOf } from "../model/message.js";
 import { asBridgeError, BridgeError, quote } from "../protocol/error.js";
 import { ignore, onAbort } from "../protocol/waiting.js";
-import type { Access } from "../source/access.js";
-import { type Feed, type FeedPlan, type Intake, MESSAGE_OVERHEAD_BYTES } from "../source/feed.js";
-import { textOf } from "../source/message.js";
-import { boundedMs } from "../source/target.js";
-import { Tether } from "../source/tether.js";
+import { type Feed, type FeedPlan, type Intake, MESSAGE_OVERHEAD_BYTES } from "../queue/feed.js";
 import type { Place } from "../text/position.js";
 import { AckReader, type Delivery } from "./delivery.js";
 import { Durable } from "./durable.js";

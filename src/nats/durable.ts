@@ -1,8 +1,8 @@
 import { AckPolicy, type ConsumerConfig, type ConsumerInfo, DeliverPolicy, millis, nanos } from "nats";
 import { DurableMode, type Source as SourceSpec } from "../../gen/natsbridge/v1/source_pb.js";
+import { boundedMs } from "../connection/target.js";
+import type { Access } from "../model/access.js";
 import { BridgeError, quote } from "../protocol/error.js";
-import type { Access } from "../source/access.js";
-import { boundedMs } from "../source/target.js";
 import { anyOverlap, createMatcher, simplify } from "../subjects/filter.js";
 import type { Place } from "../text/position.js";
 import { formatTime } from "../text/time.js";

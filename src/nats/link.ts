@@ -8,10 +8,10 @@ import {
   NatsError,
   nkeyAuthenticator,
 } from "nats";
+import type { Link } from "../connection/pool.js";
+import type { BrokerKind, Target } from "../connection/target.js";
 import { BridgeError, messageOf, quote } from "../protocol/error.js";
 import { withTimeout } from "../protocol/waiting.js";
-import type { Link } from "../source/pool.js";
-import type { BrokerKind, Target } from "../source/target.js";
 import { formatAddress } from "../text/address.js";
 import { readFramesFast } from "./wire.js";
 

@@ -1,7 +1,7 @@
 import { AckPolicy, type ConsumerConfig, DeliverPolicy, nanos, nuid } from "nats";
+import type { Message, StreamOrigin } from "../model/message.js";
 import { asBridgeError, BridgeError } from "../protocol/error.js";
 import { ignore, Wakeup } from "../protocol/waiting.js";
-import type { Message, StreamOrigin } from "../source/message.js";
 import type { JetStreamApi } from "./api.js";
 import { AckReader, type Delivery } from "./delivery.js";
 import { Puller } from "./puller.js";

@@ -1,8 +1,8 @@
+import type { LogCursor } from "../model/cursor.js";
+import { type Message, textOf } from "../model/message.js";
+import { type Batch, dataLoss } from "../model/source.js";
 import { type BridgeError, quote } from "../protocol/error.js";
 import { pause } from "../protocol/waiting.js";
-import type { LogCursor } from "../source/cursor.js";
-import { type Message, textOf } from "../source/message.js";
-import { type Batch, dataLoss } from "../source/source.js";
 import { anyOverlap, createMatcher } from "../subjects/filter.js";
 import { toNanos } from "../text/time.js";
 import { type Handover, LogConsumer } from "./log-consumer.js";

@@ -1,9 +1,7 @@
 import { Retention } from "../../gen/natsbridge/v1/inspect_pb.js";
 import type { Source as SourceSpec } from "../../gen/natsbridge/v1/source_pb.js";
-import { BridgeError, quote } from "../protocol/error.js";
-import { pause } from "../protocol/waiting.js";
-import type { Call } from "../source/call.js";
-import { type Cursor, foreignCursor, type LogCursor } from "../source/cursor.js";
+import type { Call } from "../model/call.js";
+import { type Cursor, foreignCursor, type LogCursor } from "../model/cursor.js";
 import {
   type Advance,
   type AdvanceTerms,
@@ -14,8 +12,10 @@ import {
   type Range,
   type Source,
   type SubscribeTerms,
-} from "../source/source.js";
-import { cutRange, type SplitHints } from "../source/split.js";
+} from "../model/source.js";
+import { cutRange, type SplitHints } from "../model/split.js";
+import { BridgeError, quote } from "../protocol/error.js";
+import { pause } from "../protocol/waiting.js";
 import type { Place } from "../text/position.js";
 import type { JetStreamApi } from "./api.js";
 import type { NatsEndpoint } from "./endpoint.js";

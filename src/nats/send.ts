@@ -1,5 +1,5 @@
+import type { Outgoing } from "../model/publisher.js";
 import { BridgeError, quote } from "../protocol/error.js";
-import type { Outgoing } from "../source/publisher.js";
 import { ID_HEADER } from "../subjects/validate.js";
 import type { NatsLink } from "./link.js";
 import { writeFrames } from "./wire.js";

@@ -1,10 +1,10 @@
 import { createInbox, type Msg, type NatsError, type Subscription } from "nats";
 import type { Sink } from "../../gen/natsbridge/v1/publish_pb.js";
+import type { Call } from "../model/call.js";
+import { textOf } from "../model/message.js";
+import { interrupted, type Outgoing, type Publisher, type Receipt } from "../model/publisher.js";
 import { asBridgeError, BridgeError, blame, quote } from "../protocol/error.js";
 import { ignore, onAbort, Wakeup } from "../protocol/waiting.js";
-import type { Call } from "../source/call.js";
-import { textOf } from "../source/message.js";
-import { interrupted, type Outgoing, type Publisher, type Receipt } from "../source/publisher.js";
 import { createMatcher } from "../subjects/filter.js";
 import { type ApiFailure, type JetStreamApi, refusal } from "./api.js";
 import { asDelivery, digits } from "./delivery.js";

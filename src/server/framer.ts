@@ -2,12 +2,12 @@ import { type Decoding, MalformedMode, ReadResponseSchema } from "../../gen/nats
 import { type Compressor, compressorFor } from "../codec/compression.js";
 import { formatLayout, type Layout, layoutFromProto } from "../codec/layout.js";
 import { createDecoder, type Decoded } from "../codec/payload.js";
+import type { Access } from "../model/access.js";
+import { type Cursor, encodeCursor } from "../model/cursor.js";
+import { type Message, textOf } from "../model/message.js";
+import type { Batch, Losses } from "../model/source.js";
 import { BridgeError, quote } from "../protocol/error.js";
 import { serialize } from "../protocol/method.js";
-import type { Access } from "../source/access.js";
-import { type Cursor, encodeCursor } from "../source/cursor.js";
-import { type Message, textOf } from "../source/message.js";
-import type { Batch, Losses } from "../source/source.js";
 import { EnvelopeWriter } from "./envelope-writer.js";
 import type { Metrics } from "./metrics.js";
 

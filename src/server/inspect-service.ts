@@ -1,7 +1,7 @@
 import { ErrorReason } from "../../gen/natsbridge/v1/error_pb.js";
 import type { InspectService } from "../../gen/natsbridge/v1/inspect_pb.js";
+import type { Grant } from "../model/access.js";
 import { asBridgeError } from "../protocol/error.js";
-import type { Grant } from "../source/access.js";
 import { intersectAll } from "../subjects/filter.js";
 import type { Handlers } from "./adapter.js";
 import type { Brokers } from "./brokers.js";

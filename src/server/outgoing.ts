@@ -4,9 +4,9 @@ import { type Compressor, compressorFor } from "../codec/compression.js";
 import { formatLayout, type Layout, layoutFromProto } from "../codec/layout.js";
 import { createEncoder } from "../codec/payload.js";
 import { unwrapValue } from "../codec/value.js";
+import type { Call } from "../model/call.js";
+import type { Outgoing } from "../model/publisher.js";
 import { BridgeError, blame, quote } from "../protocol/error.js";
-import type { Call } from "../source/call.js";
-import type { Outgoing } from "../source/publisher.js";
 import { createRouter, type Router } from "../subjects/rules.js";
 import { checkHeader, checkSubject, ID_HEADER } from "../subjects/validate.js";
 

@@ -7,9 +7,9 @@ import {
   type ReceiptSchema,
   SinkSchema,
 } from "../../gen/natsbridge/v1/publish_pb.js";
+import type { Call } from "../model/call.js";
 import { BridgeError, blame } from "../protocol/error.js";
 import { ignore, Wakeup } from "../protocol/waiting.js";
-import type { Call } from "../source/call.js";
 import type { Handlers } from "./adapter.js";
 import type { Brokers } from "./brokers.js";
 import type { Metrics } from "./metrics.js";

@@ -5,11 +5,11 @@ import type { AdvanceRequest, Decoding, ReadService } from "../../gen/natsbridge
 import type { Cursor as WireCursor, Range as WireRange } from "../../gen/natsbridge/v1/source_pb.js";
 import { compressorFor } from "../codec/compression.js";
 import { layoutFromProto, typeToProto } from "../codec/layout.js";
-import type { Call } from "../source/call.js";
-import { decodeCursor, encodeCursor } from "../source/cursor.js";
-import type { Queue } from "../source/queue.js";
-import type { AdvanceTerms, Range } from "../source/source.js";
-import { boundedMs } from "../source/target.js";
+import { boundedMs } from "../connection/target.js";
+import type { Call } from "../model/call.js";
+import { decodeCursor, encodeCursor } from "../model/cursor.js";
+import type { AdvanceTerms, Range } from "../model/source.js";
+import type { Queue } from "../queue/queue.js";
 import { resolvePosition } from "../text/position.js";
 import type { Handlers } from "./adapter.js";
 import type { Brokers } from "./brokers.js";

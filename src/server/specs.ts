@@ -1,8 +1,8 @@
 import type { StreamSetup } from "../../gen/natsbridge/v1/broker_pb.js";
 import type { Sink } from "../../gen/natsbridge/v1/publish_pb.js";
 import type { Source } from "../../gen/natsbridge/v1/source_pb.js";
+import type { Access } from "../model/access.js";
 import { BridgeError } from "../protocol/error.js";
-import type { Access } from "../source/access.js";
 import { checkFilter, checkName, checkWord } from "../subjects/validate.js";
 
 export type SourceKind = "log" | "durable" | "core" | "amqp";

@@ -1,6 +1,6 @@
 import { createHash, timingSafeEqual } from "node:crypto";
+import type { Action, Grant } from "../model/access.js";
 import { BridgeError, messageOf } from "../protocol/error.js";
-import type { Action, Grant } from "../source/access.js";
 import { checkFilter } from "../subjects/validate.js";
 import { parseList } from "../text/quantity.js";
 

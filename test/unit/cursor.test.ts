@@ -1,9 +1,9 @@
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
-import { MessageBuffer } from "../../src/source/buffer.js";
-import { decodeCursor, encodeCursor } from "../../src/source/cursor.js";
-import { received } from "../../src/source/message.js";
-import { cutRange } from "../../src/source/split.js";
+import { decodeCursor, encodeCursor } from "../../src/model/cursor.js";
+import { received } from "../../src/model/message.js";
+import { cutRange } from "../../src/model/split.js";
+import { MessageBuffer } from "../../src/queue/buffer.js";
 
 const position = fc.integer({ min: 1, max: Number.MAX_SAFE_INTEGER });
 const nanos = fc.bigInt({ min: 0n, max: 2n ** 63n });

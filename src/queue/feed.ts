@@ -1,6 +1,6 @@
+import type { Message } from "../model/message.js";
 import type { BridgeError } from "../protocol/error.js";
 import type { Place } from "../text/position.js";
-import type { Message } from "./message.js";
 
 /** What a queue charges for each message beyond its bytes: the objects that hold it. */
 export const MESSAGE_OVERHEAD_BYTES = 512;

@@ -1,11 +1,6 @@
 import { Settlement } from "../../gen/natsbridge/v1/read_pb.js";
-import { BridgeError } from "../protocol/error.js";
-import type { Place } from "../text/position.js";
-import type { Call } from "./call.js";
-import { type Cursor, foreignCursor, type QueueCursor } from "./cursor.js";
-import type { FeedPlan } from "./feed.js";
-import type { Queue } from "./queue.js";
-import type { Queues } from "./queues.js";
+import type { Call } from "../model/call.js";
+import { type Cursor, foreignCursor, type QueueCursor } from "../model/cursor.js";
 import {
   type Advance,
   type AdvanceTerms,
@@ -16,8 +11,13 @@ import {
   type Range,
   type Source,
   type SubscribeTerms,
-} from "./source.js";
-import { cutRange, type SplitHints } from "./split.js";
+} from "../model/source.js";
+import { cutRange, type SplitHints } from "../model/split.js";
+import { BridgeError } from "../protocol/error.js";
+import type { Place } from "../text/position.js";
+import type { FeedPlan } from "./feed.js";
+import type { Queue } from "./queue.js";
+import type { Queues } from "./queues.js";
 
 const DEFAULT_BATCH_MESSAGES = 1000;
 /** Under a horizon, silence this long from a broker with nothing ready means that the run is over. */

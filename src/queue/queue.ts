@@ -1,11 +1,11 @@
 import { randomBytes } from "node:crypto";
+import type { QueueCursor } from "../model/cursor.js";
+import type { Message } from "../model/message.js";
 import { BridgeError } from "../protocol/error.js";
 import { ignore, Wakeup } from "../protocol/waiting.js";
 import type { Place } from "../text/position.js";
 import type { MessageBuffer } from "./buffer.js";
-import type { QueueCursor } from "./cursor.js";
 import { type Feed, type FeedPlan, type Intake, MESSAGE_OVERHEAD_BYTES } from "./feed.js";
-import type { Message } from "./message.js";
 import { Slab } from "./slab.js";
 
 export interface QueueOptions<R> {

@@ -1,9 +1,9 @@
 import type { Logger } from "pino";
+import type { Call } from "../model/call.js";
+import type { QueueCursor } from "../model/cursor.js";
 import { BridgeError } from "../protocol/error.js";
 import type { Place } from "../text/position.js";
 import { type Budget, MessageBuffer } from "./buffer.js";
-import type { Call } from "./call.js";
-import type { QueueCursor } from "./cursor.js";
 import type { FeedPlan } from "./feed.js";
 import { Queue } from "./queue.js";
 

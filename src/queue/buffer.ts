@@ -1,5 +1,5 @@
+import type { Message } from "../model/message.js";
 import { MESSAGE_OVERHEAD_BYTES } from "./feed.js";
-import type { Message } from "./message.js";
 
 export interface Held<R> {
   message: Message;
