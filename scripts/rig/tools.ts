@@ -1,7 +1,7 @@
 import { existsSync, mkdirSync, readdirSync, renameSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { PACKAGE_ROOT } from "../../src/cli/jar.js";
-import { cacheFolder, installPinnedServer } from "../../src/nats/install.js";
+import { cacheFolder, installPinnedServer } from "../../src/embedded/install.js";
 import { run } from "./child.js";
 
 export const ROOT = PACKAGE_ROOT;

@@ -21,7 +21,7 @@ export function addJarCommand(program: Command): void {
 async function ensureJar(): Promise<string> {
   const module = join(PACKAGE_ROOT, "spark");
   const digest = sourceDigest();
-  const { cacheFolder } = await import("../nats/install.js");
+  const { cacheFolder } = await import("../embedded/install.js");
   // A package that root installed is not writable by its users.
   const output = isWritable(module) ? join(module, "target") : join(cacheFolder(), `connector-${digest.slice(0, 16)}`);
   const jar = join(output, "nats-spark-bridge.jar");

@@ -1,4 +1,4 @@
-import { startEmbedded } from "../nats/embedded.js";
+import { startEmbedded } from "../embedded/server.js";
 import { BridgeError } from "../protocol/error.js";
 import { startBridge } from "../server/bridge.js";
 import type { Settings } from "../server/settings.js";

@@ -1,11 +1,11 @@
 import type { Logger } from "pino";
 import type { Sink } from "../../gen/natsbridge/v1/publish_pb.js";
 import type { Position, Source as SourceSpec } from "../../gen/natsbridge/v1/source_pb.js";
-import { AmqpBroker } from "../amqp/broker.js";
+import { AmqpBroker } from "../brokers/amqp/broker.js";
+import { NatsBroker } from "../brokers/nats/broker.js";
 import type { Call } from "../model/call.js";
 import type { Publisher } from "../model/publisher.js";
 import type { Source } from "../model/source.js";
-import { NatsBroker } from "../nats/broker.js";
 import { BridgeError } from "../protocol/error.js";
 import { QueueSource } from "../queue/queue-source.js";
 import { Queues } from "../queue/queues.js";

@@ -5,7 +5,7 @@ import { AmqpFormat } from "../../gen/natsbridge/v1/source_pb.js";
 import { BridgeProcess } from "../../scripts/rig/bridge.js";
 import { freePort } from "../../scripts/rig/ports.js";
 import { until } from "../../scripts/rig/until.js";
-import { toMessage } from "../../src/amqp/render.js";
+import { toMessage } from "../../src/brokers/amqp/render.js";
 import { connect } from "../../src/client/index.js";
 import { plainPeer } from "../support/amqp.js";
 import { collect, expectFailure, listen, range } from "../support/system.js";

@@ -2,7 +2,7 @@ import { create, equals, toBinary } from "@bufbuild/protobuf";
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { PublishStreamRequestSchema } from "../../gen/natsbridge/v1/publish_pb.js";
-import { FrameReader } from "../../src/nats/frame-reader.js";
+import { FrameReader } from "../../src/brokers/nats/wire/frame-reader.js";
 import { parseRequest } from "../../src/server/request.js";
 
 const word = fc.stringMatching(/^[a-zé$._]{1,12}$/);

@@ -1,7 +1,7 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
+import { NATS } from "../../src/brokers/nats/wire/link.js";
 import { readLines } from "../../src/cli/lines.js";
-import { NATS } from "../../src/nats/link.js";
 import { formatAddress, parseAddress } from "../../src/text/address.js";
 import { resolvePosition } from "../../src/text/position.js";
 import { parseDuration, parseList, parseSize } from "../../src/text/quantity.js";

@@ -1,22 +1,22 @@
 import type { Logger } from "pino";
-import type { Connection } from "../../gen/natsbridge/v1/broker_pb.js";
-import type { Sink } from "../../gen/natsbridge/v1/publish_pb.js";
-import type { Source as SourceSpec } from "../../gen/natsbridge/v1/source_pb.js";
-import { Pool } from "../connection/pool.js";
-import { type TargetPolicy, Targets } from "../connection/target.js";
-import type { Call } from "../model/call.js";
-import type { Publisher } from "../model/publisher.js";
-import type { Source } from "../model/source.js";
-import { BridgeError, quote } from "../protocol/error.js";
-import type { FeedPlan } from "../queue/feed.js";
-import { planCoreFeed } from "./core-feed.js";
-import { createCorePublisher } from "./core-publisher.js";
-import { planDurableFeed } from "./durable-feed.js";
+import type { Connection } from "../../../gen/natsbridge/v1/broker_pb.js";
+import type { Sink } from "../../../gen/natsbridge/v1/publish_pb.js";
+import type { Source as SourceSpec } from "../../../gen/natsbridge/v1/source_pb.js";
+import { Pool } from "../../connection/pool.js";
+import { type TargetPolicy, Targets } from "../../connection/target.js";
+import type { Call } from "../../model/call.js";
+import type { Publisher } from "../../model/publisher.js";
+import type { Source } from "../../model/source.js";
+import { BridgeError, quote } from "../../protocol/error.js";
+import type { FeedPlan } from "../../queue/feed.js";
+import { planCoreFeed } from "./core/feed.js";
+import { planDurableFeed } from "./durable/feed.js";
 import { apiPrefixFor, DEFAULT_API_PREFIX, NatsEndpoint } from "./endpoint.js";
-import { NATS, NatsLink } from "./link.js";
-import { LogSource } from "./log.js";
+import { LogSource } from "./log/source.js";
+import { createCorePublisher } from "./publish/core-publisher.js";
+import { StreamPublisher } from "./publish/stream-publisher.js";
 import { type StreamView, viewOf } from "./stream.js";
-import { StreamPublisher } from "./stream-publisher.js";
+import { NATS, NatsLink } from "./wire/link.js";
 
 const MAX_LISTED_STREAMS = 10_000;
 

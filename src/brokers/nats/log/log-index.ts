@@ -1,9 +1,9 @@
-import type { Anchor, LogCursor } from "../model/cursor.js";
-import { BridgeError, quote } from "../protocol/error.js";
-import { pause } from "../protocol/waiting.js";
-import type { Place } from "../text/position.js";
-import type { JetStreamApi } from "./api.js";
-import { type StreamView, viewStream } from "./stream.js";
+import type { Anchor, LogCursor } from "../../../model/cursor.js";
+import { BridgeError, quote } from "../../../protocol/error.js";
+import { pause } from "../../../protocol/waiting.js";
+import type { Place } from "../../../text/position.js";
+import type { JetStreamApi } from "../api.js";
+import { type StreamView, viewStream } from "../stream.js";
 
 /** Questions about where things are in a stream, answered without a consumer. */
 export class LogIndex {

@@ -1,16 +1,16 @@
 import { createInbox, type Msg, type NatsError, type Subscription } from "nats";
-import type { Sink } from "../../gen/natsbridge/v1/publish_pb.js";
-import type { Call } from "../model/call.js";
-import { textOf } from "../model/message.js";
-import { interrupted, type Outgoing, type Publisher, type Receipt } from "../model/publisher.js";
-import { asBridgeError, BridgeError, blame, quote } from "../protocol/error.js";
-import { ignore, onAbort, Wakeup } from "../protocol/waiting.js";
-import { createMatcher } from "../subjects/filter.js";
-import { type ApiFailure, type JetStreamApi, refusal } from "./api.js";
-import { asDelivery, digits } from "./delivery.js";
-import { ANSWER_TIMEOUT_MS, denied } from "./link.js";
-import { frame, transmit } from "./send.js";
-import { ensureStream, notInStream, type StreamView } from "./stream.js";
+import type { Sink } from "../../../../gen/natsbridge/v1/publish_pb.js";
+import type { Call } from "../../../model/call.js";
+import { textOf } from "../../../model/message.js";
+import { interrupted, type Outgoing, type Publisher, type Receipt } from "../../../model/publisher.js";
+import { asBridgeError, BridgeError, blame, quote } from "../../../protocol/error.js";
+import { ignore, onAbort, Wakeup } from "../../../protocol/waiting.js";
+import { createMatcher } from "../../../subjects/filter.js";
+import { type ApiFailure, type JetStreamApi, refusal } from "../api.js";
+import { ensureStream, notInStream, type StreamView } from "../stream.js";
+import { asDelivery, digits } from "../wire/delivery.js";
+import { ANSWER_TIMEOUT_MS, denied } from "../wire/link.js";
+import { frame, transmit } from "../wire/send.js";
 
 /** Stays below the inbound queue of a stream, past which the server drops messages. */
 const MAX_UNACKNOWLEDGED = 4096;

@@ -1,14 +1,14 @@
 import { AckPolicy, type ConsumerConfig, type ConsumerInfo, DeliverPolicy, millis, nanos } from "nats";
-import { DurableMode, type Source as SourceSpec } from "../../gen/natsbridge/v1/source_pb.js";
-import { boundedMs } from "../connection/target.js";
-import type { Access } from "../model/access.js";
-import { BridgeError, quote } from "../protocol/error.js";
-import { anyOverlap, createMatcher, simplify } from "../subjects/filter.js";
-import type { Place } from "../text/position.js";
-import { formatTime } from "../text/time.js";
-import type { JetStreamApi } from "./api.js";
-import { filterConfig } from "./log-consumer.js";
-import { ensureStream, requireReachable, type StreamView } from "./stream.js";
+import { DurableMode, type Source as SourceSpec } from "../../../../gen/natsbridge/v1/source_pb.js";
+import { boundedMs } from "../../../connection/target.js";
+import type { Access } from "../../../model/access.js";
+import { BridgeError, quote } from "../../../protocol/error.js";
+import { anyOverlap, createMatcher, simplify } from "../../../subjects/filter.js";
+import type { Place } from "../../../text/position.js";
+import { formatTime } from "../../../text/time.js";
+import type { JetStreamApi } from "../api.js";
+import { filterConfig } from "../log/consumer.js";
+import { ensureStream, requireReachable, type StreamView } from "../stream.js";
 
 const DEFAULT_ACK_WAIT_MS = 30_000;
 /** The server's default of 1,000 would cap every batch at that. */

@@ -1,10 +1,10 @@
 import { createInbox, type Msg, type NatsError, type Subscription } from "nats";
-import { textOf } from "../model/message.js";
-import { BridgeError, quote } from "../protocol/error.js";
-import { ignore, onAbort, withTimeout } from "../protocol/waiting.js";
+import { textOf } from "../../model/message.js";
+import { BridgeError, quote } from "../../protocol/error.js";
+import { ignore, onAbort, withTimeout } from "../../protocol/waiting.js";
 import type { JetStreamApi } from "./api.js";
-import { asDelivery, type Delivery, statusOf } from "./delivery.js";
-import { ANSWER_TIMEOUT_MS, denied } from "./link.js";
+import { asDelivery, type Delivery, statusOf } from "./wire/delivery.js";
+import { ANSWER_TIMEOUT_MS, denied } from "./wire/link.js";
 
 export interface PullTerms {
   messages: number;

@@ -1,7 +1,7 @@
-import { Retention } from "../../gen/natsbridge/v1/inspect_pb.js";
-import type { Source as SourceSpec } from "../../gen/natsbridge/v1/source_pb.js";
-import type { Call } from "../model/call.js";
-import { type Cursor, foreignCursor, type LogCursor } from "../model/cursor.js";
+import { Retention } from "../../../../gen/natsbridge/v1/inspect_pb.js";
+import type { Source as SourceSpec } from "../../../../gen/natsbridge/v1/source_pb.js";
+import type { Call } from "../../../model/call.js";
+import { type Cursor, foreignCursor, type LogCursor } from "../../../model/cursor.js";
 import {
   type Advance,
   type AdvanceTerms,
@@ -12,17 +12,17 @@ import {
   type Range,
   type Source,
   type SubscribeTerms,
-} from "../model/source.js";
-import { cutRange, type SplitHints } from "../model/split.js";
-import { BridgeError, quote } from "../protocol/error.js";
-import { pause } from "../protocol/waiting.js";
-import type { Place } from "../text/position.js";
-import type { JetStreamApi } from "./api.js";
-import type { NatsEndpoint } from "./endpoint.js";
+} from "../../../model/source.js";
+import { cutRange, type SplitHints } from "../../../model/split.js";
+import { BridgeError, quote } from "../../../protocol/error.js";
+import { pause } from "../../../protocol/waiting.js";
+import type { Place } from "../../../text/position.js";
+import type { JetStreamApi } from "../api.js";
+import type { NatsEndpoint } from "../endpoint.js";
+import { ensureStream, requireReachable } from "../stream.js";
 import { LogIndex } from "./log-index.js";
-import { LogReader, removedError } from "./log-reader.js";
 import { narrowFilters, narrowRange } from "./narrowing.js";
-import { ensureStream, requireReachable } from "./stream.js";
+import { LogReader, removedError } from "./reader.js";
 
 const POLL_MS = 20;
 

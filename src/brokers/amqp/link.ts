@@ -1,10 +1,10 @@
 import { isIP, type Socket, connect as tcpConnect } from "node:net";
 import { connect as tlsConnect } from "node:tls";
 import rhea, { type Connection, type ConnectionOptions, type EventContext, type Session } from "rhea";
-import type { Link } from "../connection/pool.js";
-import type { BrokerKind, Target } from "../connection/target.js";
-import { BridgeError, messageOf, quote } from "../protocol/error.js";
-import { ignore, onAbort, Wakeup } from "../protocol/waiting.js";
+import type { Link } from "../../connection/pool.js";
+import type { BrokerKind, Target } from "../../connection/target.js";
+import { BridgeError, messageOf, quote } from "../../protocol/error.js";
+import { ignore, onAbort, Wakeup } from "../../protocol/waiting.js";
 import { explain } from "./condition.js";
 
 export const AMQP: BrokerKind = {

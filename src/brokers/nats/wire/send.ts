@@ -1,8 +1,8 @@
-import type { Outgoing } from "../model/publisher.js";
-import { BridgeError, quote } from "../protocol/error.js";
-import { ID_HEADER } from "../subjects/validate.js";
+import type { Outgoing } from "../../../model/publisher.js";
+import { BridgeError, quote } from "../../../protocol/error.js";
+import { ID_HEADER } from "../../../subjects/validate.js";
+import { writeFrames } from "./internals.js";
 import type { NatsLink } from "./link.js";
-import { writeFrames } from "./wire.js";
 
 /** Room for a line's verb, numbers, spaces and line breaks. */
 const LINE_BYTES = 56;

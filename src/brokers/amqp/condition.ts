@@ -1,4 +1,4 @@
-import { BridgeError, quote, type Reason } from "../protocol/error.js";
+import { BridgeError, quote, type Reason } from "../../protocol/error.js";
 
 const OUTAGE: [Reason, string] = ["BROKER_UNAVAILABLE", "Check that it is up."];
 const CONDITIONS = new Map<string, [Reason, string]>([

@@ -1,9 +1,9 @@
 import rhea, { type Delivery, type EventContext, type Sender } from "rhea";
-import type { Lease } from "../connection/pool.js";
-import { interrupted, type Outgoing, type Publisher, type Receipt } from "../model/publisher.js";
-import { BridgeError, blame, quote } from "../protocol/error.js";
-import { asBuffer } from "../protocol/method.js";
-import { ignore, onAbort, Wakeup } from "../protocol/waiting.js";
+import type { Lease } from "../../connection/pool.js";
+import { interrupted, type Outgoing, type Publisher, type Receipt } from "../../model/publisher.js";
+import { BridgeError, blame, quote } from "../../protocol/error.js";
+import { asBuffer } from "../../protocol/method.js";
+import { ignore, onAbort, Wakeup } from "../../protocol/waiting.js";
 import { attached } from "./attach.js";
 import type { AmqpLink } from "./link.js";
 

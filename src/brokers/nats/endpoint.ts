@@ -1,10 +1,10 @@
 import type { Logger } from "pino";
-import type { Connection } from "../../gen/natsbridge/v1/broker_pb.js";
-import type { Pool } from "../connection/pool.js";
-import type { Target } from "../connection/target.js";
-import { checkName, checkSubject } from "../subjects/validate.js";
+import type { Connection } from "../../../gen/natsbridge/v1/broker_pb.js";
+import type { Pool } from "../../connection/pool.js";
+import type { Target } from "../../connection/target.js";
+import { checkName, checkSubject } from "../../subjects/validate.js";
 import { JetStreamApi } from "./api.js";
-import type { NatsLink } from "./link.js";
+import type { NatsLink } from "./wire/link.js";
 
 export const DEFAULT_API_PREFIX = "$JS.API";
 

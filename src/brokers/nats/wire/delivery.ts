@@ -1,5 +1,5 @@
 import type { Msg } from "nats";
-import { type HeaderLine, type Message, type StreamOrigin, textOf } from "../model/message.js";
+import { type HeaderLine, type Message, type StreamOrigin, textOf } from "../../../model/message.js";
 import type { FrameLine } from "./frame-reader.js";
 
 /**

@@ -1,9 +1,9 @@
 import { toBinary } from "@bufbuild/protobuf";
-import { type AmqpMap, AmqpMetadataSchema, type AmqpValue } from "../../gen/natsbridge/v1/amqp_pb.js";
-import { AmqpFormat } from "../../gen/natsbridge/v1/source_pb.js";
-import { type HeaderLine, type Message, received } from "../model/message.js";
-import { messageOf } from "../protocol/error.js";
-import { asBuffer } from "../protocol/method.js";
+import { type AmqpMap, AmqpMetadataSchema, type AmqpValue } from "../../../gen/natsbridge/v1/amqp_pb.js";
+import { AmqpFormat } from "../../../gen/natsbridge/v1/source_pb.js";
+import { type HeaderLine, type Message, received } from "../../model/message.js";
+import { messageOf } from "../../protocol/error.js";
+import { asBuffer } from "../../protocol/method.js";
 import { readSections, type Sections } from "./sections.js";
 
 const JSON_PROPERTIES = ["messageId", "to", "subject", "replyTo", "correlationId"];

@@ -8,12 +8,12 @@ import {
   NatsError,
   nkeyAuthenticator,
 } from "nats";
-import type { Link } from "../connection/pool.js";
-import type { BrokerKind, Target } from "../connection/target.js";
-import { BridgeError, messageOf, quote } from "../protocol/error.js";
-import { withTimeout } from "../protocol/waiting.js";
-import { formatAddress } from "../text/address.js";
-import { readFramesFast } from "./wire.js";
+import type { Link } from "../../../connection/pool.js";
+import type { BrokerKind, Target } from "../../../connection/target.js";
+import { BridgeError, messageOf, quote } from "../../../protocol/error.js";
+import { withTimeout } from "../../../protocol/waiting.js";
+import { formatAddress } from "../../../text/address.js";
+import { readFramesFast } from "./internals.js";
 
 export const NATS: BrokerKind = {
   name: "NATS",

@@ -1,10 +1,10 @@
 import { AckPolicy, type ConsumerConfig, DeliverPolicy, nanos, nuid } from "nats";
-import type { Message, StreamOrigin } from "../model/message.js";
-import { asBridgeError, BridgeError } from "../protocol/error.js";
-import { ignore, Wakeup } from "../protocol/waiting.js";
-import type { JetStreamApi } from "./api.js";
-import { AckReader, type Delivery } from "./delivery.js";
-import { Puller } from "./puller.js";
+import type { Message, StreamOrigin } from "../../../model/message.js";
+import { asBridgeError, BridgeError } from "../../../protocol/error.js";
+import { ignore, Wakeup } from "../../../protocol/waiting.js";
+import type { JetStreamApi } from "../api.js";
+import { Puller } from "../puller.js";
+import { AckReader, type Delivery } from "../wire/delivery.js";
 
 const PULL_BYTES = 4 * 1024 * 1024;
 const PULL_MESSAGES = 8192;

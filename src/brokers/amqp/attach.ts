@@ -1,5 +1,5 @@
 import type { Receiver, Sender } from "rhea";
-import { quote } from "../protocol/error.js";
+import { quote } from "../../protocol/error.js";
 import { explain } from "./condition.js";
 import type { AmqpLink } from "./link.js";
 

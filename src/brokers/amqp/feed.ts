@@ -1,11 +1,11 @@
 import type { Logger } from "pino";
 import type { Delivery, EventContext, Receiver } from "rhea";
-import type { AmqpFormat } from "../../gen/natsbridge/v1/source_pb.js";
-import type { Pool } from "../connection/pool.js";
-import { Tether } from "../connection/reconnector.js";
-import type { Target } from "../connection/target.js";
-import { ignore, Wakeup } from "../protocol/waiting.js";
-import { type Feed, type Intake, MESSAGE_OVERHEAD_BYTES } from "../queue/feed.js";
+import type { AmqpFormat } from "../../../gen/natsbridge/v1/source_pb.js";
+import type { Pool } from "../../connection/pool.js";
+import { Tether } from "../../connection/reconnector.js";
+import type { Target } from "../../connection/target.js";
+import { ignore, Wakeup } from "../../protocol/waiting.js";
+import { type Feed, type Intake, MESSAGE_OVERHEAD_BYTES } from "../../queue/feed.js";
 import { attached } from "./attach.js";
 import type { AmqpLink } from "./link.js";
 import { toMessage } from "./render.js";

@@ -8,7 +8,7 @@ import {
   AmqpMetadataSchema,
   type AmqpValue,
   AmqpValueSchema,
-} from "../../gen/natsbridge/v1/amqp_pb.js";
+} from "../../../gen/natsbridge/v1/amqp_pb.js";
 
 /** A value as rhea reads it, before it is turned into JavaScript's inexact types. */
 interface Typed {

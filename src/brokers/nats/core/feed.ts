@@ -1,15 +1,15 @@
 import type { Msg, NatsError } from "nats";
-import type { Source as SourceSpec } from "../../gen/natsbridge/v1/source_pb.js";
-import { Tether } from "../connection/reconnector.js";
-import type { Access } from "../model/access.js";
-import { received, textOf } from "../model/message.js";
-import { quote } from "../protocol/error.js";
-import { ignore, onAbort } from "../protocol/waiting.js";
-import type { Feed, FeedPlan, Intake } from "../queue/feed.js";
-import { createMatcher, intersect, simplify } from "../subjects/filter.js";
-import { asDelivery, headersOf, payloadOf } from "./delivery.js";
-import type { NatsEndpoint } from "./endpoint.js";
-import type { NatsLink } from "./link.js";
+import type { Source as SourceSpec } from "../../../../gen/natsbridge/v1/source_pb.js";
+import { Tether } from "../../../connection/reconnector.js";
+import type { Access } from "../../../model/access.js";
+import { received, textOf } from "../../../model/message.js";
+import { quote } from "../../../protocol/error.js";
+import { ignore, onAbort } from "../../../protocol/waiting.js";
+import type { Feed, FeedPlan, Intake } from "../../../queue/feed.js";
+import { createMatcher, intersect, simplify } from "../../../subjects/filter.js";
+import type { NatsEndpoint } from "../endpoint.js";
+import { asDelivery, headersOf, payloadOf } from "../wire/delivery.js";
+import type { NatsLink } from "../wire/link.js";
 
 /** Core NATS subjects. The server neither waits nor repeats, so a full queue drops and counts. */
 export function planCoreFeed(nats: NatsEndpoint, spec: SourceSpec, access: Access): FeedPlan<undefined> {
