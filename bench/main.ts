@@ -3,7 +3,7 @@ import { writeFileSync } from "node:fs";
 import { availableParallelism } from "node:os";
 import { Command } from "commander";
 import { cleanUp } from "../scripts/rig/child.js";
-import { parseCount } from "../src/text/quantity.js";
+import { parseCount } from "../src/parsing/quantity.js";
 import { latency } from "./latency.js";
 import type { Outcome } from "./measure.js";
 import { chart, tables } from "./report.js";

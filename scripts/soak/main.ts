@@ -3,7 +3,7 @@ import { createHash } from "node:crypto";
 import { setTimeout as delay } from "node:timers/promises";
 import { parseArgs } from "node:util";
 import { type Bridge, connect, type OutgoingMessage } from "nats-spark-bridge";
-import { parseCount, parseDuration } from "../../src/text/quantity.js";
+import { parseCount, parseDuration } from "../../src/parsing/quantity.js";
 import { cleanUp } from "../rig/child.js";
 import { Ledger } from "./ledger.js";
 import { SoakSystem, VICTIMS, type Victim } from "./system.js";

@@ -1,8 +1,8 @@
 import type { Message, OutgoingMessage } from "../client/index.js";
 import type { Layout } from "../codec/layout.js";
+import { formatTime } from "../parsing/time.js";
 import { BridgeError, messageOf, quote } from "../protocol/error.js";
 import { ID_HEADER } from "../subjects/validate.js";
-import { formatTime } from "../text/time.js";
 import { valueFromJson, valueToJson } from "./json-value.js";
 
 /** `sequence` and `timestamp` are allowed so that what `read` prints can be published. */

@@ -1,8 +1,8 @@
 import type { Command } from "commander";
 import type { Batch, ReadOptions, SubscribeOptions } from "../client/index.js";
 import { parseLayout } from "../codec/layout.js";
+import { parseCount } from "../parsing/quantity.js";
 import { ignore } from "../protocol/waiting.js";
-import { parseCount } from "../text/quantity.js";
 import { addCodecFlags, addNatsFlags, type ClientFlags, clientCommand, parsedBy, withBridge } from "./flags.js";
 import { formatMessage } from "./json-message.js";
 import { startProgress } from "./progress.js";

@@ -1,6 +1,6 @@
 import { type Command, Option } from "commander";
-import { type Address, BRIDGE_SCHEMES, formatAddress, parseAddress } from "../text/address.js";
-import { parseChoice, parseCount, parseDuration, parseList, parseSize } from "../text/quantity.js";
+import { type Address, BRIDGE_SCHEMES, formatAddress, parseAddress } from "../parsing/address.js";
+import { parseChoice, parseCount, parseDuration, parseList, parseSize } from "../parsing/quantity.js";
 import { parsedBy } from "./flags.js";
 
 interface Flag<T> {

@@ -1,7 +1,7 @@
 import { ErrorReason } from "../../gen/natsbridge/v1/error_pb.js";
 import { InspectService, Retention, type StreamSummary } from "../../gen/natsbridge/v1/inspect_pb.js";
+import { parseList } from "../parsing/quantity.js";
 import type { Reason } from "../protocol/error.js";
-import { parseList } from "../text/quantity.js";
 import { checkOptionNames } from "./option-names.js";
 import type {
   BrokerOptions,

@@ -2,9 +2,9 @@ import { fromBinary } from "@bufbuild/protobuf";
 import { AmqpMetadataSchema } from "../../gen/natsbridge/v1/amqp_pb.js";
 import type { Layout } from "../codec/layout.js";
 import { nameFields } from "../codec/payload.js";
+import { NANOS_PER_SECOND } from "../parsing/time.js";
 import { ByteReader } from "../protocol/byte-reader.js";
 import { ENVELOPE, HEADER, JETSTREAM, RECORD, RESPONSE, TIMESTAMP, VALUE } from "../protocol/tags.js";
-import { NANOS_PER_SECOND } from "../text/time.js";
 import type { Message } from "./types.js";
 
 type Origin = NonNullable<Message["jetstream"]>;

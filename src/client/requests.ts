@@ -5,8 +5,8 @@ import { Compression } from "../../gen/natsbridge/v1/codec_pb.js";
 import type { PublishSetupSchema } from "../../gen/natsbridge/v1/publish_pb.js";
 import { type DecodingSchema, MalformedMode } from "../../gen/natsbridge/v1/read_pb.js";
 import { AmqpFormat, DurableMode, type PositionSchema, type SourceSchema } from "../../gen/natsbridge/v1/source_pb.js";
+import { parseChoice, parseDuration, parseList } from "../parsing/quantity.js";
 import { BridgeError, messageOf, quote } from "../protocol/error.js";
-import { parseChoice, parseDuration, parseList } from "../text/quantity.js";
 import type { BrokerOptions, Duration, Position, PublishOptions, SubscribeOptions } from "./options.js";
 
 const COMPRESSIONS = { none: Compression.UNSPECIFIED, zlib: Compression.ZLIB, gzip: Compression.GZIP };

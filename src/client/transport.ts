@@ -16,11 +16,11 @@ import {
   type StatusObject,
   status,
 } from "@grpc/grpc-js";
+import { BRIDGE_SCHEMES, formatAddress, parseAddress } from "../parsing/address.js";
 import { BridgeError, messageOf } from "../protocol/error.js";
 import { asBuffer, methodPath, serialize } from "../protocol/method.js";
 import { fromStatus } from "../protocol/status.js";
 import { ignore, onAbort } from "../protocol/waiting.js";
-import { BRIDGE_SCHEMES, formatAddress, parseAddress } from "../text/address.js";
 import type { ConnectOptions } from "./options.js";
 import { toMs } from "./requests.js";
 import { Route } from "./route.js";

@@ -4,12 +4,12 @@ import { ignore, onAbort, pause } from "../protocol/waiting.js";
 import type { Link, Pool } from "./pool.js";
 import type { Target } from "./target.js";
 
-export interface TetherOptions<L extends Link> {
+export interface ReconnectorOptions<L extends Link> {
   pool: Pool<L>;
   target: Target;
   log: Logger;
   /**
-   * Sets up on a connection. `attachment` aborts when the connection is lost or the tether stops;
+   * Sets up on a connection. `attachment` aborts when the connection is lost or the reconnector stops;
    * abort it with a BridgeError to report any other failure.
    */
   attach(link: L, attachment: AbortController): Promise<void>;
@@ -18,12 +18,12 @@ export interface TetherOptions<L extends Link> {
 }
 
 /** Keeps a long-lived reader attached to a broker, through outages, until it is stopped. */
-export class Tether<L extends Link> {
+export class Reconnector<L extends Link> {
   private readonly stopped = new AbortController();
   private state: { link: L; attachment: AbortController } | undefined;
   private outage: BridgeError | undefined;
 
-  constructor(private readonly options: TetherOptions<L>) {}
+  constructor(private readonly options: ReconnectorOptions<L>) {}
 
   /** The connection in use. Throws the cause of the outage while there is none. */
   get link(): L {

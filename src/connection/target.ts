@@ -1,9 +1,9 @@
 import { createHash } from "node:crypto";
 import { type Duration, durationMs } from "@bufbuild/protobuf/wkt";
 import type { Connection, Credentials } from "../../gen/natsbridge/v1/broker_pb.js";
+import { type Address, formatAddress, parseAddress, type Schemes } from "../parsing/address.js";
+import { parseList } from "../parsing/quantity.js";
 import { BridgeError, quote } from "../protocol/error.js";
-import { type Address, formatAddress, parseAddress, type Schemes } from "../text/address.js";
-import { parseList } from "../text/quantity.js";
 
 export type Secrets = Partial<Omit<Credentials, "$typeName" | "$unknown">>;
 

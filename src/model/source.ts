@@ -1,6 +1,6 @@
 import type { Settlement } from "../../gen/natsbridge/v1/read_pb.js";
+import type { Place } from "../parsing/position.js";
 import { BridgeError } from "../protocol/error.js";
-import type { Place } from "../text/position.js";
 import type { Cursor } from "./cursor.js";
 import type { Message } from "./message.js";
 import type { SplitHints } from "./split.js";

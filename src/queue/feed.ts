@@ -1,12 +1,12 @@
 import type { Message } from "../model/message.js";
+import type { Place } from "../parsing/position.js";
 import type { BridgeError } from "../protocol/error.js";
-import type { Place } from "../text/position.js";
 
 /** What a queue charges for each message beyond its bytes: the objects that hold it. */
 export const MESSAGE_OVERHEAD_BYTES = 512;
 
 /** A queue, as its feed sees it. `R` is what the feed needs to settle a message at its broker. */
-export interface Intake<R> {
+export interface QueueInput<R> {
   /** What the feed should ask its broker for. Either number is 0 when it should pause. */
   room(): { messages: number; bytes: number; empty: boolean };
   /** Resolves when the room may have grown. */
@@ -42,5 +42,5 @@ export interface FeedPlan<R> {
   /** Whether the broker delivers a message again when it is not acknowledged. */
   readonly redelivers: boolean;
   check(): Promise<void>;
-  open(intake: Intake<R>, position: Place | undefined): Promise<Feed<R>>;
+  open(input: QueueInput<R>, position: Place | undefined): Promise<Feed<R>>;
 }

@@ -13,8 +13,8 @@ import {
   type SubscribeTerms,
 } from "../model/source.js";
 import { cutRange, type SplitHints } from "../model/split.js";
+import type { Place } from "../parsing/position.js";
 import { BridgeError } from "../protocol/error.js";
-import type { Place } from "../text/position.js";
 import type { FeedPlan } from "./feed.js";
 import type { Queue } from "./queue.js";
 import type { Queues } from "./queues.js";

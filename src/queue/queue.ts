@@ -1,11 +1,11 @@
 import { randomBytes } from "node:crypto";
 import type { QueueCursor } from "../model/cursor.js";
 import type { Message } from "../model/message.js";
+import type { Place } from "../parsing/position.js";
 import { BridgeError } from "../protocol/error.js";
 import { ignore, Wakeup } from "../protocol/waiting.js";
-import type { Place } from "../text/position.js";
 import type { MessageBuffer } from "./buffer.js";
-import { type Feed, type FeedPlan, type Intake, MESSAGE_OVERHEAD_BYTES } from "./feed.js";
+import { type Feed, type FeedPlan, MESSAGE_OVERHEAD_BYTES, type QueueInput } from "./feed.js";
 import { Slab } from "./slab.js";
 
 export interface QueueOptions<R> {
@@ -19,7 +19,7 @@ export interface QueueOptions<R> {
 }
 
 /** One buffer, the feed that fills it, and the lease that keeps both alive. */
-export class Queue<R = unknown> implements Intake<R> {
+export class Queue<R = unknown> implements QueueInput<R> {
   readonly id = randomBytes(16).toString("hex");
   readonly buffer: MessageBuffer<R>;
   /** Notified when messages arrive, are committed, or the queue fails. */

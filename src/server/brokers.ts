@@ -6,12 +6,12 @@ import { NatsBroker } from "../brokers/nats/broker.js";
 import type { Call } from "../model/call.js";
 import type { Publisher } from "../model/publisher.js";
 import type { Source } from "../model/source.js";
+import { resolvePosition } from "../parsing/position.js";
 import { BridgeError } from "../protocol/error.js";
 import { QueueSource } from "../queue/queue-source.js";
 import { Queues } from "../queue/queues.js";
-import { resolvePosition } from "../text/position.js";
+import { checkSource } from "./request-checks.js";
 import type { Settings } from "./settings.js";
-import { checkSource } from "./specs.js";
 
 /** Routes a request to its broker. */
 export class Brokers {

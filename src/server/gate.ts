@@ -1,9 +1,9 @@
 import { createSecureContext } from "node:tls";
 import { ServerCredentials, type ServerUnaryCall } from "@grpc/grpc-js";
 import { Access, type Grant, RESERVED_SUBJECTS } from "../model/access.js";
+import { formatAddress, isLoopback } from "../parsing/address.js";
 import { BridgeError, messageOf } from "../protocol/error.js";
 import { checkFilter } from "../subjects/validate.js";
-import { formatAddress, isLoopback } from "../text/address.js";
 import type { Settings } from "./settings.js";
 import { parseTokens, type TokenLookup, unlimited } from "./tokens.js";
 

@@ -1,6 +1,6 @@
 import { once } from "node:events";
 import { createServer, type Server } from "node:http";
-import type { Address } from "../text/address.js";
+import type { Address } from "../parsing/address.js";
 import type { Metrics } from "./metrics.js";
 import type { Readiness } from "./readiness.js";
 

@@ -2,7 +2,7 @@ import { type DescMessage, fromBinary } from "@bufbuild/protobuf";
 import { PublishStreamRequestSchema } from "../../gen/natsbridge/v1/publish_pb.js";
 import { ByteReader } from "../protocol/byte-reader.js";
 import { BridgeError, messageOf } from "../protocol/error.js";
-import { readBatch } from "./batch-reader.js";
+import { readBatch } from "./publish/batch-reader.js";
 
 /** Two bytes on the wire can become an object, so a limit on bytes alone does not bound memory. */
 const MAX_PARTS = 250_000;

@@ -1,7 +1,7 @@
 import type { Connection } from "../../gen/natsbridge/v1/broker_pb.js";
 import type { Secrets } from "../connection/target.js";
+import type { Address } from "../parsing/address.js";
 import type { QueueLimits } from "../queue/queues.js";
-import type { Address } from "../text/address.js";
 
 /** How a bridge runs. The `serve` command's flags hold the defaults and the help. */
 export interface Settings {

@@ -1,8 +1,8 @@
 import { createHash, timingSafeEqual } from "node:crypto";
 import type { Action, Grant } from "../model/access.js";
+import { parseList } from "../parsing/quantity.js";
 import { BridgeError, messageOf } from "../protocol/error.js";
 import { checkFilter } from "../subjects/validate.js";
-import { parseList } from "../text/quantity.js";
 
 const ACTIONS: readonly Action[] = ["read", "publish"];
 

@@ -2,10 +2,10 @@ import fc from "fast-check";
 import { expect, test } from "vitest";
 import { NATS } from "../../src/brokers/nats/wire/link.js";
 import { readLines } from "../../src/cli/lines.js";
-import { formatAddress, parseAddress } from "../../src/text/address.js";
-import { resolvePosition } from "../../src/text/position.js";
-import { parseDuration, parseList, parseSize } from "../../src/text/quantity.js";
-import { formatTime, tryParseTime } from "../../src/text/time.js";
+import { formatAddress, parseAddress } from "../../src/parsing/address.js";
+import { resolvePosition } from "../../src/parsing/position.js";
+import { parseDuration, parseList, parseSize } from "../../src/parsing/quantity.js";
+import { formatTime, tryParseTime } from "../../src/parsing/time.js";
 
 const position = (value) => resolvePosition({ at: { case: "text", value } });
 

@@ -8,9 +8,9 @@ import { EnvelopeReader, skimResponse } from "../../src/client/envelope-reader.j
 import { Outbox } from "../../src/client/outbox.js";
 import { createEncoder, nameFields } from "../../src/codec/payload.js";
 import { unwrapValue } from "../../src/codec/value.js";
-import { EnvelopeWriter } from "../../src/server/envelope-writer.js";
+import { toNanos } from "../../src/parsing/time.js";
+import { EnvelopeWriter } from "../../src/server/read/envelope-writer.js";
 import { keepByteOrderMarks } from "../../src/server/text-encoding.js";
-import { toNanos } from "../../src/text/time.js";
 import { bytes, text, typedValues } from "../support/arbitraries.js";
 
 keepByteOrderMarks();

@@ -38,9 +38,9 @@ export class AmqpBroker {
       redelivers: !unreliable,
       // Attaching would create the address on many brokers.
       check: () => pool.use(target, (link) => link.flush()),
-      async open(intake): Promise<AmqpFeed> {
-        const feed = new AmqpFeed({ pool, target, log, address, format, reliable: !unreliable, intake });
-        await feed.tether.start();
+      async open(input): Promise<AmqpFeed> {
+        const feed = new AmqpFeed({ pool, target, log, address, format, reliable: !unreliable, input });
+        await feed.reconnector.start();
         return feed;
       },
     };

@@ -2,10 +2,10 @@ import type { Logger } from "pino";
 import type { Delivery, EventContext, Receiver } from "rhea";
 import type { AmqpFormat } from "../../../gen/natsbridge/v1/source_pb.js";
 import type { Pool } from "../../connection/pool.js";
-import { Tether } from "../../connection/reconnector.js";
+import { Reconnector } from "../../connection/reconnector.js";
 import type { Target } from "../../connection/target.js";
 import { ignore, Wakeup } from "../../protocol/waiting.js";
-import { type Feed, type Intake, MESSAGE_OVERHEAD_BYTES } from "../../queue/feed.js";
+import { type Feed, MESSAGE_OVERHEAD_BYTES, type QueueInput } from "../../queue/feed.js";
 import { attached } from "./attach.js";
 import type { AmqpLink } from "./link.js";
 import { toMessage } from "./render.js";
@@ -27,14 +27,14 @@ export interface AmqpFeedOptions {
   address: string;
   format: AmqpFormat;
   reliable: boolean;
-  intake: Intake<Delivery>;
+  input: QueueInput<Delivery>;
 }
 
 /** Receives from one address. A delivery can be settled only on its own link; after an outage the broker repeats it. */
 export class AmqpFeed implements Feed<Delivery> {
   /** AMQP does not tell a receiver what waits. */
   readonly lag = 0;
-  readonly tether: Tether<AmqpLink>;
+  readonly reconnector: Reconnector<AmqpLink>;
   private receiver: CreditedReceiver | undefined;
   private readonly creditUsed = new Wakeup();
   private settling: Promise<unknown> = Promise.resolve();
@@ -44,13 +44,13 @@ export class AmqpFeed implements Feed<Delivery> {
   private largest = 0;
 
   constructor(private readonly options: AmqpFeedOptions) {
-    const { pool, target, log, intake } = options;
+    const { pool, target, log, input } = options;
     const attach = (link: AmqpLink, attachment: AbortController): Promise<void> => this.attach(link, attachment);
-    this.tether = new Tether({ pool, target, log, attach, fail: (error) => intake.fail(error) });
+    this.reconnector = new Reconnector({ pool, target, log, attach, fail: (error) => input.fail(error) });
   }
 
   async backlog(): Promise<{ ready: number; atMost: number }> {
-    await this.tether.link.flush();
+    await this.reconnector.link.flush();
     return { ready: 0, atMost: Infinity };
   }
 
@@ -59,7 +59,7 @@ export class AmqpFeed implements Feed<Delivery> {
     await this.inTurn(async () => {
       for (const delivery of deliveries) if (this.isCurrent(delivery)) delivery.accept();
     });
-    await this.tether.link.flush();
+    await this.reconnector.link.flush();
   }
 
   handBack(deliveries: readonly Delivery[]): void {
@@ -78,9 +78,9 @@ export class AmqpFeed implements Feed<Delivery> {
       this.handBack(deliveries);
       await this.settling;
       this.receiver?.close();
-      await this.tether.link.flush();
+      await this.reconnector.link.flush();
     } finally {
-      this.tether.stop();
+      this.reconnector.stop();
     }
   }
 
@@ -103,13 +103,13 @@ export class AmqpFeed implements Feed<Delivery> {
   private async grantCredit(receiver: CreditedReceiver, signal: AbortSignal): Promise<void> {
     while (!signal.aborted) {
       this.topUp(receiver);
-      await this.options.intake.changed(signal);
+      await this.options.input.changed(signal);
     }
   }
 
   private topUp(receiver: CreditedReceiver): void {
     if (this.returning.length > 0) return;
-    const { messages, bytes } = this.options.intake.room();
+    const { messages, bytes } = this.options.input.room();
     const fitting = Math.max(1, Math.floor(bytes / (this.largest + MESSAGE_OVERHEAD_BYTES)));
     const wanted = Math.min(
       messages,
@@ -123,18 +123,18 @@ export class AmqpFeed implements Feed<Delivery> {
 
   private receive({ message: encoded, delivery }: EventContext): void {
     if (!delivery) return;
-    const { intake, address, format, reliable } = this.options;
+    const { input, address, format, reliable } = this.options;
     const message = toMessage(encoded as unknown as Buffer, address, format);
     const size = message.payload.length + (message.amqp?.metadata.length ?? 0);
     this.largest = Math.max(size, this.largest * 0.999);
     this.arrivals++;
     if (!reliable) {
       delivery.accept();
-      intake.offer(message, delivery);
-    } else if (this.returning.length > 0 || (intake.room().bytes === 0 && !delivery.remote_settled)) {
+      input.offer(message, delivery);
+    } else if (this.returning.length > 0 || (input.room().bytes === 0 && !delivery.remote_settled)) {
       // Credit that was given for smaller messages can bring more than fits.
       this.handBack([delivery]);
-    } else intake.put(message, delivery);
+    } else input.put(message, delivery);
     if (this.receiver?.credit === 0) this.creditUsed.notify();
     if (this.receiver) this.topUp(this.receiver);
   }
@@ -155,6 +155,6 @@ export class AmqpFeed implements Feed<Delivery> {
   }
 
   private isCurrent(delivery: Delivery): boolean {
-    return this.tether.attached && delivery.link === this.receiver;
+    return this.reconnector.attached && delivery.link === this.receiver;
   }
 }

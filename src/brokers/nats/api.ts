@@ -1,8 +1,8 @@
 import { type ConsumerConfig, type ConsumerInfo, ErrorCode, NatsError, type StreamConfig, type StreamInfo } from "nats";
 import type { Anchor } from "../../model/cursor.js";
 import { textOf } from "../../model/message.js";
+import { tryParseTime } from "../../parsing/time.js";
 import { BridgeError, quote } from "../../protocol/error.js";
-import { tryParseTime } from "../../text/time.js";
 import { ANSWER_TIMEOUT_MS, type NatsLink } from "./wire/link.js";
 
 /** The server's error codes that change what the bridge does. */

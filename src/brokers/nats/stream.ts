@@ -3,9 +3,9 @@ import { RetentionPolicy, StorageType, type StreamInfo } from "nats";
 import { Storage, type StreamSetup } from "../../../gen/natsbridge/v1/broker_pb.js";
 import { Retention } from "../../../gen/natsbridge/v1/inspect_pb.js";
 import type { Access } from "../../model/access.js";
+import { tryParseTime } from "../../parsing/time.js";
 import { BridgeError, quote } from "../../protocol/error.js";
 import { intersectAll, simplify } from "../../subjects/filter.js";
-import { tryParseTime } from "../../text/time.js";
 import type { JetStreamApi } from "./api.js";
 
 /** A stream at one moment. */

@@ -1,11 +1,11 @@
 import type { Msg, NatsError } from "nats";
 import type { Source as SourceSpec } from "../../../../gen/natsbridge/v1/source_pb.js";
-import { Tether } from "../../../connection/reconnector.js";
+import { Reconnector } from "../../../connection/reconnector.js";
 import type { Access } from "../../../model/access.js";
 import { received, textOf } from "../../../model/message.js";
 import { quote } from "../../../protocol/error.js";
 import { ignore, onAbort } from "../../../protocol/waiting.js";
-import type { Feed, FeedPlan, Intake } from "../../../queue/feed.js";
+import type { Feed, FeedPlan, QueueInput } from "../../../queue/feed.js";
 import { createMatcher, intersect, simplify } from "../../../subjects/filter.js";
 import type { NatsEndpoint } from "../endpoint.js";
 import { asDelivery, headersOf, payloadOf } from "../wire/delivery.js";
@@ -16,7 +16,11 @@ export function planCoreFeed(nats: NatsEndpoint, spec: SourceSpec, access: Acces
   const filters = simplify(spec.subjects);
   const queue = spec.queueGroup || undefined;
 
-  const subscribe = async (link: NatsLink, attachment: AbortController, intake: Intake<undefined>): Promise<void> => {
+  const subscribe = async (
+    link: NatsLink,
+    attachment: AbortController,
+    input: QueueInput<undefined>,
+  ): Promise<void> => {
     for (const [i, filter] of filters.entries()) {
       // Each subscription gets its own copy of a message, except within a queue group.
       const earlier = queue ? [] : filters.slice(0, i).filter((other) => intersect(other, filter));
@@ -32,7 +36,7 @@ export function planCoreFeed(nats: NatsEndpoint, spec: SourceSpec, access: Acces
         const { subject } = delivery._msg;
         if (!access.shows(subject) || (seesInboxes && msg.reply?.startsWith("$JS.ACK."))) return;
         if (earlier.length > 0 && alreadyTaken(textOf(subject))) return;
-        intake.offer(
+        input.offer(
           received({ subject, payload: payloadOf(delivery), headers: headersOf(delivery), amqp: undefined }),
           undefined,
         );
@@ -47,21 +51,21 @@ export function planCoreFeed(nats: NatsEndpoint, spec: SourceSpec, access: Acces
     label: `subjects ${quote(filters.join(","))}${queue ? ` in queue group ${quote(queue)}` : ""} at ${nats.target.label}`,
     redelivers: false,
     check: () => nats.pool.use(nats.target, (link) => link.flush()),
-    async open(intake): Promise<Feed<undefined>> {
-      const tether = new Tether<NatsLink>({
+    async open(input): Promise<Feed<undefined>> {
+      const reconnector = new Reconnector<NatsLink>({
         pool: nats.pool,
         target: nats.target,
         log: nats.log,
-        attach: (link, attachment) => subscribe(link, attachment, intake),
-        fail: (error) => intake.fail(error),
+        attach: (link, attachment) => subscribe(link, attachment, input),
+        fail: (error) => input.fail(error),
       });
-      await tether.start();
+      await reconnector.start();
       return {
         lag: 0,
-        backlog: () => tether.link.flush().then(() => ({ ready: 0, atMost: 0 })),
+        backlog: () => reconnector.link.flush().then(() => ({ ready: 0, atMost: 0 })),
         ack: () => Promise.resolve(),
         handBack: ignore,
-        stop: async () => tether.stop(),
+        stop: async () => reconnector.stop(),
       };
     },
   };

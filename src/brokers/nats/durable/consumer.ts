@@ -2,10 +2,10 @@ import { AckPolicy, type ConsumerConfig, type ConsumerInfo, DeliverPolicy, milli
 import { DurableMode, type Source as SourceSpec } from "../../../../gen/natsbridge/v1/source_pb.js";
 import { boundedMs } from "../../../connection/target.js";
 import type { Access } from "../../../model/access.js";
+import type { Place } from "../../../parsing/position.js";
+import { formatTime } from "../../../parsing/time.js";
 import { BridgeError, quote } from "../../../protocol/error.js";
 import { anyOverlap, createMatcher, simplify } from "../../../subjects/filter.js";
-import type { Place } from "../../../text/position.js";
-import { formatTime } from "../../../text/time.js";
 import type { JetStreamApi } from "../api.js";
 import { filterConfig } from "../log/consumer.js";
 import { ensureStream, requireReachable, type StreamView } from "../stream.js";

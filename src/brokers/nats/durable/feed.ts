@@ -1,13 +1,13 @@
 import { type ConsumerInfo, millis } from "nats";
 import type { Source as SourceSpec } from "../../../../gen/natsbridge/v1/source_pb.js";
-import { Tether } from "../../../connection/reconnector.js";
+import { Reconnector } from "../../../connection/reconnector.js";
 import { boundedMs } from "../../../connection/target.js";
 import type { Access } from "../../../model/access.js";
 import { textOf } from "../../../model/message.js";
+import type { Place } from "../../../parsing/position.js";
 import { asBridgeError, BridgeError, quote } from "../../../protocol/error.js";
 import { ignore, onAbort } from "../../../protocol/waiting.js";
-import { type Feed, type FeedPlan, type Intake, MESSAGE_OVERHEAD_BYTES } from "../../../queue/feed.js";
-import type { Place } from "../../../text/position.js";
+import { type Feed, type FeedPlan, MESSAGE_OVERHEAD_BYTES, type QueueInput } from "../../../queue/feed.js";
 import type { NatsEndpoint } from "../endpoint.js";
 import { Puller } from "../puller.js";
 import { AckReader, type Delivery } from "../wire/delivery.js";
@@ -49,9 +49,9 @@ export function planDurableFeed(nats: NatsEndpoint, spec: SourceSpec, access: Ac
     label: `durable ${quote(spec.durable)} of stream ${quote(spec.stream)}${subjects} at ${nats.target.label}`,
     redelivers: !ackNone,
     check: () => nats.use((api) => durable.check(api)),
-    async open(intake, position): Promise<Feed<number>> {
-      const feed = new DurableFeed({ nats, durable, intake, pulls, position, acks: !ackNone });
-      await feed.tether.start();
+    async open(input, position): Promise<Feed<number>> {
+      const feed = new DurableFeed({ nats, durable, input, pulls, position, acks: !ackNone });
+      await feed.reconnector.start();
       return feed;
     },
   };
@@ -60,7 +60,7 @@ export function planDurableFeed(nats: NatsEndpoint, spec: SourceSpec, access: Ac
 interface DurableFeedOptions {
   nats: NatsEndpoint;
   durable: Durable;
-  intake: Intake<number>;
+  input: QueueInput<number>;
   pulls: PullSettings;
   position: Place | undefined;
   acks: boolean;
@@ -68,7 +68,7 @@ interface DurableFeedOptions {
 
 class DurableFeed implements Feed<number> {
   lag = 0;
-  readonly tether: Tether<NatsLink>;
+  readonly reconnector: Reconnector<NatsLink>;
   /** Ack subjects by stream sequence. They stay valid on a later connection. */
   private readonly held = new Map<number, string>();
   private readonly ackReader = new AckReader();
@@ -79,18 +79,20 @@ class DurableFeed implements Feed<number> {
   private lastArrival = performance.now();
 
   constructor(private readonly options: DurableFeedOptions) {
-    const { nats, intake } = options;
-    this.tether = new Tether({
+    const { nats, input } = options;
+    this.reconnector = new Reconnector({
       pool: nats.pool,
       target: nats.target,
       log: nats.log,
       attach: (link, attachment) => this.attach(link, attachment),
-      fail: (error) => intake.fail(error),
+      fail: (error) => input.fail(error),
     });
   }
 
   async backlog(): Promise<{ ready: number; atMost: number }> {
-    const info = await this.options.nats.api(this.tether.link).findConsumer(this.consumer.stream, this.consumer.name);
+    const info = await this.options.nats
+      .api(this.reconnector.link)
+      .findConsumer(this.consumer.stream, this.consumer.name);
     const ready = this.idle ? 0 : (info?.num_pending ?? 0);
     this.lag = ready;
     return { ready, atMost: ready + Math.max(0, (info?.num_ack_pending ?? 0) - this.held.size) };
@@ -98,7 +100,7 @@ class DurableFeed implements Feed<number> {
 
   async ack(sequences: readonly number[]): Promise<void> {
     if (!this.options.acks || sequences.length === 0) return;
-    const { link } = this.tether;
+    const { link } = this.reconnector;
     const subjects = this.subjectsOf(sequences);
     try {
       for (let start = 0; start < subjects.length; start += ACKS_PER_CONFIRMATION) {
@@ -128,9 +130,9 @@ class DurableFeed implements Feed<number> {
     try {
       this.handBack(sequences);
       await this.returned;
-      await this.tether.link.flush();
+      await this.reconnector.link.flush();
     } finally {
-      this.tether.stop();
+      this.reconnector.stop();
     }
   }
 
@@ -169,15 +171,15 @@ class DurableFeed implements Feed<number> {
   }
 
   private async pump(puller: Puller, { config }: ConsumerInfo, link: NatsLink, signal: AbortSignal): Promise<void> {
-    const { intake, pulls } = this.options;
+    const { input, pulls } = this.options;
     const waitMs = Math.min(pulls.waitMs, millis(config.max_expires || Infinity));
     let oversize = false;
     while (!signal.aborted && !this.idle) {
-      const room = intake.room();
+      const room = input.room();
       // A message above the byte limit needs room for any message, or an empty queue.
       const blocked = oversize && room.bytes < link.maxPayload && !room.empty;
       if (room.messages === 0 || blocked) {
-        await intake.changed(signal);
+        await input.changed(signal);
         // Waiting for the reader is not silence from the broker.
         this.lastArrival = performance.now();
         continue;
@@ -211,7 +213,7 @@ class DurableFeed implements Feed<number> {
     if (repeat) return;
     const { stream, name: consumer } = this.consumer;
     const { consumerSequence, deliveries, pending } = ack;
-    this.options.intake.put(
+    this.options.input.put(
       ack.message(delivery, { stream, consumer, consumerSequence, deliveries, pending, receivedMillis: Date.now() }),
       ack.sequence,
     );
@@ -223,7 +225,7 @@ class DurableFeed implements Feed<number> {
 
   private signal(word: string, sequences: Iterable<number>): void {
     try {
-      signalAll(this.tether.link, this.subjectsOf(sequences), word);
+      signalAll(this.reconnector.link, this.subjectsOf(sequences), word);
     } catch {
       // Without a connection, the server delivers the messages again after the ack wait.
     }

@@ -1,7 +1,7 @@
 import type { Anchor, LogCursor } from "../../../model/cursor.js";
+import type { Place } from "../../../parsing/position.js";
 import { BridgeError, quote } from "../../../protocol/error.js";
 import { pause } from "../../../protocol/waiting.js";
-import type { Place } from "../../../text/position.js";
 import type { JetStreamApi } from "../api.js";
 import { type StreamView, viewStream } from "../stream.js";
 

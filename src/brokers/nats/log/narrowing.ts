@@ -1,7 +1,7 @@
 import type { Narrowing } from "../../../../gen/natsbridge/v1/source_pb.js";
+import { toNanos } from "../../../parsing/time.js";
 import { intersectAll, simplify } from "../../../subjects/filter.js";
 import { checkSubject } from "../../../subjects/validate.js";
-import { toNanos } from "../../../text/time.js";
 import type { LogIndex } from "./log-index.js";
 
 const MAX_PUSHED_SUBJECTS = 64;

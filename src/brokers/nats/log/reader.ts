@@ -1,10 +1,10 @@
 import type { LogCursor } from "../../../model/cursor.js";
 import { type Message, textOf } from "../../../model/message.js";
 import { type Batch, dataLoss } from "../../../model/source.js";
+import { toNanos } from "../../../parsing/time.js";
 import { type BridgeError, quote } from "../../../protocol/error.js";
 import { pause } from "../../../protocol/waiting.js";
 import { anyOverlap, createMatcher } from "../../../subjects/filter.js";
-import { toNanos } from "../../../text/time.js";
 import { type Handover, LogConsumer } from "./consumer.js";
 import type { LogIndex } from "./log-index.js";
 

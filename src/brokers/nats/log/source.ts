@@ -14,9 +14,9 @@ import {
   type SubscribeTerms,
 } from "../../../model/source.js";
 import { cutRange, type SplitHints } from "../../../model/split.js";
+import type { Place } from "../../../parsing/position.js";
 import { BridgeError, quote } from "../../../protocol/error.js";
 import { pause } from "../../../protocol/waiting.js";
-import type { Place } from "../../../text/position.js";
 import type { JetStreamApi } from "../api.js";
 import type { NatsEndpoint } from "../endpoint.js";
 import { ensureStream, requireReachable } from "../stream.js";

@@ -10,9 +10,9 @@ import {
 } from "nats";
 import type { Link } from "../../../connection/pool.js";
 import type { BrokerKind, Target } from "../../../connection/target.js";
+import { formatAddress } from "../../../parsing/address.js";
 import { BridgeError, messageOf, quote } from "../../../protocol/error.js";
 import { withTimeout } from "../../../protocol/waiting.js";
-import { formatAddress } from "../../../text/address.js";
 import { readFramesFast } from "./internals.js";
 
 export const NATS: BrokerKind = {

@@ -1,15 +1,15 @@
-import { type Decoding, MalformedMode, ReadResponseSchema } from "../../gen/natsbridge/v1/read_pb.js";
-import { type Compressor, compressorFor } from "../codec/compression.js";
-import { formatLayout, type Layout, layoutFromProto } from "../codec/layout.js";
-import { createDecoder, type Decoded } from "../codec/payload.js";
-import type { Access } from "../model/access.js";
-import { type Cursor, encodeCursor } from "../model/cursor.js";
-import { type Message, textOf } from "../model/message.js";
-import type { Batch, Losses } from "../model/source.js";
-import { BridgeError, quote } from "../protocol/error.js";
-import { serialize } from "../protocol/method.js";
+import { type Decoding, MalformedMode, ReadResponseSchema } from "../../../gen/natsbridge/v1/read_pb.js";
+import { type Compressor, compressorFor } from "../../codec/compression.js";
+import { formatLayout, type Layout, layoutFromProto } from "../../codec/layout.js";
+import { createDecoder, type Decoded } from "../../codec/payload.js";
+import type { Access } from "../../model/access.js";
+import { type Cursor, encodeCursor } from "../../model/cursor.js";
+import { type Message, textOf } from "../../model/message.js";
+import type { Batch, Losses } from "../../model/source.js";
+import { BridgeError, quote } from "../../protocol/error.js";
+import { serialize } from "../../protocol/method.js";
+import type { Metrics } from "../metrics.js";
 import { EnvelopeWriter } from "./envelope-writer.js";
-import type { Metrics } from "./metrics.js";
 
 /** Well below the 4 MiB that gRPC clients accept by default. */
 const RESPONSE_BYTES = 1024 * 1024;

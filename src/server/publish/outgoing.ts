@@ -1,14 +1,14 @@
-import type { Codec } from "../../gen/natsbridge/v1/codec_pb.js";
-import type { OutgoingMessage, Sink } from "../../gen/natsbridge/v1/publish_pb.js";
-import { type Compressor, compressorFor } from "../codec/compression.js";
-import { formatLayout, type Layout, layoutFromProto } from "../codec/layout.js";
-import { createEncoder } from "../codec/payload.js";
-import { unwrapValue } from "../codec/value.js";
-import type { Call } from "../model/call.js";
-import type { Outgoing } from "../model/publisher.js";
-import { BridgeError, blame, quote } from "../protocol/error.js";
-import { createRouter, type Router } from "../subjects/rules.js";
-import { checkHeader, checkSubject, ID_HEADER } from "../subjects/validate.js";
+import type { Codec } from "../../../gen/natsbridge/v1/codec_pb.js";
+import type { OutgoingMessage, Sink } from "../../../gen/natsbridge/v1/publish_pb.js";
+import { type Compressor, compressorFor } from "../../codec/compression.js";
+import { formatLayout, type Layout, layoutFromProto } from "../../codec/layout.js";
+import { createEncoder } from "../../codec/payload.js";
+import { unwrapValue } from "../../codec/value.js";
+import type { Call } from "../../model/call.js";
+import type { Outgoing } from "../../model/publisher.js";
+import { BridgeError, blame, quote } from "../../protocol/error.js";
+import { createRouter, type Router } from "../../subjects/rules.js";
+import { checkHeader, checkSubject, ID_HEADER } from "../../subjects/validate.js";
 
 const MAX_REMEMBERED_KEYS = 4096;
 const MAX_KEY_LENGTH = 2048;

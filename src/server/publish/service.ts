@@ -6,15 +6,15 @@ import {
   type PublishStreamRequest,
   type ReceiptSchema,
   SinkSchema,
-} from "../../gen/natsbridge/v1/publish_pb.js";
-import type { Call } from "../model/call.js";
-import { BridgeError, blame } from "../protocol/error.js";
-import { ignore, Wakeup } from "../protocol/waiting.js";
-import type { Handlers } from "./adapter.js";
-import type { Brokers } from "./brokers.js";
-import type { Metrics } from "./metrics.js";
+} from "../../../gen/natsbridge/v1/publish_pb.js";
+import type { Call } from "../../model/call.js";
+import { BridgeError, blame } from "../../protocol/error.js";
+import { ignore, Wakeup } from "../../protocol/waiting.js";
+import type { Handlers } from "../adapter.js";
+import type { Brokers } from "../brokers.js";
+import type { Metrics } from "../metrics.js";
+import { checkSink } from "../request-checks.js";
 import { OutgoingBuilder } from "./outgoing.js";
-import { checkSink } from "./specs.js";
 
 type WireReceipt = MessageInitShape<typeof ReceiptSchema>;
 

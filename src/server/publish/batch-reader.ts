@@ -4,9 +4,9 @@ import {
   OutgoingMessageSchema,
   type PublishStreamRequest,
   PublishStreamRequestSchema,
-} from "../../gen/natsbridge/v1/publish_pb.js";
-import { ByteReader } from "../protocol/byte-reader.js";
-import { OUTGOING, PUBLISH_BATCH, PUBLISH_STEP } from "../protocol/tags.js";
+} from "../../../gen/natsbridge/v1/publish_pb.js";
+import { ByteReader } from "../../protocol/byte-reader.js";
+import { OUTGOING, PUBLISH_BATCH, PUBLISH_STEP } from "../../protocol/tags.js";
 
 const NO_HEADERS: OutgoingMessage["headers"] = [];
 

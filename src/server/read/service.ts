@@ -1,20 +1,20 @@
 import type { MessageInitShape } from "@bufbuild/protobuf";
 import { durationFromMs } from "@bufbuild/protobuf/wkt";
-import type { Codec, CodecSchema } from "../../gen/natsbridge/v1/codec_pb.js";
-import type { AdvanceRequest, Decoding, ReadService } from "../../gen/natsbridge/v1/read_pb.js";
-import type { Cursor as WireCursor, Range as WireRange } from "../../gen/natsbridge/v1/source_pb.js";
-import { compressorFor } from "../codec/compression.js";
-import { layoutFromProto, typeToProto } from "../codec/layout.js";
-import { boundedMs } from "../connection/target.js";
-import type { Call } from "../model/call.js";
-import { decodeCursor, encodeCursor } from "../model/cursor.js";
-import type { AdvanceTerms, Range } from "../model/source.js";
-import type { Queue } from "../queue/queue.js";
-import { resolvePosition } from "../text/position.js";
-import type { Handlers } from "./adapter.js";
-import type { Brokers } from "./brokers.js";
+import type { Codec, CodecSchema } from "../../../gen/natsbridge/v1/codec_pb.js";
+import type { AdvanceRequest, Decoding, ReadService } from "../../../gen/natsbridge/v1/read_pb.js";
+import type { Cursor as WireCursor, Range as WireRange } from "../../../gen/natsbridge/v1/source_pb.js";
+import { compressorFor } from "../../codec/compression.js";
+import { layoutFromProto, typeToProto } from "../../codec/layout.js";
+import { boundedMs } from "../../connection/target.js";
+import type { Call } from "../../model/call.js";
+import { decodeCursor, encodeCursor } from "../../model/cursor.js";
+import type { AdvanceTerms, Range } from "../../model/source.js";
+import { resolvePosition } from "../../parsing/position.js";
+import type { Queue } from "../../queue/queue.js";
+import type { Handlers } from "../adapter.js";
+import type { Brokers } from "../brokers.js";
+import type { Metrics } from "../metrics.js";
 import { Framer } from "./framer.js";
-import type { Metrics } from "./metrics.js";
 
 export function createReadService(
   brokers: Brokers,

@@ -1,9 +1,9 @@
-import { EnvelopePart } from "../../gen/natsbridge/v1/envelope_pb.js";
-import type { Layout, TypeName } from "../codec/layout.js";
-import type { Decoded } from "../codec/payload.js";
-import { type Message, type StreamOrigin, textOf } from "../model/message.js";
-import { ByteWriter } from "../protocol/byte-writer.js";
-import { ENVELOPE, HEADER, JETSTREAM, RECORD, RESPONSE, TIMESTAMP, VALUE } from "../protocol/tags.js";
+import { EnvelopePart } from "../../../gen/natsbridge/v1/envelope_pb.js";
+import type { Layout, TypeName } from "../../codec/layout.js";
+import type { Decoded } from "../../codec/payload.js";
+import { type Message, type StreamOrigin, textOf } from "../../model/message.js";
+import { ByteWriter } from "../../protocol/byte-writer.js";
+import { ENVELOPE, HEADER, JETSTREAM, RECORD, RESPONSE, TIMESTAMP, VALUE } from "../../protocol/tags.js";
 
 /** Room for an envelope's tags, lengths and numbers. */
 const FIXED_BYTES = 160;
