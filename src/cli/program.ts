@@ -5,7 +5,7 @@ import { addInspectCommands } from "./inspect.js";
 import { addJarCommand, PACKAGE_ROOT } from "./jar.js";
 import { addPublishCommand } from "./publish.js";
 import { addReadCommands } from "./read.js";
-import { addServeCommand } from "./serve-flags.js";
+import { addServeCommand } from "./serve-command.js";
 
 export function createProgram(): Command {
   const { version, description } = JSON.parse(readFileSync(join(PACKAGE_ROOT, "package.json"), "utf8"));

@@ -1,8 +1,9 @@
+import { BROKER_TYPES } from "../brokers/index.js";
 import { startEmbedded } from "../embedded/server.js";
+import { type Mistake, pair } from "../parsing/flag.js";
 import { BridgeError } from "../protocol/error.js";
 import { startBridge } from "../server/bridge.js";
 import type { Settings } from "../server/settings.js";
-import { readFlagFile } from "./flags.js";
 import { createLog } from "./log.js";
 import type { ServeFlags } from "./serve-flags.js";
 
@@ -19,7 +20,7 @@ export async function serve(flags: ServeFlags): Promise<void> {
       for (const name of ["SIGTERM", "SIGINT"]) process.once(name, () => done());
     });
     const bridge = await startBridge(
-      embedded ? { ...settings, nats: { ...settings.nats, url: embedded.url } } : settings,
+      embedded ? { ...settings, brokerFlags: { ...flags, nats: embedded.url } } : settings,
       log,
     );
     const cause = await Promise.race([signalled, ...(embedded ? [embedded.died] : [])]);
@@ -38,41 +39,14 @@ export async function serve(flags: ServeFlags): Promise<void> {
 
 function toSettings(flags: ServeFlags): Settings {
   checkCombinations(flags);
-  const { jetstreamDomain, jetstreamApiPrefix } = flags;
-  const prefix = jetstreamApiPrefix
-    ? ({ case: "jetstreamApiPrefix", value: jetstreamApiPrefix } as const)
-    : { case: undefined };
   return {
     listen: flags.listen,
     http: flags.http,
     advertise: flags.advertise,
-    tls: readTls(flags),
-    tokens: readFlagFile("--token-file", flags.tokenFile),
+    tls: tlsOf(flags),
+    tokens: flags.tokenFile,
     insecure: flags.insecure ?? false,
-    nats: {
-      url: flags.nats ?? (flags.amqp ? undefined : "localhost:4222"),
-      jetstream: jetstreamDomain ? { case: "jetstreamDomain", value: jetstreamDomain } : prefix,
-      secrets: {
-        user: flags.natsUser,
-        password: flags.natsPassword,
-        token: flags.natsToken,
-        nkeySeed: readFlagFile("--nats-nkey", flags.natsNkey),
-        creds: readFlagFile("--nats-creds", flags.natsCreds),
-        tlsCa: readFlagFile("--nats-tls-ca", flags.natsTlsCa),
-        tlsCert: readFlagFile("--nats-tls-cert", flags.natsTlsCert),
-        tlsKey: readFlagFile("--nats-tls-key", flags.natsTlsKey),
-      },
-    },
-    amqp: {
-      url: flags.amqp,
-      secrets: {
-        user: flags.amqpUser,
-        password: flags.amqpPassword,
-        tlsCa: readFlagFile("--amqp-tls-ca", flags.amqpTlsCa),
-        tlsCert: readFlagFile("--amqp-tls-cert", flags.amqpTlsCert),
-        tlsKey: readFlagFile("--amqp-tls-key", flags.amqpTlsKey),
-      },
-    },
+    brokerFlags: flags,
     allowTargets: flags.allowTarget ?? [],
     allowReserved: flags.allowReserved ?? [],
     queues: {
@@ -92,15 +66,11 @@ function toSettings(flags: ServeFlags): Settings {
 }
 
 function checkCombinations(flags: ServeFlags): void {
-  const mistakes: Array<[unknown, string]> = [
+  const mistakes: Mistake[] = [
     [flags.nats && flags.embedded, "Pass --nats or --embedded, not both."],
-    [flags.jetstreamDomain && flags.jetstreamApiPrefix, "Pass --jetstream-domain or --jetstream-api-prefix, not both."],
-    [!flags.tlsCert !== !flags.tlsKey, "--tls-cert and --tls-key go together. Pass both."],
+    ...BROKER_TYPES.flatMap((type) => type.mistakes(flags)),
+    pair(flags, "tlsCert", "tlsKey"),
     [flags.tlsClientCa && !flags.tlsCert, "--tls-client-ca needs TLS. Pass --tls-cert and --tls-key."],
-    [!flags.natsTlsCert !== !flags.natsTlsKey, "--nats-tls-cert and --nats-tls-key go together. Pass both."],
-    [!flags.amqpTlsCert !== !flags.amqpTlsKey, "--amqp-tls-cert and --amqp-tls-key go together. Pass both."],
-    [!flags.natsUser !== !flags.natsPassword, "--nats-user and --nats-password go together. Pass both."],
-    [!flags.amqpUser !== !flags.amqpPassword, "--amqp-user and --amqp-password go together. Pass both."],
     [
       Math.min(flags.queueSize, flags.totalQueueSize) < 65_536,
       "--queue-size and --total-queue-size must be at least 64KiB.",
@@ -110,11 +80,9 @@ function checkCombinations(flags: ServeFlags): void {
   if (mistake) throw new BridgeError("INVALID_OPTION", mistake[1]);
 }
 
-function readTls({ tlsCert, tlsKey, tlsClientCa }: ServeFlags): Settings["tls"] {
-  const [cert, key, clientCa] = [
-    readFlagFile("--tls-cert", tlsCert),
-    readFlagFile("--tls-key", tlsKey),
-    readFlagFile("--tls-client-ca", tlsClientCa),
-  ].map((pem) => (pem === undefined ? undefined : Buffer.from(pem)));
+function tlsOf({ tlsCert, tlsKey, tlsClientCa }: ServeFlags): Settings["tls"] {
+  const [cert, key, clientCa] = [tlsCert, tlsKey, tlsClientCa].map((pem) =>
+    pem === undefined ? undefined : Buffer.from(pem),
+  );
   return cert && key && { cert, key, clientCa };
 }

@@ -9,12 +9,9 @@ export interface Grant {
   /** Tells callers apart without revealing their secret. */
   principal: string;
   actions: readonly Action[];
-  /** Subject filters, which AMQP addresses must match too. Undefined allows all. */
+  /** Subject filters, which a broker's other names for a destination must match too. Undefined allows all. */
   subjects?: readonly string[];
 }
-
-/** NATS's own traffic: its APIs, its replication, and replies meant for one connection. */
-export const RESERVED_SUBJECTS = ["$JS.>", "$JSC.>", "$NRG.>", "$SYS.>", "_INBOX.>", "_R_.>", "_GR_.>"];
 
 /** What one caller may touch: its grant, less the reserved subjects that the operator has not opened. */
 export class Access {
@@ -55,7 +52,7 @@ export class Access {
     );
   }
 
-  /** A subject of a stream to create, which must not capture NATS's own traffic. */
+  /** A subject of a stream to create, which must not capture the broker's own traffic. */
   requireForStream(filter: string): void {
     this.requireGranted(filter);
     if (!intersectAll([filter], this.reserved).every(this.opened)) throw reservedError(filter);
@@ -76,7 +73,7 @@ export class Access {
 function reservedError(subject: string): BridgeError {
   return new BridgeError(
     "RESERVED_SUBJECT",
-    `${quote(subject)} reaches subjects that are reserved for NATS itself. ` +
+    `${quote(subject)} reaches subjects that are reserved for the broker itself. ` +
       "Use another, or have the operator pass --allow-reserved.",
   );
 }

@@ -3,16 +3,6 @@ export interface HeaderLine {
   value: string;
 }
 
-export interface StreamOrigin {
-  stream: string;
-  /** Set with the numbers below, for a durable. */
-  consumer?: string;
-  consumerSequence?: number;
-  deliveries?: number;
-  pending?: number;
-  receivedMillis?: number;
-}
-
 /**
  * A message on its way from a broker to a client. The hot path keeps the subject as bytes and
  * uses numbers, not bigints: a stream would need centuries to pass 2^53 messages.
@@ -27,21 +17,24 @@ export interface Message {
   position: number;
   seconds: number;
   nanos: number;
-  jetstream: StreamOrigin | undefined;
-  amqp: AmqpParts | undefined;
+  /** What only its broker knows about it: one field of the Envelope, encoded with its tag. */
+  metadata: Uint8Array | undefined;
+  caveat: Caveat | undefined;
 }
 
-interface AmqpParts {
-  /** An encoded AmqpMetadata. */
-  metadata: Uint8Array;
-  /** The payload is text made from a typed body, so binary codecs must not read it. */
-  rendered: boolean;
-  /** Why the delivery could not be read, in which case the payload is all its bytes. */
-  defect?: string;
+/** Why a payload cannot simply go to a codec. */
+export interface Caveat {
+  /**
+   * "defect": the broker's own encoding could not be read, and the payload is all that arrived.
+   * "text": the payload is text made from a typed body, which binary codecs must not read.
+   */
+  kind: "defect" | "text";
+  /** Worded to follow the name of the message. */
+  cause: string;
 }
 
 /** A message that no stream stored, stamped with the time of receipt. Its queue numbers it. */
-export function received(parts: Pick<Message, "subject" | "payload" | "headers" | "amqp">): Message {
+export function received(parts: Pick<Message, "subject" | "payload" | "headers"> & Partial<Message>): Message {
   const now = Date.now();
   return {
     subject: parts.subject,
@@ -51,8 +44,8 @@ export function received(parts: Pick<Message, "subject" | "payload" | "headers" 
     position: 0,
     seconds: Math.floor(now / 1000),
     nanos: (now % 1000) * 1_000_000,
-    jetstream: undefined,
-    amqp: parts.amqp,
+    metadata: parts.metadata,
+    caveat: parts.caveat,
   };
 }
 

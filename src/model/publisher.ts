@@ -3,7 +3,7 @@ import type { HeaderLine } from "./message.js";
 
 /** A message that has been routed, encoded and validated. */
 export interface Outgoing {
-  /** Empty only for AMQP, where the subject is optional. */
+  /** Empty only for a sink that does not route by subject. */
   subject: string;
   payload: Uint8Array;
   headers: readonly HeaderLine[];

@@ -35,6 +35,10 @@ export class BridgeError extends Error {
   }
 }
 
+export function invalidOption(message: string): BridgeError {
+  return new BridgeError("INVALID_OPTION", message);
+}
+
 export function messageOf(error: unknown): string {
   return error instanceof Error ? error.message : String(error);
 }

@@ -1,5 +1,5 @@
+import { MESSAGE_OVERHEAD_BYTES } from "../model/feed.js";
 import type { Message } from "../model/message.js";
-import { MESSAGE_OVERHEAD_BYTES } from "./feed.js";
 
 export interface Held<R> {
   message: Message;
@@ -114,7 +114,7 @@ export class MessageBuffer<R> {
   }
 }
 
-function sizeOf({ subject, payload, headers, amqp }: Message): number {
+function sizeOf({ subject, payload, headers, metadata }: Message): number {
   const headerBytes = headers?.reduce((sum, { name, value }) => sum + name.length + value.length + 96, 0) ?? 0;
-  return MESSAGE_OVERHEAD_BYTES + subject.length + payload.length + headerBytes + (amqp?.metadata.length ?? 0);
+  return MESSAGE_OVERHEAD_BYTES + subject.length + payload.length + headerBytes + (metadata?.length ?? 0);
 }

@@ -1,6 +1,7 @@
 import { Settlement } from "../../gen/natsbridge/v1/read_pb.js";
 import type { Call } from "../model/call.js";
 import { type Cursor, foreignCursor, type QueueCursor } from "../model/cursor.js";
+import type { FeedPlan } from "../model/feed.js";
 import {
   type Advance,
   type AdvanceTerms,
@@ -15,7 +16,6 @@ import {
 import { cutRange, type SplitHints } from "../model/split.js";
 import type { Place } from "../parsing/position.js";
 import { BridgeError } from "../protocol/error.js";
-import type { FeedPlan } from "./feed.js";
 import type { Queue } from "./queue.js";
 import type { Queues } from "./queues.js";
 

@@ -1,11 +1,11 @@
 import { randomBytes } from "node:crypto";
 import type { QueueCursor } from "../model/cursor.js";
+import { type Feed, type FeedPlan, MESSAGE_OVERHEAD_BYTES, type QueueInput } from "../model/feed.js";
 import type { Message } from "../model/message.js";
 import type { Place } from "../parsing/position.js";
 import { BridgeError } from "../protocol/error.js";
 import { ignore, Wakeup } from "../protocol/waiting.js";
 import type { MessageBuffer } from "./buffer.js";
-import { type Feed, type FeedPlan, MESSAGE_OVERHEAD_BYTES, type QueueInput } from "./feed.js";
 import { Slab } from "./slab.js";
 
 export interface QueueOptions<R> {
@@ -164,6 +164,7 @@ export class Queue<R = unknown> implements QueueInput<R> {
     // The bytes are views of a socket's chunk, which one small message would otherwise pin.
     message.subject = this.slab.copy(message.subject);
     message.payload = this.slab.copy(message.payload);
+    message.metadata &&= this.slab.copy(message.metadata);
     this.buffer.append(message, receipt);
     this.announce();
   }

@@ -1,10 +1,10 @@
 import type { Logger } from "pino";
 import type { Call } from "../model/call.js";
 import type { QueueCursor } from "../model/cursor.js";
+import type { FeedPlan } from "../model/feed.js";
 import type { Place } from "../parsing/position.js";
 import { BridgeError } from "../protocol/error.js";
 import { type Budget, MessageBuffer } from "./buffer.js";
-import type { FeedPlan } from "./feed.js";
 import { Queue } from "./queue.js";
 
 export interface QueueLimits {

@@ -33,8 +33,11 @@ export async function startBridge(settings: Settings, log: Logger): Promise<Runn
   // grpc-js would print failures that are reported here, outside the structured log.
   if (!process.env.GRPC_VERBOSITY) setLogVerbosity(logVerbosity.NONE);
   keepByteOrderMarks();
-  const brokers = new Brokers(settings, log);
-  const gate = new Gate(settings, brokers.nats.apiPrefix);
+  const brokers = await Brokers.load(settings, log);
+  const gate = new Gate(
+    settings,
+    brokers.all.flatMap(({ reservedSubjects }) => reservedSubjects),
+  );
   const drain = new AbortController();
   setMaxListeners(0, drain.signal);
   const server = new Server({

@@ -1,64 +1,85 @@
 import type { Logger } from "pino";
 import type { Sink } from "../../gen/natsbridge/v1/publish_pb.js";
 import type { Position, Source as SourceSpec } from "../../gen/natsbridge/v1/source_pb.js";
-import { AmqpBroker } from "../brokers/amqp/broker.js";
-import { NatsBroker } from "../brokers/nats/broker.js";
+import { BROKER_TYPES } from "../brokers/index.js";
+import type { Broker, SinkKind, SourceKind } from "../model/broker.js";
 import type { Call } from "../model/call.js";
-import type { Publisher } from "../model/publisher.js";
 import type { Source } from "../model/source.js";
 import { resolvePosition } from "../parsing/position.js";
-import { BridgeError } from "../protocol/error.js";
+import { invalidOption } from "../protocol/error.js";
 import { QueueSource } from "../queue/queue-source.js";
 import { Queues } from "../queue/queues.js";
-import { checkSource } from "./request-checks.js";
+import { checkFields, checkPlaces } from "./request-checks.js";
 import type { Settings } from "./settings.js";
 
 /** Routes a request to its broker. */
 export class Brokers {
-  readonly nats: NatsBroker;
-  readonly amqp: AmqpBroker;
-  readonly queues: Queues;
+  readonly all: readonly Broker[];
 
-  constructor(settings: Settings, log: Logger) {
-    const { allowTargets: allowed, idleTimeoutMs, maxConnections } = settings;
-    this.nats = new NatsBroker({ ...settings.nats, allowed, idleTimeoutMs, maxConnections }, log);
-    this.amqp = new AmqpBroker({ ...settings.amqp, allowed, idleTimeoutMs, maxConnections }, log);
-    this.queues = new Queues(settings.queues, log);
+  private constructor(
+    private readonly named: ReadonlyArray<{ name: string; broker: Broker }>,
+    readonly queues: Queues,
+  ) {
+    this.all = named.map(({ broker }) => broker);
   }
 
-  /** The brokers that the operator configured, each with a check that describes it or throws. */
-  get probes(): Array<{ name: string; probe(): Promise<string> }> {
-    const brokers = Object.entries({ nats: this.nats, amqp: this.amqp }).filter(
-      ([, { targets }]) => targets.hasDefault,
-    );
-    return brokers.map(([name, broker]) => ({ name, probe: () => broker.probe() }));
+  static async load(settings: Settings, log: Logger): Promise<Brokers> {
+    const { brokerFlags, allowTargets: allowed, idleTimeoutMs, maxConnections } = settings;
+    const noneNamed = BROKER_TYPES.every(({ name }) => !brokerFlags[name]);
+    const context = { noneNamed, allowed, idleTimeoutMs, maxConnections, log };
+    const named = BROKER_TYPES.map(async (type) => ({
+      name: type.name,
+      broker: await type.load(brokerFlags, context),
+    }));
+    return new Brokers(await Promise.all(named), new Queues(settings.queues, log));
+  }
+
+  /** The brokers that the operator gave an address. */
+  get configured(): Array<{ name: string; broker: Broker }> {
+    return this.named.filter(({ broker }) => broker.configured);
   }
 
   get connections(): Record<string, number> {
-    return { nats: this.nats.pool.size, amqp: this.amqp.pool.size };
+    return Object.fromEntries(this.named.map(({ name, broker }) => [name, broker.connections]));
   }
 
   /** `positions` are those of the request, which not every kind of source can honour. */
-  openSource(spec: SourceSpec | undefined, call: Call, positions: Array<Position | undefined> = []): Source {
-    const { source, kind } = checkSource(spec, call.access);
-    const places = positions.map(resolvePosition);
-    if (kind === "log") return this.nats.openLog(source, call);
-    if (kind !== "durable" && places.some((place) => place && place.kind !== "latest")) {
-      throw new BridgeError(
-        "INVALID_POSITION",
-        "Core NATS and AMQP have no positions. Leave the position out, or read a stream.",
-      );
-    }
-    const plan = kind === "amqp" ? this.amqp.planFeed(source) : this.nats.planFeed(source, call);
-    return new QueueSource(plan, this.queues, call, source.tolerateDataLoss);
+  openSource(
+    spec: SourceSpec | undefined,
+    call: Call,
+    positions: Array<Position | undefined> = [],
+  ): { source: Source; kind: SourceKind } {
+    call.access.requireAction("read");
+    const kind = spec && this.claim((broker) => broker.sourceKind(spec));
+    if (!spec || !kind) throw invalidOption("Say what to read: a stream, subjects or an address.");
+    checkFields(spec, kind, Object.assign({}, ...this.all.map(({ fieldNames }) => fieldNames)));
+    const opened = kind.open(spec, call);
+    checkPlaces(positions.map(resolvePosition), kind);
+    return {
+      source: "seek" in opened ? opened : new QueueSource(opened, this.queues, call, spec.tolerateDataLoss),
+      kind,
+    };
   }
 
-  openPublisher(sink: Sink, call: Call): Promise<Publisher> {
-    return sink.address ? this.amqp.openPublisher(sink) : this.nats.openPublisher(sink, call);
+  /** The kind of a sink that the caller may publish to. */
+  checkSink(sink: Sink, call: Call): SinkKind {
+    call.access.requireAction("publish");
+    const kind = this.claim((broker) => broker.sinkKind(sink));
+    if (!kind) throw invalidOption("Say where to publish.");
+    kind.check(sink, call);
+    return kind;
   }
 
   async close(): Promise<void> {
     await this.queues.close();
-    await Promise.all([this.nats.pool.close(), this.amqp.pool.close()]);
+    await Promise.all(this.all.map((broker) => broker.close()));
+  }
+
+  private claim<Kind>(ask: (broker: Broker) => Kind | undefined): Kind | undefined {
+    for (const broker of this.all.toReversed()) {
+      const kind = ask(broker);
+      if (kind) return kind;
+    }
+    return undefined;
   }
 }

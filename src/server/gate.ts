@@ -1,6 +1,6 @@
 import { createSecureContext } from "node:tls";
 import { ServerCredentials, type ServerUnaryCall } from "@grpc/grpc-js";
-import { Access, type Grant, RESERVED_SUBJECTS } from "../model/access.js";
+import { Access, type Grant } from "../model/access.js";
 import { formatAddress, isLoopback } from "../parsing/address.js";
 import { BridgeError, messageOf } from "../protocol/error.js";
 import { checkFilter } from "../subjects/validate.js";
@@ -13,11 +13,10 @@ export type Caller = Pick<ServerUnaryCall<unknown, unknown>, "metadata" | "getAu
 export class Gate {
   readonly credentials: ServerCredentials;
   private readonly tokens: TokenLookup | undefined;
-  private readonly reserved: string[];
 
   constructor(
     private readonly settings: Settings,
-    apiPrefix: string,
+    private readonly reserved: readonly string[],
   ) {
     const { listen, tls, tokens, insecure, allowReserved } = settings;
     if (!isLoopback(listen.host) && !insecure && !(tls && (tokens !== undefined || tls.clientCa))) {
@@ -29,7 +28,6 @@ export class Gate {
     }
     allowReserved.forEach(checkFilter);
     this.tokens = tokens === undefined ? undefined : parseTokens(tokens);
-    this.reserved = [...RESERVED_SUBJECTS, `${apiPrefix}.>`];
     this.credentials = tls ? tlsCredentials(tls) : ServerCredentials.createInsecure();
   }
 

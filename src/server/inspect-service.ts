@@ -2,7 +2,6 @@ import { ErrorReason } from "../../gen/natsbridge/v1/error_pb.js";
 import type { InspectService } from "../../gen/natsbridge/v1/inspect_pb.js";
 import type { Grant } from "../model/access.js";
 import { asBridgeError } from "../protocol/error.js";
-import { intersectAll } from "../subjects/filter.js";
 import type { Handlers } from "./adapter.js";
 import type { Brokers } from "./brokers.js";
 
@@ -16,29 +15,18 @@ export function createInspectService(brokers: Brokers): Handlers<typeof InspectS
   return {
     async listStreams({ connection }, call) {
       call.access.requireAction("read");
-      const allowed = call.access.grant.subjects;
-      const views = await brokers.nats.listStreams(connection, call);
-      const streams = views
-        .map((view) => ({
-          name: view.name,
-          subjects: allowed ? intersectAll(view.subjects, allowed) : view.subjects,
-          retention: view.retention,
-          firstSequence: BigInt(view.first),
-          lastSequence: BigInt(view.last),
-          messages: BigInt(view.messages),
-          bytes: BigInt(view.bytes),
-        }))
-        .filter(({ subjects }) => !allowed || allowed.includes(">") || subjects.length > 0);
-      return { streams: streams.sort((a, b) => (a.name < b.name ? -1 : 1)) };
+      const lists = await Promise.all(brokers.all.map((broker) => broker.listStreams?.(connection, call) ?? []));
+      return { streams: lists.flat().sort((a, b) => (a.name < b.name ? -1 : 1)) };
     },
 
     async diagnose(_request, call) {
       const findings: Finding[] = [{ check: "credentials", message: describeGrant(call.access.grant) }];
-      for (const { name, probe } of brokers.probes) {
-        const finding = await run(name, probe);
+      for (const { name, broker } of brokers.configured) {
+        const finding = await run(name, () => broker.probe());
         findings.push(finding);
-        if (name === "nats" && !finding.failure)
-          findings.push(await run("jetstream", () => brokers.nats.probeJetStream(call)));
+        if (finding.failure) continue;
+        for (const [check, probe] of Object.entries(broker.checks ?? {}))
+          findings.push(await run(check, () => probe(call)));
       }
       return { findings };
     },

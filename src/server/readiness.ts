@@ -32,8 +32,8 @@ export class Readiness {
 
   /** Resolves after a first look at every broker, and goes on watching until the bridge drains. */
   async watch(brokers: Brokers, draining: AbortSignal): Promise<void> {
-    const look = async ({ name, probe }: Brokers["probes"][number], first: boolean): Promise<void> => {
-      const outcome = await probe().then(
+    const look = async ({ name, broker }: Brokers["configured"][number], first: boolean): Promise<void> => {
+      const outcome = await broker.probe().then(
         (text) => ({ ok: true, text }),
         (error) => ({ ok: false, text: messageOf(error) }),
       );
@@ -43,13 +43,13 @@ export class Readiness {
         this.log.warn(`Waiting for the broker. ${outcome.text}`);
       this.set(name, outcome.ok ? undefined : outcome.text);
     };
-    const keepLooking = async (broker: Brokers["probes"][number]): Promise<void> => {
+    const keepLooking = async (broker: Brokers["configured"][number]): Promise<void> => {
       while (!draining.aborted) await pause(PROBE_INTERVAL_MS, draining).then(() => look(broker, false), ignore);
     };
-    await Promise.all(brokers.probes.map((broker) => look(broker, true)));
+    await Promise.all(brokers.configured.map((broker) => look(broker, true)));
     this.set("bridge", undefined);
     onAbort(draining, () => this.set("bridge", "draining"));
-    for (const broker of brokers.probes) void keepLooking(broker);
+    for (const broker of brokers.configured) void keepLooking(broker);
   }
 
   private set(name: string, problem: string | undefined): void {

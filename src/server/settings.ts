@@ -1,5 +1,3 @@
-import type { Connection } from "../../gen/natsbridge/v1/broker_pb.js";
-import type { Secrets } from "../connection/target.js";
 import type { Address } from "../parsing/address.js";
 import type { QueueLimits } from "../queue/queues.js";
 
@@ -13,8 +11,8 @@ export interface Settings {
   /** The text of the token file. */
   tokens: string | undefined;
   insecure: boolean;
-  nats: { url: string | undefined; secrets: Secrets; jetstream: Connection["jetstreamLocation"] };
-  amqp: { url: string | undefined; secrets: Secrets };
+  /** The values of the flags that the brokers declare. */
+  brokerFlags: Record<string, unknown>;
   allowTargets: string[];
   allowReserved: string[];
   queues: QueueLimits;

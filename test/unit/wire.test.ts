@@ -4,6 +4,7 @@ import { expect, test } from "vitest";
 import { PublishStreamRequestSchema } from "../../gen/natsbridge/v1/publish_pb.js";
 import { ReadResponseSchema, SubscribeResponseSchema } from "../../gen/natsbridge/v1/read_pb.js";
 import { AckReader } from "../../src/brokers/nats/wire/delivery.js";
+import { OriginEncoder } from "../../src/brokers/nats/wire/origin.js";
 import { EnvelopeReader, skimResponse } from "../../src/client/envelope-reader.js";
 import { Outbox } from "../../src/client/outbox.js";
 import { createEncoder, nameFields } from "../../src/codec/payload.js";
@@ -29,6 +30,7 @@ const message = fc.record({
     consumerSequence: count,
     deliveries: count,
     pending: count,
+    receivedMillis: count,
   }),
 });
 
@@ -38,7 +40,15 @@ test("the fast writer, the generated code and the fast reader agree on every env
       const writer = new EnvelopeWriter(layout, []);
       const payload = createEncoder(layout)(value);
       for (const one of messages)
-        writer.write({ ...one, subject: Buffer.from(one.subject) }, payload, layout === "bytes" ? undefined : value);
+        writer.write(
+          {
+            ...one,
+            subject: Buffer.from(one.subject),
+            metadata: new OriginEncoder(one.jetstream.stream, one.jetstream.consumer).encode(one.jetstream),
+          },
+          payload,
+          layout === "bytes" ? undefined : value,
+        );
       const generated = fromBinary(ReadResponseSchema, writer.out.bytes);
       const fast = new EnvelopeReader(Buffer.from(toBinary(ReadResponseSchema, generated)), layout).messages();
       expect([skimResponse(writer.out.bytes).count, generated.messages.length]).toEqual([

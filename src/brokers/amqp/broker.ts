@@ -4,30 +4,87 @@ import type { Connection } from "../../../gen/natsbridge/v1/broker_pb.js";
 import type { Sink } from "../../../gen/natsbridge/v1/publish_pb.js";
 import { AmqpFormat, type Source as SourceSpec } from "../../../gen/natsbridge/v1/source_pb.js";
 import { Pool } from "../../connection/pool.js";
-import { type Target, type TargetPolicy, Targets } from "../../connection/target.js";
+import { type Target, Targets } from "../../connection/target.js";
+import type { Broker, BrokerContext, SinkKind, SourceKind } from "../../model/broker.js";
+import type { Call } from "../../model/call.js";
+import type { FeedPlan } from "../../model/feed.js";
 import type { Publisher } from "../../model/publisher.js";
-import { BridgeError, quote } from "../../protocol/error.js";
-import type { FeedPlan } from "../../queue/feed.js";
+import { BridgeError, invalidOption, quote } from "../../protocol/error.js";
+import { checkWord } from "../../subjects/validate.js";
 import { AmqpFeed } from "./feed.js";
+import type { AmqpFlags } from "./flags.js";
 import { AMQP, AmqpLink } from "./link.js";
 import { AmqpPublisher } from "./publisher.js";
 import { keepMessagesEncoded } from "./sections.js";
 
-/** Everything that the server needs of AMQP 1.0. */
-export class AmqpBroker {
-  readonly pool: Pool<AmqpLink>;
-  readonly targets: Targets;
+/** AMQP 1.0. A request is its own if it has an address. */
+export class AmqpBroker implements Broker {
+  readonly reservedSubjects = [];
+  readonly fieldNames = { amqpSettings: "An AMQP setting" };
+  private readonly pool: Pool<AmqpLink>;
+  private readonly targets: Targets;
+  private readonly log: Logger;
 
-  constructor(
-    options: TargetPolicy & { maxConnections: number },
-    private readonly log: Logger,
-  ) {
+  constructor(flags: AmqpFlags, context: BrokerContext) {
+    const secrets = {
+      user: flags.amqpUser,
+      password: flags.amqpPassword,
+      tlsCa: flags.amqpTlsCa,
+      tlsCert: flags.amqpTlsCert,
+      tlsKey: flags.amqpTlsKey,
+    };
     keepMessagesEncoded();
-    this.pool = new Pool(AmqpLink.dial, options.maxConnections);
-    this.targets = new Targets(AMQP, options);
+    this.log = context.log;
+    this.pool = new Pool(AmqpLink.dial, context.maxConnections);
+    this.targets = new Targets(AMQP, { ...context, url: flags.amqp, secrets });
   }
 
-  planFeed({ connection, address, amqpSettings }: SourceSpec): FeedPlan<Delivery> {
+  get configured(): boolean {
+    return this.targets.hasDefault;
+  }
+
+  get connections(): number {
+    return this.pool.size;
+  }
+
+  sourceKind({ address }: SourceSpec): SourceKind | undefined {
+    if (!address) return undefined;
+    return {
+      what: "an AMQP address",
+      fields: ["address", "amqpSettings"],
+      hasPositions: false,
+      routesBySubject: false,
+      open: (spec, call) => {
+        checkAddress(address, call);
+        return this.planFeed(spec);
+      },
+    };
+  }
+
+  sinkKind({ address }: Sink): SinkKind | undefined {
+    if (!address) return undefined;
+    return {
+      routesBySubject: false,
+      check({ stream, streamSetup }, call) {
+        if (stream || streamSetup) throw invalidOption("Publish to a stream or to an address, not both.");
+        checkAddress(address, call);
+      },
+      open: (sink) => this.openPublisher(sink),
+    };
+  }
+
+  probe(): Promise<string> {
+    return this.pool.use(this.targets.resolve(), async (link) => {
+      await link.flush();
+      return `Connected to ${quote(link.product)} at ${link.target.label}.`;
+    });
+  }
+
+  close(): Promise<void> {
+    return this.pool.close();
+  }
+
+  private planFeed({ connection, address, amqpSettings }: SourceSpec): FeedPlan<Delivery> {
     const { pool, log } = this;
     const target = this.resolve(connection);
     const { unreliable = false, format = AmqpFormat.UNSPECIFIED } = amqpSettings ?? {};
@@ -46,7 +103,7 @@ export class AmqpBroker {
     };
   }
 
-  async openPublisher({ connection, address }: Sink): Promise<Publisher> {
+  private async openPublisher({ connection, address }: Sink): Promise<Publisher> {
     const publisher = new AmqpPublisher(await this.pool.acquire(this.resolve(connection)), address);
     try {
       await publisher.start();
@@ -55,14 +112,6 @@ export class AmqpBroker {
       publisher.close();
       throw error;
     }
-  }
-
-  /** Describes the configured peer, or throws what is wrong with it. */
-  probe(): Promise<string> {
-    return this.pool.use(this.targets.resolve(), async (link) => {
-      await link.flush();
-      return `Connected to ${quote(link.product)} at ${link.target.label}.`;
-    });
   }
 
   private resolve(connection: Connection | undefined): Target {
@@ -76,4 +125,9 @@ export class AmqpBroker {
     }
     return this.targets.resolve(connection);
   }
+}
+
+function checkAddress(address: string, { access }: Call): void {
+  checkWord("address", address);
+  access.requireGranted(address);
 }

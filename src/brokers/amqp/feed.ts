@@ -4,8 +4,8 @@ import type { AmqpFormat } from "../../../gen/natsbridge/v1/source_pb.js";
 import type { Pool } from "../../connection/pool.js";
 import { Reconnector } from "../../connection/reconnector.js";
 import type { Target } from "../../connection/target.js";
+import { type Feed, MESSAGE_OVERHEAD_BYTES, type QueueInput } from "../../model/feed.js";
 import { ignore, Wakeup } from "../../protocol/waiting.js";
-import { type Feed, MESSAGE_OVERHEAD_BYTES, type QueueInput } from "../../queue/feed.js";
 import { attached } from "./attach.js";
 import type { AmqpLink } from "./link.js";
 import { toMessage } from "./render.js";
@@ -125,7 +125,7 @@ export class AmqpFeed implements Feed<Delivery> {
     if (!delivery) return;
     const { input, address, format, reliable } = this.options;
     const message = toMessage(encoded as unknown as Buffer, address, format);
-    const size = message.payload.length + (message.amqp?.metadata.length ?? 0);
+    const size = message.payload.length + (message.metadata?.length ?? 0);
     this.largest = Math.max(size, this.largest * 0.999);
     this.arrivals++;
     if (!reliable) {

@@ -1,12 +1,16 @@
-import { toBinary } from "@bufbuild/protobuf";
-import { type AmqpMap, AmqpMetadataSchema, type AmqpValue } from "../../../gen/natsbridge/v1/amqp_pb.js";
+import type { AmqpMap, AmqpValue } from "../../../gen/natsbridge/v1/amqp_pb.js";
+import { EnvelopeSchema } from "../../../gen/natsbridge/v1/envelope_pb.js";
 import { AmqpFormat } from "../../../gen/natsbridge/v1/source_pb.js";
-import { type HeaderLine, type Message, received } from "../../model/message.js";
+import { type Caveat, type HeaderLine, type Message, received } from "../../model/message.js";
 import { messageOf } from "../../protocol/error.js";
-import { asBuffer } from "../../protocol/method.js";
+import { asBuffer, serialize } from "../../protocol/method.js";
 import { readSections, type Sections } from "./sections.js";
 
 const JSON_PROPERTIES = ["messageId", "to", "subject", "replyTo", "correlationId"];
+const RENDERED: Caveat = {
+  kind: "text",
+  cause: "its body is an AMQP value and not data, so only the string codec reads it",
+};
 
 /** The message in a delivery's bytes. One that cannot be read is passed on as malformed, never dropped. */
 export function toMessage(bytes: Buffer, address: string, format: AmqpFormat): Message {
@@ -14,8 +18,13 @@ export function toMessage(bytes: Buffer, address: string, format: AmqpFormat): M
   try {
     sections = readSections(bytes);
   } catch (error) {
-    const amqp = { metadata: new Uint8Array(), rendered: false, defect: `it is not valid AMQP: ${messageOf(error)}` };
-    return received({ subject: Buffer.from(address), payload: bytes, headers: undefined, amqp });
+    return received({
+      subject: Buffer.from(address),
+      payload: bytes,
+      headers: undefined,
+      metadata: serialize(EnvelopeSchema, { amqp: {} }),
+      caveat: { kind: "defect", cause: `it is not valid AMQP: ${messageOf(error)}` },
+    });
   }
   const { metadata } = sections;
   const payload = format === AmqpFormat.JSON ? wholeJson(sections) : bodyOf(sections);
@@ -24,7 +33,8 @@ export function toMessage(bytes: Buffer, address: string, format: AmqpFormat): M
     subject: Buffer.from(linesOf(metadata.properties).find(({ name }) => name === "subject")?.value ?? address),
     payload: rendered ? Buffer.from(payload) : payload,
     headers: metadata.applicationProperties && linesOf(metadata.applicationProperties),
-    amqp: { metadata: toBinary(AmqpMetadataSchema, metadata), rendered },
+    metadata: serialize(EnvelopeSchema, { amqp: metadata }),
+    caveat: rendered ? RENDERED : undefined,
   });
 }
 

@@ -3,55 +3,160 @@ import type { Connection } from "../../../gen/natsbridge/v1/broker_pb.js";
 import type { Sink } from "../../../gen/natsbridge/v1/publish_pb.js";
 import type { Source as SourceSpec } from "../../../gen/natsbridge/v1/source_pb.js";
 import { Pool } from "../../connection/pool.js";
-import { type TargetPolicy, Targets } from "../../connection/target.js";
+import { Targets } from "../../connection/target.js";
+import type { Broker, BrokerContext, SinkKind, SourceKind, StreamListing } from "../../model/broker.js";
 import type { Call } from "../../model/call.js";
+import type { FeedPlan } from "../../model/feed.js";
 import type { Publisher } from "../../model/publisher.js";
 import type { Source } from "../../model/source.js";
-import { BridgeError, quote } from "../../protocol/error.js";
-import type { FeedPlan } from "../../queue/feed.js";
+import { BridgeError, invalidOption, quote } from "../../protocol/error.js";
+import { intersectAll } from "../../subjects/filter.js";
+import { ID_HEADER } from "../../subjects/validate.js";
 import { planCoreFeed } from "./core/feed.js";
 import { planDurableFeed } from "./durable/feed.js";
 import { apiPrefixFor, DEFAULT_API_PREFIX, NatsEndpoint } from "./endpoint.js";
+import type { NatsFlags } from "./flags.js";
 import { LogSource } from "./log/source.js";
 import { createCorePublisher } from "./publish/core-publisher.js";
 import { StreamPublisher } from "./publish/stream-publisher.js";
+import { checkSink, checkSource, namesStream } from "./requests.js";
 import { type StreamView, viewOf } from "./stream.js";
 import { NATS, NatsLink } from "./wire/link.js";
 
 const MAX_LISTED_STREAMS = 10_000;
 
-export interface NatsOptions extends TargetPolicy {
-  jetstream: Connection["jetstreamLocation"];
-  maxConnections: number;
+/** NATS's own traffic: its APIs, its replication, and replies meant for one connection. */
+const RESERVED_SUBJECTS = ["$JS.>", "$JSC.>", "$NRG.>", "$SYS.>", "_INBOX.>", "_R_.>", "_GR_.>"];
+
+interface Reading extends Pick<SourceKind, "what" | "fields" | "hasPositions"> {
+  open(nats: NatsEndpoint, spec: SourceSpec, call: Call): Source | FeedPlan;
 }
 
-/** Everything that the server needs of NATS. */
-export class NatsBroker {
-  readonly pool: Pool<NatsLink>;
-  readonly targets: Targets;
-  readonly apiPrefix: string;
+const LOG: Reading = {
+  what: "a stream read without a durable",
+  fields: ["stream", "subjects", "streamSetup"],
+  hasPositions: true,
+  open: (nats, spec, call) => new LogSource(nats, spec, call),
+};
+const DURABLE: Reading = {
+  what: "a durable",
+  fields: [...LOG.fields, "durable", "durableSettings"],
+  hasPositions: true,
+  open: (nats, spec, { access }) => planDurableFeed(nats, spec, access),
+};
+const CORE: Reading = {
+  what: "core NATS subjects (name a stream for JetStream)",
+  fields: ["subjects", "queueGroup"],
+  hasPositions: false,
+  open: (nats, spec, { access }) => planCoreFeed(nats, spec, access),
+};
 
-  constructor(
-    options: NatsOptions,
-    private readonly log: Logger,
-  ) {
-    this.pool = new Pool(NatsLink.dial, options.maxConnections);
-    this.targets = new Targets(NATS, options);
-    this.apiPrefix = apiPrefixFor(options.jetstream) ?? DEFAULT_API_PREFIX;
+/** Core NATS and JetStream. */
+export class NatsBroker implements Broker {
+  readonly reservedSubjects: readonly string[];
+  readonly fieldNames = {
+    streamSetup: "createStream, storage or replicas",
+    durableSettings: "A durable's setting (such as ackWait or maxInFlight)",
+  };
+  readonly checks = { jetstream: (call: Call): Promise<string> => this.probeJetStream(call) };
+  private readonly pool: Pool<NatsLink>;
+  private readonly targets: Targets;
+  private readonly apiPrefix: string;
+  private readonly log: Logger;
+
+  constructor(flags: NatsFlags, context: BrokerContext) {
+    const secrets = {
+      user: flags.natsUser,
+      password: flags.natsPassword,
+      token: flags.natsToken,
+      nkeySeed: flags.natsNkey,
+      creds: flags.natsCreds,
+      tlsCa: flags.natsTlsCa,
+      tlsCert: flags.natsTlsCert,
+      tlsKey: flags.natsTlsKey,
+    };
+    const url = flags.nats ?? (context.noneNamed ? "localhost:4222" : undefined);
+    this.log = context.log;
+    this.pool = new Pool(NatsLink.dial, context.maxConnections);
+    this.targets = new Targets(NATS, { ...context, url, secrets });
+    this.apiPrefix =
+      apiPrefixFor(
+        flags.jetstreamDomain
+          ? { case: "jetstreamDomain", value: flags.jetstreamDomain }
+          : { case: "jetstreamApiPrefix", value: flags.jetstreamApiPrefix ?? "" },
+      ) ?? DEFAULT_API_PREFIX;
+    this.reservedSubjects = [...RESERVED_SUBJECTS, `${this.apiPrefix}.>`];
   }
 
-  openLog(spec: SourceSpec, call: Call): Source {
-    return new LogSource(this.endpoint(spec.connection, call), spec, call);
+  get configured(): boolean {
+    return this.targets.hasDefault;
   }
 
-  planFeed(spec: SourceSpec, call: Call): FeedPlan<unknown> {
-    return (spec.durable ? planDurableFeed : planCoreFeed)(this.endpoint(spec.connection, call), spec, call.access);
+  get connections(): number {
+    return this.pool.size;
   }
 
-  async openPublisher(sink: Sink, call: Call): Promise<Publisher> {
+  sourceKind(spec: SourceSpec): SourceKind | undefined {
+    if (spec.durable && !namesStream(spec)) throw invalidOption("A durable belongs to a stream. Name the stream too.");
+    if (!namesStream(spec) && spec.subjects.length === 0) return undefined;
+    const reading = spec.durable ? DURABLE : namesStream(spec) ? LOG : CORE;
+    return {
+      ...reading,
+      routesBySubject: true,
+      open: (source, call) => {
+        checkSource(source, call.access);
+        return reading.open(this.endpoint(source.connection, call), source, call);
+      },
+    };
+  }
+
+  sinkKind(): SinkKind {
+    return {
+      routesBySubject: true,
+      idHeader: ID_HEADER,
+      check: checkSink,
+      open: (sink, call) => this.openPublisher(sink, call),
+    };
+  }
+
+  async listStreams(connection: Connection | undefined, call: Call): Promise<StreamListing[]> {
+    const allowed = call.access.grant.subjects;
+    const views: StreamView[] = [];
+    await this.endpoint(connection, call).use(async (api) => {
+      while (views.length < MAX_LISTED_STREAMS) {
+        const { streams, total } = await api.listStreams(views.length);
+        views.push(...(streams ?? []).map(viewOf));
+        if (!streams?.length || views.length >= total) break;
+      }
+    });
+    return views
+      .map((view) => ({
+        name: view.name,
+        subjects: allowed ? intersectAll(view.subjects, allowed) : view.subjects,
+        retention: view.retention,
+        firstSequence: BigInt(view.first),
+        lastSequence: BigInt(view.last),
+        messages: BigInt(view.messages),
+        bytes: BigInt(view.bytes),
+      }))
+      .filter(({ subjects }) => !allowed || allowed.includes(">") || subjects.length > 0);
+  }
+
+  probe(): Promise<string> {
+    return this.pool.use(this.targets.resolve(), async (link) => {
+      await link.flush();
+      return `Connected to nats-server ${link.version} at ${link.target.label}.`;
+    });
+  }
+
+  close(): Promise<void> {
+    return this.pool.close();
+  }
+
+  private async openPublisher(sink: Sink, call: Call): Promise<Publisher> {
     const nats = this.endpoint(sink.connection, call);
     const lease = await this.pool.acquire(nats.target);
-    if (!sink.stream && !sink.streamSetup?.findBySubject) return createCorePublisher(lease);
+    if (!namesStream(sink)) return createCorePublisher(lease);
     let publisher: StreamPublisher | undefined;
     try {
       publisher = new StreamPublisher(nats.api(lease.link), sink, call, lease.release);
@@ -64,27 +169,7 @@ export class NatsBroker {
     }
   }
 
-  listStreams(connection: Connection | undefined, call: Call): Promise<StreamView[]> {
-    return this.endpoint(connection, call).use(async (api) => {
-      const views: StreamView[] = [];
-      while (views.length < MAX_LISTED_STREAMS) {
-        const { streams, total } = await api.listStreams(views.length);
-        views.push(...(streams ?? []).map(viewOf));
-        if (!streams?.length || views.length >= total) break;
-      }
-      return views;
-    });
-  }
-
-  /** Describes the configured server, or throws what is wrong with it. */
-  probe(): Promise<string> {
-    return this.pool.use(this.targets.resolve(), async (link) => {
-      await link.flush();
-      return `Connected to nats-server ${link.version} at ${link.target.label}.`;
-    });
-  }
-
-  probeJetStream(call: Call): Promise<string> {
+  private probeJetStream(call: Call): Promise<string> {
     return this.endpoint(undefined, call).use(
       async (api) => `JetStream answers on ${api.prefix}, with ${(await api.accountInfo()).streams} streams.`,
     );

@@ -4,11 +4,12 @@ import { type Compressor, compressorFor } from "../../codec/compression.js";
 import { formatLayout, type Layout, layoutFromProto } from "../../codec/layout.js";
 import { createEncoder } from "../../codec/payload.js";
 import { unwrapValue } from "../../codec/value.js";
+import type { SinkKind } from "../../model/broker.js";
 import type { Call } from "../../model/call.js";
 import type { Outgoing } from "../../model/publisher.js";
 import { BridgeError, blame, quote } from "../../protocol/error.js";
 import { createRouter, type Router } from "../../subjects/rules.js";
-import { checkHeader, checkSubject, ID_HEADER } from "../../subjects/validate.js";
+import { checkHeader, checkSubject } from "../../subjects/validate.js";
 
 const MAX_REMEMBERED_KEYS = 4096;
 const MAX_KEY_LENGTH = 2048;
@@ -28,7 +29,8 @@ export class OutgoingBuilder {
   private routingMs = 0;
 
   constructor(
-    private readonly sink: Sink,
+    sink: Sink,
+    private readonly kind: SinkKind,
     codec: Codec | undefined,
     private readonly call: Call,
     private readonly maxBatchBytes: number,
@@ -74,7 +76,7 @@ export class OutgoingBuilder {
     const payload = this.compressor?.compress(encoded) ?? encoded;
     for (const [rule, subject] of subjects.entries()) {
       // Copies with one id would be dropped as duplicates of the first.
-      const copyId = rule > 0 ? id || (headers.find(({ name }) => name === ID_HEADER)?.value ?? "") : id;
+      const copyId = rule > 0 ? id || (headers.find(({ name }) => name === this.kind.idHeader)?.value ?? "") : id;
       batch.push({ subject, payload, headers, id: copyId && rule > 0 ? `${copyId}#rule-${rule + 1}` : copyId, index });
     }
     return (size + payload.length) * subjects.length;
@@ -103,9 +105,9 @@ export class OutgoingBuilder {
     }
     for (const subject of subjects) {
       checkSubject(subject);
-      if (!this.sink.address) this.call.access.require(subject);
+      if (this.kind.routesBySubject) this.call.access.require(subject);
     }
-    if (subjects.length === 0 && !this.sink.address) {
+    if (subjects.length === 0 && this.kind.routesBySubject) {
       throw new BridgeError(
         "INVALID_SUBJECT",
         "The message has no subject. Give it one, or set subjects for the whole publish.",

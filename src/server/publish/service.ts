@@ -13,7 +13,6 @@ import { ignore, Wakeup } from "../../protocol/waiting.js";
 import type { Handlers } from "../adapter.js";
 import type { Brokers } from "../brokers.js";
 import type { Metrics } from "../metrics.js";
-import { checkSink } from "../request-checks.js";
 import { OutgoingBuilder } from "./outgoing.js";
 
 type WireReceipt = MessageInitShape<typeof ReceiptSchema>;
@@ -41,9 +40,9 @@ export function createPublishService(
     { sink = create(SinkSchema), codec }: Pick<PublishSetup, "sink" | "codec">,
     call: Call,
   ): Promise<Session> => {
-    checkSink(sink, call.access);
-    const builder = new OutgoingBuilder(sink, codec, call, maxRequestBytes * 4);
-    const publisher = await brokers.openPublisher(sink, call);
+    const kind = brokers.checkSink(sink, call);
+    const builder = new OutgoingBuilder(sink, kind, codec, call, maxRequestBytes * 4);
+    const publisher = await kind.open(sink, call);
     return {
       async send(messages) {
         const { batch, bytes } = await builder.build(messages);

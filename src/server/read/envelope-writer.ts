@@ -1,9 +1,9 @@
 import { EnvelopePart } from "../../../gen/natsbridge/v1/envelope_pb.js";
 import type { Layout, TypeName } from "../../codec/layout.js";
 import type { Decoded } from "../../codec/payload.js";
-import { type Message, type StreamOrigin, textOf } from "../../model/message.js";
+import { type Message, textOf } from "../../model/message.js";
 import { ByteWriter } from "../../protocol/byte-writer.js";
-import { ENVELOPE, HEADER, JETSTREAM, RECORD, RESPONSE, TIMESTAMP, VALUE } from "../../protocol/tags.js";
+import { ENVELOPE, HEADER, RECORD, RESPONSE, TIMESTAMP, VALUE } from "../../protocol/tags.js";
 
 /** Room for an envelope's tags, lengths and numbers. */
 const FIXED_BYTES = 160;
@@ -11,10 +11,10 @@ const FIXED_BYTES = 160;
 /** Appends envelopes to a response, without building the generated objects. */
 export class EnvelopeWriter {
   readonly out = new ByteWriter(16 * 1024);
-  private readonly wants: Record<"subject" | "timestamp" | "body" | "headers" | "jetstream" | "amqp", boolean>;
+  private readonly wants: Record<"subject" | "timestamp" | "body" | "headers", boolean>;
+  /** By tag, for the fields that brokers encode. A part has the name of its field. */
+  private readonly omitted: ReadonlySet<number | undefined>;
   private readonly valueOverhead: number;
-  /** A log's messages share one origin, which is encoded once. */
-  private origin: { source: StreamOrigin; bytes: Uint8Array } | undefined;
   private lastOverhead = 0;
 
   constructor(
@@ -26,9 +26,9 @@ export class EnvelopeWriter {
       timestamp: !omit.includes(EnvelopePart.TIMESTAMP),
       body: !omit.includes(EnvelopePart.BODY),
       headers: !omit.includes(EnvelopePart.HEADERS),
-      jetstream: !omit.includes(EnvelopePart.JETSTREAM),
-      amqp: !omit.includes(EnvelopePart.AMQP),
     };
+    const tags: Record<string, number | undefined> = ENVELOPE;
+    this.omitted = new Set(omit.map((part) => tags[EnvelopePart[part]?.toLowerCase()]));
     this.valueOverhead = typeof layout === "string" ? 0 : layout.length * 16;
   }
 
@@ -52,10 +52,9 @@ export class EnvelopeWriter {
     else if (wants.body && value !== undefined) this.writeValue(value, bodyBytes);
     if (wants.headers && message.headers)
       for (const { name, value: text } of message.headers) this.writeHeader(name, text);
-    if (wants.jetstream && message.jetstream) this.writeOrigin(message.jetstream);
-    if (wants.amqp && message.amqp) {
-      out.reserve(FIXED_BYTES + message.amqp.metadata.length);
-      out.delimited(ENVELOPE.amqp, message.amqp.metadata);
+    if (message.metadata && !this.omitted.has(message.metadata[0])) {
+      out.reserve(FIXED_BYTES + message.metadata.length);
+      out.raw(message.metadata);
     }
     if (error !== undefined) {
       out.reserve(FIXED_BYTES + error.length * 3);
@@ -102,26 +101,5 @@ export class EnvelopeWriter {
     out.string(HEADER.name, name);
     out.string(HEADER.value, value);
     out.end(header);
-  }
-
-  private writeOrigin(source: StreamOrigin): void {
-    const { out } = this;
-    const { stream, consumer, consumerSequence = 0, deliveries = 0, pending = 0, receivedMillis = 0 } = source;
-    if (this.origin?.source.stream !== stream || this.origin.source.consumer !== consumer) {
-      const names = new ByteWriter(16 + (stream.length + (consumer?.length ?? 0)) * 3);
-      names.string(JETSTREAM.stream, stream);
-      if (consumer !== undefined) names.string(JETSTREAM.consumer, consumer);
-      this.origin = { source, bytes: names.bytes };
-    }
-    out.reserve(FIXED_BYTES + this.origin.bytes.length);
-    const metadata = out.begin(ENVELOPE.jetstream, this.origin.bytes.length);
-    out.raw(this.origin.bytes);
-    if (consumer !== undefined) {
-      out.varint(JETSTREAM.consumerSequence, consumerSequence);
-      out.varint(JETSTREAM.deliveries, deliveries);
-      out.varint(JETSTREAM.pending, pending);
-      out.varint(JETSTREAM.receivedMillis, receivedMillis);
-    }
-    out.end(metadata);
   }
 }

@@ -18,7 +18,8 @@ const INFLATED_BYTES_PER_TURN = 8 * 1024 * 1024;
 
 export interface FramerOptions {
   decoding: Decoding | undefined;
-  access: Access;
+  /** Undefined if a message's subject is not what the caller needs a right to. */
+  access: Access | undefined;
   metrics: Metrics;
   maxInflatedBytes: number;
   /** Infinity for no limit, as is `limit`. */
@@ -77,8 +78,7 @@ export class Framer {
     for (; next < messages.length && this.count < most && this.inflatedBytes < INFLATED_BYTES_PER_TURN; next++) {
       const message = messages[next];
       if (this.count > 0 && out.length + message.payload.length > RESPONSE_BYTES) break;
-      // An AMQP subject is only a property: the address was what needed a grant.
-      if (!message.amqp && !access.shows(message.subject)) continue;
+      if (access && !access.shows(message.subject)) continue;
       const failure = this.write(message);
       if (failure) return { next, failure };
     }
@@ -86,12 +86,13 @@ export class Framer {
   }
 
   private write(message: Message): BridgeError | undefined {
-    if (message.amqp?.defect) return this.writeMalformed(message, message.amqp.defect);
+    const { caveat } = message;
+    const readable = caveat?.kind === "text" && (this.layout === "bytes" || this.layout === "string");
+    if (caveat && !readable) return this.writeMalformed(message, caveat.cause);
     let payload = message.payload;
     let value: Decoded | undefined;
     try {
-      if (message.amqp?.rendered) this.requireTextCodec();
-      else if (this.compressor) payload = this.inflate(this.compressor, payload);
+      if (this.compressor && !caveat) payload = this.inflate(this.compressor, payload);
       value = this.decode?.(payload);
     } catch (error) {
       if (!(error instanceof BridgeError)) throw error;
@@ -110,14 +111,6 @@ export class Framer {
     const inflated = compressor.inflate(payload, maxInflatedBytes);
     this.inflatedBytes += inflated.length - worst;
     return inflated;
-  }
-
-  private requireTextCodec(): void {
-    if (this.layout === "bytes" || this.layout === "string") return;
-    throw new BridgeError(
-      "MALFORMED_PAYLOAD",
-      "its body is an AMQP value and not data, so only the string codec reads it",
-    );
   }
 
   private writeMalformed(message: Message, cause: string): BridgeError | undefined {

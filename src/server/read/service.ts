@@ -6,6 +6,7 @@ import type { Cursor as WireCursor, Range as WireRange } from "../../../gen/nats
 import { compressorFor } from "../../codec/compression.js";
 import { layoutFromProto, typeToProto } from "../../codec/layout.js";
 import { boundedMs } from "../../connection/target.js";
+import type { SourceKind } from "../../model/broker.js";
 import type { Call } from "../../model/call.js";
 import { decodeCursor, encodeCursor } from "../../model/cursor.js";
 import type { AdvanceTerms, Range } from "../../model/source.js";
@@ -24,9 +25,18 @@ export function createReadService(
   const createFramer = (
     decoding: Decoding | undefined,
     { access }: Call,
+    { routesBySubject }: SourceKind,
     maxBatchMessages: number,
     limit: number,
-  ): Framer => new Framer({ decoding, access, metrics, maxInflatedBytes, maxBatchMessages, limit });
+  ): Framer =>
+    new Framer({
+      decoding,
+      access: routesBySubject ? access : undefined,
+      metrics,
+      maxInflatedBytes,
+      maxBatchMessages,
+      limit,
+    });
 
   const findQueue = (wire: WireCursor | undefined, call: Call): { queue?: Queue; next: number; queueGone: boolean } => {
     call.access.requireAction("read");
@@ -38,17 +48,19 @@ export function createReadService(
   return {
     async describe({ source, codec, positions }, call) {
       const resolved = resolveCodec(codec);
-      await brokers.openSource(source, call, positions).check();
+      await brokers.openSource(source, call, positions).source.check();
       return { codec: resolved };
     },
 
     async seek({ source, start, end }, call) {
-      const found = await brokers.openSource(source, call, [start]).seek(resolvePosition(start), resolvePosition(end));
+      const found = await brokers
+        .openSource(source, call, [start])
+        .source.seek(resolvePosition(start), resolvePosition(end));
       return { start: encodeCursor(found.start), end: found.end && encodeCursor(found.end) };
     },
 
     async advance(request, call) {
-      const source = brokers.openSource(request.source, call, [request.position]);
+      const { source } = brokers.openSource(request.source, call, [request.position]);
       const { end, lag, until } = await source.advance(decodeCursor(request.start), advanceTerms(request));
       if (end.kind === "log")
         metrics.noteLogLag(`${end.stream} ${request.source?.subjects.join(" ").slice(0, 256)}`, lag);
@@ -58,22 +70,23 @@ export function createReadService(
     async split({ source, range, minSplits, parallelism }, call) {
       const { splits, losses } = await brokers
         .openSource(source, call)
-        .split(decodeRange(range), { minSplits, parallelism });
+        .source.split(decodeRange(range), { minSplits, parallelism });
       return {
         splits: splits.map(({ start, end }) => ({ start: encodeCursor(start), end: encodeCursor(end) })),
         losses: { lost: BigInt(losses.lost ?? 0), queueGone: losses.queueGone },
       };
     },
 
-    read({ source, range, decoding }, call) {
-      const batches = brokers.openSource(source, call).read(decodeRange(range));
-      return createFramer(decoding, call, Infinity, Infinity).frames(batches);
+    read(request, call) {
+      const { source, kind } = brokers.openSource(request.source, call);
+      const batches = source.read(decodeRange(request.range));
+      return createFramer(request.decoding, call, kind, Infinity, Infinity).frames(batches);
     },
 
     subscribe(request, call) {
       const maxBatchMessages = orUnlimited(request.maxBatchMessages);
-      const source = brokers.openSource(request.source, call, [request.start]);
-      const framer = createFramer(request.decoding, call, maxBatchMessages, orUnlimited(request.limit));
+      const { source, kind } = brokers.openSource(request.source, call, [request.start]);
+      const framer = createFramer(request.decoding, call, kind, maxBatchMessages, orUnlimited(request.limit));
       const batches = source.subscribe({
         position: resolvePosition(request.start),
         resume: request.resume && decodeCursor(request.resume),

@@ -2,10 +2,10 @@ import type { Msg, NatsError } from "nats";
 import type { Source as SourceSpec } from "../../../../gen/natsbridge/v1/source_pb.js";
 import { Reconnector } from "../../../connection/reconnector.js";
 import type { Access } from "../../../model/access.js";
+import type { Feed, FeedPlan, QueueInput } from "../../../model/feed.js";
 import { received, textOf } from "../../../model/message.js";
 import { quote } from "../../../protocol/error.js";
 import { ignore, onAbort } from "../../../protocol/waiting.js";
-import type { Feed, FeedPlan, QueueInput } from "../../../queue/feed.js";
 import { createMatcher, intersect, simplify } from "../../../subjects/filter.js";
 import type { NatsEndpoint } from "../endpoint.js";
 import { asDelivery, headersOf, payloadOf } from "../wire/delivery.js";
@@ -36,10 +36,7 @@ export function planCoreFeed(nats: NatsEndpoint, spec: SourceSpec, access: Acces
         const { subject } = delivery._msg;
         if (!access.shows(subject) || (seesInboxes && msg.reply?.startsWith("$JS.ACK."))) return;
         if (earlier.length > 0 && alreadyTaken(textOf(subject))) return;
-        input.offer(
-          received({ subject, payload: payloadOf(delivery), headers: headersOf(delivery), amqp: undefined }),
-          undefined,
-        );
+        input.offer(received({ subject, payload: payloadOf(delivery), headers: headersOf(delivery) }), undefined);
       };
       const subscription = link.nc.subscribe(filter, { queue, callback });
       onAbort(attachment.signal, () => subscription.unsubscribe());

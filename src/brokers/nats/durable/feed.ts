@@ -3,15 +3,16 @@ import type { Source as SourceSpec } from "../../../../gen/natsbridge/v1/source_
 import { Reconnector } from "../../../connection/reconnector.js";
 import { boundedMs } from "../../../connection/target.js";
 import type { Access } from "../../../model/access.js";
+import { type Feed, type FeedPlan, MESSAGE_OVERHEAD_BYTES, type QueueInput } from "../../../model/feed.js";
 import { textOf } from "../../../model/message.js";
 import type { Place } from "../../../parsing/position.js";
 import { asBridgeError, BridgeError, quote } from "../../../protocol/error.js";
 import { ignore, onAbort } from "../../../protocol/waiting.js";
-import { type Feed, type FeedPlan, MESSAGE_OVERHEAD_BYTES, type QueueInput } from "../../../queue/feed.js";
 import type { NatsEndpoint } from "../endpoint.js";
 import { Puller } from "../puller.js";
 import { AckReader, type Delivery } from "../wire/delivery.js";
 import { ANSWER_TIMEOUT_MS, type NatsLink } from "../wire/link.js";
+import { OriginEncoder } from "../wire/origin.js";
 import { signalAll } from "../wire/send.js";
 import { Durable } from "./consumer.js";
 
@@ -73,6 +74,7 @@ class DurableFeed implements Feed<number> {
   private readonly held = new Map<number, string>();
   private readonly ackReader = new AckReader();
   private consumer = { stream: "", name: "" };
+  private origin = new OriginEncoder("");
   private pullers: Puller[] = [];
   private returning: number[] = [];
   private returned: Promise<void> = Promise.resolve();
@@ -153,6 +155,7 @@ class DurableFeed implements Feed<number> {
     const api = nats.api(link);
     const info = await durable.ensure(api, position);
     this.consumer = { stream: info.stream_name, name: info.name };
+    this.origin = new OriginEncoder(info.stream_name, info.name);
     this.lag = info.num_pending;
     const pullers = Array.from(
       { length: pulls.parallel },
@@ -211,10 +214,9 @@ class DurableFeed implements Feed<number> {
     const repeat = ack.deliveries > 1 && held.has(ack.sequence);
     if (this.options.acks) held.set(ack.sequence, textOf(reply));
     if (repeat) return;
-    const { stream, name: consumer } = this.consumer;
     const { consumerSequence, deliveries, pending } = ack;
     this.options.input.put(
-      ack.message(delivery, { stream, consumer, consumerSequence, deliveries, pending, receivedMillis: Date.now() }),
+      ack.message(delivery, this.origin.encode({ consumerSequence, deliveries, pending, receivedMillis: Date.now() })),
       ack.sequence,
     );
   }

@@ -1,10 +1,11 @@
 import { AckPolicy, type ConsumerConfig, DeliverPolicy, nanos, nuid } from "nats";
-import type { Message, StreamOrigin } from "../../../model/message.js";
+import type { Message } from "../../../model/message.js";
 import { asBridgeError, BridgeError } from "../../../protocol/error.js";
 import { ignore, Wakeup } from "../../../protocol/waiting.js";
 import type { JetStreamApi } from "../api.js";
 import { Puller } from "../puller.js";
 import { AckReader, type Delivery } from "../wire/delivery.js";
+import { OriginEncoder } from "../wire/origin.js";
 
 const PULL_BYTES = 4 * 1024 * 1024;
 const PULL_MESSAGES = 8192;
@@ -27,7 +28,7 @@ export interface Handover {
 /** A throw-away consumer that reads sequences `from` up to `end`, at most one pull ahead of its reader. */
 export class LogConsumer {
   private readonly name = `nats-spark-bridge-${nuid.next()}`;
-  private readonly origin: StreamOrigin;
+  private readonly origin: Uint8Array;
   private readonly puller: Puller;
   private readonly ack = new AckReader();
   private readonly ready = new Wakeup();
@@ -46,7 +47,7 @@ export class LogConsumer {
     private readonly api: JetStreamApi,
     private readonly range: { stream: string; from: number; end: number },
   ) {
-    this.origin = { stream: range.stream };
+    this.origin = new OriginEncoder(range.stream).encode();
     this.next = range.from;
     this.puller = new Puller(api, { stream: range.stream, name: this.name }, (delivery, reply) =>
       this.receive(delivery, reply),

@@ -1,5 +1,5 @@
 import type { Msg } from "nats";
-import { type HeaderLine, type Message, type StreamOrigin, textOf } from "../../../model/message.js";
+import { type HeaderLine, type Message, textOf } from "../../../model/message.js";
 import type { FrameLine } from "./frame-reader.js";
 
 /**
@@ -76,7 +76,7 @@ export class AckReader {
   }
 
   /** The message that goes with the reply last read. */
-  message(delivery: Delivery, jetstream: StreamOrigin): Message {
+  message(delivery: Delivery, metadata: Uint8Array): Message {
     return {
       subject: delivery._msg.subject,
       payload: payloadOf(delivery),
@@ -85,8 +85,8 @@ export class AckReader {
       position: this.sequence,
       seconds: this.seconds,
       nanos: this.nanos,
-      jetstream,
-      amqp: undefined,
+      metadata,
+      caveat: undefined,
     };
   }
 

@@ -1,6 +1,6 @@
-import type { Message } from "../model/message.js";
 import type { Place } from "../parsing/position.js";
 import type { BridgeError } from "../protocol/error.js";
+import type { Message } from "./message.js";
 
 /** What a queue charges for each message beyond its bytes: the objects that hold it. */
 export const MESSAGE_OVERHEAD_BYTES = 512;
@@ -36,7 +36,7 @@ export interface Feed<R> {
   stop(receipts: readonly R[]): Promise<void>;
 }
 
-export interface FeedPlan<R> {
+export interface FeedPlan<R = unknown> {
   /** Names the source in errors and logs. Plans with equal labels read the same messages. */
   readonly label: string;
   /** Whether the broker delivers a message again when it is not acknowledged. */

@@ -1,0 +1,48 @@
+import type { Sink } from "../../../gen/natsbridge/v1/publish_pb.js";
+import type { Source as SourceSpec } from "../../../gen/natsbridge/v1/source_pb.js";
+import type { Access } from "../../model/access.js";
+import { invalidOption } from "../../protocol/error.js";
+import { checkFilter, checkName, checkWord } from "../../subjects/validate.js";
+
+const MAX_FILTERS = 256;
+
+/** Validates and authorises the names in a source, all of which end up in protocol lines. */
+export function checkSource(source: SourceSpec, access: Access): void {
+  checkFilterCount(source.subjects);
+  for (const filter of source.subjects) {
+    checkFilter(filter);
+    access.require(filter);
+  }
+  if (source.streamSetup?.findBySubject && !source.stream && source.subjects.length === 0) {
+    throw invalidOption("Name a stream, or subjects by which to find one.");
+  }
+  if (source.durable) checkName("durable", source.durable);
+  if (source.queueGroup) checkWord("queue group", source.queueGroup);
+  checkStream(source);
+}
+
+export function checkSink(sink: Sink): void {
+  if (sink.streamSetup && !namesStream(sink)) throw invalidOption("Name the stream to create.");
+  checkStream(sink);
+}
+
+export function namesStream({ stream, streamSetup }: SourceSpec | Sink): boolean {
+  return Boolean(stream || streamSetup?.findBySubject);
+}
+
+function checkStream({ stream, streamSetup }: SourceSpec | Sink): void {
+  if (stream) checkName("stream", stream);
+  if (!streamSetup) return;
+  checkFilterCount(streamSetup.subjects);
+  streamSetup.subjects.forEach(checkFilter);
+  if (streamSetup.replicas > 5) throw invalidOption(`A stream has 1 to 5 replicas, not ${streamSetup.replicas}.`);
+  if (!streamSetup.create && (streamSetup.storage || streamSetup.replicas)) {
+    throw invalidOption(
+      "storage and replicas apply only to a stream that the bridge creates. Set createStream, or remove them.",
+    );
+  }
+}
+
+function checkFilterCount(filters: readonly string[]): void {
+  if (filters.length > MAX_FILTERS) throw invalidOption(`Name at most ${MAX_FILTERS} subjects. Wildcards may help.`);
+}

@@ -1,0 +1,81 @@
+import type { MessageInitShape } from "@bufbuild/protobuf";
+import type { Logger } from "pino";
+import type { Connection } from "../../gen/natsbridge/v1/broker_pb.js";
+import type { StreamSummarySchema } from "../../gen/natsbridge/v1/inspect_pb.js";
+import type { Sink } from "../../gen/natsbridge/v1/publish_pb.js";
+import type { Source as SourceSpec } from "../../gen/natsbridge/v1/source_pb.js";
+import type { Flags, FlagValues, Mistake } from "../parsing/flag.js";
+import type { Call } from "./call.js";
+import type { FeedPlan } from "./feed.js";
+import type { Publisher } from "./publisher.js";
+import type { Source } from "./source.js";
+
+/** What a broker's folder exports. The client commands load it for their help, so it imports no broker's library. */
+export interface BrokerType<F extends Flags = Flags> {
+  /** In metrics and findings. The flag of this name holds its address. */
+  readonly name: string;
+  /** Its flags of `serve`. */
+  readonly flags: F;
+  mistakes(flags: FlagValues<F>): Mistake[];
+  /** Loads the rest of the folder. It dials nothing. */
+  load(flags: FlagValues<F>, context: BrokerContext): Promise<Broker>;
+}
+
+/** The settings that all brokers share. */
+export interface BrokerContext {
+  /** The operator gave the address of no broker at all. */
+  noneNamed: boolean;
+  /** HOST:PORT patterns that clients may name. */
+  allowed: readonly string[];
+  idleTimeoutMs: number;
+  maxConnections: number;
+  log: Logger;
+}
+
+/** Everything that the server needs of one kind of broker. */
+export interface Broker {
+  /** Filters for the broker's own traffic, which clients may neither see nor send. */
+  readonly reservedSubjects: readonly string[];
+  /** What errors call those of its fields whose names users do not type. */
+  readonly fieldNames: Partial<Record<keyof SourceSpec, string>>;
+  /** Whether the operator gave it an address. Only then is it probed. */
+  readonly configured: boolean;
+  readonly connections: number;
+  /** Undefined for a request that is another broker's. */
+  sourceKind(spec: SourceSpec): SourceKind | undefined;
+  sinkKind(sink: Sink): SinkKind | undefined;
+  /** Describes the configured broker, or throws what is wrong with it. */
+  probe(): Promise<string>;
+  /** Further checks for `doctor`, by name, for a broker that answers its probe. */
+  readonly checks?: Record<string, (call: Call) => Promise<string>>;
+  /** The logs that the caller may read. */
+  listStreams?(connection: Connection | undefined, call: Call): Promise<StreamListing[]>;
+  close(): Promise<void>;
+}
+
+export type StreamListing = MessageInitShape<typeof StreamSummarySchema> & { name: string };
+
+/** One way to read from a broker. */
+export interface SourceKind {
+  /** Completes "… does not apply to". */
+  readonly what: string;
+  /** The fields that it has a use for, beyond the connection and the loss policy. Any other is refused. */
+  readonly fields: ReadonlyArray<keyof SourceSpec>;
+  /** Whether it can start anywhere but at the newest message. */
+  readonly hasPositions: boolean;
+  /** Whether a token's subjects limit each message. They do not where a subject is a mere property. */
+  readonly routesBySubject: boolean;
+  /** Validates and authorises its fields. Returns a log as a Source, and a queue as the plan of its feed. */
+  open(spec: SourceSpec, call: Call): Source | FeedPlan;
+}
+
+/** One way to publish to a broker. */
+export interface SinkKind {
+  /** Whether each message needs a subject, and the right to it. */
+  readonly routesBySubject: boolean;
+  /** The header that stands for a message's id, if the broker has one. */
+  readonly idHeader?: string;
+  /** Validates and authorises its fields, before anything reaches the broker. */
+  check(sink: Sink, call: Call): void;
+  open(sink: Sink, call: Call): Promise<Publisher>;
+}

@@ -1,0 +1,86 @@
+import { parseChoice, parseCount, parseDuration, parseList, parseSize } from "./quantity.js";
+
+/** One setting of `serve`, declared once: its flag, its variable, its help and its default all come from this. */
+export interface Flag<T> {
+  /** The placeholder in the help. Undefined for a switch. */
+  value?: string;
+  help: string;
+  fallback?: string;
+  /** The flag names a file, and its value is that file's text. */
+  file?: true;
+  parse(text: string): T;
+}
+
+/** By name in camel case. */
+export type Flags = Record<string, Flag<unknown>>;
+
+export type FlagValues<F extends Flags> = { [Name in keyof F]: ReturnType<F[Name]["parse"]> };
+
+/** A combination of flags, and what to say if it was given. */
+export type Mistake = [made: unknown, message: string];
+
+const MAX_TIMER_MS = 2 ** 31 - 1;
+
+export function text(value: string, help: string): Flag<string | undefined> {
+  return { value, help, parse: (given) => given };
+}
+
+export function file(help: string): Flag<string | undefined> {
+  return { ...text("file", help), file: true };
+}
+
+export function list(value: string, help: string): Flag<string[] | undefined> {
+  return { value, help, parse: parseList };
+}
+
+export function size(help: string, fallback: string): Flag<number> {
+  return { value: "size", help, fallback, parse: parseSize };
+}
+
+export function count(help: string, fallback: string): Flag<number> {
+  return { value: "n", help, fallback, parse: parseCount };
+}
+
+export function toggle(help: string): Flag<boolean | undefined> {
+  return { help, parse: parseSwitch };
+}
+
+export function duration(help: string, fallback: string): Flag<number> {
+  return { value: "duration", help, fallback, parse: parseTimer };
+}
+
+export function port(help: string, fallback: string): Flag<number> {
+  return { value: "port", help, fallback, parse: parsePort };
+}
+
+/** The first choice is the default. */
+export function choice<const T extends string>(help: string, choices: readonly T[]): Flag<T> {
+  return { value: "choice", help, fallback: choices[0], parse: (given) => parseChoice(given, choices) };
+}
+
+/** Two flags of which neither works alone. */
+export function pair<Name extends string>(values: Record<Name, unknown>, first: Name, second: Name): Mistake {
+  return [
+    (values[first] === undefined) !== (values[second] === undefined),
+    `${flagName(first)} and ${flagName(second)} go together. Pass both.`,
+  ];
+}
+
+export function flagName(name: string): string {
+  return `--${name.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`)}`;
+}
+
+function parseSwitch(given: string): boolean {
+  return ["true", "1", "yes", "on"].includes(parseChoice(given, ["true", "false", "1", "0", "yes", "no", "on", "off"]));
+}
+
+function parsePort(given: string): number {
+  if (/^\d+$/.test(given.trim()) && Number(given) <= 65_535) return Number(given);
+  throw new RangeError("A port is a number from 0 to 65535.");
+}
+
+function parseTimer(given: string): number {
+  const ms = parseDuration(given);
+  if (ms >= 100 && ms <= MAX_TIMER_MS) return ms;
+  throw new RangeError("It must be from 100ms to 24 days.");
+}
