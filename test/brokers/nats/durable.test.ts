@@ -1,10 +1,10 @@
 import { durationFromMs } from "@bufbuild/protobuf/wkt";
 import { describe, expect, test } from "vitest";
-import { ReadService, Settlement } from "../../gen/natsbridge/v1/read_pb.js";
-import { BridgeProcess } from "../../scripts/rig/bridge.js";
-import { until } from "../../scripts/rig/until.js";
-import { connect } from "../../src/client/index.js";
-import { collect, expectFailure, listen, range, rawClient, SERVERS, sorted, useSystem } from "../support/system.js";
+import { ReadService, Settlement } from "../../../gen/natsbridge/v1/read_pb.js";
+import { BridgeProcess } from "../../../scripts/rig/bridge.js";
+import { until } from "../../../scripts/rig/until.js";
+import { connect } from "../../../src/client/index.js";
+import { collect, expectFailure, listen, range, rawClient, SERVERS, sorted, useSystem } from "../../support/system.js";
 
 const { seek, advance, read, commit, hold, release } = ReadService.method;
 const values = (messages) => messages.map(({ value }) => Number(value));

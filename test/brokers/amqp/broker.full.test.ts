@@ -1,10 +1,10 @@
 import rhea from "rhea";
 import { describe, expect, test } from "vitest";
-import { until } from "../../scripts/rig/until.js";
-import { texts, useAmqp } from "../support/amqp.js";
-import { createCertificates } from "../support/certificates.js";
-import { cli, collect, expectFailure, jsonLines, listen, range, sorted } from "../support/system.js";
-import { proxyTo } from "../support/tcp.js";
+import { until } from "../../../scripts/rig/until.js";
+import { texts, useAmqp } from "../../support/amqp.js";
+import { createCertificates } from "../../support/certificates.js";
+import { cli, collect, expectFailure, jsonLines, listen, range, sorted } from "../../support/system.js";
+import { proxyTo } from "../../support/tcp.js";
 
 const { types, message: sections } = rhea;
 const bytes = (hex) => Buffer.from(hex, "hex");

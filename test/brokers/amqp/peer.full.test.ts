@@ -1,15 +1,15 @@
 import fc from "fast-check";
 import rhea from "rhea";
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
-import { AmqpFormat } from "../../gen/natsbridge/v1/source_pb.js";
-import { BridgeProcess } from "../../scripts/rig/bridge.js";
-import { freePort } from "../../scripts/rig/ports.js";
-import { until } from "../../scripts/rig/until.js";
-import { toMessage } from "../../src/brokers/amqp/render.js";
-import { connect } from "../../src/client/index.js";
-import { plainPeer } from "../support/amqp.js";
-import { collect, expectFailure, listen, range } from "../support/system.js";
-import { serve } from "../support/tcp.js";
+import { AmqpFormat } from "../../../gen/natsbridge/v1/source_pb.js";
+import { BridgeProcess } from "../../../scripts/rig/bridge.js";
+import { freePort } from "../../../scripts/rig/ports.js";
+import { until } from "../../../scripts/rig/until.js";
+import { toMessage } from "../../../src/brokers/amqp/render.js";
+import { connect } from "../../../src/client/index.js";
+import { plainPeer } from "../../support/amqp.js";
+import { collect, expectFailure, listen, range } from "../../support/system.js";
+import { serve } from "../../support/tcp.js";
 
 describe("AMQP with a plain listening peer", () => {
   const system = {};

@@ -1,9 +1,8 @@
-import { fromBinary, toBinary } from "@bufbuild/protobuf";
+import { create, equals, fromBinary, toBinary } from "@bufbuild/protobuf";
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { PublishStreamRequestSchema } from "../../gen/natsbridge/v1/publish_pb.js";
 import { ReadResponseSchema, SubscribeResponseSchema } from "../../gen/natsbridge/v1/read_pb.js";
-import { AckReader } from "../../src/brokers/nats/wire/delivery.js";
 import { OriginEncoder } from "../../src/brokers/nats/wire/origin.js";
 import { EnvelopeReader, skimResponse } from "../../src/client/envelope-reader.js";
 import { Outbox } from "../../src/client/outbox.js";
@@ -11,6 +10,7 @@ import { createEncoder, nameFields } from "../../src/codec/payload.js";
 import { unwrapValue } from "../../src/codec/value.js";
 import { toNanos } from "../../src/parsing/time.js";
 import { EnvelopeWriter } from "../../src/server/read/envelope-writer.js";
+import { parseRequest } from "../../src/server/request.js";
 import { keepByteOrderMarks } from "../../src/server/text-encoding.js";
 import { bytes, text, typedValues } from "../support/arbitraries.js";
 
@@ -110,18 +110,23 @@ test("the SDK's publish requests are what the generated code reads", () => {
   );
 });
 
-test.each(["$JS.ACK.S.c.2.77.5.1700000000123456789.9", "$JS.ACK.hub.ACCOUNT.S.c.2.77.5.1700000000123456789.9.extra"])(
-  "the ack subject %s gives exact numbers",
-  (reply) => {
-    const ack = new AckReader();
-    ack.read(Buffer.from(reply));
-    expect(ack).toMatchObject({
-      deliveries: 2,
-      sequence: 77,
-      consumerSequence: 5,
-      seconds: 1_700_000_000,
-      nanos: 123_456_789,
-      pending: 9,
-    });
-  },
-);
+const word = fc.stringMatching(/^[a-zé$._]{1,12}$/);
+
+test("the fast reading of a publish batch gives what the generated code wrote", () => {
+  const text = fc.oneof(fc.string({ unit: "grapheme" }), fc.constant("\ufffd"));
+  const body = fc.oneof(
+    bytes.map((value) => ({ case: "payload", value })),
+    fc.integer().map((value) => ({ case: "value", value: { kind: { case: "intValue", value } } })),
+  );
+  const outgoing = fc.record(
+    { subject: text, id: text, body, headers: fc.array(fc.record({ name: word, value: word })) },
+    { requiredKeys: [] },
+  );
+  fc.assert(
+    fc.property(fc.array(outgoing), (messages) => {
+      const request = create(PublishStreamRequestSchema, { step: { case: "batch", value: { messages } } });
+      const read = parseRequest(PublishStreamRequestSchema, Buffer.from(toBinary(PublishStreamRequestSchema, request)));
+      expect(equals(PublishStreamRequestSchema, read, request)).toBe(true);
+    }),
+  );
+});

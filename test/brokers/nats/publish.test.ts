@@ -1,8 +1,8 @@
 import { gunzipSync } from "node:zlib";
 import { describe, expect, test } from "vitest";
-import { until } from "../../scripts/rig/until.js";
-import { collect, expectFailure, range, SERVERS, sorted, useSystem, withSystem } from "../support/system.js";
-import { CODEC_VECTORS } from "../support/vectors.js";
+import { until } from "../../../scripts/rig/until.js";
+import { collect, expectFailure, range, SERVERS, sorted, useSystem, withSystem } from "../../support/system.js";
+import { CODEC_VECTORS } from "../../support/vectors.js";
 
 const numbered = (stream, count, prefix = "id") =>
   range(1, count).map((i) => ({ subject: `${stream}.n`, value: String(i), id: `${prefix}-${i}` }));

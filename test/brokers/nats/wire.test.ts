@@ -1,9 +1,7 @@
-import { create, equals, toBinary } from "@bufbuild/protobuf";
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { PublishStreamRequestSchema } from "../../gen/natsbridge/v1/publish_pb.js";
-import { FrameReader } from "../../src/brokers/nats/wire/frame-reader.js";
-import { parseRequest } from "../../src/server/request.js";
+import { AckReader } from "../../../src/brokers/nats/wire/delivery.js";
+import { FrameReader } from "../../../src/brokers/nats/wire/frame-reader.js";
 
 const word = fc.stringMatching(/^[a-zé$._]{1,12}$/);
 const bytes = fc.oneof(fc.uint8Array({ maxLength: 200 }), fc.constant(Buffer.from("\r\nMSG a 1 0\r\n\r\n")));
@@ -66,21 +64,18 @@ test.each(["MSG a\r\n", "MSG a 1 x\r\n", "MSG a b c d e f g h 1\r\n", "HMSG a 1 
   },
 );
 
-test("the fast reading of a publish batch gives what the generated code wrote", () => {
-  const text = fc.oneof(fc.string({ unit: "grapheme" }), fc.constant("\ufffd"));
-  const body = fc.oneof(
-    bytes.map((value) => ({ case: "payload", value })),
-    fc.integer().map((value) => ({ case: "value", value: { kind: { case: "intValue", value } } })),
-  );
-  const outgoing = fc.record(
-    { subject: text, id: text, body, headers: fc.array(fc.record({ name: word, value: word })) },
-    { requiredKeys: [] },
-  );
-  fc.assert(
-    fc.property(fc.array(outgoing), (messages) => {
-      const request = create(PublishStreamRequestSchema, { step: { case: "batch", value: { messages } } });
-      const read = parseRequest(PublishStreamRequestSchema, Buffer.from(toBinary(PublishStreamRequestSchema, request)));
-      expect(equals(PublishStreamRequestSchema, read, request)).toBe(true);
-    }),
-  );
-});
+test.each(["$JS.ACK.S.c.2.77.5.1700000000123456789.9", "$JS.ACK.hub.ACCOUNT.S.c.2.77.5.1700000000123456789.9.extra"])(
+  "the ack subject %s gives exact numbers",
+  (reply) => {
+    const ack = new AckReader();
+    ack.read(Buffer.from(reply));
+    expect(ack).toMatchObject({
+      deliveries: 2,
+      sequence: 77,
+      consumerSequence: 5,
+      seconds: 1_700_000_000,
+      nanos: 123_456_789,
+      pending: 9,
+    });
+  },
+);

@@ -2,13 +2,13 @@ import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { nkeys } from "nats";
 import { describe, expect, onTestFinished, test } from "vitest";
-import { BridgeProcess } from "../../scripts/rig/bridge.js";
-import { scratchFolder } from "../../scripts/rig/child.js";
-import { NatsServer } from "../../scripts/rig/nats.js";
-import { freePort } from "../../scripts/rig/ports.js";
-import { connect } from "../../src/client/index.js";
-import { createCertificates } from "../support/certificates.js";
-import { collect, expectFailure, listen } from "../support/system.js";
+import { BridgeProcess } from "../../../scripts/rig/bridge.js";
+import { scratchFolder } from "../../../scripts/rig/child.js";
+import { NatsServer } from "../../../scripts/rig/nats.js";
+import { freePort } from "../../../scripts/rig/ports.js";
+import { connect } from "../../../src/client/index.js";
+import { createCertificates } from "../../support/certificates.js";
+import { collect, expectFailure, listen } from "../../support/system.js";
 
 function fileWith(text) {
   const path = join(scratchFolder(), "file");

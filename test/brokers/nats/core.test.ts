@@ -1,7 +1,7 @@
 import { describe, expect, test } from "vitest";
-import { ReadService } from "../../gen/natsbridge/v1/read_pb.js";
-import { until } from "../../scripts/rig/until.js";
-import { collect, expectFailure, listen, range, SERVERS, sorted, useSystem, withSystem } from "../support/system.js";
+import { ReadService } from "../../../gen/natsbridge/v1/read_pb.js";
+import { until } from "../../../scripts/rig/until.js";
+import { collect, expectFailure, listen, range, SERVERS, sorted, useSystem, withSystem } from "../../support/system.js";
 
 const { seek, advance, release } = ReadService.method;
 

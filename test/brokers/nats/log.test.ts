@@ -1,10 +1,10 @@
 import { randomBytes } from "node:crypto";
 import { deflateSync } from "node:zlib";
 import { describe, expect, test } from "vitest";
-import { ReadService } from "../../gen/natsbridge/v1/read_pb.js";
-import { until } from "../../scripts/rig/until.js";
-import { formatTime, tryParseTime } from "../../src/parsing/time.js";
-import { collect, expectFailure, listen, range, rawHeaders, SERVERS, useSystem } from "../support/system.js";
+import { ReadService } from "../../../gen/natsbridge/v1/read_pb.js";
+import { until } from "../../../scripts/rig/until.js";
+import { formatTime, tryParseTime } from "../../../src/parsing/time.js";
+import { collect, expectFailure, listen, range, rawHeaders, SERVERS, useSystem } from "../../support/system.js";
 
 const { seek, advance, split, read } = ReadService.method;
 const sequences = (messages) => messages.map(({ sequence }) => Number(sequence));

@@ -1,9 +1,7 @@
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
 import { decodeCursor, encodeCursor } from "../../src/model/cursor.js";
-import { received } from "../../src/model/message.js";
 import { cutRange } from "../../src/model/split.js";
-import { MessageBuffer } from "../../src/queue/buffer.js";
 
 const position = fc.integer({ min: 1, max: Number.MAX_SAFE_INTEGER });
 const nanos = fc.bigInt({ min: 0n, max: 2n ** 63n });
@@ -83,29 +81,5 @@ test("splits cover their range exactly, evenly and in the number asked for", () 
         expect(lengths.every((piece) => piece >= 1 && piece >= lengths[0] - 1)).toBe(true);
       },
     ),
-  );
-});
-
-test("a buffer's batches deliver each kept message once, account for each drop, and give back all their bytes", () => {
-  fc.assert(
-    fc.property(fc.array(fc.boolean()), fc.integer({ min: 1, max: 5 }), (arrivals, messages) => {
-      const budget = { limit: Infinity, used: 0 };
-      const buffer = new MessageBuffer(Infinity, budget);
-      for (const [i, kept] of arrivals.entries()) {
-        if (kept) buffer.append(received({ subject: Buffer.from("a"), payload: Buffer.alloc(i) }), i);
-        else buffer.skip();
-      }
-      const delivered = [];
-      while (buffer.head < buffer.tail) {
-        const end = buffer.reach(buffer.head, { end: Infinity, messages, bytes: Infinity, stopAtDrop: false });
-        const batch = buffer.between(buffer.head, end);
-        expect(end).toBeGreaterThan(buffer.head);
-        expect(batch.length).toBeLessThanOrEqual(messages);
-        delivered.push(...batch.map(({ receipt }) => receipt));
-        buffer.removeBefore(end);
-      }
-      expect(delivered).toEqual(arrivals.flatMap((kept, i) => (kept ? [i] : [])));
-      expect([buffer.head - 1, budget.used]).toEqual([arrivals.length, 0]);
-    }),
   );
 });

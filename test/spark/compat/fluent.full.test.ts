@@ -1,9 +1,9 @@
 import { describe, expect, onTestFinished, test } from "vitest";
-import { until } from "../../scripts/rig/until.js";
-import { formatTime } from "../../src/parsing/time.js";
-import { SPARK_LINES, useJobs } from "../support/spark.js";
-import { collect, range, sorted, useSystem } from "../support/system.js";
-import { CODEC_VECTORS } from "../support/vectors.js";
+import { until } from "../../../scripts/rig/until.js";
+import { formatTime } from "../../../src/parsing/time.js";
+import { SPARK_LINES, useJobs } from "../../support/spark.js";
+import { collect, range, sorted, useSystem } from "../../support/system.js";
+import { CODEC_VECTORS } from "../../support/vectors.js";
 
 const JAVA_TYPES = {
   string: "String",

@@ -1,10 +1,10 @@
 import rhea from "rhea";
 import { describe, expect, test } from "vitest";
-import { scratchFolder } from "../../scripts/rig/child.js";
-import { submit } from "../../scripts/rig/spark.js";
-import { texts, useAmqp } from "../support/amqp.js";
-import { SPARK_LINES, useJobs } from "../support/spark.js";
-import { collect, range, sorted } from "../support/system.js";
+import { scratchFolder } from "../../../scripts/rig/child.js";
+import { submit } from "../../../scripts/rig/spark.js";
+import { texts, useAmqp } from "../../support/amqp.js";
+import { SPARK_LINES, useJobs } from "../../support/spark.js";
+import { collect, range, sorted } from "../../support/system.js";
 
 describe.each(SPARK_LINES)("AMQP on Spark %s", (line) => {
   const system = useAmqp();

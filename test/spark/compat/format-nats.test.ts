@@ -3,12 +3,12 @@ import { join } from "node:path";
 import { deflateSync } from "node:zlib";
 import { nkeys } from "nats";
 import { describe, expect, test } from "vitest";
-import { scratchFolder } from "../../scripts/rig/child.js";
-import { NatsServer } from "../../scripts/rig/nats.js";
-import { until } from "../../scripts/rig/until.js";
-import { createCertificates } from "../support/certificates.js";
-import { folderText, SPARK_LINES, useSpark } from "../support/spark.js";
-import { range, rawHeaders, sorted, useSystem } from "../support/system.js";
+import { scratchFolder } from "../../../scripts/rig/child.js";
+import { NatsServer } from "../../../scripts/rig/nats.js";
+import { until } from "../../../scripts/rig/until.js";
+import { createCertificates } from "../../support/certificates.js";
+import { folderText, SPARK_LINES, useSpark } from "../../support/spark.js";
+import { range, rawHeaders, sorted, useSystem } from "../../support/system.js";
 
 const SOURCE = 'spark.readStream.format("nats").options(**options).load()';
 const DRAIN = `seen = []

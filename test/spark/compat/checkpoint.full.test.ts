@@ -1,10 +1,10 @@
 import { readdirSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, test } from "vitest";
-import { scratchFolder } from "../../scripts/rig/child.js";
-import { until } from "../../scripts/rig/until.js";
-import { folderText, SPARK_LINES, useJobs } from "../support/spark.js";
-import { range, sorted, useSystem } from "../support/system.js";
+import { scratchFolder } from "../../../scripts/rig/child.js";
+import { until } from "../../../scripts/rig/until.js";
+import { folderText, SPARK_LINES, useJobs } from "../../support/spark.js";
+import { range, sorted, useSystem } from "../../support/system.js";
 
 describe.each(SPARK_LINES)("a DStream checkpoint on Spark %s", (line) => {
   const [token, password] = ["token-4f1c9a", "password-7b2e6d"];
