@@ -38,16 +38,10 @@ async function ruff(...args: string[]): Promise<string> {
   return tool(join(await pipInstall("ruff", "0.17.7"), "bin/ruff"), ...args, "--no-cache");
 }
 
-/** Main is the released contract. A checkout without it, such as an export, is compared with its own last commit. */
-async function breaking(): Promise<string> {
-  for (const name of ["origin/main", "main", "HEAD"]) {
-    const found = await tool("git", "rev-parse", "--verify", `${name}:buf.yaml`).catch(() => undefined);
-    if (!found) continue;
-    const archive = join(scratchFolder(), "released.tar");
-    await tool("git", "archive", "--output", archive, name, "buf.yaml", "proto");
-    return tool("buf", "breaking", "--against", archive);
-  }
-  throw new Error("There is no commit to compare the contract with. Run this in a git clone.");
+/** Each release's contract is kept as a buf image, so that this needs no git history. */
+async function breaking(): Promise<void> {
+  const folder = join(ROOT, "test/fixtures/contract");
+  for (const image of readdirSync(folder)) await tool("buf", "breaking", "--against", join(folder, image));
 }
 
 async function drift(): Promise<void> {

@@ -1,23 +1,43 @@
-// Installs what the tests need, runs the checks and the tests, and ends with one tally. Arguments go to vitest.
+// Installs what the tests need, runs the checks and the tests, and ends with one tally.
+// --all chooses the full tier, and other arguments go to vitest.
 import { spawnSync } from "node:child_process";
 import { existsSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { messageOf } from "../src/protocol/error.js";
 import { runChecks, type Tally } from "./checks.js";
 import { cleanUp, scratchFolder } from "./rig/child.js";
-import { artemisLibraries, connectorJar, currentNatsServer, oldNatsServer, pySpark, ROOT } from "./rig/tools.js";
+import { natsServer } from "./rig/nats-versions.js";
+import { buildRelease, releasesAtHand } from "./rig/released.js";
+import { artemisLibraries, connectorJar, pySpark, ROOT } from "./rig/tools.js";
+import { currentTier } from "./tier.js";
 
-const TESTS_TIMEOUT_MS = 30 * 60_000;
+const TESTS_TIMEOUT_MS = 40 * 60_000;
+const given = process.argv.slice(2);
+if (given.includes("--all")) process.env.TEST_TIER = "all";
 
 async function install(): Promise<void> {
+  const { full, sparkLines, natsVersions } = currentTier();
   // Maven runs one at a time, because its local repository is not safe to share.
-  const withMaven = connectorJar().then(artemisLibraries);
-  await Promise.all([withMaven, pySpark("3.5"), pySpark("4"), currentNatsServer(), oldNatsServer()]);
+  const withMaven = async (): Promise<void> => {
+    await connectorJar();
+    if (!full) return;
+    await artemisLibraries();
+    const releases = releasesAtHand();
+    if (releases.length === 0) console.log("There is no git history here, so fixtures stand in for the releases.");
+    for (const commit of releases) await buildRelease(commit);
+  };
+  await Promise.all([withMaven(), ...sparkLines.map(pySpark), ...natsVersions.map((version) => natsServer(version))]);
 }
 
 function runTests(): Tally {
   const report = join(scratchFolder(), "report.json");
-  const args = ["run", "--reporter=default", "--reporter=json", `--outputFile=${report}`, ...process.argv.slice(2)];
+  const args = [
+    "run",
+    "--reporter=default",
+    "--reporter=json",
+    `--outputFile=${report}`,
+    ...given.filter((arg) => arg !== "--all"),
+  ];
   const { status } = spawnSync(join(ROOT, "node_modules/.bin/vitest"), args, {
     cwd: ROOT,
     stdio: ["ignore", "inherit", "inherit"],

@@ -4,6 +4,8 @@ import { CLI } from "./tools.js";
 
 export interface BridgeOptions extends ChildOptions {
   nodeFlags?: string[];
+  /** Another build of the command than this checkout's. */
+  cli?: string;
 }
 
 /** The built `serve` command, which can be killed and started again on the same ports. */
@@ -25,7 +27,7 @@ export class BridgeProcess {
 
   async restart(): Promise<void> {
     await this.child?.kill();
-    const serve = [CLI, "serve", "--listen", this.address, "--http", this.http, ...this.flags];
+    const serve = [this.options.cli ?? CLI, "serve", "--listen", this.address, "--http", this.http, ...this.flags];
     this.child = new Child(process.execPath, [...(this.options.nodeFlags ?? []), ...serve], this.options);
     await this.child.waitFor(/Listening/, 600_000);
   }

@@ -2,13 +2,12 @@ import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { type ConnectionOptions, connect, type NatsConnection } from "nats";
 import { Child, scratchFolder } from "./child.js";
+import { type NatsVersion, natsServer } from "./nats-versions.js";
 import { freePort } from "./ports.js";
-import { currentNatsServer, oldNatsServer } from "./tools.js";
 import { until } from "./until.js";
 
 export interface NatsOptions {
-  /** Use nats-server 2.9. */
-  old?: boolean;
+  version?: NatsVersion;
   /** Lines for the configuration file. */
   config?: string;
   /** Lines for the jetstream block, or false to leave JetStream off. */
@@ -26,9 +25,9 @@ export class NatsServer {
     readonly port: number,
   ) {}
 
-  static async start({ old, config = "", jetstream = "", port }: NatsOptions = {}): Promise<NatsServer> {
+  static async start({ version, config = "", jetstream = "", port }: NatsOptions = {}): Promise<NatsServer> {
     const folder = scratchFolder();
-    const binary = await (old ? oldNatsServer() : currentNatsServer());
+    const binary = await natsServer(version);
     const server = new NatsServer(binary, join(folder, "nats.conf"), port ?? (await freePort()));
     const store = jetstream === false ? "" : `jetstream { store_dir: "${folder}"\n${jetstream} }`;
     writeFileSync(server.configFile, `listen: 127.0.0.1:${server.port}\n${store}\n${config}\n`);
@@ -52,13 +51,14 @@ export class NatsServer {
 }
 
 /** Three nodes, named n0 to n2, once they have a JetStream leader. */
-export async function startCluster(): Promise<NatsServer[]> {
+export async function startCluster({ config = "", ...options }: NatsOptions = {}): Promise<NatsServer[]> {
   const ports = [await freePort(), await freePort(), await freePort()];
   const routes = ports.map((port) => `nats://127.0.0.1:${port}`).join(", ");
   const nodes = await Promise.all(
     ports.map((port, i) =>
       NatsServer.start({
-        config: `server_name: n${i}\ncluster { name: c, listen: 127.0.0.1:${port}, routes: [${routes}] }`,
+        ...options,
+        config: `${config}\nserver_name: n${i}\ncluster { name: c, listen: 127.0.0.1:${port}, routes: [${routes}] }`,
       }),
     ),
   );
@@ -68,4 +68,32 @@ export async function startCluster(): Promise<NatsServer[]> {
   await until(() => manager.streams.add(probe).catch(() => undefined), "the cluster to form", 60_000);
   await nc.close();
   return nodes;
+}
+
+/** Two servers with JetStream, in the domains "hub" and "leaf", once the leaf can reach the hub's. */
+export async function startHubAndLeaf({
+  config = "",
+  ...options
+}: NatsOptions = {}): Promise<Record<"hub" | "leaf", NatsServer>> {
+  const address = `127.0.0.1:${await freePort()}`;
+  const start = (name: string, leafnodes: string): Promise<NatsServer> =>
+    NatsServer.start({
+      ...options,
+      jetstream: `domain: ${name}`,
+      config: `${config}\nserver_name: ${name}\nleafnodes { ${leafnodes} }`,
+    });
+  const hub = await start("hub", `listen: ${address}`);
+  const leaf = await start("leaf", `remotes: [{ url: "nats://${address}" }]`);
+  const nc = await leaf.connect();
+  await until(() => nc.request("$JS.hub.API.INFO").catch(() => undefined), "the leaf to reach its hub");
+  await nc.close();
+  return { hub, leaf };
+}
+
+/** Accounts with JetStream, each with the given limits and one user, whose name and password are the account's name. */
+export function accountsConfig(limits: Record<string, string>): string {
+  const accounts = Object.entries(limits).map(
+    ([name, lines]) => `${name} { jetstream { ${lines} }, users: [{ user: ${name}, password: ${name} }] }`,
+  );
+  return `accounts {\n${accounts.join("\n")}\n}`;
 }

@@ -10,6 +10,8 @@ export interface SparkOptions {
   master?: string;
   conf?: Record<string, string>;
   env?: Record<string, string>;
+  /** Another build of the connector than this checkout's. */
+  connector?: string;
   /** Jars of the job itself. */
   jars?: string[];
   /** Leave the JIT compiler at full strength, at the price of a slower start. */
@@ -17,7 +19,13 @@ export interface SparkOptions {
 }
 
 /** The spark-submit flags for a small job on loopback, with the connector given only through --jars. */
-async function submitFlags({ master = "local[2]", conf, optimise, jars = [] }: SparkOptions): Promise<string[]> {
+async function submitFlags({
+  master = "local[2]",
+  conf,
+  optimise,
+  connector,
+  jars = [],
+}: SparkOptions): Promise<string[]> {
   const jvm = optimise ? "-XX:+UseParallelGC" : QUICK_JVM.join(" ");
   const settings = {
     "spark.ui.enabled": "false",
@@ -31,7 +39,7 @@ async function submitFlags({ master = "local[2]", conf, optimise, jars = [] }: S
     ...conf,
   };
   const pairs = Object.entries(settings).flatMap(([name, value]) => ["--conf", `${name}=${value}`]);
-  return ["--master", master, "--jars", [await connectorJar(), ...jars].join(","), ...pairs];
+  return ["--master", master, "--jars", [connector ?? (await connectorJar()), ...jars].join(","), ...pairs];
 }
 
 /** Runs a job, named from the project's root, under stock spark-submit. */

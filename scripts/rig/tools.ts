@@ -1,7 +1,7 @@
 import { existsSync, mkdirSync, readdirSync, renameSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { PACKAGE_ROOT } from "../../src/cli/jar.js";
-import { cacheFolder, installPinnedServer } from "../../src/embedded/install.js";
+import { cacheFolder } from "../../src/embedded/install.js";
 import { run } from "./child.js";
 
 export const ROOT = PACKAGE_ROOT;
@@ -14,7 +14,7 @@ export const QUICK_JVM = ["-XX:TieredStopAtLevel=1", "-XX:+UseSerialGC"];
 export type SparkLine = keyof typeof SPARK_VERSIONS;
 
 /** Installs a tool into the cache once. It is built aside, so a broken install is never taken for a whole one. */
-async function cached(name: string, install: (folder: string) => Promise<unknown>): Promise<string> {
+export async function cached(name: string, install: (folder: string) => Promise<unknown>): Promise<string> {
   const folder = join(cacheFolder(), name);
   if (existsSync(folder)) return folder;
   console.error(`Installing ${name} into ${cacheFolder()}`);
@@ -73,38 +73,4 @@ export async function pySpark(line: SparkLine): Promise<{ home: string; env: Rec
 
 export async function connectorJar(): Promise<string> {
   return (await run(process.execPath, [CLI, "jar"])).trim();
-}
-
-export function currentNatsServer(): Promise<string> {
-  return installPinnedServer(console.error);
-}
-
-/** Debian 12's nats-server 2.9, unpacked without root; elsewhere the last 2.9, built with Go. */
-export async function oldNatsServer(): Promise<string> {
-  if (process.env.NATS_SERVER_29_BIN) return process.env.NATS_SERVER_29_BIN;
-  const folder = await cached("nats-server-2.9", async (draft) => {
-    try {
-      await fromDebian(draft);
-    } catch (debian) {
-      await run("go", ["install", "github.com/nats-io/nats-server/v2@v2.9.25"], { env: { GOBIN: draft } }).catch(
-        (go) => {
-          throw new Error(`Cannot get nats-server 2.9. Set NATS_SERVER_29_BIN to one.\n${debian}\n${go}`);
-        },
-      );
-    }
-  });
-  return join(folder, "nats-server");
-}
-
-async function fromDebian(folder: string): Promise<void> {
-  const apt = join(folder, "apt");
-  mkdirSync(join(apt, "lists/partial"), { recursive: true });
-  const options = ["-o", `Dir::State::lists=${apt}/lists`, "-o", `Dir::Cache=${apt}`, "-o", "Debug::NoLocking=1"];
-  await run("apt-get", [...options, "update"]);
-  await run("apt-get", [...options, "download", "nats-server"], { cwd: apt });
-  const archive = readdirSync(apt).find((name) => name.startsWith("nats-server_2.9."));
-  if (!archive) throw new Error("This system's package is not version 2.9.");
-  await run("dpkg-deb", ["--extract", join(apt, archive), join(apt, "files")]);
-  renameSync(join(apt, "files/usr/sbin/nats-server"), join(folder, "nats-server"));
-  rmSync(apt, { recursive: true });
 }

@@ -1,4 +1,4 @@
-import { cpSync, existsSync, readdirSync, symlinkSync, writeFileSync } from "node:fs";
+import { cpSync, readdirSync, symlinkSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { beforeAll, expect, test } from "vitest";
 import { Child, run, scratchFolder } from "../../scripts/rig/child.js";
@@ -25,11 +25,23 @@ console.log(["grpc-js", "nats", "rhea"].filter((name) => loaded.includes(\`/\${n
 const checkout = scratchFolder();
 
 beforeAll(async () => {
-  const files = await run("git", ["ls-files", "--cached", "--others", "--exclude-standard"], { cwd: ROOT });
-  for (const file of files.trim().split("\n"))
-    if (existsSync(join(ROOT, file))) cpSync(join(ROOT, file), join(checkout, file));
+  await run("git", ["init"], { cwd: checkout });
+  const listing = [
+    "--git-dir",
+    join(checkout, ".git"),
+    "--work-tree",
+    ROOT,
+    "ls-files",
+    "--others",
+    "--exclude-standard",
+  ];
+  const files = await run("git", listing, { cwd: ROOT });
+  for (const file of files.trim().split("\n")) cpSync(join(ROOT, file), join(checkout, file));
   const identity = ["-c", "user.name=test", "-c", "user.email=test@localhost", "-c", "commit.gpgsign=false"];
-  for (const args of [["init"], ["add", "."], [...identity, "commit", "--no-verify", "-m", "Copy"]])
+  for (const args of [
+    ["add", "."],
+    [...identity, "commit", "--no-verify", "-m", "Copy"],
+  ])
     await run("git", args, { cwd: checkout });
   symlinkSync(join(ROOT, "node_modules"), join(checkout, "node_modules"));
 });

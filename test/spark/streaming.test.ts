@@ -3,6 +3,7 @@ import { join } from "node:path";
 import { describe, expect, test } from "vitest";
 import { scratchFolder } from "../../scripts/rig/child.js";
 import { until } from "../../scripts/rig/until.js";
+import { currentTier } from "../../scripts/tier.js";
 import { SPARK_LINES, useSpark } from "../support/spark.js";
 import { collect, range, sorted, useSystem } from "../support/system.js";
 
@@ -127,8 +128,8 @@ query.processAllAvailable()`,
     ]);
   });
 
-  // The bridge's side of this does not depend on the Spark line, so the full length runs on one.
-  const triggers = line === "4" ? 200 : 20;
+  // The bridge's side of this does not depend on the Spark line, so the full length runs on one, in the full tier.
+  const triggers = line === "4" && currentTier().full ? 200 : 20;
   test(`${triggers} triggers of 8 partitions, some tasks killed, keep consumers bounded and remove them`, async () => {
     const stream = await system.filled(triggers * 16);
     let most = 0;

@@ -4,8 +4,9 @@ import { afterAll, beforeAll } from "vitest";
 import { compile } from "../../scripts/rig/jvm.js";
 import { SparkDriver } from "../../scripts/rig/spark.js";
 import { until } from "../../scripts/rig/until.js";
+import { currentTier } from "../../scripts/tier.js";
 
-export const SPARK_LINES = ["3.5", "4"];
+export const SPARK_LINES = currentTier().sparkLines;
 
 /** A PySpark driver for the enclosing suite, pointed at the system's bridge through the Spark setting. */
 export function useSpark(line, system, options = {}) {

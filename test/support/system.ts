@@ -7,14 +7,12 @@ import { BridgeProcess } from "../../scripts/rig/bridge.js";
 import { Child } from "../../scripts/rig/child.js";
 import { NatsServer } from "../../scripts/rig/nats.js";
 import { CLI } from "../../scripts/rig/tools.js";
+import { currentTier } from "../../scripts/tier.js";
 import { connect } from "../../src/client/index.js";
 import { Transport } from "../../src/client/transport.js";
 import { serialize } from "../../src/protocol/method.js";
 
-export const SERVERS = [
-  { server: "current", old: false },
-  { server: "2.9", old: true },
-];
+export const SERVERS = currentTier().natsVersions;
 
 let streams = 0;
 
@@ -24,8 +22,8 @@ class System {
     return new System().open(options);
   }
 
-  async open({ flags = [], login = {}, bridgeOptions, ...natsOptions }) {
-    this.nats = await NatsServer.start({ config: "max_payload: 8MB", ...natsOptions });
+  async open({ flags = [], login = {}, bridgeOptions, nats, ...natsOptions }) {
+    this.nats = nats ?? (await NatsServer.start({ config: "max_payload: 8MB", ...natsOptions }));
     this.bridge = await BridgeProcess.start(["--nats", this.nats.url, ...flags], bridgeOptions);
     return this.attach(await this.nats.connect(login));
   }

@@ -5,8 +5,8 @@ import { collect, expectFailure, listen, range, SERVERS, sorted, useSystem, with
 
 const { seek, advance, release } = ReadService.method;
 
-describe.each(SERVERS)("core NATS on nats-server $server", ({ old }) => {
-  const system = useSystem({ old, flags: ["--queue-size", "1MiB"] });
+describe.each(SERVERS)("core NATS on nats-server %s", (version) => {
+  const system = useSystem({ version, flags: ["--queue-size", "1MiB"] });
   const send = async (subject, count) => {
     for (const i of range(1, count)) system.nc.publish(subject, String(i));
     await system.nc.flush();

@@ -9,8 +9,8 @@ import { collect, expectFailure, listen, range, rawClient, SERVERS, sorted, useS
 const { seek, advance, read, commit, hold, release } = ReadService.method;
 const values = (messages) => messages.map(({ value }) => Number(value));
 
-describe.each(SERVERS)("a durable on nats-server $server", ({ old }) => {
-  const system = useSystem({ old, flags: ["--queue-expiry", "3s"] });
+describe.each(SERVERS)("a durable on nats-server %s", (version) => {
+  const system = useSystem({ version, flags: ["--queue-expiry", "3s"] });
   const filled = async (count, config) => ({ stream: await system.filled(count, { config }), durable: "d" });
   const take = async (source, limit, options) =>
     values(await collect(system.sdk.subscribe({ ...source, codec: "string", limit, ...options })));

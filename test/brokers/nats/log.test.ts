@@ -9,8 +9,8 @@ import { collect, expectFailure, listen, range, rawHeaders, SERVERS, useSystem }
 const { seek, advance, split, read } = ReadService.method;
 const sequences = (messages) => messages.map(({ sequence }) => Number(sequence));
 
-describe.each(SERVERS)("a log on nats-server $server", ({ old }) => {
-  const system = useSystem({ old });
+describe.each(SERVERS)("a log on nats-server %s", (version) => {
+  const system = useSystem({ version });
   const readAll = async (options) => sequences(await collect(system.sdk.read(options)));
   const plan = (source) => system.rpc.call(seek, { source, end: { at: { case: "text", value: "latest" } } });
   const storedTime = async (stream, seq) => (await system.jsm.streams.getMessage(stream, { seq })).smr.message.time;

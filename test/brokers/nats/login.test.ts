@@ -1,27 +1,13 @@
-import { writeFileSync } from "node:fs";
-import { join } from "node:path";
 import { nkeys } from "nats";
 import { describe, expect, onTestFinished, test } from "vitest";
 import { BridgeProcess } from "../../../scripts/rig/bridge.js";
-import { scratchFolder } from "../../../scripts/rig/child.js";
 import { NatsServer } from "../../../scripts/rig/nats.js";
+import { createOperator } from "../../../scripts/rig/operator.js";
 import { freePort } from "../../../scripts/rig/ports.js";
 import { connect } from "../../../src/client/index.js";
 import { createCertificates } from "../../support/certificates.js";
+import { fileWith } from "../../support/files.js";
 import { collect, expectFailure, listen } from "../../support/system.js";
-
-function fileWith(text) {
-  const path = join(scratchFolder(), "file");
-  writeFileSync(path, text);
-  return path;
-}
-
-function jwt(subject, issuer, nats) {
-  const encode = (json) => Buffer.from(JSON.stringify(json)).toString("base64url");
-  const claims = { iat: 1, iss: issuer.getPublicKey(), sub: subject.getPublicKey(), nats: { ...nats, version: 2 } };
-  const signed = `${encode({ typ: "JWT", alg: "ed25519-nkey" })}.${encode(claims)}`;
-  return `${signed}.${Buffer.from(issuer.sign(Buffer.from(signed))).toString("base64url")}`;
-}
 
 async function bridgeTo(url, ...flags) {
   const bridge = await BridgeProcess.start(["--nats", url, "--log-level", "debug", ...flags]);
@@ -43,24 +29,16 @@ async function expectRoundTrip(sdk, options = {}) {
 
 describe("logging in to NATS", () => {
   const { ca, server, client } = createCertificates();
-  const [operator, account, user] = [nkeys.createOperator(), nkeys.createAccount(), nkeys.createUser()];
+  const [operator, user] = [createOperator(), nkeys.createUser()];
   const seed = Buffer.from(user.getSeed()).toString();
-  const unlimited = { subs: -1, data: -1, payload: -1 };
-  const block = (label, text) => `-----BEGIN ${label}-----\n${text}\n------END ${label}------\n`;
-  const creds =
-    block("NATS USER JWT", jwt(user, account, { type: "user", ...unlimited })) + block("USER NKEY SEED", seed);
+  const creds = operator.creds();
   const tls = `cert_file: "${server.certFile}", key_file: "${server.keyFile}"`;
 
   test.each([
     ["a user and password", 'authorization { user: u, password: "p@ss:word" }', { user: "u", password: "p@ss:word" }],
     ["a token", 'authorization { token: "t0ken" }', { token: "t0ken" }],
     ["an NKey", `authorization { users: [{ nkey: ${user.getPublicKey()} }] }`, { nkeySeed: seed }],
-    [
-      "a creds file",
-      `operator: "${jwt(operator, operator, { type: "operator" })}"\nresolver: MEMORY
-       resolver_preload: { ${account.getPublicKey()}: "${jwt(account, operator, { type: "account", limits: { ...unlimited, conn: -1 } })}" }`,
-      { creds },
-    ],
+    ["a creds file", operator.config, { creds }],
     ["TLS with a CA", `tls { ${tls} }`, { tlsCa: ca.cert }],
     [
       "a client certificate",
@@ -77,7 +55,7 @@ describe("logging in to NATS", () => {
     await expectRoundTrip(configured.sdk);
     await expectRoundTrip(bare.sdk, { credentials });
     await expectFailure(bare.sdk.subscribe({ subjects: "ping" }), "BROKER_DENIED", /credentials|TLS/);
-    expect(configured.log() + bare.log()).not.toMatch(new RegExp(`p@ss|t0ken|PRIVATE|${seed}`));
+    expect(configured.log() + bare.log()).not.toMatch(/p@ss|t0ken|PRIVATE|SU[A-Z2-7]{56}/);
   });
 
   test("through several seeds, one of which is down, with the login in the URL", async () => {

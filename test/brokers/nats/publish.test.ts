@@ -7,8 +7,8 @@ import { CODEC_VECTORS } from "../../support/vectors.js";
 const numbered = (stream, count, prefix = "id") =>
   range(1, count).map((i) => ({ subject: `${stream}.n`, value: String(i), id: `${prefix}-${i}` }));
 
-describe.each(SERVERS)("publishing to nats-server $server", ({ old }) => {
-  const system = useSystem({ old });
+describe.each(SERVERS)("publishing to nats-server %s", (version) => {
+  const system = useSystem({ version });
   const stored = async (stream, seq) => Buffer.from((await system.jsm.streams.getMessage(stream, { seq })).data);
 
   test("every codec vector is stored and read back byte for byte", async () => {
@@ -130,7 +130,7 @@ describe.each(SERVERS)("publishing to nats-server $server", ({ old }) => {
     const config =
       'authorization { users: [{ user: u, password: p, permissions: { publish: { deny: ["*.secret"] } } }] }';
     return withSystem(
-      { old, config, login: { user: "u", pass: "p" }, flags: ["--nats-user", "u", "--nats-password", "p"] },
+      { version, config, login: { user: "u", pass: "p" }, flags: ["--nats-user", "u", "--nats-password", "p"] },
       async (own) => {
         const stream = await own.stream();
         const messages = ["open", "secret"].map((name) => ({ subject: `${stream}.${name}`, value: Buffer.of() }));
@@ -145,7 +145,7 @@ describe.each(SERVERS)("publishing to nats-server $server", ({ old }) => {
   });
 
   test("a restart of NATS in mid-write stores 50,000 messages with ids once each", () =>
-    withSystem({ old }, async (own) => {
+    withSystem({ version }, async (own) => {
       const stream = await own.stream();
       let restart: Promise<void> | undefined;
       const onProgress = (confirmed) => {

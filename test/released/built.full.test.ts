@@ -1,0 +1,142 @@
+import { join } from "node:path";
+import { beforeAll, describe, expect, onTestFinished, test } from "vitest";
+import { BridgeProcess } from "../../scripts/rig/bridge.js";
+import { Child, run, scratchFolder } from "../../scripts/rig/child.js";
+import { buildRelease, releasesAtHand } from "../../scripts/rig/released.js";
+import { SparkDriver } from "../../scripts/rig/spark.js";
+import { connectorJar } from "../../scripts/rig/tools.js";
+import { until } from "../../scripts/rig/until.js";
+import { connect } from "../../src/client/index.js";
+import { embeddedFlags, startEmbedded } from "../support/embedded.js";
+import { collect, expectFailure, jsonLines, range, sorted, useSystem } from "../support/system.js";
+
+const values = (messages) => messages.map(({ value }) => Number(value));
+const numbered = (subject, first, last) =>
+  range(first, last).map((i) => ({ subject, value: String(i), id: String(i) }));
+const DRAIN = `seen = []
+def handle(frame, _):
+    batch = column(frame, "int(value)")
+    if fail and batch:
+        raise RuntimeError("the batch fails")
+    seen.extend(batch)
+drain(each_batch(read_stream(codec="string", **options), handle, checkpoint))
+seen`;
+
+describe.each(releasesAtHand())("release %s", (commit) => {
+  const system = useSystem();
+  const release = {};
+  const sdkOf = (client, address) => {
+    const sdk = client(address);
+    onTestFinished(() => sdk.close());
+    return sdk;
+  };
+  beforeAll(async () => {
+    Object.assign(release, await buildRelease(commit));
+    release.connect = (await import(release.sdk)).connect;
+    release.spark = await SparkDriver.start("4", {
+      connector: release.jar,
+      conf: { "spark.nats.bridge": system.bridge.address },
+    });
+  });
+
+  test("its SDK publishes, reads, subscribes and gets its errors from today's bridge", async () => {
+    const [sdk, stream] = [sdkOf(release.connect, system.bridge.address), await system.stream()];
+    const place = { stream, codec: "string" };
+    await sdk.publish(numbered(`${stream}.a`, 1, 5), place);
+    expect(await sdk.publish(numbered(`${stream}.a`, 1, 3000), place)).toEqual({
+      published: 3000,
+      duplicates: 5,
+      lastSequence: 3000n,
+    });
+    expect(values(await collect(sdk.read({ ...place, from: 11, to: 21 })))).toEqual(range(11, 20));
+    expect(values(await collect(sdk.subscribe({ ...place, limit: 3000 })))).toEqual(range(1, 3000));
+    expect(values(await collect(sdk.subscribe({ ...place, durable: "d", limit: 3000 })))).toEqual(range(1, 3000));
+    expect((await system.consumer(stream, "d")).num_ack_pending).toBe(0);
+    const onReady = () => system.nc.publish("core", "7");
+    expect(values(await collect(sdk.subscribe({ subjects: "core", codec: "string", limit: 1, onReady })))).toEqual([7]);
+    expect((await sdk.streams()).map(({ name }) => name)).toContain(stream);
+    expect((await sdk.diagnose()).map(({ check, failure }) => failure ?? check)).toEqual([
+      "credentials",
+      "nats",
+      "jetstream",
+    ]);
+    await expectFailure(sdk.read({ stream, codec: "double" }), "MALFORMED_PAYLOAD");
+  });
+
+  test("its command line works with today's bridge, and today's takes all its flags", async () => {
+    const old = (...args) => run(process.execPath, [release.cli, ...args, "--bridge", system.bridge.address]);
+    const place = ["--stream", "CLI", "--codec", "int"];
+    const args = [release.cli, "publish", ...place, "--create-stream", "cli", "--bridge", system.bridge.address];
+    const publishing = new Child(process.execPath, args);
+    publishing.process.stdin.end('{"subject":"cli","value":7}');
+    expect(await publishing.exited).toBe(0);
+    expect(jsonLines(await old("read", ...place))).toMatchObject([{ subject: "cli", value: 7 }]);
+    expect(jsonLines(await old("subscribe", ...place, "--durable", "d", "--count", "1"))).toMatchObject([{ value: 7 }]);
+    expect([await old("streams"), await old("doctor")].join()).toMatch(/CLI.*JetStream answers/s);
+
+    const flagsIn = async (program) =>
+      (await import(program))
+        .createProgram()
+        .commands.flatMap((command) =>
+          command.options.map(({ flags, envVar }) => `${command.name()} ${flags} ${envVar}`),
+        );
+    expect(await flagsIn("../../src/cli/program.js")).toEqual(
+      expect.arrayContaining(await flagsIn(join(release.cli, "../program.js"))),
+    );
+  });
+
+  test("its jar reads, streams and writes through today's bridge", async () => {
+    const [stream, copy] = [await system.filled(500), await system.stream()];
+    await release.spark.run('write(read(stream=stream), stream=copy, subjects=f"{stream}=>{copy}")', { stream, copy });
+    expect(sorted(await system.texts(copy))).toEqual(range(1, 500));
+    for (const options of [{ stream }, { stream, durable: "d", maxMessagesPerTrigger: 200 }])
+      expect(await release.spark.run(DRAIN, { options, checkpoint: scratchFolder(), fail: false })).toEqual(
+        range(1, 500),
+      );
+    await until(async () => (await system.consumer(stream, "d")).num_ack_pending === 0);
+  });
+
+  test("today's jar has every public class and method of its jar", async () => {
+    const api = async (jar) => {
+      const classes = (await run("jar", ["--list", "--file", jar]))
+        .split("\n")
+        .filter((path) => /^io\/natsbridge\/spark\/(compat\/.*|\w+)\.class$/.test(path))
+        .map((path) => path.slice(0, -".class".length));
+      const listing = await run("javap", ["-public", "-cp", jar, ...classes]);
+      return [...listing.matchAll(/^public .*?(?:class|interface) ([\w.$]+).*\{\n([^}]*)/gm)].flatMap(
+        ([, name, members]) => members.split("\n").map((member) => `${name}${member}`),
+      );
+    };
+    const released = await api(release.jar);
+    expect(released.length).toBeGreaterThan(100);
+    expect(await api(await connectorJar())).toEqual(expect.arrayContaining(released));
+  });
+
+  test("the data, cursors and checkpoints that it stored open today", async () => {
+    const folder = scratchFolder();
+    const before = await BridgeProcess.start(embeddedFlags(folder), { cli: release.cli });
+    const oldSdk = sdkOf(release.connect, before.address);
+    const place = { stream: "S", codec: "string" };
+    const runs = [{}, { durable: "finished" }, { durable: "failed" }].map((more) => ({
+      options: { stream: "S", ...more },
+      checkpoint: scratchFolder(),
+    }));
+    const drain = (spark, { address }, { options, checkpoint }, fail = false) =>
+      spark.run(DRAIN, { options: { ...options, bridge: address }, checkpoint, fail });
+    await oldSdk.publish(numbered("s", 1, 3), { ...place, createStream: "s" });
+    let resume: string | undefined;
+    for await (const batch of oldSdk.read(place)) resume = batch.cursor;
+    for (const finished of runs.slice(0, 2)) expect(await drain(release.spark, before, finished)).toEqual([1, 2, 3]);
+    await expect(drain(release.spark, before, runs[2], true)).rejects.toThrow("the batch fails");
+    await oldSdk.publish(numbered("s", 4, 5), place);
+    await before.child.stop();
+
+    const after = await startEmbedded(folder);
+    const [sdk, spark] = [sdkOf(connect, after.address), await SparkDriver.start("4")];
+    expect(values(await collect(sdk.read(place)))).toEqual(range(1, 5));
+    expect(values(await collect(sdk.read({ ...place, resume })))).toEqual([4, 5]);
+    const seen = [];
+    for (const stored of runs) seen.push(sorted(await drain(spark, after, stored)));
+    expect(seen).toEqual([[4, 5], [4, 5], range(1, 5)]);
+  });
+});
