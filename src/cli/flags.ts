@@ -74,12 +74,17 @@ export async function withBridge<Flags extends ClientFlags & BrokerOptions>(
     token: readFlagFile("--token-file", tokenFile) ?? (token || undefined),
     tls: pem.ca || pem.cert || pem.key ? pem : tls,
     retryTimeout,
+    onWarning: warn,
   });
   try {
     await work(bridge, rest);
   } finally {
     bridge.close();
   }
+}
+
+export function warn(text: string): void {
+  process.stderr.write(`warning: ${text}\n`);
 }
 
 /** The text of a file that a flag names, however an editor saved it. */

@@ -12,7 +12,7 @@ export function formatMessage(layout: Layout, message: Message<unknown>): string
   const { subject, value, headers, sequence, timestampNanos, malformed } = message;
   return JSON.stringify({
     subject,
-    value: malformed ? null : valueToJson(layout, value),
+    value: value === undefined ? null : valueToJson(layout, value),
     headers,
     id: headers[ID_HEADER]?.[0],
     sequence: String(sequence),
@@ -22,12 +22,16 @@ export function formatMessage(layout: Layout, message: Message<unknown>): string
   });
 }
 
-export function parseMessage(layout: Layout, text: string): OutgoingMessage<unknown> {
+/** The `id` that `read` printed is a control header too, so it acts only with `keepControl`. */
+export function parseMessage(layout: Layout, text: string, keepControl: boolean): OutgoingMessage<unknown> {
   const json = parseObject(text);
   const stray = Object.keys(json).find((name) => !FIELDS.has(name));
   if (stray !== undefined)
     throw invalid(`unknown field ${quote(stray)}. A message has subject (or key), value, headers and id.`);
-  const { subject, key, value, headers, id } = json;
+  const { subject, key, value, headers, id, sequence } = json;
+  const read = sequence !== undefined && sequence !== null;
+  const inheritedId =
+    read && !keepControl && [(headers as Message["headers"] | undefined)?.[ID_HEADER]].flat()[0] === id;
   if (value === undefined) throw invalid('it has no "value". Add one.');
   if (headers && (typeof headers !== "object" || Array.isArray(headers))) {
     throw invalid('"headers" must be an object, as in {"name":["value"]}.');
@@ -37,7 +41,8 @@ export function parseMessage(layout: Layout, text: string): OutgoingMessage<unkn
     key: key ?? undefined,
     value: valueFromJson(layout, value),
     headers: headers ?? undefined,
-    id: Number.isSafeInteger(id) ? String(id) : (id ?? undefined),
+    sequence: sequence ?? undefined,
+    id: inheritedId ? undefined : Number.isSafeInteger(id) ? String(id) : (id ?? undefined),
   } as OutgoingMessage<unknown>;
 }
 

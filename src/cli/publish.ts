@@ -1,7 +1,7 @@
 import { open } from "node:fs/promises";
 import type { Command } from "commander";
 import type { Bridge, OutgoingMessage, PublishOptions } from "../client/index.js";
-import { type Layout, parseLayout } from "../codec/layout.js";
+import { parseLayout } from "../codec/layout.js";
 import { asBridgeError, BridgeError, messageOf, quote } from "../protocol/error.js";
 import { addCodecFlags, addNatsFlags, type ClientFlags, clientCommand, withBridge } from "./flags.js";
 import { parseMessage } from "./json-message.js";
@@ -21,6 +21,10 @@ export function addPublishCommand(program: Command): void {
     .option("--subjects <rules>", 'subjects for messages without one, or rules such as "raw.=>clean."')
     .option("--stream <name>", "wait for this stream to acknowledge each message")
     .option("--create-stream <subjects>", "create the stream, on these subjects, if it is missing")
+    .option(
+      "--control-headers <choice>",
+      "keep or drop headers that NATS acts on (default: drop them from lines with a sequence)",
+    )
     .option("--address <name>", "an AMQP 1.0 address")
     .option("--amqp-url <url>", "another AMQP broker than the bridge's own, if it allows that");
   addNatsFlags(addCodecFlags(command)).action((file: string | undefined, flags: ClientFlags & Options) =>
@@ -30,6 +34,7 @@ export function addPublishCommand(program: Command): void {
 
 async function publishFile(bridge: Bridge, file: string | undefined, options: Options): Promise<void> {
   const layout = parseLayout(options.codec);
+  const keep = options.controlHeaders?.trim().toLowerCase() === "keep";
   const input = await openInput(file);
   const progress = startProgress("Published");
   /** The line of each message that is not yet confirmed, from message number `progress.count` on. */
@@ -39,10 +44,13 @@ async function publishFile(bridge: Bridge, file: string | undefined, options: Op
     progress.count = confirmed;
   };
   try {
-    const { published, duplicates } = await bridge.publish(messagesOf(input, layout, lines), {
-      ...options,
-      onProgress,
-    });
+    const { published, duplicates } = await bridge.publish(
+      messagesOf(input, (text) => parseMessage(layout, text, keep), lines),
+      {
+        ...options,
+        onProgress,
+      },
+    );
     progress.stop();
     process.stderr.write(
       `Published ${counted(published)}${duplicates > 0 ? `, of which the stream already had ${duplicates}` : ""}.\n`,
@@ -61,14 +69,14 @@ async function publishFile(bridge: Bridge, file: string | undefined, options: Op
 
 async function* messagesOf(
   input: AsyncIterable<Buffer>,
-  layout: Layout,
+  parse: (text: string) => OutgoingMessage<unknown>,
   lines: number[],
 ): AsyncIterable<OutgoingMessage<unknown>> {
   for await (const chunk of readLines(input)) {
     for (const { number, text } of chunk) {
       let message: OutgoingMessage<unknown>;
       try {
-        message = parseMessage(layout, text);
+        message = parse(text);
       } catch (error) {
         throw lineError(number, messageOf(error));
       }

@@ -3,7 +3,7 @@ import type { Batch, ReadOptions, SubscribeOptions } from "../client/index.js";
 import { parseLayout } from "../codec/layout.js";
 import { parseCount } from "../parsing/quantity.js";
 import { ignore } from "../protocol/waiting.js";
-import { addCodecFlags, addNatsFlags, type ClientFlags, clientCommand, parsedBy, withBridge } from "./flags.js";
+import { addCodecFlags, addNatsFlags, type ClientFlags, clientCommand, parsedBy, warn, withBridge } from "./flags.js";
 import { formatMessage } from "./json-message.js";
 import { startProgress } from "./progress.js";
 
@@ -24,7 +24,7 @@ export function addReadCommands(program: Command): void {
     .option("--from <position>", `${POSITIONS} (default: earliest)`)
     .option("--to <position>", "the end, which is left out (default: latest)");
   addDecodingFlags(read).action((flags: ReadFlags) =>
-    withBridge(flags, (bridge, options) => print(bridge.read(options), flags.codec)),
+    withBridge(flags, (bridge, options) => print(bridge.read(options), flags)),
   );
 
   const subscribe = clientCommand(
@@ -75,22 +75,27 @@ function runSubscribe(flags: SubscribeFlags): Promise<void> {
       signal: interrupt.signal,
       onReady: () => process.stderr.write("Subscribed.\n"),
     });
-    await print(batches, flags.codec).catch((error) => {
+    await print(batches, flags).catch((error) => {
       if (error !== interrupt.signal.reason) throw error;
     });
   });
 }
 
 /** A batch is committed when the loop goes on, which is after the system has taken its lines. */
-async function print(batches: AsyncIterable<Batch<unknown>>, codec: string): Promise<void> {
+async function print(
+  batches: AsyncIterable<Batch<unknown>>,
+  { codec, failOnDataLoss }: ReadFlags | SubscribeFlags,
+): Promise<void> {
   const layout = parseLayout(codec);
   const progress = startProgress("Read", !process.stdout.isTTY);
   // The write's own callback gets the error.
   process.stdout.on("error", ignore);
   try {
     for await (const batch of batches) {
-      if (batch.lost > 0) process.stderr.write(`warning: ${batch.lost} messages were lost.\n`);
-      if (batch.malformed > 0) process.stderr.write(`warning: ${batch.malformed} messages do not fit the codec.\n`);
+      // Otherwise the SDK warns.
+      if (batch.lost > 0 && failOnDataLoss === false) warn(`${batch.lost} messages were lost.`);
+      if (batch.gaps > 0) warn(`${batch.gaps} messages had been deleted.`);
+      if (batch.malformed > 0) warn(`${batch.malformed} messages do not fit the codec.`);
       const text = batch.messages.map((message) => `${formatMessage(layout, message)}\n`).join("");
       const failure = await new Promise<NodeJS.ErrnoException | null | undefined>((done) =>
         process.stdout.write(text, done),

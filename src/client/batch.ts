@@ -30,49 +30,61 @@ export interface Received {
 
 /** Returns a function that turns responses into batches, whose messages are decoded when first asked for. */
 export function createBatchReader(
-  { codec = "bytes", mode = "FAILFAST" }: Pick<SubscribeOptions, "codec" | "mode">,
+  { codec = "bytes", mode = "FAILFAST", failOnDataLoss }: SubscribeOptions,
+  warn: (text: string) => void,
   commit: (cursor: Cursor) => Promise<boolean>,
 ): (response: Buffer) => Received {
   const layout: Layout = typeof codec === "string" ? parseLayout(codec) : "bytes";
   return (response) => {
     const { count, rest } = skimResponse(response);
     const { cursor = { token: "", replica: "" }, losses } = fromBinary(ReadResponseSchema, rest);
-    const read = (): Array<Message<unknown>> => new EnvelopeReader(response, layout).messages();
+    const reader = new EnvelopeReader(response, layout);
     // A custom codec runs at once, so that nothing it rejects is counted or committed.
-    const custom = typeof codec === "string" ? undefined : applyCodec(read(), codec, mode.trim().toUpperCase());
+    const custom = typeof codec === "string" ? undefined : applyCodec(reader, codec, mode.trim().toUpperCase());
     let messages = custom?.messages;
     const batch: Batch<unknown> = {
       length: messages?.length ?? count,
       get messages() {
-        messages ??= read();
+        messages ??= reader.messages();
         return messages;
       },
       cursor: formatCursor(cursor),
       lost: Number(losses?.lost ?? 0),
-      gaps: Number(losses?.gaps ?? 0),
+      gaps: Number(losses?.gaps ?? 0) + (custom?.gaps ?? 0),
+      interruptions: losses?.interruptions ?? 0,
       malformed: Number(losses?.malformed ?? 0) + (custom?.malformed ?? 0),
       commit: () => commit(cursor),
     };
-    return { batch, cursor, newsworthy: batch.length + batch.lost + batch.gaps + batch.malformed > 0 };
+    // A program that expects losses to be errors does not look at the counts.
+    if (batch.lost > 0 && failOnDataLoss !== false) warn(`Up to ${batch.lost} messages were lost.`);
+    if (batch.interruptions > 0) warn("The read was interrupted, and may have missed messages.");
+    const news = batch.length + batch.lost + batch.gaps + batch.malformed + batch.interruptions;
+    return { batch, cursor, newsworthy: news > 0 };
   };
 }
 
 function applyCodec(
-  received: Array<Message<unknown>>,
+  reader: EnvelopeReader,
   codec: CustomCodec<unknown>,
   mode: string,
-): { messages: Array<Message<unknown>>; malformed: number } {
+): { messages: Array<Message<unknown>>; malformed: number; gaps: number } {
   let malformed = 0;
-  const messages = received.flatMap((message) => {
+  let gaps = 0;
+  const messages = reader.messages().flatMap((message) => {
     try {
       if (!message.malformed) message.value = codec.decode(message.value as Uint8Array);
       return message;
     } catch (cause) {
+      if (reader.markers.has(message)) {
+        if (mode === "PERMISSIVE") return { ...message, value: undefined };
+        gaps++;
+        return [];
+      }
       const text = `Message ${message.sequence} on ${quote(message.subject)} cannot be read by the custom codec: ${messageOf(cause)}`;
       if (mode === "FAILFAST") throw new BridgeError("MALFORMED_PAYLOAD", text, { cause });
       malformed++;
       return mode === "PERMISSIVE" ? asMalformed(message, text) : [];
     }
   });
-  return { messages, malformed };
+  return { messages, malformed, gaps };
 }

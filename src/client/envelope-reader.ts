@@ -4,6 +4,7 @@ import type { Layout } from "../codec/layout.js";
 import { nameFields } from "../codec/payload.js";
 import { NANOS_PER_SECOND } from "../parsing/time.js";
 import { ByteReader } from "../protocol/byte-reader.js";
+import { textOf } from "../protocol/exact-text.js";
 import { ENVELOPE, HEADER, JETSTREAM, RECORD, RESPONSE, TIMESTAMP, VALUE } from "../protocol/tags.js";
 import type { Message } from "./types.js";
 
@@ -28,6 +29,8 @@ export function skimResponse(response: Buffer): { count: number; rest: Buffer } 
 
 /** Reads a response's envelopes straight into the SDK's messages. Payloads are views of the response. */
 export class EnvelopeReader extends ByteReader {
+  /** Those of the messages read that stand for a deletion. */
+  readonly markers = new Set<Message<unknown>>();
   private origin: { start: number; end: number; value: Origin } | undefined;
   private second = { seconds: -1, nanos: 0n };
 
@@ -58,6 +61,7 @@ export class EnvelopeReader extends ByteReader {
     };
     let headers: Map<string, string[]> | undefined;
     let error: string | undefined;
+    let marker = false;
     for (const end = this.fieldEnd(); this.at < end; ) {
       const tag = this.varint();
       if (tag === ENVELOPE.subject) message.subject = this.string();
@@ -69,8 +73,11 @@ export class EnvelopeReader extends ByteReader {
       else if (tag === ENVELOPE.headers) headers = this.header(headers ?? new Map());
       else if (tag === ENVELOPE.amqp) message.amqp = fromBinary(AmqpMetadataSchema, this.bytes());
       else if (tag === ENVELOPE.error) error = this.string();
+      else if (tag === ENVELOPE.rawSubject) message.subject = textOf(this.bytes());
+      else if (tag === ENVELOPE.marker) marker = this.varint() !== 0;
       else this.skip(tag);
     }
+    if (marker) this.markers.add(message);
     if (headers) message.headers = Object.fromEntries(headers);
     return error === undefined ? message : asMalformed(message, error);
   }
@@ -124,6 +131,8 @@ export class EnvelopeReader extends ByteReader {
       const tag = this.varint();
       if (tag === HEADER.name) name = this.string();
       else if (tag === HEADER.value) value = this.string();
+      else if (tag === HEADER.rawName) name = textOf(this.bytes());
+      else if (tag === HEADER.rawValue) value = textOf(this.bytes());
       else this.skip(tag);
     }
     if (!headers.get(name)?.push(value)) headers.set(name, [value]);

@@ -23,10 +23,16 @@ const SOURCE = {
 } as const;
 
 export const OPTION_NAMES = {
-  connect: { token: true, tls: true, retryTimeout: true } satisfies Names<ConnectOptions>,
+  connect: { token: true, tls: true, retryTimeout: true, onWarning: true } satisfies Names<ConnectOptions>,
   streams: BROKER,
   read: { ...SOURCE, to: true } satisfies Names<ReadOptions>,
-  publish: { ...COMMON, address: true, createStream: true, onProgress: true } satisfies Names<PublishOptions>,
+  publish: {
+    ...COMMON,
+    address: true,
+    createStream: true,
+    controlHeaders: true,
+    onProgress: true,
+  } satisfies Names<PublishOptions>,
   subscribe: {
     ...SOURCE,
     durable: true,

@@ -16,6 +16,8 @@ export interface ConnectOptions {
   tls?: boolean | { ca?: string | Uint8Array; cert?: string | Uint8Array; key?: string | Uint8Array };
   /** How long a call that was working waits out an outage. Default 30 s. One that never worked fails in 3 s. */
   retryTimeout?: Duration;
+  /** Hears of duplicates, interruptions and likely mistakes. Default: `process.emitWarning`. */
+  onWarning?: (text: string) => void;
 }
 
 export interface CallOptions {
@@ -94,6 +96,11 @@ export interface PublishOptions<C extends Codec = Codec> extends BrokerOptions, 
   subjects?: string | readonly string[];
   /** Create the stream, on these subjects, if it is missing. */
   createStream?: string | readonly string[];
+  /**
+   * Headers that NATS acts on, such as Nats-Msg-Id and Nats-Rollup. By default they are dropped from
+   * a message that has a `sequence`, because it came from a read, and kept on others.
+   */
+  controlHeaders?: "keep" | "drop";
   /** Called with the number of messages confirmed so far. */
   onProgress?: (confirmed: number) => void;
 }

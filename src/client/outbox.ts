@@ -3,6 +3,7 @@ import { createEncoder } from "../codec/payload.js";
 import { refuse } from "../codec/scalar.js";
 import { ByteWriter } from "../protocol/byte-writer.js";
 import { BridgeError, messageOf } from "../protocol/error.js";
+import { bytesOf, isWellFormed, textOf } from "../protocol/exact-text.js";
 import { HEADER, OUTGOING, PUBLISH_BATCH, PUBLISH_STEP } from "../protocol/tags.js";
 import type { Codec, OutgoingMessage } from "./types.js";
 
@@ -40,10 +41,11 @@ export class Outbox {
         "The message has both a subject and a key. They mean the same: give one.",
       );
     }
-    if (subject !== undefined && typeof subject !== "string") refuse(subject, "a subject", "text");
-    if (id !== undefined && typeof id !== "string") refuse(id, "an id", "text");
+    if (subject !== undefined && !isText(subject)) refuse(subject, "a subject", "well-formed text");
+    if (id !== undefined && !isText(id)) refuse(id, "an id", "well-formed text");
+    const inherited = message.sequence !== undefined;
     const payload = this.encode(message.value);
-    const headers = message.headers ? headerLines(message.headers) : [];
+    const headers = message.headers ? headerLines(message.headers, inherited) : [];
     const text = headers.reduce(
       (sum, [name, value]) => sum + name.length + value.length + 8,
       (subject?.length ?? 0) + (id?.length ?? 0),
@@ -56,10 +58,12 @@ export class Outbox {
     for (const [name, value] of headers) {
       const header = out.begin(OUTGOING.headers);
       out.string(HEADER.name, name);
-      out.string(HEADER.value, value);
+      if (isWellFormed(value)) out.string(HEADER.value, value);
+      else out.delimited(HEADER.rawValue, bytesOf(value));
       out.end(header);
     }
     if (id) out.string(OUTGOING.id, id);
+    if (inherited && headers.length > 0) out.varint(OUTGOING.inherited, 1);
     out.end(start);
   }
 
@@ -73,13 +77,20 @@ export class Outbox {
   }
 }
 
-function headerLines(headers: NonNullable<OutgoingMessage["headers"]>): Array<[string, string]> {
+function isText(value: unknown): value is string {
+  return typeof value === "string" && isWellFormed(value);
+}
+
+/** A value that was read may stand for bytes that are not UTF-8, and goes back as those bytes. */
+function headerLines(headers: NonNullable<OutgoingMessage["headers"]>, inherited: boolean): Array<[string, string]> {
+  const fits = (value: unknown): boolean =>
+    isText(value) || (inherited && typeof value === "string" && textOf(bytesOf(value)) === value);
   return Object.entries(headers).flatMap(([name, values]) =>
     [values]
       .flat()
       .map((value): [string, string] => [
         name,
-        typeof value === "string" ? value : refuse(value, "a header value", "text"),
+        fits(value) ? value : refuse(value, "a header value", "well-formed text"),
       ]),
   );
 }

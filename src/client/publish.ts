@@ -68,6 +68,13 @@ class Publication {
     try {
       while (!(await this.attempt()));
       if (this.inputEnd && "error" in this.inputEnd) throw this.inputEnd.error;
+      const { published, duplicates } = this.result;
+      if (duplicates > 0) {
+        this.transport.warn(
+          `${duplicates} of ${published} messages were not stored, because the stream already had one with the same id. ` +
+            "That is as it should be after a retry. Otherwise, give different messages different ids.",
+        );
+      }
       return this.result;
     } catch (error) {
       throw error instanceof BridgeError ? blame(error, { confirmed: this.confirmed }) : error;

@@ -15,13 +15,14 @@ export async function* read(transport: Transport, options: ReadOptions): AsyncGe
   const { seek, read: method } = ReadService.method;
   const source = toSource(options);
   const decoding = toDecoding(options);
-  const toBatch = createBatchReader(options, () => Promise.resolve(true));
+  const toBatch = createBatchReader(options, transport.warn, () => Promise.resolve(true));
   const from = options.resume === undefined ? toPosition(options.from) : undefined;
   const range = await transport.unary(
     seek,
     { source, start: from, end: toPosition(options.to ?? "latest") },
     { signal: options.signal },
   );
+  for (const warning of range.warnings) transport.warn(warning);
   let start: Cursor | undefined = options.resume === undefined ? range.start : parseCursor(options.resume);
   const { signal, done } = transport.scope(options.signal);
   const route = transport.route(signal);

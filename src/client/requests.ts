@@ -2,7 +2,7 @@ import type { MessageInitShape } from "@bufbuild/protobuf";
 import { durationFromMs, timestampFromDate } from "@bufbuild/protobuf/wkt";
 import { type ConnectionSchema, Storage } from "../../gen/natsbridge/v1/broker_pb.js";
 import { Compression } from "../../gen/natsbridge/v1/codec_pb.js";
-import type { PublishSetupSchema } from "../../gen/natsbridge/v1/publish_pb.js";
+import { ControlHeaders, type PublishSetupSchema } from "../../gen/natsbridge/v1/publish_pb.js";
 import { type DecodingSchema, MalformedMode } from "../../gen/natsbridge/v1/read_pb.js";
 import { AmqpFormat, DurableMode, type PositionSchema, type SourceSchema } from "../../gen/natsbridge/v1/source_pb.js";
 import { parseChoice, parseDuration, parseList } from "../parsing/quantity.js";
@@ -17,6 +17,7 @@ const MODES = {
 };
 const STORAGES = { file: Storage.FILE, memory: Storage.MEMORY };
 const DURABLE_MODES = { create: DurableMode.UNSPECIFIED, bind: DurableMode.BIND, update: DurableMode.UPDATE };
+const CONTROL_HEADERS = { keep: ControlHeaders.KEEP, drop: ControlHeaders.DROP };
 const AMQP_FORMATS = { body: AmqpFormat.UNSPECIFIED, json: AmqpFormat.JSON };
 
 export function toSource(options: SubscribeOptions): MessageInitShape<typeof SourceSchema> {
@@ -49,22 +50,32 @@ export function toSource(options: SubscribeOptions): MessageInitShape<typeof Sou
 
 export function toDecoding(options: SubscribeOptions): MessageInitShape<typeof DecodingSchema> {
   const { codec, compression, allowTrailingBytes, mode } = options;
+  const malformed = choose("mode", mode, MODES);
   return {
     codec: {
       layout: typeof codec === "string" ? { case: "text", value: codec } : undefined,
       compression: choose("compression", compression, COMPRESSIONS),
       allowTrailingBytes,
     },
-    malformed: choose("mode", mode, MODES),
+    malformed,
+    keepMarkers: malformed === MalformedMode.KEEP,
   };
 }
 
 /** The SDK encodes values itself, so the bridge is left only the compression. */
 export function toPublishSetup(options: PublishOptions): MessageInitShape<typeof PublishSetupSchema> {
   const { stream, address, subjects = [], compression, createStream } = options;
+  const controlHeaders = choose("controlHeaders", options.controlHeaders, CONTROL_HEADERS);
   const streamSetup = createStream ? { create: true, subjects: toList(createStream) } : undefined;
   return {
-    sink: { connection: toConnection(options, address), stream, address, streamSetup, subjectRules: [subjects].flat() },
+    sink: {
+      connection: toConnection(options, address),
+      stream,
+      address,
+      streamSetup,
+      subjectRules: [subjects].flat(),
+      controlHeaders,
+    },
     codec: { compression: choose("compression", compression, COMPRESSIONS) },
   };
 }

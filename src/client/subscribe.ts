@@ -32,7 +32,7 @@ export async function* subscribe(
   let cursor: Cursor | undefined = options.resume === undefined ? undefined : parseCursor(options.resume);
   let ready = false;
   const committer = new Committer(transport, (error) => caller.abort(error));
-  const toBatch = createBatchReader(options, (at) => committer.commit(at));
+  const toBatch = createBatchReader(options, transport.warn, (at) => committer.commit(at));
   const caller = transport.scope(options.signal);
   // Cancelling the call hands the queue back, so an abort first lets pending commits land.
   const call = transport.scope(undefined);

@@ -19,7 +19,7 @@ import {
 import { BRIDGE_SCHEMES, formatAddress, parseAddress } from "../parsing/address.js";
 import { BridgeError, messageOf } from "../protocol/error.js";
 import { asBuffer, methodPath, serialize } from "../protocol/method.js";
-import { fromStatus } from "../protocol/status.js";
+import { fromStatus, LATE_FAILURE_HEADER, withLateFailure } from "../protocol/status.js";
 import { ignore, onAbort } from "../protocol/waiting.js";
 import type { ConnectOptions } from "./options.js";
 import { toMs } from "./requests.js";
@@ -51,6 +51,7 @@ export interface Exchange {
 
 /** The channels to a bridge's replicas. */
 export class Transport {
+  readonly warn: (text: string) => void;
   private readonly replicas: { addresses: string[]; preferred: number };
   private readonly clients = new Map<string, Client>();
   private readonly credentials: ChannelCredentials;
@@ -58,13 +59,15 @@ export class Transport {
   private readonly retryTimeoutMs: number;
   private readonly closed = new AbortController();
 
-  constructor(addresses: readonly string[], { token, tls, retryTimeout = 30_000 }: ConnectOptions) {
+  constructor(addresses: readonly string[], { token, tls, retryTimeout = 30_000, onWarning }: ConnectOptions) {
     const parsed = addresses.map((address) => parseAddress(address, BRIDGE_SCHEMES));
     if (parsed.length === 0) throw new BridgeError("INVALID_OPTION", 'Name a bridge, as in "localhost:50051".');
     if (token !== undefined && !/^[!-~]+$/.test(token.trim())) {
       throw new BridgeError("INVALID_OPTION", "A token is printable ASCII without spaces. Check how it was copied.");
     }
     if (token) this.metadata.set("authorization", `Bearer ${token.trim()}`);
+    this.metadata.set(LATE_FAILURE_HEADER, "true");
+    this.warn = onWarning ?? ((text) => process.emitWarning(text, "BridgeWarning"));
     this.replicas = { addresses: parsed.map(formatAddress), preferred: 0 };
     this.credentials = channelCredentials(tls || parsed.some(({ scheme }) => scheme === "grpcs" || scheme === "https"));
     this.retryTimeoutMs = toMs("retryTimeout", retryTimeout);
@@ -205,7 +208,7 @@ function watch(call: ClientDuplexStream<Buffer, Buffer>, address: string, signal
   });
   call.on("error", ignore).on("readable", () => wake());
   call.on("status", (final: StatusObject) => {
-    outcome = final;
+    outcome = withLateFailure(final);
     wake();
   });
   async function* responses(): AsyncIterable<Buffer> {

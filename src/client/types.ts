@@ -53,9 +53,10 @@ export type ValueOf<C extends Codec> = C extends { decode(payload: Uint8Array): 
       : ScalarOf<C>
     : never;
 
+/** In a subject or header, a byte that is not part of valid UTF-8 is the lone surrogate U+DC00 plus its value. */
 export interface Message<T = Uint8Array> {
   subject: string;
-  /** Undefined only for a malformed payload in PERMISSIVE mode. */
+  /** Undefined only in PERMISSIVE mode, for a malformed payload or a delete marker. */
   value: T;
   /** Each name's values, in order. */
   headers: Readonly<Record<string, readonly string[]>>;
@@ -76,10 +77,12 @@ export interface Batch<T = Uint8Array> {
   readonly messages: ReadonlyArray<Message<T>>;
   /** Just after this batch. Store it and pass it as `resume` to go on from here. */
   readonly cursor: string;
-  /** Messages gone for good, with `failOnDataLoss: false`. */
+  /** Messages gone for good. Unless `failOnDataLoss` is false, most such losses are errors instead. */
   readonly lost: number;
-  /** Sequences deleted from the middle of the stream. */
+  /** Sequences deleted from the middle of the stream, and delete markers that the codec cannot read. */
   readonly gaps: number;
+  /** Times that messages may have been missed, in a number that cannot be known. */
+  readonly interruptions: number;
   /** Payloads that the codec could not read. */
   readonly malformed: number;
   /**
@@ -98,6 +101,8 @@ export interface OutgoingMessage<T = Uint8Array> {
   headers?: Readonly<Record<string, string | readonly string[]>>;
   /** A stream drops a repeat of an id within its duplicate window. */
   id?: string;
+  /** Says that the message came from a read, so that its control headers do not act again. */
+  sequence?: bigint | number | string;
 }
 
 export interface PublishResult {

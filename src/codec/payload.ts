@@ -30,11 +30,20 @@ export function createDecoder(layout: Layout, allowTrailingBytes = false): (payl
   };
 }
 
-/** A record is given as an array in field order, or as an object with exactly its fields. */
-export function createEncoder(layout: Layout): (value: unknown) => Uint8Array {
+/**
+ * A record is given as an object with exactly its fields, or as an array. An array is in the order
+ * of `arrayNames` if those are the fields' names, and otherwise in the order of the fields.
+ */
+export function createEncoder(layout: Layout, arrayNames: readonly string[] = []): (value: unknown) => Uint8Array {
   if (typeof layout === "string") return SCALARS[layout].encode;
-  return (record) =>
-    Buffer.concat(fieldValues(layout, record).map((value, index) => encodeField(layout[index], value)));
+  const names = arrayNames.map((name) => name.toLowerCase());
+  const places = layout.map(({ name }) => names.indexOf(name.toLowerCase()));
+  const byName = names.length === layout.length && !places.includes(-1);
+  return (record) => {
+    const values = fieldValues(layout, record);
+    const moved = byName && Array.isArray(record);
+    return Buffer.concat(layout.map((field, index) => encodeField(field, values[moved ? places[index] : index])));
+  };
 }
 
 /** A record as an object. */

@@ -1,6 +1,7 @@
 import { isUtf8 } from "node:buffer";
 import { inspect } from "node:util";
 import { BridgeError, quote } from "../protocol/error.js";
+import { isWellFormed } from "../protocol/exact-text.js";
 import { asBuffer } from "../protocol/method.js";
 import type { TypeName } from "./layout.js";
 
@@ -14,8 +15,6 @@ export interface ScalarCodec {
   encode(value: unknown): Uint8Array;
 }
 
-const LONE_SURROGATE = /\p{Surrogate}/u;
-
 export const SCALARS: Readonly<Record<TypeName, ScalarCodec>> = {
   bytes: {
     decode: (bytes, offset) => bytes.subarray(offset),
@@ -27,7 +26,7 @@ export const SCALARS: Readonly<Record<TypeName, ScalarCodec>> = {
       throw new BridgeError("MALFORMED_PAYLOAD", "the text is not valid UTF-8");
     },
     encode(value) {
-      if (typeof value === "string" && !LONE_SURROGATE.test(value)) return Buffer.from(value);
+      if (typeof value === "string" && isWellFormed(value)) return Buffer.from(value);
       return refuse(value, "string", "well-formed text");
     },
   },

@@ -13,6 +13,8 @@ export interface ReconnectorOptions<L extends Link> {
    * abort it with a BridgeError to report any other failure.
    */
   attach(link: L, attachment: AbortController): Promise<void>;
+  /** Hears of each outage as it begins. */
+  detached(): void;
   /** Gets a failure that trying again will not cure. */
   fail(error: BridgeError): void;
 }
@@ -64,11 +66,13 @@ export class Reconnector<L extends Link> {
   }
 
   private async recover(cause: BridgeError): Promise<void> {
-    const { target, log, fail } = this.options;
+    const { target, log, detached, fail } = this.options;
     const { signal } = this.stopped;
     this.state = undefined;
     this.outage = cause;
-    if (!signal.aborted) log.warn({ broker: target.label, cause: cause.message }, "A queue lost its broker");
+    if (signal.aborted) return;
+    log.warn({ broker: target.label, cause: cause.message }, "A queue lost its broker");
+    detached();
     while (!signal.aborted && !this.attached) {
       if (!this.outage.retryable) return fail(this.outage);
       await pause(target.reconnectWaitMs, signal).catch(ignore);

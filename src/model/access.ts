@@ -1,6 +1,6 @@
 import { BridgeError, quote } from "../protocol/error.js";
+import { textOf } from "../protocol/exact-text.js";
 import { createMatcher, intersectAll } from "../subjects/filter.js";
-import { textOf } from "./message.js";
 
 export type Action = "read" | "publish";
 
@@ -63,6 +63,16 @@ export class Access {
     if (!this.grant.subjects && this.suspect[subject[0]] === 0) return true;
     const text = textOf(subject);
     return this.granted(text) && !this.isReserved(text);
+  }
+
+  /** Why `shows` is false. It does not name a subject that the caller may not know of. */
+  refusal(subject: Uint8Array): BridgeError {
+    const text = textOf(subject);
+    if (this.granted(text)) return reservedError(text);
+    return new BridgeError(
+      "FORBIDDEN",
+      `The source holds messages outside this token's subjects, ${this.grant.subjects?.join(", ")}. Name subjects within those.`,
+    );
   }
 
   private isReserved(subject: string): boolean {

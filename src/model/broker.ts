@@ -75,6 +75,8 @@ export interface SinkKind {
   readonly routesBySubject: boolean;
   /** The header that stands for a message's id, if the broker has one. */
   readonly idHeader?: string;
+  /** Whether the broker acts on a header when a message is published. */
+  isControlHeader?(name: string): boolean;
   /** Validates and authorises its fields, before anything reaches the broker. */
   check(sink: Sink, call: Call): void;
   open(sink: Sink, call: Call): Promise<Publisher>;

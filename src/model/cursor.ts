@@ -15,9 +15,9 @@ export interface LogCursor {
   created: bigint;
   anchor: Anchor | undefined;
   /**
-   * Stands for "the oldest message", on a stream whose limits remove messages all the time. What
-   * they remove before the first read is counted, but fails nothing: a reader that started a
-   * moment later would not have had it either.
+   * Stands for "the oldest message", on a stream whose limits remove messages all the time or on an
+   * empty mirror. What is gone before the first read fails nothing: a reader that started a moment
+   * later would not have had it either.
    */
   floating: boolean;
 }

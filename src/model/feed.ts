@@ -1,6 +1,7 @@
 import type { Place } from "../parsing/position.js";
 import type { BridgeError } from "../protocol/error.js";
 import type { Message } from "./message.js";
+import type { Losses } from "./source.js";
 
 /** What a queue charges for each message beyond its bytes: the objects that hold it. */
 export const MESSAGE_OVERHEAD_BYTES = 512;
@@ -15,6 +16,8 @@ export interface QueueInput<R> {
   put(message: Message, receipt: R): void;
   /** Takes a message that nobody asked for if it fits, or else counts it as dropped. */
   offer(message: Message, receipt: R): void;
+  /** Tells the reader of messages that never reached the queue. */
+  missed(losses: Losses): void;
   /** Reports a failure that will not pass. */
   fail(error: BridgeError): void;
 }
@@ -41,6 +44,6 @@ export interface FeedPlan<R = unknown> {
   readonly label: string;
   /** Whether the broker delivers a message again when it is not acknowledged. */
   readonly redelivers: boolean;
-  check(): Promise<void>;
+  check(start: Place | undefined): Promise<void>;
   open(input: QueueInput<R>, position: Place | undefined): Promise<Feed<R>>;
 }

@@ -1,3 +1,4 @@
+/** As `textOf` gives them, so that no byte is lost. */
 export interface HeaderLine {
   name: string;
   value: string;
@@ -27,8 +28,9 @@ export interface Caveat {
   /**
    * "defect": the broker's own encoding could not be read, and the payload is all that arrived.
    * "text": the payload is text made from a typed body, which binary codecs must not read.
+   * "marker": there is no payload, because the message stands for a deletion.
    */
-  kind: "defect" | "text";
+  kind: "defect" | "text" | "marker";
   /** Worded to follow the name of the message. */
   cause: string;
 }
@@ -47,11 +49,4 @@ export function received(parts: Pick<Message, "subject" | "payload" | "headers">
     metadata: parts.metadata,
     caveat: parts.caveat,
   };
-}
-
-const utf8 = new TextDecoder("utf-8", { ignoreBOM: true });
-
-/** Brokers pass any bytes as a subject or header; those that are not UTF-8 become U+FFFD. */
-export function textOf(bytes: Uint8Array): string {
-  return utf8.decode(bytes);
 }

@@ -13,6 +13,7 @@ export interface Range {
 export interface Losses {
   lost?: number;
   gaps?: number;
+  interruptions?: number;
   queueGone?: boolean;
 }
 
@@ -23,6 +24,12 @@ export interface Batch {
   losses: Losses;
   /** Lets a batch be sent in pieces. */
   cursorAfter(message: Message): Cursor;
+}
+
+export interface Seek {
+  start: Cursor;
+  end?: Cursor;
+  warnings?: string[];
 }
 
 export interface AdvanceTerms {
@@ -39,6 +46,7 @@ export interface Advance {
   end: Cursor;
   lag: number;
   until?: Cursor;
+  losses?: Losses;
 }
 
 export interface SubscribeTerms {
@@ -54,8 +62,8 @@ export interface SubscribeTerms {
 /** A log or a queue, for the length of one call. read.proto states what each step promises. */
 export interface Source {
   /** Fails if the source cannot be read. Creates nothing. */
-  check(): Promise<void>;
-  seek(start: Place | undefined, end: Place | undefined): Promise<{ start: Cursor; end?: Cursor }>;
+  check(start: Place | undefined): Promise<void>;
+  seek(start: Place | undefined, end: Place | undefined): Promise<Seek>;
   advance(start: Cursor, terms: AdvanceTerms): Promise<Advance>;
   split(range: Range, hints: SplitHints): Promise<{ splits: Range[]; losses: Losses }>;
   read(range: Range): AsyncIterable<Batch>;

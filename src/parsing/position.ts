@@ -1,11 +1,22 @@
 import { Landmark, type Position } from "../../gen/natsbridge/v1/source_pb.js";
 import { BridgeError, quote } from "../protocol/error.js";
 import { tryParseDuration } from "./quantity.js";
-import { toNanos, tryParseTime } from "./time.js";
+import { formatTime, toNanos, tryParseTime } from "./time.js";
 
 /** A Position with its text read and its age turned into a time. */
 export type Place =
-  { kind: "earliest" | "latest" | "last" } | { kind: "sequence"; sequence: number } | { kind: "time"; nanos: bigint };
+  | { kind: "earliest" | "latest" | "last" }
+  | {
+      kind: "sequence";
+      sequence: number;
+      /** The time that the number would be as a count from 1970, if that is a likely one. */
+      asTime?: string;
+    }
+  | { kind: "time"; nanos: bigint };
+
+/** Seconds to nanoseconds, and the years 2001 to 2286, in which a count of seconds has ten digits. */
+const EPOCH_UNITS = [1_000_000_000n, 1_000_000n, 1000n, 1n];
+const LIKELY = { from: 10n ** 18n, to: 10n ** 19n };
 
 const LANDMARKS = new Map<Landmark, Place>([
   [Landmark.EARLIEST, { kind: "earliest" }],
@@ -45,7 +56,13 @@ function atSequence(sequence: bigint): Place {
   if (sequence < 1n) {
     throw new BridgeError("INVALID_POSITION", "Sequences start at 1. Use 1 or earliest, not 0.");
   }
-  return { kind: "sequence", sequence: Math.min(Number(sequence), Number.MAX_SAFE_INTEGER) };
+  const place = { kind: "sequence", sequence: Math.min(Number(sequence), Number.MAX_SAFE_INTEGER) } as const;
+  const nanos = EPOCH_UNITS.map((unit) => sequence * unit).find((time) => time >= LIKELY.from && time < LIKELY.to);
+  return nanos ? { ...place, asTime: formatTime(nanos).replace(/\.?0*Z$/, "Z") } : place;
+}
+
+export function timeHint(asTime: string): string {
+  return `A bare number is a sequence. If it counts from 1970, write the time as ${asTime}.`;
 }
 
 function atAge(nanos: bigint): Place {

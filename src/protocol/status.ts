@@ -3,9 +3,13 @@ import { BinaryReader, BinaryWriter, WireType } from "@bufbuild/protobuf/wire";
 import { AnySchema, anyPack, anyUnpack } from "@bufbuild/protobuf/wkt";
 import { Metadata, type StatusObject, status } from "@grpc/grpc-js";
 import { type ErrorDetail, ErrorDetailSchema, ErrorReason } from "../../gen/natsbridge/v1/error_pb.js";
+import { ByteReader } from "./byte-reader.js";
 import { BridgeError, type Reason } from "./error.js";
 
 const DETAILS_TRAILER = "grpc-status-details-bin";
+/** error.proto explains these two. */
+export const LATE_FAILURE_HEADER = "natsbridge-late-failure";
+const LATE_FAILURE_TRAILER = "natsbridge-failure-bin";
 /** Field numbers of google.rpc.Status, which this module does not otherwise need. */
 const STATUS_FIELD = { code: 1, message: 2, details: 3 };
 /** Trailers travel as headers, which clients cap at 8 KiB. */
@@ -57,6 +61,24 @@ export function toStatus(error: BridgeError): StatusObject {
   writer.bytes(toBinary(AnySchema, anyPack(ErrorDetailSchema, detail)));
   const metadata = new Metadata();
   metadata.set(DETAILS_TRAILER, Buffer.from(writer.finish()));
+  return { code, details, metadata };
+}
+
+/** The trailers of a call that ends with OK, so that its client first gets every response. */
+export function toLateFailure(error: BridgeError): Metadata {
+  const trailers = new Metadata();
+  trailers.set(LATE_FAILURE_TRAILER, toStatus(error).metadata.get(DETAILS_TRAILER)[0]);
+  return trailers;
+}
+
+/** How a call really ended. */
+export function withLateFailure(outcome: StatusObject): StatusObject {
+  const bytes = outcome.metadata?.get(LATE_FAILURE_TRAILER)[0];
+  if (!(bytes instanceof Uint8Array)) return outcome;
+  const reader = new ByteReader(bytes);
+  const [, code, , details] = [reader.varint(), reader.varint(), reader.varint(), reader.string()];
+  const metadata = new Metadata();
+  metadata.set(DETAILS_TRAILER, bytes);
   return { code, details, metadata };
 }
 

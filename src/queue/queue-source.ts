@@ -34,8 +34,8 @@ export class QueueSource implements Source {
     private readonly tolerateLoss: boolean,
   ) {}
 
-  check(): Promise<void> {
-    return this.plan.check();
+  check(start: Place | undefined): Promise<void> {
+    return this.plan.check(start);
   }
 
   async seek(start: Place | undefined, end: Place | undefined): Promise<{ start: Cursor }> {
@@ -59,6 +59,7 @@ export class QueueSource implements Source {
       end: queue.cursor(end),
       lag: queue.buffer.countBetween(end, Infinity) + queue.lag,
       until: terms.until ? queue.cursor(horizon) : undefined,
+      losses: queue.tell(),
     };
   }
 
@@ -106,9 +107,13 @@ export class QueueSource implements Source {
     for (let left = terms.remaining(); left > 0; left = terms.remaining()) {
       const ready = (): boolean => {
         queue.demand(batchSize * 4, next + Math.min(left, allowance(next)));
-        return queue.failure !== undefined || (buffer.tail > next && allowance(next) > 0);
+        return queue.failure !== undefined || queue.untold !== undefined || (buffer.tail > next && allowance(next) > 0);
       };
       await activity.until(ready, Infinity, this.call.signal);
+      if (queue.untold) {
+        yield emptyBatch(queue.cursor(next), queue.tell());
+        continue;
+      }
       const messages = Math.min(batchSize, left, allowance(next));
       const batch = batchOf(queue, next, await this.nextEnd(queue, next, { end: Infinity, messages, bytes: Infinity }));
       next = batch.end.next;

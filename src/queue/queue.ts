@@ -2,6 +2,7 @@ import { randomBytes } from "node:crypto";
 import type { QueueCursor } from "../model/cursor.js";
 import { type Feed, type FeedPlan, MESSAGE_OVERHEAD_BYTES, type QueueInput } from "../model/feed.js";
 import type { Message } from "../model/message.js";
+import type { Losses } from "../model/source.js";
 import type { Place } from "../parsing/position.js";
 import { BridgeError } from "../protocol/error.js";
 import { ignore, Wakeup } from "../protocol/waiting.js";
@@ -28,6 +29,8 @@ export class Queue<R = unknown> implements QueueInput<R> {
   planned = 1;
   /** Set once the queue is closed, or its feed has failed for good. */
   failure: BridgeError | undefined;
+  /** Losses outside any range, of which no reader has been told yet. */
+  untold: Required<Omit<Losses, "queueGone">> | undefined;
   private feed: Feed<R> | undefined;
   /** Unplanned messages to keep at hand. A small number leaves the rest to other readers. */
   private readAhead = 0;
@@ -177,6 +180,21 @@ export class Queue<R = unknown> implements QueueInput<R> {
     this.buffer.skip();
     this.options.onDrop();
     this.announce();
+  }
+
+  missed({ lost = 0, gaps = 0, interruptions = 0 }: Losses): void {
+    this.untold ??= { lost: 0, gaps: 0, interruptions: 0 };
+    this.untold.lost += lost;
+    this.untold.gaps += gaps;
+    this.untold.interruptions += interruptions;
+    this.activity.notify();
+  }
+
+  /** What was missed since this was last called. */
+  tell(): Losses | undefined {
+    const { untold } = this;
+    this.untold = undefined;
+    return untold;
   }
 
   fail(error: BridgeError): void {

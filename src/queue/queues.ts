@@ -102,7 +102,8 @@ export class Queues {
     if (!successor) {
       const forget = (): void => void (this.successors.get(key) === successor && this.successors.delete(key));
       successor = this.create(plan, position, call, forget);
-      successor.catch(forget);
+      // Nobody took the broker's messages between the two queues.
+      successor.then((queue) => plan.redelivers || queue.missed({ interruptions: 1 }), forget);
       this.successors.set(key, successor);
     }
     const queue = await successor;

@@ -5,7 +5,7 @@ import type { Logger } from "pino";
 import type { Call } from "../model/call.js";
 import { asBridgeError, BridgeError } from "../protocol/error.js";
 import { methodPath, type Sendable, serialize } from "../protocol/method.js";
-import { toStatus } from "../protocol/status.js";
+import { LATE_FAILURE_HEADER, toLateFailure, toStatus } from "../protocol/status.js";
 import { onAbort } from "../protocol/waiting.js";
 import type { Gate } from "./gate.js";
 import type { Metrics } from "./metrics.js";
@@ -103,7 +103,9 @@ export class Adapter {
       }
       call.end();
     } catch (error) {
-      call.emit("error", toStatus(this.report(method, error)));
+      const failure = this.report(method, error);
+      if (call.metadata.get(LATE_FAILURE_HEADER).length > 0) call.end(toLateFailure(failure));
+      else call.emit("error", toStatus(failure));
     } finally {
       this.openStreams--;
       stopListening();

@@ -1,6 +1,6 @@
 import { SourceSchema, type Source as SourceSpec } from "../../gen/natsbridge/v1/source_pb.js";
 import type { Broker, SourceKind } from "../model/broker.js";
-import type { Place } from "../parsing/position.js";
+import { type Place, timeHint } from "../parsing/position.js";
 import { BridgeError, invalidOption } from "../protocol/error.js";
 
 /** The fields that any source may have. Narrowing is a hint, which a source is free to pass over. */
@@ -18,9 +18,11 @@ export function checkFields(spec: SourceSpec, kind: SourceKind, names: Broker["f
 }
 
 export function checkPlaces(places: ReadonlyArray<Place | undefined>, kind: SourceKind): void {
-  if (kind.hasPositions || places.every((place) => !place || place.kind === "latest")) return;
+  const stray = places.find((place) => place && place.kind !== "latest");
+  if (kind.hasPositions || !stray) return;
+  const hint = stray.kind === "sequence" && stray.asTime ? ` ${timeHint(stray.asTime)}` : "";
   throw new BridgeError(
     "INVALID_POSITION",
-    `There are no positions in ${kind.what}. Leave the position out, or read a stream.`,
+    `There are no positions in ${kind.what}. Leave the position out, or read a stream.${hint}`,
   );
 }

@@ -89,3 +89,8 @@ describe("codecs", () => {
     expect(() => inflate(compress(Buffer.from("cut short")).subarray(0, 8), 1024)).toThrow("not valid");
   });
 });
+
+test("an array's own names place its values if they are the record's, and otherwise its order does", () => {
+  const encoded = (names) => Buffer.from(createEncoder(parseLayout("a byte, b byte"), names)([1, 2])).toString("hex");
+  expect([["B", "a"], ["a", "b"], ["b", "other"], []].map(encoded)).toEqual(["0201", "0102", "0102", "0102"]);
+});

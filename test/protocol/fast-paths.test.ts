@@ -9,6 +9,7 @@ import { Outbox } from "../../src/client/outbox.js";
 import { createEncoder, nameFields } from "../../src/codec/payload.js";
 import { unwrapValue } from "../../src/codec/value.js";
 import { toNanos } from "../../src/parsing/time.js";
+import { bytesOf, textOf } from "../../src/protocol/exact-text.js";
 import { EnvelopeWriter } from "../../src/server/read/envelope-writer.js";
 import { parseRequest } from "../../src/server/request.js";
 import { keepByteOrderMarks } from "../../src/server/text-encoding.js";
@@ -79,7 +80,23 @@ test("the fast writer, the generated code and the fast reader agree on every env
 test("a subject that is not UTF-8 still makes a valid envelope", () => {
   const writer = new EnvelopeWriter("bytes", []);
   writer.write({ subject: Buffer.of(97, 0xff), sequence: 1, seconds: 0, nanos: 0 }, Buffer.of(), undefined);
-  expect(fromBinary(ReadResponseSchema, writer.out.bytes).messages[0].subject).toBe("a\ufffd");
+  expect(fromBinary(ReadResponseSchema, writer.out.bytes).messages[0]).toMatchObject({
+    subject: "a\ufffd",
+    rawSubject: Buffer.of(97, 0xff),
+  });
+});
+
+test("any bytes become text and those bytes again, and UTF-8 becomes its own text", () => {
+  const mixed = fc
+    .array(
+      fc.oneof(
+        bytes,
+        text.map((part) => Buffer.from(part)),
+      ),
+    )
+    .map((parts) => Buffer.concat(parts).subarray(0, 300));
+  fc.assert(fc.property(mixed, (given) => void expect(bytesOf(textOf(given))).toEqual(given)));
+  fc.assert(fc.property(text, (given) => void expect(textOf(Buffer.from(`${given}\ufffd`))).toBe(`${given}\ufffd`)));
 });
 
 test("Read and Subscribe responses have the same fields, so one writer serves both", () => {

@@ -2,7 +2,7 @@ import { setMaxListeners } from "node:events";
 import { readFileSync } from "node:fs";
 import { fromBinary } from "@bufbuild/protobuf";
 import { headers as natsHeaders } from "nats";
-import { afterAll, beforeAll, expect } from "vitest";
+import { afterAll, beforeAll, expect, onTestFinished } from "vitest";
 import { BridgeProcess } from "../../scripts/rig/bridge.js";
 import { Child } from "../../scripts/rig/child.js";
 import { NatsServer } from "../../scripts/rig/nats.js";
@@ -42,6 +42,18 @@ class System {
     await this.nc?.close();
     await this.bridge?.child.kill();
     await this.nats?.child.kill();
+  }
+
+  /** Another bridge in front of the same server, with its clients. It ends with the test. */
+  async replica(...flags) {
+    const bridge = await BridgeProcess.start(["--nats", this.nats.url, ...flags]);
+    const [sdk, rpc] = [connect(bridge.address), rawClient(bridge.address)];
+    onTestFinished(() => {
+      sdk.close();
+      rpc.close();
+      return bridge.child.kill();
+    });
+    return { bridge, sdk, rpc };
   }
 
   /** A new stream named S1, S2…, which takes the subjects under its own name. */

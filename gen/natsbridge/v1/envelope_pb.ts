@@ -16,7 +16,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file natsbridge/v1/envelope.proto.
  */
 export const file_natsbridge_v1_envelope: GenFile = /*@__PURE__*/
-  fileDesc("ChxuYXRzYnJpZGdlL3YxL2VudmVsb3BlLnByb3RvEg1uYXRzYnJpZGdlLnYxIrUCCghFbnZlbG9wZRIPCgdzdWJqZWN0GAEgASgJEi0KCXRpbWVzdGFtcBgCIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXASEAoIc2VxdWVuY2UYAyABKAQSEQoHcGF5bG9hZBgEIAEoDEgAEiUKBXZhbHVlGAUgASgLMhQubmF0c2JyaWRnZS52MS5WYWx1ZUgAEiYKB2hlYWRlcnMYBiADKAsyFS5uYXRzYnJpZGdlLnYxLkhlYWRlchIzCglqZXRzdHJlYW0YByABKAsyIC5uYXRzYnJpZGdlLnYxLkpldFN0cmVhbU1ldGFkYXRhEikKBGFtcXAYCCABKAsyGy5uYXRzYnJpZGdlLnYxLkFtcXBNZXRhZGF0YRINCgVlcnJvchgJIAEoCUIGCgRib2R5IiUKBkhlYWRlchIMCgRuYW1lGAEgASgJEg0KBXZhbHVlGAIgASgJIo4BChFKZXRTdHJlYW1NZXRhZGF0YRIOCgZzdHJlYW0YASABKAkSEAoIY29uc3VtZXIYAiABKAkSGQoRY29uc3VtZXJfc2VxdWVuY2UYAyABKAQSEgoKZGVsaXZlcmllcxgEIAEoBBIPCgdwZW5kaW5nGAUgASgEEhcKD3JlY2VpdmVkX21pbGxpcxgGIAEoBCrNAQoMRW52ZWxvcGVQYXJ0Eh0KGUVOVkVMT1BFX1BBUlRfVU5TUEVDSUZJRUQQABIZChVFTlZFTE9QRV9QQVJUX1NVQkpFQ1QQARIbChdFTlZFTE9QRV9QQVJUX1RJTUVTVEFNUBACEhYKEkVOVkVMT1BFX1BBUlRfQk9EWRADEhkKFUVOVkVMT1BFX1BBUlRfSEVBREVSUxAEEhsKF0VOVkVMT1BFX1BBUlRfSkVUU1RSRUFNEAUSFgoSRU5WRUxPUEVfUEFSVF9BTVFQEAZCFAoQaW8ubmF0c2JyaWRnZS52MVABYgZwcm90bzM", [file_google_protobuf_timestamp, file_natsbridge_v1_amqp, file_natsbridge_v1_codec]);
+  fileDesc("ChxuYXRzYnJpZGdlL3YxL2VudmVsb3BlLnByb3RvEg1uYXRzYnJpZGdlLnYxItoCCghFbnZlbG9wZRIPCgdzdWJqZWN0GAEgASgJEi0KCXRpbWVzdGFtcBgCIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXASEAoIc2VxdWVuY2UYAyABKAQSEQoHcGF5bG9hZBgEIAEoDEgAEiUKBXZhbHVlGAUgASgLMhQubmF0c2JyaWRnZS52MS5WYWx1ZUgAEiYKB2hlYWRlcnMYBiADKAsyFS5uYXRzYnJpZGdlLnYxLkhlYWRlchIzCglqZXRzdHJlYW0YByABKAsyIC5uYXRzYnJpZGdlLnYxLkpldFN0cmVhbU1ldGFkYXRhEikKBGFtcXAYCCABKAsyGy5uYXRzYnJpZGdlLnYxLkFtcXBNZXRhZGF0YRINCgVlcnJvchgJIAEoCRITCgtyYXdfc3ViamVjdBgKIAEoDBIOCgZtYXJrZXIYCyABKAhCBgoEYm9keSJKCgZIZWFkZXISDAoEbmFtZRgBIAEoCRINCgV2YWx1ZRgCIAEoCRIQCghyYXdfbmFtZRgDIAEoDBIRCglyYXdfdmFsdWUYBCABKAwijgEKEUpldFN0cmVhbU1ldGFkYXRhEg4KBnN0cmVhbRgBIAEoCRIQCghjb25zdW1lchgCIAEoCRIZChFjb25zdW1lcl9zZXF1ZW5jZRgDIAEoBBISCgpkZWxpdmVyaWVzGAQgASgEEg8KB3BlbmRpbmcYBSABKAQSFwoPcmVjZWl2ZWRfbWlsbGlzGAYgASgEKs0BCgxFbnZlbG9wZVBhcnQSHQoZRU5WRUxPUEVfUEFSVF9VTlNQRUNJRklFRBAAEhkKFUVOVkVMT1BFX1BBUlRfU1VCSkVDVBABEhsKF0VOVkVMT1BFX1BBUlRfVElNRVNUQU1QEAISFgoSRU5WRUxPUEVfUEFSVF9CT0RZEAMSGQoVRU5WRUxPUEVfUEFSVF9IRUFERVJTEAQSGwoXRU5WRUxPUEVfUEFSVF9KRVRTVFJFQU0QBRIWChJFTlZFTE9QRV9QQVJUX0FNUVAQBkIUChBpby5uYXRzYnJpZGdlLnYxUAFiBnByb3RvMw", [file_google_protobuf_timestamp, file_natsbridge_v1_amqp, file_natsbridge_v1_codec]);
 
 /**
  * One message, as read from a broker.
@@ -96,6 +96,21 @@ export type Envelope = Message<"natsbridge.v1.Envelope"> & {
    * @generated from field: string error = 9;
    */
   error: string;
+
+  /**
+   * The subject's bytes, if they are not UTF-8. `subject` then has U+FFFD in their place.
+   *
+   * @generated from field: bytes raw_subject = 10;
+   */
+  rawSubject: Uint8Array;
+
+  /**
+   * The message has no payload, and stands for the deletion of its subject or
+   * key. With Decoding.keep_markers, one that the codec cannot read has no body.
+   *
+   * @generated from field: bool marker = 11;
+   */
+  marker: boolean;
 };
 
 /**
@@ -120,6 +135,18 @@ export type Header = Message<"natsbridge.v1.Header"> & {
    * @generated from field: string value = 2;
    */
   value: string;
+
+  /**
+   * As Envelope.raw_subject. A publish takes `raw_value` in place of `value`.
+   *
+   * @generated from field: bytes raw_name = 3;
+   */
+  rawName: Uint8Array;
+
+  /**
+   * @generated from field: bytes raw_value = 4;
+   */
+  rawValue: Uint8Array;
 };
 
 /**

@@ -17,6 +17,11 @@ export const file_natsbridge_v1_error: GenFile = /*@__PURE__*/
  * details of a google.rpc.Status, in the trailer grpc-status-details-bin.
  * Match on the reason; the status message is for people and may change.
  *
+ * Some gRPC libraries drop the responses that are still unread when a failure
+ * arrives. Their clients send the header natsbridge-late-failure: a streaming
+ * call then always ends with OK, and the google.rpc.Status of a failure is in
+ * the trailer natsbridge-failure-bin.
+ *
  * @generated from message natsbridge.v1.ErrorDetail
  */
 export type ErrorDetail = Message<"natsbridge.v1.ErrorDetail"> & {

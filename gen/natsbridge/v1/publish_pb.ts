@@ -2,8 +2,8 @@
 // @generated from file natsbridge/v1/publish.proto (package natsbridge.v1, syntax proto3)
 /* eslint-disable */
 
-import type { GenFile, GenMessage, GenService } from "@bufbuild/protobuf/codegenv2";
-import { fileDesc, messageDesc, serviceDesc } from "@bufbuild/protobuf/codegenv2";
+import type { GenEnum, GenFile, GenMessage, GenService } from "@bufbuild/protobuf/codegenv2";
+import { enumDesc, fileDesc, messageDesc, serviceDesc } from "@bufbuild/protobuf/codegenv2";
 import type { Connection, StreamSetup } from "./broker_pb.js";
 import { file_natsbridge_v1_broker } from "./broker_pb.js";
 import type { Codec, Value } from "./codec_pb.js";
@@ -16,7 +16,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file natsbridge/v1/publish.proto.
  */
 export const file_natsbridge_v1_publish: GenFile = /*@__PURE__*/
-  fileDesc("ChtuYXRzYnJpZGdlL3YxL3B1Ymxpc2gucHJvdG8SDW5hdHNicmlkZ2UudjEinwEKBFNpbmsSLQoKY29ubmVjdGlvbhgBIAEoCzIZLm5hdHNicmlkZ2UudjEuQ29ubmVjdGlvbhIOCgZzdHJlYW0YAiABKAkSDwoHYWRkcmVzcxgDIAEoCRIVCg1zdWJqZWN0X3J1bGVzGAQgAygJEjAKDHN0cmVhbV9zZXR1cBgFIAEoCzIaLm5hdHNicmlkZ2UudjEuU3RyZWFtU2V0dXAiqQEKD091dGdvaW5nTWVzc2FnZRIUCgdzdWJqZWN0GAEgASgJSAGIAQESEQoHcGF5bG9hZBgCIAEoDEgAEiUKBXZhbHVlGAMgASgLMhQubmF0c2JyaWRnZS52MS5WYWx1ZUgAEiYKB2hlYWRlcnMYBCADKAsyFS5uYXRzYnJpZGdlLnYxLkhlYWRlchIKCgJpZBgFIAEoCUIGCgRib2R5QgoKCF9zdWJqZWN0IkcKB1JlY2VpcHQSEQoJcHVibGlzaGVkGAEgASgEEhIKCmR1cGxpY2F0ZXMYAiABKAQSFQoNbGFzdF9zZXF1ZW5jZRgDIAEoBCKKAQoOUHVibGlzaFJlcXVlc3QSIQoEc2luaxgBIAEoCzITLm5hdHNicmlkZ2UudjEuU2luaxIjCgVjb2RlYxgCIAEoCzIULm5hdHNicmlkZ2UudjEuQ29kZWMSMAoIbWVzc2FnZXMYAyADKAsyHi5uYXRzYnJpZGdlLnYxLk91dGdvaW5nTWVzc2FnZSI6Cg9QdWJsaXNoUmVzcG9uc2USJwoHcmVjZWlwdBgBIAEoCzIWLm5hdHNicmlkZ2UudjEuUmVjZWlwdCJ6ChRQdWJsaXNoU3RyZWFtUmVxdWVzdBIsCgVzZXR1cBgBIAEoCzIbLm5hdHNicmlkZ2UudjEuUHVibGlzaFNldHVwSAASLAoFYmF0Y2gYAiABKAsyGy5uYXRzYnJpZGdlLnYxLlB1Ymxpc2hCYXRjaEgAQgYKBHN0ZXAiVgoMUHVibGlzaFNldHVwEiEKBHNpbmsYASABKAsyEy5uYXRzYnJpZGdlLnYxLlNpbmsSIwoFY29kZWMYAiABKAsyFC5uYXRzYnJpZGdlLnYxLkNvZGVjIkAKDFB1Ymxpc2hCYXRjaBIwCghtZXNzYWdlcxgBIAMoCzIeLm5hdHNicmlkZ2UudjEuT3V0Z29pbmdNZXNzYWdlIkAKFVB1Ymxpc2hTdHJlYW1SZXNwb25zZRInCgdyZWNlaXB0GAEgASgLMhYubmF0c2JyaWRnZS52MS5SZWNlaXB0MroBCg5QdWJsaXNoU2VydmljZRJICgdQdWJsaXNoEh0ubmF0c2JyaWRnZS52MS5QdWJsaXNoUmVxdWVzdBoeLm5hdHNicmlkZ2UudjEuUHVibGlzaFJlc3BvbnNlEl4KDVB1Ymxpc2hTdHJlYW0SIy5uYXRzYnJpZGdlLnYxLlB1Ymxpc2hTdHJlYW1SZXF1ZXN0GiQubmF0c2JyaWRnZS52MS5QdWJsaXNoU3RyZWFtUmVzcG9uc2UoATABQhQKEGlvLm5hdHNicmlkZ2UudjFQAWIGcHJvdG8z", [file_natsbridge_v1_broker, file_natsbridge_v1_codec, file_natsbridge_v1_envelope]);
+  fileDesc("ChtuYXRzYnJpZGdlL3YxL3B1Ymxpc2gucHJvdG8SDW5hdHNicmlkZ2UudjEi1wEKBFNpbmsSLQoKY29ubmVjdGlvbhgBIAEoCzIZLm5hdHNicmlkZ2UudjEuQ29ubmVjdGlvbhIOCgZzdHJlYW0YAiABKAkSDwoHYWRkcmVzcxgDIAEoCRIVCg1zdWJqZWN0X3J1bGVzGAQgAygJEjAKDHN0cmVhbV9zZXR1cBgFIAEoCzIaLm5hdHNicmlkZ2UudjEuU3RyZWFtU2V0dXASNgoPY29udHJvbF9oZWFkZXJzGAYgASgOMh0ubmF0c2JyaWRnZS52MS5Db250cm9sSGVhZGVycyK8AQoPT3V0Z29pbmdNZXNzYWdlEhQKB3N1YmplY3QYASABKAlIAYgBARIRCgdwYXlsb2FkGAIgASgMSAASJQoFdmFsdWUYAyABKAsyFC5uYXRzYnJpZGdlLnYxLlZhbHVlSAASJgoHaGVhZGVycxgEIAMoCzIVLm5hdHNicmlkZ2UudjEuSGVhZGVyEgoKAmlkGAUgASgJEhEKCWluaGVyaXRlZBgGIAEoCEIGCgRib2R5QgoKCF9zdWJqZWN0IkcKB1JlY2VpcHQSEQoJcHVibGlzaGVkGAEgASgEEhIKCmR1cGxpY2F0ZXMYAiABKAQSFQoNbGFzdF9zZXF1ZW5jZRgDIAEoBCKKAQoOUHVibGlzaFJlcXVlc3QSIQoEc2luaxgBIAEoCzITLm5hdHNicmlkZ2UudjEuU2luaxIjCgVjb2RlYxgCIAEoCzIULm5hdHNicmlkZ2UudjEuQ29kZWMSMAoIbWVzc2FnZXMYAyADKAsyHi5uYXRzYnJpZGdlLnYxLk91dGdvaW5nTWVzc2FnZSI6Cg9QdWJsaXNoUmVzcG9uc2USJwoHcmVjZWlwdBgBIAEoCzIWLm5hdHNicmlkZ2UudjEuUmVjZWlwdCJ6ChRQdWJsaXNoU3RyZWFtUmVxdWVzdBIsCgVzZXR1cBgBIAEoCzIbLm5hdHNicmlkZ2UudjEuUHVibGlzaFNldHVwSAASLAoFYmF0Y2gYAiABKAsyGy5uYXRzYnJpZGdlLnYxLlB1Ymxpc2hCYXRjaEgAQgYKBHN0ZXAiVgoMUHVibGlzaFNldHVwEiEKBHNpbmsYASABKAsyEy5uYXRzYnJpZGdlLnYxLlNpbmsSIwoFY29kZWMYAiABKAsyFC5uYXRzYnJpZGdlLnYxLkNvZGVjIkAKDFB1Ymxpc2hCYXRjaBIwCghtZXNzYWdlcxgBIAMoCzIeLm5hdHNicmlkZ2UudjEuT3V0Z29pbmdNZXNzYWdlIkAKFVB1Ymxpc2hTdHJlYW1SZXNwb25zZRInCgdyZWNlaXB0GAEgASgLMhYubmF0c2JyaWRnZS52MS5SZWNlaXB0KmUKDkNvbnRyb2xIZWFkZXJzEh8KG0NPTlRST0xfSEVBREVSU19VTlNQRUNJRklFRBAAEhgKFENPTlRST0xfSEVBREVSU19LRUVQEAESGAoUQ09OVFJPTF9IRUFERVJTX0RST1AQAjK6AQoOUHVibGlzaFNlcnZpY2USSAoHUHVibGlzaBIdLm5hdHNicmlkZ2UudjEuUHVibGlzaFJlcXVlc3QaHi5uYXRzYnJpZGdlLnYxLlB1Ymxpc2hSZXNwb25zZRJeCg1QdWJsaXNoU3RyZWFtEiMubmF0c2JyaWRnZS52MS5QdWJsaXNoU3RyZWFtUmVxdWVzdBokLm5hdHNicmlkZ2UudjEuUHVibGlzaFN0cmVhbVJlc3BvbnNlKAEwAUIUChBpby5uYXRzYnJpZGdlLnYxUAFiBnByb3RvMw", [file_natsbridge_v1_broker, file_natsbridge_v1_codec, file_natsbridge_v1_envelope]);
 
 /**
  * Where to publish: a stream, an AMQP address or, with neither, core NATS.
@@ -58,6 +58,11 @@ export type Sink = Message<"natsbridge.v1.Sink"> & {
    * @generated from field: natsbridge.v1.StreamSetup stream_setup = 5;
    */
   streamSetup?: StreamSetup | undefined;
+
+  /**
+   * @generated from field: natsbridge.v1.ControlHeaders control_headers = 6;
+   */
+  controlHeaders: ControlHeaders;
 };
 
 /**
@@ -119,6 +124,13 @@ export type OutgoingMessage = Message<"natsbridge.v1.OutgoingMessage"> & {
    * @generated from field: string id = 5;
    */
   id: string;
+
+  /**
+   * Its headers came from a read. See ControlHeaders.
+   *
+   * @generated from field: bool inherited = 6;
+   */
+  inherited: boolean;
 };
 
 /**
@@ -305,10 +317,45 @@ export const PublishStreamResponseSchema: GenMessage<PublishStreamResponse> = /*
   messageDesc(file_natsbridge_v1_publish, 8);
 
 /**
+ * What becomes of the headers that NATS acts on when a message is published,
+ * such as Nats-Msg-Id, Nats-Rollup and Nats-Expected-Stream.
+ *
+ * @generated from enum natsbridge.v1.ControlHeaders
+ */
+export enum ControlHeaders {
+  /**
+   * Dropped from inherited messages, and kept on others.
+   *
+   * @generated from enum value: CONTROL_HEADERS_UNSPECIFIED = 0;
+   */
+  UNSPECIFIED = 0,
+
+  /**
+   * @generated from enum value: CONTROL_HEADERS_KEEP = 1;
+   */
+  KEEP = 1,
+
+  /**
+   * OutgoingMessage.id still applies.
+   *
+   * @generated from enum value: CONTROL_HEADERS_DROP = 2;
+   */
+  DROP = 2,
+}
+
+/**
+ * Describes the enum natsbridge.v1.ControlHeaders.
+ */
+export const ControlHeadersSchema: GenEnum<ControlHeaders> = /*@__PURE__*/
+  enumDesc(file_natsbridge_v1_publish, 0);
+
+/**
  * Publishes to core NATS, JetStream and AMQP 1.0.
  *
  * A reply means that the batch was flushed to the server (core NATS),
- * acknowledged by the stream (JetStream) or accepted (AMQP).
+ * acknowledged by the very stream that was named, in its domain (JetStream), or
+ * accepted (AMQP). What a stream refuses because it is busy or has no leader,
+ * the bridge sends again by itself.
  *
  * A batch is checked whole before any of it is sent, so bad input publishes
  * nothing of its batch. After any other failure, part of the batch, and of
@@ -344,7 +391,7 @@ export const PublishService: GenService<{
    * Publishes many batches, several at a time. Send the set-up first, then the
    * batches. Each batch gets one reply, in order; the set-up gets none.
    *
-   * Order: the order sent, unless batches are sent again after a failure.
+   * Order: the order sent, unless messages are sent again after a refusal or failure.
    * Limits: as for Publish. The bridge stops reading while 8,192 messages or
    * 16 MiB await the broker.
    * Retry: as for Publish; send the unanswered batches on a new call.

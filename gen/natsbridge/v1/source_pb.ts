@@ -14,7 +14,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file natsbridge/v1/source.proto.
  */
 export const file_natsbridge_v1_source: GenFile = /*@__PURE__*/
-  fileDesc("ChpuYXRzYnJpZGdlL3YxL3NvdXJjZS5wcm90bxINbmF0c2JyaWRnZS52MSL5AgoGU291cmNlEi0KCmNvbm5lY3Rpb24YASABKAsyGS5uYXRzYnJpZGdlLnYxLkNvbm5lY3Rpb24SDgoGc3RyZWFtGAIgASgJEhAKCHN1YmplY3RzGAMgAygJEg8KB2R1cmFibGUYBCABKAkSEwoLcXVldWVfZ3JvdXAYBSABKAkSDwoHYWRkcmVzcxgGIAEoCRIwCgxzdHJlYW1fc2V0dXAYByABKAsyGi5uYXRzYnJpZGdlLnYxLlN0cmVhbVNldHVwEjgKEGR1cmFibGVfc2V0dGluZ3MYCCABKAsyHi5uYXRzYnJpZGdlLnYxLkR1cmFibGVTZXR0aW5ncxIyCg1hbXFwX3NldHRpbmdzGAkgASgLMhsubmF0c2JyaWRnZS52MS5BbXFwU2V0dGluZ3MSGgoSdG9sZXJhdGVfZGF0YV9sb3NzGAogASgIEisKCW5hcnJvd2luZxgLIAEoCzIYLm5hdHNicmlkZ2UudjEuTmFycm93aW5nItUCCg9EdXJhYmxlU2V0dGluZ3MSKAoEbW9kZRgBIAEoDjIaLm5hdHNicmlkZ2UudjEuRHVyYWJsZU1vZGUSKwoIYWNrX3dhaXQYAiABKAsyGS5nb29nbGUucHJvdG9idWYuRHVyYXRpb24SFQoNbWF4X2luX2ZsaWdodBgDIAEoDRIWCg5wYXJhbGxlbF9wdWxscxgEIAEoDRIRCglwdWxsX3NpemUYBSABKA0SLAoJcHVsbF93YWl0GAYgASgLMhkuZ29vZ2xlLnByb3RvYnVmLkR1cmF0aW9uEhAKCGFja19ub25lGAcgASgIEjUKEmluYWN0aXZlX3RocmVzaG9sZBgIIAEoCzIZLmdvb2dsZS5wcm90b2J1Zi5EdXJhdGlvbhIyCg9zdG9wX2FmdGVyX2lkbGUYCSABKAsyGS5nb29nbGUucHJvdG9idWYuRHVyYXRpb24iTQoMQW1xcFNldHRpbmdzEhIKCnVucmVsaWFibGUYASABKAgSKQoGZm9ybWF0GAIgASgOMhkubmF0c2JyaWRnZS52MS5BbXFwRm9ybWF0IukBCglOYXJyb3dpbmcSEAoIc3ViamVjdHMYASADKAkSFgoOc3ViamVjdF9wcmVmaXgYAiABKAkSGQoMbWluX3NlcXVlbmNlGAMgASgESACIAQESGQoMZW5kX3NlcXVlbmNlGAQgASgESAGIAQESLAoIbWluX3RpbWUYBSABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wEiwKCGVuZF90aW1lGAYgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcEIPCg1fbWluX3NlcXVlbmNlQg8KDV9lbmRfc2VxdWVuY2UitwEKCFBvc2l0aW9uEisKCGxhbmRtYXJrGAEgASgOMhcubmF0c2JyaWRnZS52MS5MYW5kbWFya0gAEhIKCHNlcXVlbmNlGAIgASgESAASKgoEdGltZRgDIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXBIABIoCgNhZ2UYBCABKAsyGS5nb29nbGUucHJvdG9idWYuRHVyYXRpb25IABIOCgR0ZXh0GAUgASgJSABCBAoCYXQiKAoGQ3Vyc29yEg0KBXRva2VuGAEgASgJEg8KB3JlcGxpY2EYAiABKAkiUQoFUmFuZ2USJAoFc3RhcnQYASABKAsyFS5uYXRzYnJpZGdlLnYxLkN1cnNvchIiCgNlbmQYAiABKAsyFS5uYXRzYnJpZGdlLnYxLkN1cnNvciJLCgZMb3NzZXMSDAoEbG9zdBgBIAEoBBIMCgRnYXBzGAIgASgEEhEKCW1hbGZvcm1lZBgDIAEoBBISCgpxdWV1ZV9nb25lGAQgASgIKlsKC0R1cmFibGVNb2RlEhwKGERVUkFCTEVfTU9ERV9VTlNQRUNJRklFRBAAEhUKEURVUkFCTEVfTU9ERV9CSU5EEAESFwoTRFVSQUJMRV9NT0RFX1VQREFURRACKj8KCkFtcXBGb3JtYXQSGwoXQU1RUF9GT1JNQVRfVU5TUEVDSUZJRUQQABIUChBBTVFQX0ZPUk1BVF9KU09OEAEqYwoITGFuZG1hcmsSGAoUTEFORE1BUktfVU5TUEVDSUZJRUQQABIVChFMQU5ETUFSS19FQVJMSUVTVBABEhMKD0xBTkRNQVJLX0xBVEVTVBACEhEKDUxBTkRNQVJLX0xBU1QQA0IUChBpby5uYXRzYnJpZGdlLnYxUAFiBnByb3RvMw", [file_google_protobuf_duration, file_google_protobuf_timestamp, file_natsbridge_v1_broker]);
+  fileDesc("ChpuYXRzYnJpZGdlL3YxL3NvdXJjZS5wcm90bxINbmF0c2JyaWRnZS52MSL5AgoGU291cmNlEi0KCmNvbm5lY3Rpb24YASABKAsyGS5uYXRzYnJpZGdlLnYxLkNvbm5lY3Rpb24SDgoGc3RyZWFtGAIgASgJEhAKCHN1YmplY3RzGAMgAygJEg8KB2R1cmFibGUYBCABKAkSEwoLcXVldWVfZ3JvdXAYBSABKAkSDwoHYWRkcmVzcxgGIAEoCRIwCgxzdHJlYW1fc2V0dXAYByABKAsyGi5uYXRzYnJpZGdlLnYxLlN0cmVhbVNldHVwEjgKEGR1cmFibGVfc2V0dGluZ3MYCCABKAsyHi5uYXRzYnJpZGdlLnYxLkR1cmFibGVTZXR0aW5ncxIyCg1hbXFwX3NldHRpbmdzGAkgASgLMhsubmF0c2JyaWRnZS52MS5BbXFwU2V0dGluZ3MSGgoSdG9sZXJhdGVfZGF0YV9sb3NzGAogASgIEisKCW5hcnJvd2luZxgLIAEoCzIYLm5hdHNicmlkZ2UudjEuTmFycm93aW5nItUCCg9EdXJhYmxlU2V0dGluZ3MSKAoEbW9kZRgBIAEoDjIaLm5hdHNicmlkZ2UudjEuRHVyYWJsZU1vZGUSKwoIYWNrX3dhaXQYAiABKAsyGS5nb29nbGUucHJvdG9idWYuRHVyYXRpb24SFQoNbWF4X2luX2ZsaWdodBgDIAEoDRIWCg5wYXJhbGxlbF9wdWxscxgEIAEoDRIRCglwdWxsX3NpemUYBSABKA0SLAoJcHVsbF93YWl0GAYgASgLMhkuZ29vZ2xlLnByb3RvYnVmLkR1cmF0aW9uEhAKCGFja19ub25lGAcgASgIEjUKEmluYWN0aXZlX3RocmVzaG9sZBgIIAEoCzIZLmdvb2dsZS5wcm90b2J1Zi5EdXJhdGlvbhIyCg9zdG9wX2FmdGVyX2lkbGUYCSABKAsyGS5nb29nbGUucHJvdG9idWYuRHVyYXRpb24iTQoMQW1xcFNldHRpbmdzEhIKCnVucmVsaWFibGUYASABKAgSKQoGZm9ybWF0GAIgASgOMhkubmF0c2JyaWRnZS52MS5BbXFwRm9ybWF0IukBCglOYXJyb3dpbmcSEAoIc3ViamVjdHMYASADKAkSFgoOc3ViamVjdF9wcmVmaXgYAiABKAkSGQoMbWluX3NlcXVlbmNlGAMgASgESACIAQESGQoMZW5kX3NlcXVlbmNlGAQgASgESAGIAQESLAoIbWluX3RpbWUYBSABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wEiwKCGVuZF90aW1lGAYgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcEIPCg1fbWluX3NlcXVlbmNlQg8KDV9lbmRfc2VxdWVuY2UitwEKCFBvc2l0aW9uEisKCGxhbmRtYXJrGAEgASgOMhcubmF0c2JyaWRnZS52MS5MYW5kbWFya0gAEhIKCHNlcXVlbmNlGAIgASgESAASKgoEdGltZRgDIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXBIABIoCgNhZ2UYBCABKAsyGS5nb29nbGUucHJvdG9idWYuRHVyYXRpb25IABIOCgR0ZXh0GAUgASgJSABCBAoCYXQiKAoGQ3Vyc29yEg0KBXRva2VuGAEgASgJEg8KB3JlcGxpY2EYAiABKAkiUQoFUmFuZ2USJAoFc3RhcnQYASABKAsyFS5uYXRzYnJpZGdlLnYxLkN1cnNvchIiCgNlbmQYAiABKAsyFS5uYXRzYnJpZGdlLnYxLkN1cnNvciJiCgZMb3NzZXMSDAoEbG9zdBgBIAEoBBIMCgRnYXBzGAIgASgEEhEKCW1hbGZvcm1lZBgDIAEoBBISCgpxdWV1ZV9nb25lGAQgASgIEhUKDWludGVycnVwdGlvbnMYBSABKA0qWwoLRHVyYWJsZU1vZGUSHAoYRFVSQUJMRV9NT0RFX1VOU1BFQ0lGSUVEEAASFQoRRFVSQUJMRV9NT0RFX0JJTkQQARIXChNEVVJBQkxFX01PREVfVVBEQVRFEAIqPwoKQW1xcEZvcm1hdBIbChdBTVFQX0ZPUk1BVF9VTlNQRUNJRklFRBAAEhQKEEFNUVBfRk9STUFUX0pTT04QASpjCghMYW5kbWFyaxIYChRMQU5ETUFSS19VTlNQRUNJRklFRBAAEhUKEUxBTkRNQVJLX0VBUkxJRVNUEAESEwoPTEFORE1BUktfTEFURVNUEAISEQoNTEFORE1BUktfTEFTVBADQhQKEGlvLm5hdHNicmlkZ2UudjFQAWIGcHJvdG8z", [file_google_protobuf_duration, file_google_protobuf_timestamp, file_natsbridge_v1_broker]);
 
 /**
  * What to read. The fields that are set decide the kind:
@@ -281,7 +281,8 @@ export type Position = Message<"natsbridge.v1.Position"> & {
     case: "sequence";
   } | {
     /**
-     * The first message stored at or after this time.
+     * The first message stored at or after this time. A reader that follows
+     * waits for a time up to a minute ahead, and is refused one further off.
      *
      * @generated from field: google.protobuf.Timestamp time = 3;
      */
@@ -378,16 +379,18 @@ export const RangeSchema: GenMessage<Range> = /*@__PURE__*/
 export type Losses = Message<"natsbridge.v1.Losses"> & {
   /**
    * Gone for good: removed by retention before they were read, or dropped by a
-   * full core NATS queue. Under a subject filter, an upper bound. Only with
-   * Source.tolerate_data_loss.
+   * full core NATS queue. Under a subject filter, an upper bound. Without
+   * Source.tolerate_data_loss most such losses are failures instead.
    *
    * @generated from field: uint64 lost = 1;
    */
   lost: bigint;
 
   /**
-   * Sequences missing inside an unfiltered log (deletes, per-subject limits,
-   * TTLs). JetStream gives no reason for them, so they never fail a read.
+   * Sequences missing inside a stream (deletes, per-subject limits, TTLs), and
+   * markers that were left out. JetStream gives no reason for the first, so they
+   * never fail a read. Under a subject filter they are not counted, or are an
+   * upper bound.
    *
    * @generated from field: uint64 gaps = 2;
    */
@@ -408,6 +411,14 @@ export type Losses = Message<"natsbridge.v1.Losses"> & {
    * @generated from field: bool queue_gone = 4;
    */
   queueGone: boolean;
+
+  /**
+   * Times that messages may have been missed and no count can be known, as when
+   * a core NATS reader had no connection. They never fail a read.
+   *
+   * @generated from field: uint32 interruptions = 5;
+   */
+  interruptions: number;
 };
 
 /**

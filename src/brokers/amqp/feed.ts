@@ -46,7 +46,8 @@ export class AmqpFeed implements Feed<Delivery> {
   constructor(private readonly options: AmqpFeedOptions) {
     const { pool, target, log, input } = options;
     const attach = (link: AmqpLink, attachment: AbortController): Promise<void> => this.attach(link, attachment);
-    this.reconnector = new Reconnector({ pool, target, log, attach, fail: (error) => input.fail(error) });
+    const detached = (): void => void (options.reliable || input.missed({ interruptions: 1 }));
+    this.reconnector = new Reconnector({ pool, target, log, attach, detached, fail: (error) => input.fail(error) });
   }
 
   async backlog(): Promise<{ ready: number; atMost: number }> {

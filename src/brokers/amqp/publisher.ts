@@ -2,6 +2,7 @@ import rhea, { type Delivery, type EventContext, type Sender } from "rhea";
 import type { Lease } from "../../connection/pool.js";
 import { interrupted, type Outgoing, type Publisher, type Receipt } from "../../model/publisher.js";
 import { BridgeError, blame, quote } from "../../protocol/error.js";
+import { isWellFormed } from "../../protocol/exact-text.js";
 import { asBuffer } from "../../protocol/method.js";
 import { ignore, onAbort, Wakeup } from "../../protocol/waiting.js";
 import { attached } from "./attach.js";
@@ -78,6 +79,13 @@ export class AmqpPublisher implements Publisher {
   private encode({ subject, payload, headers, id, index }: Outgoing): Buffer {
     const properties = new Map<string, string>();
     for (const { name, value } of headers) {
+      if (!isWellFormed(value)) {
+        throw new BridgeError(
+          "INVALID_HEADER",
+          `The value of ${quote(name)} is not UTF-8, which AMQP needs. Remove or encode it.`,
+          { messageIndex: index },
+        );
+      }
       properties.set(name, properties.has(name) ? `${properties.get(name)},${value}` : value);
     }
     const bytes = rhea.message.encode({

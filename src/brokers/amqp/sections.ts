@@ -1,3 +1,4 @@
+import { isUtf8 } from "node:buffer";
 import { create } from "@bufbuild/protobuf";
 import rhea from "rhea";
 import {
@@ -21,12 +22,17 @@ interface FixedType {
   width: number;
 }
 
+interface VariableType {
+  encoding?: string;
+}
+
 interface Reader {
   read(): Typed;
   remaining(): number;
   read_bytes(count: number): Buffer;
   read_fixed_width(type: FixedType & Typed["type"]): unknown;
   read_size_count(width: number): { count: number };
+  read_variable_width(type: VariableType): unknown;
 }
 
 export interface Sections {
@@ -55,7 +61,7 @@ const SECTIONS = new Map<string, string>(
   }),
 );
 
-/** rhea's reader gives 64-bit integers as rounded numbers. This one keeps them whole. */
+/** rhea's reader gives 64-bit integers as rounded numbers. This one keeps them whole, and text exact. */
 class ExactReader extends (rhea.types as unknown as { Reader: new (bytes: Buffer) => Reader }).Reader {
   private values = 0;
 
@@ -63,6 +69,14 @@ class ExactReader extends (rhea.types as unknown as { Reader: new (bytes: Buffer
     if (type.name === "Ulong") return this.read_bytes(8).readBigUInt64BE();
     if (type.name === "Long" || type.name === "Timestamp") return this.read_bytes(8).readBigInt64BE();
     return super.read_fixed_width(type);
+  }
+
+  /** rhea would replace the bytes that do not fit. */
+  override read_variable_width(type: VariableType): unknown {
+    const bytes = super.read_variable_width({ ...type, encoding: undefined }) as Buffer;
+    if (!type.encoding) return bytes;
+    if (!isUtf8(bytes)) throw new RangeError("it holds text that is not UTF-8");
+    return bytes.toString();
   }
 
   override read_size_count(width: number): { count: number } {

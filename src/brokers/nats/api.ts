@@ -1,8 +1,8 @@
 import { type ConsumerConfig, type ConsumerInfo, ErrorCode, NatsError, type StreamConfig, type StreamInfo } from "nats";
 import type { Anchor } from "../../model/cursor.js";
-import { textOf } from "../../model/message.js";
 import { tryParseTime } from "../../parsing/time.js";
 import { BridgeError, quote } from "../../protocol/error.js";
+import { textOf } from "../../protocol/exact-text.js";
 import { ANSWER_TIMEOUT_MS, type NatsLink } from "./wire/link.js";
 
 /** The server's error codes that change what the bridge does. */
@@ -13,8 +13,19 @@ const CODE = {
   noMessage: 10037,
   notEnabled: [10039, 10076],
   /** No leader yet, a stream or consumer offline, a full inbound queue, a store that is closing. */
-  transient: [10008, 10009, 10118, 10119, 10158, 10194, 10195, 10202],
+  transient: [10008, 10009, 10118, 10119, 10158, 10167, 10194, 10195, 10202],
 };
+
+const BASE64_GROWTH = 4 / 3;
+
+/** With its headers and payload in Base64. */
+export interface StoredMessage {
+  subject: string;
+  seq: number;
+  time: string;
+  hdrs?: string;
+  data?: string;
+}
 
 export interface ApiFailure {
   code: number;
@@ -74,9 +85,21 @@ export class JetStreamApi {
     stream: string,
     query: { seq: number; next_by_subj?: string } | { last_by_subj: string },
   ): Promise<Anchor | undefined> {
-    type Reply = { message: { seq: number; time: string } };
-    const reply = await this.request<Reply>(`STREAM.MSG.GET.${stream}`, query, `read ${quote(stream)}`, CODE.noMessage);
-    return reply && { sequence: reply.message.seq, nanos: tryParseTime(reply.message.time) ?? 0n };
+    // The answer carries the whole message, whatever its size.
+    const found = await this.getMessage(stream, query, this.link.maxPayload / 2);
+    return found && { sequence: found.seq, nanos: tryParseTime(found.time) ?? 0n };
+  }
+
+  async getMessage(stream: string, query: object, expectedBytes: number): Promise<StoredMessage | undefined> {
+    const reply = await this.link.within("lookups", [expectedBytes * BASE64_GROWTH, 0], () =>
+      this.request<{ message: StoredMessage }>(
+        `STREAM.MSG.GET.${stream}`,
+        query,
+        `read ${quote(stream)}`,
+        CODE.noMessage,
+      ),
+    );
+    return reply?.message;
   }
 
   findConsumer(stream: string, name: string): Promise<ConsumerInfo | undefined> {

@@ -17,6 +17,7 @@ import { planDurableFeed } from "./durable/feed.js";
 import { apiPrefixFor, DEFAULT_API_PREFIX, NatsEndpoint } from "./endpoint.js";
 import type { NatsFlags } from "./flags.js";
 import { LogSource } from "./log/source.js";
+import { isControlHeader } from "./publish/control-headers.js";
 import { createCorePublisher } from "./publish/core-publisher.js";
 import { StreamPublisher } from "./publish/stream-publisher.js";
 import { checkSink, checkSource, namesStream } from "./requests.js";
@@ -114,6 +115,7 @@ export class NatsBroker implements Broker {
     return {
       routesBySubject: true,
       idHeader: ID_HEADER,
+      isControlHeader,
       check: checkSink,
       open: (sink, call) => this.openPublisher(sink, call),
     };

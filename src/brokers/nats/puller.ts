@@ -1,6 +1,6 @@
 import { createInbox, type Msg, type NatsError, type Subscription } from "nats";
-import { textOf } from "../../model/message.js";
 import { BridgeError, quote } from "../../protocol/error.js";
+import { textOf } from "../../protocol/exact-text.js";
 import { ignore, onAbort, withTimeout } from "../../protocol/waiting.js";
 import type { JetStreamApi } from "./api.js";
 import { asDelivery, type Delivery, statusOf } from "./wire/delivery.js";
@@ -8,8 +8,10 @@ import { ANSWER_TIMEOUT_MS, denied } from "./wire/link.js";
 
 export interface PullTerms {
   messages: number;
-  /** Infinity for no limit. */
+  /** Infinity for no limit. The pull may ask for less, if the connection is busy. */
   bytes: number;
+  /** The last pull ended as "oversize", so this one needs all of `bytes`, for one message. */
+  oversize: boolean;
   /** 0 takes only what is there now. */
   waitMs: number;
 }
@@ -29,6 +31,10 @@ interface Pull {
 /** How long past its own wait a pull may stay silent. A consumer's lost leader shows only this way. */
 const SILENCE_MS = 3000;
 
+/** A pull holds its share of the connection while it waits. So an idle reader asks for little, and a busy one briefly. */
+const IDLE_BYTES = 32 * 1024;
+const BUSY_WAIT_MS = 250;
+
 /** Pulls from one consumer, one request at a time, so that nothing arrives that was not asked for. */
 export class Puller {
   private readonly requestSubject: string;
@@ -37,6 +43,8 @@ export class Puller {
   private pulls = 0;
   private current: Pull | undefined;
   private meanBytes = 512;
+  private idle = false;
+  private withdrawals = 0;
 
   constructor(
     private readonly api: JetStreamApi,
@@ -46,7 +54,44 @@ export class Puller {
     this.requestSubject = `${api.prefix}.CONSUMER.MSG.NEXT.${consumer.stream}.${consumer.name}`;
   }
 
-  pull({ messages, bytes, waitMs }: PullTerms): Promise<PullEnd> {
+  async pull({ messages, bytes, waitMs, oversize }: PullTerms): Promise<PullEnd> {
+    const { link } = this.api;
+    const { withdrawals } = this;
+    const small = this.idle && waitMs > 0;
+    const most = Math.min(bytes, oversize ? link.maxPayload : small ? IDLE_BYTES : Infinity);
+    const least = oversize ? most : Math.min(most, Math.max(IDLE_BYTES, this.meanBytes * 2));
+    const outcome = await link.within("pulls", [least, most], async (share) => {
+      if (this.withdrawals !== withdrawals) return "cancelled";
+      return this.request(
+        oversize ? 1 : messages,
+        oversize ? bytes : share,
+        small ? waitMs : Math.min(waitMs, BUSY_WAIT_MS),
+      );
+    });
+    this.idle = outcome === "dry";
+    return outcome;
+  }
+
+  /** Withdraws the open pull. Messages already on their way still reach `onMessage`. */
+  async cancel(): Promise<void> {
+    const { subscription, current } = this;
+    this.withdrawals++;
+    this.subscription = undefined;
+    if (subscription && !subscription.isClosed()) {
+      await withTimeout(subscription.drain(), ANSWER_TIMEOUT_MS, () => new Error("no answer")).catch(ignore);
+    }
+    current?.settle("cancelled");
+  }
+
+  /** Withdraws the open pull, and drops whatever is on its way. */
+  close(): void {
+    this.withdrawals++;
+    this.subscription?.unsubscribe();
+    this.subscription = undefined;
+    this.current?.settle("cancelled");
+  }
+
+  private request(messages: number, bytes: number, waitMs: number): Promise<PullEnd> {
     const { link } = this.api;
     // Servers count bytes differently and say nothing when a pull ends exactly on its byte limit,
     // so the message limit is set to be reached first.
@@ -91,23 +136,6 @@ export class Puller {
         pull.settle(link.translate(error, "a pull"));
       }
     });
-  }
-
-  /** Withdraws the open pull. Messages already on their way still reach `onMessage`. */
-  async cancel(): Promise<void> {
-    const { subscription, current } = this;
-    this.subscription = undefined;
-    if (subscription && !subscription.isClosed()) {
-      await withTimeout(subscription.drain(), ANSWER_TIMEOUT_MS, () => new Error("no answer")).catch(ignore);
-    }
-    current?.settle("cancelled");
-  }
-
-  /** Withdraws the open pull, and drops whatever is on its way. */
-  close(): void {
-    this.subscription?.unsubscribe();
-    this.subscription = undefined;
-    this.current?.settle("cancelled");
   }
 
   private listen(): string {

@@ -24,6 +24,19 @@ export interface StreamView {
   lastNanos: bigint;
   messages: number;
   bytes: number;
+  /** The server's clock, or on servers before 2.10 the bridge's. */
+  now: bigint;
+  /** Empty if its JetStream has none. */
+  domain: string;
+  acknowledges: boolean;
+  /** It takes atomic batches. */
+  atomic: boolean;
+  mirror: boolean;
+  /** A mirror of some of its origin's subjects, which its age limit alone may have emptied. */
+  skipsWhenEmpty: boolean;
+  limited: boolean;
+  /** Its limits may remove a message soon after it was stored. */
+  shortLived: boolean;
   /** Its own limits have begun to remove its oldest messages. */
   trimming: boolean;
   replicated: boolean;
@@ -35,12 +48,25 @@ const RETENTIONS = {
   [RetentionPolicy.Workqueue]: Retention.WORK_QUEUE,
 };
 
-export function viewOf({ config, state, created }: StreamInfo): StreamView {
+/** Below any of these limits, a stream counts as short-lived. */
+const SHORT = { nanos: 600e9, messages: 1_000_000, bytes: 256 * 1024 * 1024 };
+
+/** What servers send, and the library's types leave out. */
+type FullInfo = StreamInfo & { domain?: string; config: { allow_atomic?: boolean } };
+
+export function viewOf({ config, state, created, ts, domain = "" }: FullInfo): StreamView {
+  const {
+    mirror,
+    max_age: maxAge,
+    max_msgs: maxMessages,
+    max_bytes: maxBytes,
+    max_msgs_per_subject: perSubject,
+  } = config;
+  const below = (limit: number, bound: number): boolean => limit > 0 && limit <= bound;
+  const full = below(maxMessages, state.messages) || below(maxBytes, state.bytes * 2);
   const subjects = config.subjects ?? [];
-  const copies = Boolean(config.mirror || config.sources?.length || config.subject_transform);
-  const limited = [config.max_age, config.max_msgs, config.max_bytes, config.max_msgs_per_subject].some(
-    (max) => max > 0,
-  );
+  const copies = Boolean(mirror || config.sources?.length || config.subject_transform);
+  const limited = [maxAge, maxMessages, maxBytes, perSubject].some((max) => max > 0);
   if (!Number.isSafeInteger(state.last_seq + 1)) {
     throw new BridgeError(
       "BROKER_REFUSED",
@@ -59,6 +85,18 @@ export function viewOf({ config, state, created }: StreamInfo): StreamView {
     lastNanos: tryParseTime(state.last_ts) ?? 0n,
     messages: state.messages,
     bytes: state.bytes,
+    now: tryParseTime(ts ?? "") ?? BigInt(Date.now()) * 1_000_000n,
+    domain,
+    acknowledges: !config.no_ack,
+    atomic: Boolean(config.allow_atomic),
+    mirror: Boolean(mirror),
+    skipsWhenEmpty: Boolean(mirror?.filter_subject || mirror?.subject_transforms?.length) && maxAge > 0 && !full,
+    limited,
+    shortLived:
+      perSubject > 0 ||
+      below(maxAge, SHORT.nanos) ||
+      below(maxMessages, SHORT.messages) ||
+      below(maxBytes, SHORT.bytes),
     trimming: limited && state.messages > 0 && state.first_seq > 1,
     replicated: config.num_replicas > 1,
   };
@@ -79,6 +117,16 @@ export async function viewStream(api: JetStreamApi, name: string): Promise<Strea
     "STREAM_NOT_FOUND",
     `Stream ${quote(name)} does not exist. Names are case-sensitive; "nats-spark-bridge streams" lists them.`,
   );
+}
+
+/** The stream of this name or, without one, the first that takes one of these subjects. */
+export async function existingStream(
+  api: JetStreamApi,
+  name: string,
+  subjects: readonly string[],
+): Promise<StreamView | undefined> {
+  const [found] = name ? [name] : await streamsTaking(api, subjects);
+  return found ? findStream(api, found) : undefined;
 }
 
 export interface StreamWish {
@@ -126,9 +174,14 @@ export function notInStream({ name, subjects }: StreamView, subject: string): Br
   );
 }
 
-async function nameBySubject(api: JetStreamApi, { subjects, setup }: StreamWish): Promise<string> {
+async function streamsTaking(api: JetStreamApi, subjects: readonly string[]): Promise<Set<string>> {
   const names = new Set<string>();
   for (const subject of subjects) for (const name of await api.streamsTaking(subject)) names.add(name);
+  return names;
+}
+
+async function nameBySubject(api: JetStreamApi, { subjects, setup }: StreamWish): Promise<string> {
+  const names = await streamsTaking(api, subjects);
   const listed = quote(subjects.join(", "));
   if (names.size > 1) {
     throw new BridgeError("INVALID_OPTION", `${listed} is spread over streams ${[...names].join(", ")}. Name one.`);

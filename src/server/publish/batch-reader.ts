@@ -38,11 +38,13 @@ function readPlain(reader: ByteReader, end: number): OutgoingMessage | undefined
   const { buffer } = reader;
   let subject: string | undefined;
   let id = "";
+  let inherited = false;
   let body: OutgoingMessage["body"] = { case: undefined };
   while (reader.at < end) {
     const tag = reader.varint();
     if (tag === OUTGOING.subject) subject = reader.string();
     else if (tag === OUTGOING.id) id = reader.string();
+    else if (tag === OUTGOING.inherited) inherited = reader.varint() !== 0;
     else if (tag === OUTGOING.payload) {
       const length = reader.fieldEnd() - reader.at;
       body = { case: "payload", value: new Uint8Array(buffer.buffer, buffer.byteOffset + reader.take(length), length) };
@@ -50,5 +52,5 @@ function readPlain(reader: ByteReader, end: number): OutgoingMessage | undefined
   }
   // U+FFFD may stand for bytes that are not UTF-8, which the generated parser refuses.
   if (reader.at > end || subject?.includes("\ufffd") || id.includes("\ufffd")) return undefined;
-  return { $typeName: "natsbridge.v1.OutgoingMessage", subject, body, headers: NO_HEADERS, id };
+  return { $typeName: "natsbridge.v1.OutgoingMessage", subject, body, headers: NO_HEADERS, id, inherited };
 }

@@ -1,13 +1,16 @@
 import type { Codec } from "../../../gen/natsbridge/v1/codec_pb.js";
-import type { OutgoingMessage, Sink } from "../../../gen/natsbridge/v1/publish_pb.js";
+import { ControlHeaders, type OutgoingMessage, type Sink } from "../../../gen/natsbridge/v1/publish_pb.js";
 import { type Compressor, compressorFor } from "../../codec/compression.js";
 import { formatLayout, type Layout, layoutFromProto } from "../../codec/layout.js";
 import { createEncoder } from "../../codec/payload.js";
 import { unwrapValue } from "../../codec/value.js";
 import type { SinkKind } from "../../model/broker.js";
 import type { Call } from "../../model/call.js";
+import type { HeaderLine } from "../../model/message.js";
 import type { Outgoing } from "../../model/publisher.js";
-import { BridgeError, blame, quote } from "../../protocol/error.js";
+import { BridgeError, blame, invalidOption, quote } from "../../protocol/error.js";
+import { textOf } from "../../protocol/exact-text.js";
+import { asBuffer } from "../../protocol/method.js";
 import { createRouter, type Router } from "../../subjects/rules.js";
 import { checkHeader, checkSubject } from "../../subjects/validate.js";
 
@@ -24,6 +27,7 @@ export class OutgoingBuilder {
   private readonly layout: Layout;
   private readonly encode: (value: unknown) => Uint8Array;
   private readonly compressor: Compressor | undefined;
+  private readonly control: ControlHeaders;
   private readonly route: Router;
   private readonly routes = new Map<string | undefined, string[]>();
   private routingMs = 0;
@@ -36,7 +40,9 @@ export class OutgoingBuilder {
     private readonly maxBatchBytes: number,
   ) {
     this.layout = layoutFromProto(codec);
-    this.encode = createEncoder(this.layout);
+    this.encode = createEncoder(this.layout, codec?.valueFields);
+    this.control = sink.controlHeaders;
+    if (!(this.control in ControlHeaders)) throw invalidOption(`Unknown choice ${this.control} for control headers.`);
     this.compressor = compressorFor(codec?.compression);
     this.route = createRouter(sink.subjectRules);
   }
@@ -64,13 +70,11 @@ export class OutgoingBuilder {
   }
 
   private append(batch: Outgoing[], message: OutgoingMessage, index: number): number {
-    const { headers, id } = message;
+    const { id } = message;
+    const headers = message.headers.length === 0 ? message.headers : this.headersOf(message);
     const subjects = this.routes.get(message.subject) ?? this.resolve(message.subject);
     let size = id.length;
-    for (const { name, value } of headers) {
-      checkHeader(name, value);
-      size += name.length + value.length;
-    }
+    for (const { name, value } of headers) size += name.length + value.length;
     if (id) checkHeader("id", id);
     const encoded = this.payloadOf(message);
     const payload = this.compressor?.compress(encoded) ?? encoded;
@@ -80,6 +84,16 @@ export class OutgoingBuilder {
       batch.push({ subject, payload, headers, id: copyId && rule > 0 ? `${copyId}#rule-${rule + 1}` : copyId, index });
     }
     return (size + payload.length) * subjects.length;
+  }
+
+  private headersOf({ headers, inherited }: OutgoingMessage): HeaderLine[] {
+    const drop = this.control === ControlHeaders.DROP || (inherited && this.control !== ControlHeaders.KEEP);
+    return headers
+      .filter(({ name }) => !(drop && this.kind.isControlHeader?.(name)))
+      .map(({ name, value, rawValue }) => {
+        checkHeader(name, rawValue.length > 0 ? asBuffer(rawValue).toString("latin1") : value);
+        return { name, value: rawValue.length > 0 ? textOf(rawValue) : value };
+      });
   }
 
   private payloadOf({ body }: OutgoingMessage): Uint8Array {

@@ -1,8 +1,9 @@
 import { EnvelopePart } from "../../../gen/natsbridge/v1/envelope_pb.js";
 import type { Layout, TypeName } from "../../codec/layout.js";
 import type { Decoded } from "../../codec/payload.js";
-import { type Message, textOf } from "../../model/message.js";
+import type { Message } from "../../model/message.js";
 import { ByteWriter } from "../../protocol/byte-writer.js";
+import { bytesOf, isWellFormed, textOf } from "../../protocol/exact-text.js";
 import { ENVELOPE, HEADER, RECORD, RESPONSE, TIMESTAMP, VALUE } from "../../protocol/tags.js";
 
 /** Room for an envelope's tags, lengths and numbers. */
@@ -32,15 +33,15 @@ export class EnvelopeWriter {
     this.valueOverhead = typeof layout === "string" ? 0 : layout.length * 16;
   }
 
-  /** `value` is what `payload` decodes to. Without one, the payload itself is sent. */
-  write(message: Message, payload: Uint8Array, value: Decoded | undefined, error?: string): void {
+  /** `value` is what `payload` decodes to. Without one, the payload itself is sent, and without that no body. */
+  write(message: Message, payload: Uint8Array | undefined, value: Decoded | undefined, error?: string): void {
     const { out, wants } = this;
-    const bodyBytes = wants.body ? payload.length : 0;
-    out.reserve(FIXED_BYTES + this.valueOverhead + message.subject.length * 3 + bodyBytes);
+    const bodyBytes = wants.body && payload ? payload.length : 0;
+    out.reserve(FIXED_BYTES + this.valueOverhead + message.subject.length * 4 + bodyBytes);
     const start = out.length;
     const envelope = out.begin(RESPONSE.messages, bodyBytes + this.lastOverhead);
     if (wants.subject && !out.ascii(ENVELOPE.subject, message.subject))
-      out.string(ENVELOPE.subject, textOf(message.subject));
+      this.writeText(ENVELOPE.subject, ENVELOPE.rawSubject, textOf(message.subject));
     if (wants.timestamp) {
       const timestamp = out.begin(ENVELOPE.timestamp);
       out.varint(TIMESTAMP.seconds, message.seconds);
@@ -48,7 +49,7 @@ export class EnvelopeWriter {
       out.end(timestamp);
     }
     out.varint(ENVELOPE.sequence, message.sequence);
-    if (wants.body && value === undefined) out.delimited(ENVELOPE.payload, payload);
+    if (wants.body && payload && value === undefined) out.delimited(ENVELOPE.payload, payload);
     else if (wants.body && value !== undefined) this.writeValue(value, bodyBytes);
     if (wants.headers && message.headers)
       for (const { name, value: text } of message.headers) this.writeHeader(name, text);
@@ -56,6 +57,7 @@ export class EnvelopeWriter {
       out.reserve(FIXED_BYTES + message.metadata.length);
       out.raw(message.metadata);
     }
+    if (message.caveat?.kind === "marker") out.varint(ENVELOPE.marker, 1);
     if (error !== undefined) {
       out.reserve(FIXED_BYTES + error.length * 3);
       out.string(ENVELOPE.error, error);
@@ -96,10 +98,16 @@ export class EnvelopeWriter {
 
   private writeHeader(name: string, value: string): void {
     const { out } = this;
-    out.reserve(FIXED_BYTES + (name.length + value.length) * 3);
+    out.reserve(FIXED_BYTES + (name.length + value.length) * 6);
     const header = out.begin(ENVELOPE.headers, name.length + value.length);
-    out.string(HEADER.name, name);
-    out.string(HEADER.value, value);
+    this.writeText(HEADER.name, HEADER.rawName, name);
+    this.writeText(HEADER.value, HEADER.rawValue, value);
     out.end(header);
+  }
+
+  /** A string field must be UTF-8, so other bytes go in a field beside it. */
+  private writeText(tag: number, rawTag: number, text: string): void {
+    this.out.string(tag, text);
+    if (!isWellFormed(text)) this.out.delimited(rawTag, bytesOf(text));
   }
 }

@@ -1,12 +1,15 @@
+import type { MessageInitShape } from "@bufbuild/protobuf";
 import { type Decoding, MalformedMode, ReadResponseSchema } from "../../../gen/natsbridge/v1/read_pb.js";
+import type { LossesSchema } from "../../../gen/natsbridge/v1/source_pb.js";
 import { type Compressor, compressorFor } from "../../codec/compression.js";
 import { formatLayout, type Layout, layoutFromProto } from "../../codec/layout.js";
 import { createDecoder, type Decoded } from "../../codec/payload.js";
 import type { Access } from "../../model/access.js";
 import { type Cursor, encodeCursor } from "../../model/cursor.js";
-import { type Message, textOf } from "../../model/message.js";
+import type { Message } from "../../model/message.js";
 import type { Batch, Losses } from "../../model/source.js";
 import { BridgeError, quote } from "../../protocol/error.js";
+import { textOf } from "../../protocol/exact-text.js";
 import { serialize } from "../../protocol/method.js";
 import type { Metrics } from "../metrics.js";
 import { EnvelopeWriter } from "./envelope-writer.js";
@@ -37,6 +40,7 @@ export class Framer {
   private readonly writer: EnvelopeWriter;
   private count = 0;
   private malformed = 0;
+  private markers = 0;
   private inflatedBytes = 0;
 
   constructor(private readonly options: FramerOptions) {
@@ -73,13 +77,12 @@ export class Framer {
     const { access, maxBatchMessages } = this.options;
     const { out } = this.writer;
     const most = Math.min(maxBatchMessages, this.remaining);
-    this.count = this.malformed = this.inflatedBytes = 0;
+    this.count = this.malformed = this.markers = this.inflatedBytes = 0;
     let next = start;
     for (; next < messages.length && this.count < most && this.inflatedBytes < INFLATED_BYTES_PER_TURN; next++) {
       const message = messages[next];
       if (this.count > 0 && out.length + message.payload.length > RESPONSE_BYTES) break;
-      if (access && !access.shows(message.subject)) continue;
-      const failure = this.write(message);
+      const failure = access && !access.shows(message.subject) ? access.refusal(message.subject) : this.write(message);
       if (failure) return { next, failure };
     }
     return { next };
@@ -87,8 +90,9 @@ export class Framer {
 
   private write(message: Message): BridgeError | undefined {
     const { caveat } = message;
-    const readable = caveat?.kind === "text" && (this.layout === "bytes" || this.layout === "string");
-    if (caveat && !readable) return this.writeMalformed(message, caveat.cause);
+    const takesText = this.layout === "bytes" || this.layout === "string";
+    if (caveat?.kind === "marker" && !takesText) return this.writeMarker(message, caveat.cause);
+    if (caveat && (caveat.kind === "defect" || !takesText)) return this.writeMalformed(message, caveat.cause);
     let payload = message.payload;
     let value: Decoded | undefined;
     try {
@@ -113,6 +117,16 @@ export class Framer {
     return inflated;
   }
 
+  /** A client that has not asked for markers would take a missing body for a value of 0. */
+  private writeMarker(message: Message, cause: string): undefined {
+    const { keepMarkers, malformed } = this.options.decoding ?? {};
+    if (keepMarkers) {
+      this.writer.write(message, undefined, undefined);
+      this.count++;
+    } else if (malformed === MalformedMode.KEEP) this.writeMalformed(message, cause);
+    else this.markers++;
+  }
+
   private writeMalformed(message: Message, cause: string): BridgeError | undefined {
     const mode = this.options.decoding?.malformed;
     const text =
@@ -131,13 +145,11 @@ export class Framer {
     return undefined;
   }
 
-  private finish(cursor: Cursor, { lost = 0, gaps = 0, queueGone = false }: Losses): Uint8Array {
+  private finish(cursor: Cursor, missed: Losses): Uint8Array {
     const { out } = this.writer;
     const { malformed, count } = this;
-    const any = lost > 0 || gaps > 0 || malformed > 0 || queueGone;
-    const losses = any
-      ? { lost: BigInt(lost), gaps: BigInt(gaps), malformed: BigInt(malformed), queueGone }
-      : undefined;
+    const { lost = 0, gaps = 0 } = missed;
+    const losses = encodeLosses({ ...missed, gaps: gaps + this.markers }, malformed);
     const rest = serialize(ReadResponseSchema, { cursor: encodeCursor(cursor), losses });
     out.reserve(rest.length);
     out.raw(rest);
@@ -145,4 +157,13 @@ export class Framer {
     this.options.metrics.countRead({ messages: count, bytes: out.length, lost, malformed });
     return out.bytes;
   }
+}
+
+/** Undefined if there are none. */
+export function encodeLosses(
+  { lost = 0, gaps = 0, interruptions = 0, queueGone = false }: Losses = {},
+  malformed = 0,
+): MessageInitShape<typeof LossesSchema> | undefined {
+  if (lost + gaps + interruptions + malformed === 0 && !queueGone) return undefined;
+  return { lost: BigInt(lost), gaps: BigInt(gaps), malformed: BigInt(malformed), interruptions, queueGone };
 }

@@ -15,7 +15,7 @@ import type { Queue } from "../../queue/queue.js";
 import type { Handlers } from "../adapter.js";
 import type { Brokers } from "../brokers.js";
 import type { Metrics } from "../metrics.js";
-import { Framer } from "./framer.js";
+import { encodeLosses, Framer } from "./framer.js";
 
 export function createReadService(
   brokers: Brokers,
@@ -48,7 +48,7 @@ export function createReadService(
   return {
     async describe({ source, codec, positions }, call) {
       const resolved = resolveCodec(codec);
-      await brokers.openSource(source, call, positions).source.check();
+      await brokers.openSource(source, call, positions).source.check(resolvePosition(positions[0]));
       return { codec: resolved };
     },
 
@@ -56,15 +56,20 @@ export function createReadService(
       const found = await brokers
         .openSource(source, call, [start])
         .source.seek(resolvePosition(start), resolvePosition(end));
-      return { start: encodeCursor(found.start), end: found.end && encodeCursor(found.end) };
+      return { start: encodeCursor(found.start), end: found.end && encodeCursor(found.end), warnings: found.warnings };
     },
 
     async advance(request, call) {
       const { source } = brokers.openSource(request.source, call, [request.position]);
-      const { end, lag, until } = await source.advance(decodeCursor(request.start), advanceTerms(request));
+      const { end, lag, until, losses } = await source.advance(decodeCursor(request.start), advanceTerms(request));
       if (end.kind === "log")
         metrics.noteLogLag(`${end.stream} ${request.source?.subjects.join(" ").slice(0, 256)}`, lag);
-      return { end: encodeCursor(end), lag: BigInt(lag), until: until && encodeCursor(until) };
+      return {
+        end: encodeCursor(end),
+        lag: BigInt(lag),
+        until: until && encodeCursor(until),
+        losses: encodeLosses(losses),
+      };
     },
 
     async split({ source, range, minSplits, parallelism }, call) {
@@ -73,7 +78,7 @@ export function createReadService(
         .source.split(decodeRange(range), { minSplits, parallelism });
       return {
         splits: splits.map(({ start, end }) => ({ start: encodeCursor(start), end: encodeCursor(end) })),
-        losses: { lost: BigInt(losses.lost ?? 0), queueGone: losses.queueGone },
+        losses: encodeLosses(losses) ?? {},
       };
     },
 

@@ -3,12 +3,13 @@ import type { Source as SourceSpec } from "../../../../gen/natsbridge/v1/source_
 import { Reconnector } from "../../../connection/reconnector.js";
 import type { Access } from "../../../model/access.js";
 import type { Feed, FeedPlan, QueueInput } from "../../../model/feed.js";
-import { received, textOf } from "../../../model/message.js";
+import { received } from "../../../model/message.js";
 import { quote } from "../../../protocol/error.js";
+import { textOf } from "../../../protocol/exact-text.js";
 import { ignore, onAbort } from "../../../protocol/waiting.js";
 import { createMatcher, intersect, simplify } from "../../../subjects/filter.js";
 import type { NatsEndpoint } from "../endpoint.js";
-import { asDelivery, headersOf, payloadOf } from "../wire/delivery.js";
+import { asDelivery, contentOf } from "../wire/delivery.js";
 import type { NatsLink } from "../wire/link.js";
 
 /** Core NATS subjects. The server neither waits nor repeats, so a full queue drops and counts. */
@@ -36,7 +37,7 @@ export function planCoreFeed(nats: NatsEndpoint, spec: SourceSpec, access: Acces
         const { subject } = delivery._msg;
         if (!access.shows(subject) || (seesInboxes && msg.reply?.startsWith("$JS.ACK."))) return;
         if (earlier.length > 0 && alreadyTaken(textOf(subject))) return;
-        input.offer(received({ subject, payload: payloadOf(delivery), headers: headersOf(delivery) }), undefined);
+        input.offer(received(contentOf(delivery)), undefined);
       };
       const subscription = link.nc.subscribe(filter, { queue, callback });
       onAbort(attachment.signal, () => subscription.unsubscribe());
@@ -54,6 +55,7 @@ export function planCoreFeed(nats: NatsEndpoint, spec: SourceSpec, access: Acces
         target: nats.target,
         log: nats.log,
         attach: (link, attachment) => subscribe(link, attachment, input),
+        detached: () => input.missed({ interruptions: 1 }),
         fail: (error) => input.fail(error),
       });
       await reconnector.start();

@@ -8,6 +8,7 @@ import { BridgeError, quote } from "../../../protocol/error.js";
 import { anyOverlap, createMatcher, simplify } from "../../../subjects/filter.js";
 import type { JetStreamApi } from "../api.js";
 import { filterConfig } from "../log/consumer.js";
+import { awaitStart, refuseTimeAsSequence, requireWithin } from "../start.js";
 import { ensureStream, requireReachable, type StreamView } from "../stream.js";
 
 const DEFAULT_ACK_WAIT_MS = 30_000;
@@ -35,14 +36,20 @@ export class Durable {
   }
 
   /** Everything that `ensure` would refuse and that can be known without creating anything. */
-  async check(api: JetStreamApi): Promise<void> {
+  async check(api: JetStreamApi, position: Place | undefined): Promise<void> {
+    await refuseTimeAsSequence(api, this.spec, position);
     if (this.spec.streamSetup?.create) await api.accountInfo();
     else await this.inspect(api);
   }
 
-  async ensure(api: JetStreamApi, position: Place | undefined): Promise<ConsumerInfo> {
+  async ensure(api: JetStreamApi, position: Place | undefined, signal: AbortSignal): Promise<ConsumerInfo> {
+    await refuseTimeAsSequence(api, this.spec, position);
     const { view, filters, existing, differences } = await this.inspect(api);
     if (existing && differences.length === 0) return existing;
+    if (!existing) {
+      requireWithin(view, position);
+      await awaitStart(api, view, position, signal);
+    }
     const { durable, durableSettings, subjects } = this.spec;
     const base: Partial<ConsumerConfig> = existing?.config ?? {
       durable_name: durable,

@@ -4,9 +4,9 @@ import { Reconnector } from "../../../connection/reconnector.js";
 import { boundedMs } from "../../../connection/target.js";
 import type { Access } from "../../../model/access.js";
 import { type Feed, type FeedPlan, MESSAGE_OVERHEAD_BYTES, type QueueInput } from "../../../model/feed.js";
-import { textOf } from "../../../model/message.js";
 import type { Place } from "../../../parsing/position.js";
 import { asBridgeError, BridgeError, quote } from "../../../protocol/error.js";
+import { textOf } from "../../../protocol/exact-text.js";
 import { ignore, onAbort } from "../../../protocol/waiting.js";
 import type { NatsEndpoint } from "../endpoint.js";
 import { Puller } from "../puller.js";
@@ -49,7 +49,7 @@ export function planDurableFeed(nats: NatsEndpoint, spec: SourceSpec, access: Ac
   return {
     label: `durable ${quote(spec.durable)} of stream ${quote(spec.stream)}${subjects} at ${nats.target.label}`,
     redelivers: !ackNone,
-    check: () => nats.use((api) => durable.check(api)),
+    check: (start) => nats.use((api) => durable.check(api, start)),
     async open(input, position): Promise<Feed<number>> {
       const feed = new DurableFeed({ nats, durable, input, pulls, position, acks: !ackNone });
       await feed.reconnector.start();
@@ -87,6 +87,7 @@ class DurableFeed implements Feed<number> {
       target: nats.target,
       log: nats.log,
       attach: (link, attachment) => this.attach(link, attachment),
+      detached: () => options.acks || input.missed({ interruptions: 1 }),
       fail: (error) => input.fail(error),
     });
   }
@@ -153,7 +154,7 @@ class DurableFeed implements Feed<number> {
   private async attach(link: NatsLink, attachment: AbortController): Promise<void> {
     const { nats, durable, pulls, position } = this.options;
     const api = nats.api(link);
-    const info = await durable.ensure(api, position);
+    const info = await durable.ensure(api, position, attachment.signal);
     this.consumer = { stream: info.stream_name, name: info.name };
     this.origin = new OriginEncoder(info.stream_name, info.name);
     this.lag = info.num_pending;
@@ -190,9 +191,10 @@ class DurableFeed implements Feed<number> {
       const share = Math.ceil(room.messages / pulls.parallel);
       const bytes = Math.max(MESSAGE_OVERHEAD_BYTES, Math.min(room.bytes, PULL_BYTES) / pulls.parallel);
       const outcome = await puller.pull({
-        messages: oversize ? 1 : Math.min(share, pulls.size, config.max_batch || Infinity),
+        messages: Math.min(share, pulls.size, config.max_batch || Infinity),
         bytes: Math.min(oversize ? Infinity : bytes, config.max_bytes || Infinity),
         waitMs,
+        oversize,
       });
       if (oversize && outcome === "oversize") {
         throw new BridgeError(

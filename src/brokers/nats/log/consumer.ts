@@ -3,6 +3,7 @@ import type { Message } from "../../../model/message.js";
 import { asBridgeError, BridgeError } from "../../../protocol/error.js";
 import { ignore, Wakeup } from "../../../protocol/waiting.js";
 import type { JetStreamApi } from "../api.js";
+import type { NatsEndpoint } from "../endpoint.js";
 import { Puller } from "../puller.js";
 import { AckReader, type Delivery } from "../wire/delivery.js";
 import { OriginEncoder } from "../wire/origin.js";
@@ -21,12 +22,12 @@ export interface Handover {
   messages: Message[];
   /** The consumer had nothing more when last asked. That is a hint, not a proof. */
   dry: boolean;
-  /** The reader has been at the tip of the stream since before these, so retention took nothing from it. */
-  live: boolean;
 }
 
 /** A throw-away consumer that reads sequences `from` up to `end`, at most one pull ahead of its reader. */
 export class LogConsumer {
+  /** Nothing more waited when the consumer last said. */
+  atTip = false;
   private readonly name = `nats-spark-bridge-${nuid.next()}`;
   private readonly origin: Uint8Array;
   private readonly puller: Puller;
@@ -38,8 +39,6 @@ export class LogConsumer {
   private delivered = 0;
   private next: number;
   private dry = false;
-  private atTip = false;
-  private live = false;
   private closed = false;
   private failure: BridgeError | undefined;
 
@@ -74,20 +73,25 @@ export class LogConsumer {
     await this.ready.until(() => this.messages.length > 0 || urgent(), Infinity, signal);
     await this.ready.until(() => this.bytes >= HANDOVER_BYTES || this.atTip || urgent(), HANDOVER_WAIT_MS, signal);
     if (this.failure && this.messages.length === 0) throw this.failure;
-    const handover = { messages: this.messages, dry: this.dry, live: this.live };
+    const handover = { messages: this.messages, dry: this.dry };
     this.messages = [];
     this.bytes = 0;
     this.dry = false;
-    this.live = this.atTip && this.range.end === Infinity;
     this.taken.notify();
     return handover;
   }
 
-  close(): void {
+  /** Whether messages have arrived since the last handover. */
+  get hasMore(): boolean {
+    return this.messages.length > 0;
+  }
+
+  /** `nats` gives a new connection, if this one was lost. */
+  close(nats: NatsEndpoint): void {
     this.closed = true;
     this.puller.close();
     this.taken.notify();
-    this.api.deleteConsumer(this.range.stream, this.name).catch(ignore);
+    nats.use((api) => api.deleteConsumer(this.range.stream, this.name)).catch(ignore);
   }
 
   private async pump(): Promise<void> {
@@ -95,12 +99,12 @@ export class LogConsumer {
     let oversize = false;
     while (!this.closed && !this.failure && this.next < this.range.end) {
       if (this.dry || this.bytes >= PULL_BYTES / 2) {
-        if (!this.dry) this.live = this.atTip = false;
+        if (!this.dry) this.atTip = false;
         await this.taken.wait(INACTIVE_MS);
         continue;
       }
-      const messages = oversize ? 1 : Math.min(PULL_MESSAGES, this.range.end - this.next);
-      const outcome = await this.puller.pull({ messages, bytes: oversize ? Infinity : PULL_BYTES, waitMs });
+      const messages = Math.min(PULL_MESSAGES, this.range.end - this.next);
+      const outcome = await this.puller.pull({ messages, bytes: oversize ? Infinity : PULL_BYTES, waitMs, oversize });
       oversize = outcome === "oversize";
       if (outcome === "dry") this.dry = this.atTip = true;
       this.ready.notify();

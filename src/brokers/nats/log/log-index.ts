@@ -1,6 +1,5 @@
 import type { Anchor, LogCursor } from "../../../model/cursor.js";
 import type { Place } from "../../../parsing/position.js";
-import { BridgeError, quote } from "../../../protocol/error.js";
 import { pause } from "../../../protocol/waiting.js";
 import type { JetStreamApi } from "../api.js";
 import { type StreamView, viewStream } from "../stream.js";
@@ -10,7 +9,9 @@ export class LogIndex {
   constructor(
     readonly api: JetStreamApi,
     public view: StreamView,
-    /** Undefined for every subject. */
+    /** The source's own subjects, which give positions their meaning. Empty for every subject. */
+    private readonly subjects: readonly string[],
+    /** Those, less what pushed conditions rule out. Undefined for every subject. */
     readonly filters: readonly string[] | undefined,
   ) {}
 
@@ -54,8 +55,8 @@ export class LogIndex {
   }
 
   /** The first matching sequence from `from` on, or Infinity. The only proof that a range has no more. */
-  async nextMatch(from: number): Promise<number> {
-    const found = await this.eachFilter((filter) => ({ seq: from, next_by_subj: filter }));
+  async nextMatch(from: number, filters = this.filters ?? []): Promise<number> {
+    const found = await this.eachFilter(filters, (filter) => ({ seq: from, next_by_subj: filter }));
     return Math.min(...found);
   }
 
@@ -77,14 +78,6 @@ export class LogIndex {
     return (messages > 0 && firstNanos < created) || (cursor.next > 1 && first >= cursor.next);
   }
 
-  outOfRange(sequence: number): BridgeError {
-    return new BridgeError(
-      "POSITION_OUT_OF_RANGE",
-      `Stream ${quote(this.view.name)} ends at sequence ${this.view.last}, so it cannot be read from ${sequence}. ` +
-        "Use a lower sequence, or latest.",
-    );
-  }
-
   private async storedAt(sequence: number): Promise<Anchor | undefined> {
     const { name, first, last, lastNanos } = this.view;
     if (sequence < first || sequence > last) return undefined;
@@ -93,7 +86,7 @@ export class LogIndex {
   }
 
   private async lastMatch(): Promise<number> {
-    const found = await this.eachFilter((filter) => ({ last_by_subj: filter }));
+    const found = await this.eachFilter(this.subjects, (filter) => ({ last_by_subj: filter }));
     return found.length === 0 ? this.tip : Math.min(Math.max(...found), this.tip);
   }
 
@@ -109,10 +102,13 @@ export class LogIndex {
     return low;
   }
 
-  private async eachFilter(query: (filter: string) => Parameters<JetStreamApi["findMessage"]>[1]): Promise<number[]> {
+  private async eachFilter(
+    filters: readonly string[],
+    query: (filter: string) => Parameters<JetStreamApi["findMessage"]>[1],
+  ): Promise<number[]> {
     const sequences: number[] = [];
     // One at a time, because every answer carries a whole message.
-    for (const filter of this.filters ?? [">"]) {
+    for (const filter of filters.length > 0 ? filters : [">"]) {
       const found = await this.api.findMessage(this.view.name, query(filter));
       if (found) sequences.push(found.sequence);
     }

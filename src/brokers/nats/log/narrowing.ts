@@ -30,7 +30,7 @@ export async function narrowRange(
   return [from, Math.max(from, Math.min(end, Number(endSequence), before))];
 }
 
-/** A condition on anything else is left to the client. U+FFFD may stand for bytes that are not UTF-8. */
+/** A condition on anything else is left to the client. In a client's text, U+FFFD may stand for bytes that are not UTF-8. */
 function isPlainSubject(subject: string): boolean {
   try {
     checkSubject(subject);

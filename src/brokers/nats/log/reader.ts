@@ -1,11 +1,13 @@
 import type { LogCursor } from "../../../model/cursor.js";
-import { type Message, textOf } from "../../../model/message.js";
-import { type Batch, dataLoss } from "../../../model/source.js";
+import type { Message } from "../../../model/message.js";
+import type { Batch } from "../../../model/source.js";
 import { toNanos } from "../../../parsing/time.js";
-import { type BridgeError, quote } from "../../../protocol/error.js";
+import { textOf } from "../../../protocol/exact-text.js";
 import { pause } from "../../../protocol/waiting.js";
 import { anyOverlap, createMatcher } from "../../../subjects/filter.js";
+import type { NatsEndpoint } from "../endpoint.js";
 import { type Handover, LogConsumer } from "./consumer.js";
+import { judgeHead, removedError } from "./head.js";
 import type { LogIndex } from "./log-index.js";
 
 export interface LogReadTerms {
@@ -18,6 +20,8 @@ export interface LogReadTerms {
 
 /** Dry pulls, while a message provably waits, before the consumer counts as stuck. */
 const MAX_STALLS = 10;
+/** A follower asks the stream about skipped sequences at most this often. */
+const CHECK_INTERVAL_MS = 10;
 
 /** Turns a consumer's messages into batches, and accounts for every sequence that it skipped. */
 export class LogReader {
@@ -25,7 +29,9 @@ export class LogReader {
   private readonly end: number;
   private readonly serverFilters: readonly string[];
   private readonly matches: ((subject: string) => boolean) | undefined;
+  private readonly consumer: LogConsumer;
   private stalls = 0;
+  private lastCheck = -Infinity;
 
   constructor(
     private readonly index: LogIndex,
@@ -38,48 +44,57 @@ export class LogReader {
     const onServer = api.link.takesSeveralFilters
       ? !anyOverlap(filters)
       : filters.length <= 1 && filters.every(createMatcher(view.subjects));
-    this.serverFilters = onServer ? filters : [];
-    this.matches = onServer ? undefined : createMatcher(filters);
+    // A filter on the server hides whether what a stream's limits removed was a match. Where they
+    // remove messages soon, a follower that only keeps up would be told of losses that are none.
+    const here = filters.length > 0 && (!onServer || (!terms.end && view.shortLived));
+    this.serverFilters = here ? [] : filters;
+    this.matches = here ? createMatcher(filters) : undefined;
+    this.consumer = new LogConsumer(api, { stream: view.name, from: this.cursor.next, end: this.end });
   }
 
-  async *batches(): AsyncIterable<Batch> {
-    const consumer = new LogConsumer(this.index.api, {
-      stream: this.index.view.name,
-      from: this.cursor.next,
-      end: this.end,
-    });
+  async *batches(nats: NatsEndpoint): AsyncIterable<Batch> {
+    const { consumer } = this;
     try {
       await consumer.open(this.serverFilters);
-      while (this.cursor.next < this.end) yield* this.account(await consumer.take(this.terms.signal));
+      while (this.cursor.next < this.end) {
+        const restMs = this.lastCheck + CHECK_INTERVAL_MS - performance.now();
+        if (restMs > 0 && consumer.atTip && !this.terms.end) await pause(restMs, this.terms.signal);
+        yield* this.account(await consumer.take(this.terms.signal));
+      }
     } finally {
-      consumer.close();
+      consumer.close(nats);
     }
   }
 
-  private async *account({ messages, dry, live }: Handover): AsyncIterable<Batch> {
+  private async *account(handover: Handover): AsyncIterable<Batch> {
     const from = this.cursor.next;
+    // A message that was on its way while the stream removed it has been accounted for.
+    const late = handover.messages.length > 0 && handover.messages[0].sequence < from;
+    const messages = late ? handover.messages.filter(({ sequence }) => sequence >= from) : handover.messages;
     let next = (messages.at(-1)?.sequence ?? from - 1) + 1;
     if (next > this.end) {
       messages.pop();
       next = this.end;
     }
-    if (dry && next < this.end) next = await this.skipWhatIsProvenAbsent(next);
+    if (handover.dry && next < this.end) next = await this.skipWhatIsProvenAbsent(next);
     if (next === from) return;
     this.stalls = 0;
     const skipped = next - from - messages.length;
-    let lost = 0;
-    if (skipped > 0 && !live) {
-      // Filters and deletes skip sequences too. Only those now before the stream's start may have been lost.
-      await this.index.refresh();
-      const first = Math.min(this.index.view.first, next);
-      lost = Math.max(0, first - from - messages.filter(({ sequence }) => sequence < first).length);
-      if (lost > 0 && !this.terms.tolerateLoss && !this.terms.start.floating) {
-        const intact = messages.filter(({ sequence }, i) => sequence === from + i);
-        if (intact.length > 0) yield this.batch(intact, from + intact.length, {});
-        throw removedError(this.index.view.name, from + intact.length, Math.min(this.index.view.first, this.end));
-      }
+    if (skipped === 0) return yield this.batch(messages, next, {});
+    // Filters and deletes skip sequences too. Only those now before the stream's start may have been lost.
+    await this.index.refresh();
+    this.lastCheck = performance.now();
+    const { view } = this.index;
+    const first = Math.min(view.first, next);
+    const removed = Math.max(0, first - from - messages.filter(({ sequence }) => sequence < first).length);
+    const verdict = judgeHead(view, this.cursor);
+    if (removed > 0 && verdict === "loss" && !this.terms.tolerateLoss) {
+      const intact = messages.filter(({ sequence }, i) => sequence === from + i);
+      if (intact.length > 0) yield this.batch(intact, from + intact.length, {});
+      throw removedError(view.name, from + intact.length, Math.min(view.first, this.end));
     }
-    yield this.batch(messages, next, { lost, gaps: this.index.filters ? 0 : skipped - lost });
+    const gaps = this.serverFilters.length > 0 ? 0 : skipped - removed;
+    yield this.batch(messages, next, { lost: verdict === "nothing" ? 0 : removed, gaps });
   }
 
   private async skipWhatIsProvenAbsent(next: number): Promise<number> {
@@ -87,8 +102,10 @@ export class LogReader {
     if (!this.terms.end) await index.refresh();
     // The tip is read first, so that a message stored during the proof is not skipped.
     const limit = this.terms.end ? this.end : Math.max(index.tip, next);
-    if (limit === next) return next;
-    if ((await index.nextMatch(next)) >= limit) return limit;
+    if (limit === next || this.consumer.hasMore) return next;
+    const match = await index.nextMatch(next, this.serverFilters);
+    if (this.consumer.hasMore) return next;
+    if (match >= limit) return limit;
     if (++this.stalls > MAX_STALLS) throw index.api.link.silence("a pull for a stored message");
     if (this.terms.end) await pause(10 * this.stalls, this.terms.signal);
     return next;
@@ -106,11 +123,4 @@ export class LogReader {
       cursorAfter: (message) => cursorAt(message.sequence + 1, message),
     };
   }
-}
-
-export function removedError(stream: string, from: number, end: number): BridgeError {
-  return dataLoss(
-    `Stream ${quote(stream)} no longer has sequences ${from} to ${end - 1}: ` +
-      "its limits or a purge removed them before they were read.",
-  );
 }

@@ -10,19 +10,22 @@ import {
   emptyBatch,
   type Losses,
   type Range,
+  type Seek,
   type Source,
   type SubscribeTerms,
 } from "../../../model/source.js";
 import { cutRange, type SplitHints } from "../../../model/split.js";
-import type { Place } from "../../../parsing/position.js";
+import { type Place, timeHint } from "../../../parsing/position.js";
 import { BridgeError, quote } from "../../../protocol/error.js";
 import { pause } from "../../../protocol/waiting.js";
 import type { JetStreamApi } from "../api.js";
 import type { NatsEndpoint } from "../endpoint.js";
+import { awaitStart, refuseTimeAsSequence, requireWithin } from "../start.js";
 import { ensureStream, requireReachable } from "../stream.js";
+import { judgeHead, removedError } from "./head.js";
 import { LogIndex } from "./log-index.js";
 import { narrowFilters, narrowRange } from "./narrowing.js";
-import { LogReader, removedError } from "./reader.js";
+import { LogReader } from "./reader.js";
 
 const POLL_MS = 20;
 
@@ -34,15 +37,16 @@ export class LogSource implements Source {
     private readonly call: Call,
   ) {}
 
-  check(): Promise<void> {
+  check(start: Place | undefined): Promise<void> {
     return this.nats.use(async (api) => {
+      await refuseTimeAsSequence(api, this.spec, start);
       if (this.spec.streamSetup?.create) return void (await api.accountInfo());
       await requireReachable(api, (await this.open(api)).view, this.spec.subjects);
     });
   }
 
-  seek(start: Place | undefined, end: Place | undefined): Promise<{ start: Cursor; end?: Cursor }> {
-    return this.nats.use(async (api) => this.place(await this.open(api), start, end));
+  seek(start: Place | undefined, end: Place | undefined): Promise<Seek> {
+    return this.nats.use(async (api) => this.place(await this.open(api, start), start, end));
   }
 
   advance(cursor: Cursor, terms: AdvanceTerms): Promise<Advance> {
@@ -73,14 +77,15 @@ export class LogSource implements Source {
   }
 
   read(range: Range): AsyncIterable<Batch> {
-    return this.stream((index) => this.remainder(index, range));
+    return this.stream(undefined, (index) => this.remainder(index, range));
   }
 
   async *subscribe({ resume, position, remaining }: SubscribeTerms): AsyncIterable<Batch> {
-    const batches = this.stream(async (index) => {
+    const batches = this.stream(resume ? undefined : position, async (index) => {
       const cursor = resume ? this.own(resume, index) : (await this.place(index, position, undefined)).start;
       const { from, lost, recreated } = await this.admit(index, cursor, Infinity);
-      const start = lost > 0 || recreated ? { ...(await index.cursorAt(from)), floating: cursor.floating } : cursor;
+      const start =
+        from !== cursor.next || recreated ? { ...(await index.cursorAt(from)), floating: cursor.floating } : cursor;
       return { start, end: undefined, lost };
     });
     for await (const batch of batches) {
@@ -90,11 +95,12 @@ export class LogSource implements Source {
   }
 
   private async *stream(
+    position: Place | undefined,
     bounds: (index: LogIndex) => Promise<{ start: LogCursor; end: LogCursor | undefined; lost: number }>,
   ): AsyncIterable<Batch> {
     const { link, release } = await this.nats.pool.acquire(this.nats.target);
     try {
-      const index = await this.open(this.nats.api(link));
+      const index = await this.open(this.nats.api(link), position);
       const { start, end, lost } = await bounds(index);
       if (end && (start.next >= end.next || index.filters?.length === 0)) return yield emptyBatch(end, { lost });
       if (!end || lost > 0) yield emptyBatch(start, { lost });
@@ -104,13 +110,14 @@ export class LogSource implements Source {
         end,
         tolerateLoss: this.spec.tolerateDataLoss,
         signal: this.call.signal,
-      }).batches();
+      }).batches(this.nats);
     } finally {
       release();
     }
   }
 
-  private async open(api: JetStreamApi): Promise<LogIndex> {
+  private async open(api: JetStreamApi, start?: Place): Promise<LogIndex> {
+    await refuseTimeAsSequence(api, this.spec, start);
     const { stream, subjects, streamSetup, narrowing } = this.spec;
     const { access } = this.call;
     const view = await ensureStream(api, { name: stream, subjects, setup: streamSetup }, access);
@@ -122,24 +129,34 @@ export class LogSource implements Source {
         `${quote(view.name)} is ${kind} stream, where reading removes messages. Name a durable to read it as a queue.`,
       );
     }
-    return new LogIndex(api, view, narrowFilters(subjects, narrowing));
+    return new LogIndex(api, view, subjects, narrowFilters(subjects, narrowing));
   }
 
   private async place(
     index: LogIndex,
     start: Place = { kind: "earliest" },
     end: Place | undefined,
-  ): Promise<{ start: LogCursor; end?: LogCursor }> {
+  ): Promise<Seek & { start: LogCursor }> {
     await requireReachable(index.api, index.view, this.spec.subjects);
+    requireWithin(index.view, start);
+    if (!end) index.view = await awaitStart(index.api, index.view, start, this.call.signal);
     const first = await index.locate(start);
-    if (first > index.tip) throw index.outOfRange(first);
     const last = end ? Math.min(await index.locate(end), index.tip) : index.tip;
     if (start.kind === "sequence" && end?.kind === "sequence" && end.sequence < start.sequence) {
       throw new BridgeError("INVALID_POSITION", `The end, ${end.sequence}, is before the start, ${first}. Swap them.`);
     }
     const [from, to] = await narrowRange(index, [first, last], this.spec.narrowing);
-    const floating = start.kind !== "sequence" && from === index.view.first && index.view.trimming;
-    return { start: { ...(await index.cursorAt(from)), floating }, end: end && (await index.cursorAt(to)) };
+    const { view } = index;
+    const floating =
+      from === view.first && ((start.kind !== "sequence" && view.trimming) || (view.mirror && view.messages === 0));
+    const mistaken = end?.kind === "sequence" && end.sequence > index.tip && end.asTime;
+    return {
+      start: { ...(await index.cursorAt(from)), floating },
+      end: end && (await index.cursorAt(to)),
+      warnings: mistaken
+        ? [`The end lies beyond stream ${quote(view.name)}, so all of the rest is read. ${timeHint(mistaken)}`]
+        : [],
+    };
   }
 
   /** Where reading from `start` can really begin, and what that loses before `end`. */
@@ -152,9 +169,10 @@ export class LogSource implements Source {
     if (recreated && !this.spec.tolerateDataLoss) throw this.recreated(index, start);
     const wanted = recreated ? 1 : start.next;
     const from = Math.max(wanted, Math.min(index.view.first, end));
-    if (from > wanted && !this.spec.tolerateDataLoss && !start.floating)
+    const verdict = judgeHead(index.view, start);
+    if (from > wanted && verdict === "loss" && !this.spec.tolerateDataLoss)
       throw removedError(index.view.name, wanted, from);
-    return { from, lost: from - wanted, recreated };
+    return { from, lost: verdict === "nothing" ? 0 : from - wanted, recreated };
   }
 
   /** What is left of a range. */

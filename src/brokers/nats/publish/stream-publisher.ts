@@ -1,26 +1,29 @@
 import { createInbox, type Msg, type NatsError, type Subscription } from "nats";
 import type { Sink } from "../../../../gen/natsbridge/v1/publish_pb.js";
 import type { Call } from "../../../model/call.js";
-import { textOf } from "../../../model/message.js";
 import { interrupted, type Outgoing, type Publisher, type Receipt } from "../../../model/publisher.js";
-import { asBridgeError, BridgeError, blame, quote } from "../../../protocol/error.js";
-import { ignore, onAbort, Wakeup } from "../../../protocol/waiting.js";
+import { asBridgeError, type BridgeError, blame } from "../../../protocol/error.js";
+import { ignore, onAbort, pause, Wakeup } from "../../../protocol/waiting.js";
 import { createMatcher } from "../../../subjects/filter.js";
-import { type ApiFailure, type JetStreamApi, refusal } from "../api.js";
+import type { JetStreamApi } from "../api.js";
 import { ensureStream, notInStream, type StreamView } from "../stream.js";
 import { asDelivery, digits } from "../wire/delivery.js";
 import { ANSWER_TIMEOUT_MS, denied } from "../wire/link.js";
-import { frame, transmit } from "../wire/send.js";
+import { type Framed, frame, transmit } from "../wire/send.js";
+import { Destination, type Refused } from "./destination.js";
 
-/** Stays below the inbound queue of a stream, past which the server drops messages. */
-const MAX_UNACKNOWLEDGED = 4096;
 const MAX_REMEMBERED_SUBJECTS = 10_000;
-const MESSAGE_TOO_LARGE = 10054;
+/** How long a refusal waits before it is acted on. Where it may be another stream's, ours gets time to answer. */
+const GRACE_MS = { plain: 20, contested: 1000 };
+/** Where a message is. Only one that is on its way counts in its stream's window. */
+const [AT_HAND, ON_ITS_WAY, STORED] = [0, 1, 2];
 
 interface OpenBatch {
   /** The number in the reply subject of its first message. */
   base: number;
-  messages: readonly Outgoing[];
+  messages: readonly Framed[];
+  destinations: readonly Destination[];
+  states: Uint8Array;
   waiting: number;
   receipt: Receipt;
   resolve(receipt: Receipt): void;
@@ -32,15 +35,17 @@ export class StreamPublisher implements Publisher {
   private readonly inbox = createInbox();
   private readonly subscription: Subscription;
   private readonly listeners: Array<() => void>;
-  private readonly progress = new Wakeup();
   private readonly watchdog = setInterval(() => this.checkProgress(), ANSWER_TIMEOUT_MS);
-  private readonly knownSubjects = new Set<string>();
+  private readonly streams = new Map<string, Destination>();
+  private readonly bySubject = new Map<string, Destination>();
   private readonly open: OpenBatch[] = [];
-  private takes: (subject: string) => boolean = () => false;
-  private sent = 0;
-  private answered = 0;
-  private sentAtLastCheck = 0;
-  private answeredAtLastCheck = 0;
+  /** By number. Nothing new is sent while there are any, which keeps the order as far as it can be kept. */
+  private readonly refusals = new Map<number, Refused>();
+  private readonly reviewed = new Wakeup();
+  private reviewing = false;
+  private numbered = 0;
+  private unconfirmed = 0;
+  private stalled = false;
   private failure: BridgeError | undefined;
 
   constructor(
@@ -63,26 +68,43 @@ export class StreamPublisher implements Publisher {
     if (this.sink.stream) await this.lookUp([]);
   }
 
-  async send(messages: readonly Outgoing[]): Promise<{ confirmed: Promise<Receipt> }> {
-    const { link } = this.api;
-    const framed = messages.map((message) => frame(link, message));
-    for (const message of messages) if (!this.knownSubjects.has(message.subject)) await this.admit(message);
+  async send(outgoing: readonly Outgoing[]): Promise<{ confirmed: Promise<Receipt> }> {
+    const messages = outgoing.map((message) => frame(this.api.link, message));
+    const destinations: Destination[] = [];
+    for (const message of outgoing) {
+      const destination = this.bySubject.get(message.subject) ?? (await this.admit(message));
+      destination.check(message);
+      destinations.push(destination);
+    }
     if (this.failure) throw this.failure;
-    const receipt = { published: messages.length, duplicates: 0, lastSequence: 0 };
-    if (messages.length === 0) return { confirmed: Promise.resolve(receipt) };
+    const { length } = messages;
+    const receipt = { published: length, duplicates: 0, lastSequence: 0 };
+    if (length === 0) return { confirmed: Promise.resolve(receipt) };
+    const base = this.numbered;
+    this.numbered += length;
     const confirmed = new Promise<Receipt>((resolve, reject) => {
-      this.open.push({ base: this.sent, messages, waiting: messages.length, receipt, resolve, reject });
+      this.open.push({
+        base,
+        messages,
+        destinations,
+        states: new Uint8Array(length),
+        waiting: length,
+        receipt,
+        resolve,
+        reject,
+      });
     });
     confirmed.catch(ignore);
-    const hasRoom = (): boolean => this.sent - this.answered <= MAX_UNACKNOWLEDGED / 2 || this.failure !== undefined;
-    for (let next = 0; next < framed.length; ) {
-      if (this.sent - this.answered >= MAX_UNACKNOWLEDGED)
-        await this.progress.until(hasRoom, Infinity, this.call.signal);
-      if (this.failure) break;
-      const part = framed.slice(next, next + MAX_UNACKNOWLEDGED - (this.sent - this.answered));
-      transmit(link, part, { inbox: this.inbox, first: this.sent });
-      this.sent += part.length;
-      next += part.length;
+    const batch = this.open[this.open.length - 1];
+    for (let next = 0; next < length && !this.failure; ) {
+      const { window } = destinations[next];
+      if (this.reviewing) await this.reviewed.wait(ANSWER_TIMEOUT_MS, this.call.signal);
+      else if (window.full) await window.room.wait(ANSWER_TIMEOUT_MS, this.call.signal);
+      else {
+        const end = this.transmit(batch, next, length);
+        this.unconfirmed += end - next;
+        next = end;
+      }
     }
     return { confirmed };
   }
@@ -92,23 +114,44 @@ export class StreamPublisher implements Publisher {
     this.subscription.unsubscribe();
     for (const stopListening of this.listeners) stopListening();
     this.fail(interrupted());
+    for (const { window } of this.streams.values()) window.leave();
+    this.streams.clear();
+  }
+
+  /** Sends as many messages from `start` as have room, and returns where it stopped. */
+  private transmit(batch: OpenBatch, start: number, end: number): number {
+    let next = start;
+    for (; next < end && !batch.destinations[next].window.full; next++) {
+      batch.destinations[next].window.take(batch.messages[next].size);
+      batch.states[next] = ON_ITS_WAY;
+    }
+    transmit(this.api.link, batch.messages.slice(start, next), { inbox: this.inbox, first: batch.base + start });
+    return next;
   }
 
   /** The check comes first because another stream, or a plain subscriber, might take a stray subject. */
-  private async admit({ subject, index }: Outgoing): Promise<void> {
-    if (!this.takes(subject)) {
-      const view = await this.lookUp([subject]).catch((error) => Promise.reject(blame(error, { messageIndex: index })));
-      if (!this.takes(subject)) throw blame(notInStream(view, subject), { messageIndex: index });
+  private async admit({ subject, index }: Outgoing): Promise<Destination> {
+    let destination = [...this.streams.values()].find(({ takes }) => takes(subject));
+    if (!destination) {
+      const found = await this.lookUp([subject]).catch((error) =>
+        Promise.reject(blame(error, { messageIndex: index })),
+      );
+      if (!found.destination.takes(subject)) throw blame(notInStream(found.view, subject), { messageIndex: index });
+      destination = found.destination;
     }
-    if (this.knownSubjects.size >= MAX_REMEMBERED_SUBJECTS) this.knownSubjects.clear();
-    this.knownSubjects.add(subject);
+    if (this.bySubject.size >= MAX_REMEMBERED_SUBJECTS) this.bySubject.clear();
+    this.bySubject.set(subject, destination);
+    return destination;
   }
 
-  private async lookUp(subjects: string[]): Promise<StreamView> {
+  private async lookUp(subjects: string[]): Promise<{ view: StreamView; destination: Destination }> {
     const { stream, streamSetup } = this.sink;
     const view = await ensureStream(this.api, { name: stream, subjects, setup: streamSetup }, this.call.access);
-    this.takes = createMatcher(view.subjects);
-    return view;
+    if (this.failure) throw this.failure;
+    const destination = this.streams.get(view.name) ?? new Destination(this.api.link, view);
+    destination.takes = createMatcher(view.subjects);
+    this.streams.set(view.name, destination);
+    return { view, destination };
   }
 
   private readonly receive = (error: NatsError | null, msg: Msg): void => {
@@ -116,75 +159,96 @@ export class StreamPublisher implements Publisher {
       this.fail(this.api.link.translate(error, "a publish"));
       return;
     }
-    const { _msg, _rdata: ack } = asDelivery(msg);
-    const number = digits(_msg.subject, this.inbox.length + 1, _msg.subject.length);
-    const batch = this.open.find(({ base, messages }) => number >= base && number < base + messages.length);
-    // A plain subscriber to the subject may reply too; only the stream's answer counts.
-    const isStatus = _msg.hdr > 0 && ack.length === _msg.hdr;
-    const stored = startsWith(ack, STORED);
-    if (!batch || (!isStatus && !stored && !startsWith(ack, REFUSED))) return;
-    const index = number - batch.base;
-    // The usual answer ends with the sequence's last digit and a brace, and needs no parsing.
-    const plain = stored && ack[ack.length - 2] <= 57 && index < batch.messages.length - 1;
-    if (!plain && !this.readAnswer(batch, index, isStatus ? undefined : ack)) return;
-    if (this.sent - ++this.answered === MAX_UNACKNOWLEDGED / 2) this.progress.notify();
+    const delivery = asDelivery(msg);
+    const number = digits(delivery._msg.subject, this.inbox.length + 1, delivery._msg.subject.length);
+    const batch = this.batchOf(number);
+    const index = number - (batch?.base ?? 0);
+    if (!batch || batch.states[index] === STORED) return;
+    const destination = batch.destinations[index];
+    const last = index === batch.messages.length - 1;
+    if (last || !destination.isPlainAck(delivery._rdata)) {
+      const answer = destination.read(delivery, batch.messages[index].message.subject);
+      if (!answer) return;
+      if ("error" in answer) {
+        this.arrive(batch, index, AT_HAND);
+        this.refusals.set(number, answer);
+        if (!this.reviewing) void this.review();
+        return;
+      }
+      if (answer.duplicate) batch.receipt.duplicates++;
+      if (last) batch.receipt.lastSequence = answer.sequence;
+    }
+    this.arrive(batch, index, STORED);
+    if (this.refusals.size > 0) this.refusals.delete(number);
+    this.unconfirmed--;
+    this.stalled = false;
     if (--batch.waiting > 0) return;
     this.open.splice(this.open.indexOf(batch), 1);
     batch.resolve(batch.receipt);
   };
 
-  /** Returns whether the message was stored. */
-  private readAnswer(batch: OpenBatch, index: number, ack: Uint8Array | undefined): boolean {
-    const { subject, index: messageIndex } = batch.messages[index];
+  private batchOf(number: number): OpenBatch | undefined {
+    return this.open.find(({ base, messages }) => number >= base && number < base + messages.length);
+  }
+
+  private arrive(batch: OpenBatch, index: number, state: number): void {
+    if (batch.states[index] === ON_ITS_WAY) batch.destinations[index].window.give(batch.messages[index].size);
+    batch.states[index] = state;
+  }
+
+  /** Sends again, in order, just what was refused for a passing cause. Any other refusal fails its batch. */
+  private async review(): Promise<void> {
+    this.reviewing = true;
     try {
-      // Nobody listens on the subject while the stream has no leader, or once it is deleted.
-      if (!ack) throw this.api.link.silence(`a publish to ${quote(subject)}`);
-      const answer = JSON.parse(textOf(ack)) as { seq: number; duplicate?: boolean; error?: ApiFailure };
-      if (answer.error?.err_code === MESSAGE_TOO_LARGE) {
-        throw new BridgeError(
-          "PAYLOAD_TOO_LARGE",
-          `The message for ${quote(subject)} is above the stream's max_msg_size. Raise it.`,
-        );
+      while (this.refusals.size > 0) {
+        const due = [...this.refusals].sort(([a], [b]) => a - b);
+        const contested = [...this.streams.values()].some((destination) => destination.contested);
+        await pause(contested ? GRACE_MS.contested : GRACE_MS.plain);
+        const throttled = due.find(([number, { throttled }]) => throttled && this.refusals.has(number));
+        if (throttled) for (const { window } of this.streams.values()) window.narrow();
+        for (const [number, { error, passing }] of due) {
+          const batch = this.batchOf(number);
+          const index = number - (batch?.base ?? 0);
+          const window = batch?.destinations[index].window;
+          while (passing && window?.full && this.refusals.has(number)) await window.room.wait(ANSWER_TIMEOUT_MS);
+          if (!this.refusals.delete(number) || !batch) continue;
+          if (passing) this.transmit(batch, index, index + 1);
+          else this.fail(error, { batch, index });
+        }
       }
-      if (answer.error) throw refusal(answer.error, `store a message for ${quote(subject)}`);
-      if (answer.duplicate) batch.receipt.duplicates++;
-      if (index === batch.messages.length - 1) batch.receipt.lastSequence = answer.seq;
-      return true;
     } catch (error) {
-      this.fail(asBridgeError(error), { batch, messageIndex });
-      return false;
+      this.fail(asBridgeError(error));
     }
+    this.reviewing = false;
+    this.reviewed.notify();
   }
 
   private deny(subject: string): void {
     for (const batch of this.open) {
-      const culprit = batch.messages.find((message) => message.subject === subject);
-      if (!culprit) continue;
-      this.fail(denied("publish", subject), { batch, messageIndex: culprit.index });
+      const index = batch.messages.findIndex(({ message }) => message.subject === subject);
+      if (index < 0) continue;
+      this.fail(denied("publish", subject), { batch, index });
       return;
     }
   }
 
   private checkProgress(): void {
-    const stuck = this.answered === this.answeredAtLastCheck && this.sentAtLastCheck > this.answered;
-    if (stuck) this.fail(this.api.link.silence("a publish"));
-    this.sentAtLastCheck = this.sent;
-    this.answeredAtLastCheck = this.answered;
+    if (this.stalled) this.fail([...this.refusals.values()][0]?.error ?? this.api.link.silence("a publish"));
+    this.stalled = this.unconfirmed > 0;
   }
 
   /** With a culprit, earlier batches are left to be confirmed, so that the client learns how far it got. */
-  private fail(error: BridgeError, culprit?: { batch: OpenBatch; messageIndex: number }): void {
+  private fail(error: BridgeError, culprit?: { batch: OpenBatch; index: number }): void {
     this.failure ??= error;
     for (const batch of this.open.splice(culprit ? this.open.indexOf(culprit.batch) : 0)) {
-      batch.reject(batch === culprit?.batch ? blame(error, { messageIndex: culprit.messageIndex }) : error);
+      for (let i = 0; i < batch.messages.length; i++) {
+        this.arrive(batch, i, AT_HAND);
+        this.refusals.delete(batch.base + i);
+      }
+      const messageIndex = batch === culprit?.batch ? batch.messages[culprit.index].message.index : undefined;
+      batch.reject(messageIndex === undefined ? error : blame(error, { messageIndex }));
     }
-    this.progress.notify();
+    for (const { window } of this.streams.values()) window.room.notify();
+    this.reviewed.notify();
   }
-}
-
-const [STORED, REFUSED] = ['{"stream"', '{"error"'].map((text) => Buffer.from(text));
-
-function startsWith(bytes: Uint8Array, prefix: Uint8Array): boolean {
-  for (let i = 0; i < prefix.length; i++) if (bytes[i] !== prefix[i]) return false;
-  return true;
 }

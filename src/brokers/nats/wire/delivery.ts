@@ -1,5 +1,6 @@
 import type { Msg } from "nats";
-import { type HeaderLine, type Message, textOf } from "../../../model/message.js";
+import type { Caveat, HeaderLine, Message } from "../../../model/message.js";
+import { textOf } from "../../../protocol/exact-text.js";
 import type { FrameLine } from "./frame-reader.js";
 
 /**
@@ -20,20 +21,39 @@ export function payloadOf({ _msg, _rdata }: Delivery): Uint8Array {
   return _msg.hdr > 0 ? _rdata.subarray(_msg.hdr) : _rdata;
 }
 
-export function headersOf({ _msg, _rdata }: Delivery): HeaderLine[] | undefined {
-  if (_msg.hdr <= 0) return undefined;
+function headersOf({ _msg, _rdata }: Delivery): HeaderLine[] | undefined {
+  return _msg.hdr > 0 ? parseHeaders(_rdata.subarray(0, _msg.hdr)) : undefined;
+}
+
+export function parseHeaders(block: Uint8Array): HeaderLine[] | undefined {
   const headers: HeaderLine[] = [];
-  for (const line of textOf(_rdata.subarray(0, _msg.hdr)).split("\r\n").slice(1)) {
+  for (const line of textOf(block).split("\r\n").slice(1)) {
     const colon = line.indexOf(":");
     if (colon > 0) headers.push({ name: line.slice(0, colon), value: withoutPadding(line.slice(colon + 1)) });
   }
   return headers.length > 0 ? headers : undefined;
 }
 
+/** Clients write one space after the colon. Any more are the value's own. */
 function withoutPadding(value: string): string {
-  let start = 0;
-  while (value[start] === " " || value[start] === "\t") start++;
-  return value.slice(start);
+  return value[0] === " " || value[0] === "\t" ? value.slice(1) : value;
+}
+
+const MARKER: Caveat = { kind: "marker", cause: "it marks a deletion" };
+
+/** The server's marker for a subject that has expired or been removed, or a bucket's for a key. */
+export function markerOf(payload: Uint8Array, headers: HeaderLine[] | undefined): Caveat | undefined {
+  if (!headers || payload.length > 0) return undefined;
+  const marks = ({ name, value }: HeaderLine): boolean =>
+    name === "Nats-Marker-Reason" || (name === "KV-Operation" && (value === "DEL" || value === "PURGE"));
+  return headers.some(marks) ? MARKER : undefined;
+}
+
+/** The parts of a message that any delivery has. */
+export function contentOf(delivery: Delivery): Pick<Message, "subject" | "payload" | "headers" | "caveat"> {
+  const payload = payloadOf(delivery);
+  const headers = headersOf(delivery);
+  return { subject: delivery._msg.subject, payload, headers, caveat: markerOf(payload, headers) };
 }
 
 /** The code and text of a status message, such as 408 and "Request Timeout". */
@@ -77,16 +97,18 @@ export class AckReader {
 
   /** The message that goes with the reply last read. */
   message(delivery: Delivery, metadata: Uint8Array): Message {
+    const payload = payloadOf(delivery);
+    const headers = headersOf(delivery);
     return {
       subject: delivery._msg.subject,
-      payload: payloadOf(delivery),
-      headers: headersOf(delivery),
+      payload,
+      headers,
       sequence: this.sequence,
       position: this.sequence,
       seconds: this.seconds,
       nanos: this.nanos,
       metadata,
-      caveat: undefined,
+      caveat: markerOf(payload, headers),
     };
   }
 

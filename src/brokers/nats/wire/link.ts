@@ -13,6 +13,7 @@ import type { BrokerKind, Target } from "../../../connection/target.js";
 import { formatAddress } from "../../../parsing/address.js";
 import { BridgeError, messageOf, quote } from "../../../protocol/error.js";
 import { withTimeout } from "../../../protocol/waiting.js";
+import { ByteBudget } from "./byte-budget.js";
 import { readFramesFast } from "./internals.js";
 
 export const NATS: BrokerKind = {
@@ -25,6 +26,10 @@ export const NATS: BrokerKind = {
 /** How long NATS may stay silent before a call gives up and lets its client try again. */
 export const ANSWER_TIMEOUT_MS = 5000;
 
+/** The two together stay well below a server's default max_pending of 64 MB. */
+const BUDGET_BYTES = 16 * 1024 * 1024;
+const TURN_TIMEOUT_MS = 40_000;
+
 /**
  * One NATS connection. The client library's own reconnection is off, because it drops publishes
  * and pulls without a word; here a lost connection fails its users, who know what to repeat.
@@ -32,6 +37,8 @@ export const ANSWER_TIMEOUT_MS = 5000;
 export class NatsLink implements Link {
   private readonly ending = new AbortController();
   readonly lost: AbortSignal = this.ending.signal;
+  /** Lookups have their own, so that they never wait behind a pull that waits for messages. */
+  private readonly budgets = { pulls: new ByteBudget(BUDGET_BYTES), lookups: new ByteBudget(BUDGET_BYTES) };
   private readonly denialListeners = new Set<(subject: string) => void>();
 
   private constructor(
@@ -74,6 +81,22 @@ export class NatsLink implements Link {
     }
     // A refusal reaches its listeners some microtasks after the reply that followed it.
     await new Promise(setImmediate);
+  }
+
+  /** Runs a request whose answer is as large as the share that it is given, once the connection has room for that. */
+  async within<T>(
+    purpose: "pulls" | "lookups",
+    [least, most]: [number, number],
+    request: (share: number) => Promise<T>,
+  ): Promise<T> {
+    const budget = this.budgets[purpose];
+    const share = await budget.take(least, most, TURN_TIMEOUT_MS, this.lost);
+    if (share === 0) throw this.silence("the requests ahead of this one");
+    try {
+      return await request(share);
+    } finally {
+      budget.give(share);
+    }
   }
 
   /** Reports subjects that the server would not let this connection publish to. */

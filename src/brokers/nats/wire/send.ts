@@ -1,5 +1,6 @@
 import type { Outgoing } from "../../../model/publisher.js";
 import { BridgeError, quote } from "../../../protocol/error.js";
+import { bytesOf, isWellFormed } from "../../../protocol/exact-text.js";
 import { ID_HEADER } from "../../../subjects/validate.js";
 import { writeFrames } from "./internals.js";
 import type { NatsLink } from "./link.js";
@@ -10,13 +11,16 @@ const LINE_BYTES = 56;
 /** A message that is known to fit the server's limit. */
 export interface Framed {
   message: Outgoing;
-  /** The header block, or "" for none. */
-  headers: string;
+  /** The header block, or "" for none. It is bytes if it is not UTF-8. */
+  headers: string | Uint8Array;
   headerBytes: number;
+  /** With the payload. */
+  size: number;
 }
 
 export function frame(link: NatsLink, message: Outgoing): Framed {
-  const headers = headerBlock(message);
+  const block = headerBlock(message);
+  const headers = block === "" || isWellFormed(block) ? block : bytesOf(block);
   const headerBytes = headers === "" ? 0 : Buffer.byteLength(headers);
   const size = message.payload.length + headerBytes;
   if (size > link.maxPayload && !link.lost.aborted) {
@@ -27,7 +31,7 @@ export function frame(link: NatsLink, message: Outgoing): Framed {
       { messageIndex: message.index },
     );
   }
-  return { message, headers, headerBytes };
+  return { message, headers, headerBytes, size };
 }
 
 /** Publishes with one buffer for all. With `replies`, each message asks for one at the inbox and its own number. */
@@ -38,11 +42,16 @@ export function transmit(link: NatsLink, batch: readonly Framed[], replies?: { i
   const out = Buffer.allocUnsafe(room);
   let at = 0;
   for (let i = 0; i < batch.length; i++) {
-    const { message, headers, headerBytes } = batch[i];
+    const { message, headers, headerBytes, size } = batch[i];
     const { subject, payload } = message;
     const route = replies ? `${subject} ${replies.inbox}.${replies.first + i}` : subject;
-    const size = headerBytes + payload.length;
-    at += out.write(headers ? `HPUB ${route} ${headerBytes} ${size}\r\n${headers}` : `PUB ${route} ${size}\r\n`, at);
+    const line = headers ? `HPUB ${route} ${headerBytes} ${size}\r\n` : `PUB ${route} ${size}\r\n`;
+    if (typeof headers === "string") at += out.write(line + headers, at);
+    else {
+      at += out.write(line, at);
+      out.set(headers, at);
+      at += headerBytes;
+    }
     out.set(payload, at);
     at += payload.length;
     out[at++] = 13;
