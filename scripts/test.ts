@@ -8,7 +8,7 @@ import { runChecks, type Tally } from "./checks.js";
 import { cleanUp, scratchFolder } from "./rig/child.js";
 import { natsServer } from "./rig/nats-versions.js";
 import { buildRelease, releasesAtHand } from "./rig/released.js";
-import { artemisLibraries, connectorJar, pySpark, ROOT } from "./rig/tools.js";
+import { artemisLibraries, connectorJar, pySpark, ROOT, sparkConnectClient } from "./rig/tools.js";
 import { currentTier } from "./tier.js";
 
 const TESTS_TIMEOUT_MS = 40 * 60_000;
@@ -26,7 +26,12 @@ async function install(): Promise<void> {
     if (releases.length === 0) console.log("There is no git history here, so fixtures stand in for the releases.");
     for (const commit of releases) await buildRelease(commit);
   };
-  await Promise.all([withMaven(), ...sparkLines.map(pySpark), ...natsVersions.map((version) => natsServer(version))]);
+  await Promise.all([
+    withMaven(),
+    full && sparkConnectClient(),
+    ...sparkLines.map(pySpark),
+    ...natsVersions.map((version) => natsServer(version)),
+  ]);
 }
 
 function runTests(): Tally {

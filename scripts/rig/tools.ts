@@ -71,6 +71,11 @@ export async function pySpark(line: SparkLine): Promise<{ home: string; env: Rec
   };
 }
 
+/** The folder of the Python client for Spark Connect, with all that it needs. */
+export function sparkConnectClient(): Promise<string> {
+  return pipInstall("pyspark-client", SPARK_VERSIONS["4"]);
+}
+
 export async function connectorJar(): Promise<string> {
   return (await run(process.execPath, [CLI, "jar"])).trim();
 }

@@ -1,9 +1,7 @@
-import { existsSync } from "node:fs";
-import { join } from "node:path";
 import { describe, expect, test } from "vitest";
 import { scratchFolder } from "../../scripts/rig/child.js";
 import { until } from "../../scripts/rig/until.js";
-import { SPARK_LINES, useSpark } from "../support/spark.js";
+import { SPARK_LINES, subscribed, useSpark } from "../support/spark.js";
 import { range, sorted, useSystem } from "../support/system.js";
 
 /** Starts a query that collects into `seen`, and holds each batch with rows until `gate` is set. */
@@ -27,8 +25,6 @@ describe.each(SPARK_LINES)("streaming a queue on Spark %s", (line) => {
     spark.run("gate.set()\nuntil(lambda: len(seen) >= count, query)\nquery.processAllAvailable()\nquery.stop()\nseen", {
       count,
     });
-  const subscribed = (checkpoint) =>
-    until(() => existsSync(join(checkpoint, "sources/0/start")), "the query to subscribe", 120_000);
   const send = async (subject, values) => {
     for (const value of values) system.nc.publish(subject, String(value));
     await system.nc.flush();

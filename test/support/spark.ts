@@ -1,4 +1,4 @@
-import { readdirSync, readFileSync, statSync } from "node:fs";
+import { existsSync, readdirSync, readFileSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { afterAll, beforeAll } from "vitest";
 import { compile } from "../../scripts/rig/jvm.js";
@@ -24,6 +24,11 @@ export function useSpark(line, system, options = {}) {
   beforeAll(() => spark.restart());
   afterAll(() => spark.driver?.child.kill());
   return spark;
+}
+
+/** Waits until a query has taken its place in its source. */
+export function subscribed(checkpoint) {
+  return until(() => existsSync(join(checkpoint, "sources/0/start")), "the query to subscribe", 120_000);
 }
 
 /** Everything in a folder's files, as one text. */

@@ -4,7 +4,9 @@ import io.natsbridge.spark.internal.client.BridgeClient;
 import io.natsbridge.spark.internal.read.BridgeScanBuilder;
 import io.natsbridge.spark.internal.read.ReadPlan;
 import io.natsbridge.spark.internal.write.BridgeWriteBuilder;
+import io.natsbridge.spark.internal.write.WriteMetrics;
 import io.natsbridge.spark.internal.write.WritePlan;
+import java.util.Collections;
 import java.util.EnumSet;
 import java.util.HashMap;
 import java.util.Map;
@@ -14,18 +16,19 @@ import org.apache.spark.sql.connector.catalog.SupportsRead;
 import org.apache.spark.sql.connector.catalog.SupportsWrite;
 import org.apache.spark.sql.connector.catalog.TableCapability;
 import org.apache.spark.sql.connector.read.ScanBuilder;
+import org.apache.spark.sql.connector.read.streaming.ReportsSinkMetrics;
 import org.apache.spark.sql.connector.write.LogicalWriteInfo;
 import org.apache.spark.sql.connector.write.WriteBuilder;
 import org.apache.spark.sql.types.StructType;
 import org.apache.spark.sql.util.CaseInsensitiveStringMap;
 
 /** A source or a sink; Spark does not say which until it builds a scan or a write. */
-final class BridgeTable implements SupportsRead, SupportsWrite {
+final class BridgeTable implements SupportsRead, SupportsWrite, ReportsSinkMetrics {
   private final BridgeProvider provider;
   private final StructType schema;
   private final Map<String, String> options;
   private ReadPlan readPlan;
-  private boolean sinkChecked;
+  private volatile WriteMetrics written;
 
   BridgeTable(BridgeProvider provider, StructType schema, Map<String, String> options) {
     this.provider = provider;
@@ -70,11 +73,16 @@ final class BridgeTable implements SupportsRead, SupportsWrite {
   public synchronized WriteBuilder newWriteBuilder(LogicalWriteInfo info) {
     WritePlan plan = provider.planWrite(with(info.options()), info.schema());
     // A streaming query builds a write for each batch, and later ones should wait out an outage.
-    if (!sinkChecked) {
+    if (written == null) {
       new BridgeClient(plan.endpoint).checkSink(plan.setup);
-      sinkChecked = true;
+      written = new WriteMetrics();
     }
-    return new BridgeWriteBuilder(plan);
+    return new BridgeWriteBuilder(plan, written);
+  }
+
+  @Override
+  public Map<String, String> metrics() {
+    return written == null ? Collections.emptyMap() : written.totals();
   }
 
   private ScanBuilder scan(ReadPlan plan) {

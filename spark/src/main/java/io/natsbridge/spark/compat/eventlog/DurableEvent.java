@@ -1,5 +1,6 @@
 package io.natsbridge.spark.compat.eventlog;
 
+import io.natsbridge.spark.internal.client.ExactText;
 import io.natsbridge.v1.Envelope;
 import java.io.Serializable;
 import java.time.Instant;
@@ -17,7 +18,7 @@ public final class DurableEvent<T> implements Serializable, Comparable<DurableEv
 
   DurableEvent(Envelope envelope, T payload) {
     this.sequenceNr = envelope.getSequence();
-    this.subject = envelope.getSubject();
+    this.subject = ExactText.subjectText(envelope);
     this.seconds = envelope.getTimestamp().getSeconds();
     this.nanos = envelope.getTimestamp().getNanos();
     this.payload = payload;

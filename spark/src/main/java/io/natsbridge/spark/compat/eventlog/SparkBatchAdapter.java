@@ -17,6 +17,7 @@ import io.natsbridge.v1.SplitRequest;
 import io.natsbridge.v1.SplitResponse;
 import java.util.Iterator;
 import java.util.List;
+import java.util.Objects;
 import java.util.stream.Collectors;
 import org.apache.spark.SparkContext;
 import org.apache.spark.TaskContext;
@@ -83,6 +84,6 @@ public final class SparkBatchAdapter<T> extends EventLogBuilder<SparkBatchAdapte
       Hop hop, ReadRequest request, EventMapper<T> events) {
     Envelopes envelopes = new Envelopes(hop.client().read(request), SkipMetrics::warnOfLoss);
     TaskContext.get().addTaskCompletionListener((TaskCompletionListener) task -> envelopes.close());
-    return Iterators.transform(envelopes, events::mapOrExplain);
+    return Iterators.filter(Iterators.transform(envelopes, events::mapOrExplain), Objects::nonNull);
   }
 }

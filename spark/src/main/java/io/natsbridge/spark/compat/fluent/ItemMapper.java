@@ -1,5 +1,6 @@
 package io.natsbridge.spark.compat.fluent;
 
+import io.natsbridge.spark.internal.client.ExactText;
 import io.natsbridge.spark.internal.dstream.EnvelopeMapper;
 import io.natsbridge.spark.internal.dstream.UserFunction;
 import io.natsbridge.v1.Envelope;
@@ -31,6 +32,6 @@ final class ItemMapper<T> implements EnvelopeMapper<T> {
     if (decoder != null) {
       value = Objects.requireNonNull(decoder.apply((byte[]) value), "it returned null");
     }
-    return (T) (keyed ? new Tuple2<>(envelope.getSubject(), value) : value);
+    return (T) (keyed ? new Tuple2<>(ExactText.subjectText(envelope), value) : value);
   }
 }

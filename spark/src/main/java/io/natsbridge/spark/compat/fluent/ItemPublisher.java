@@ -1,6 +1,7 @@
 package io.natsbridge.spark.compat.fluent;
 
 import io.natsbridge.spark.BridgeException;
+import io.natsbridge.spark.internal.client.ExactText;
 import io.natsbridge.spark.internal.client.Publisher;
 import io.natsbridge.spark.internal.dstream.Hop;
 import io.natsbridge.spark.internal.dstream.Stored;
@@ -52,7 +53,8 @@ final class ItemPublisher<T> implements VoidFunction<T> {
     OutgoingMessage.Builder message = OutgoingMessage.newBuilder();
     Object value = item;
     if (keyed) {
-      message.setSubject(present(((Tuple2<?, ?>) item)._1(), "key").toString());
+      String key = present(((Tuple2<?, ?>) item)._1(), "key").toString();
+      message.setSubject(ExactText.wellFormed(key, "key"));
       value = ((Tuple2<?, ?>) item)._2();
     }
     value = present(encoder == null ? value : encoder.apply(value), "value");

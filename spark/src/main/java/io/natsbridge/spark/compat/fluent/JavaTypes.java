@@ -1,6 +1,7 @@
 package io.natsbridge.spark.compat.fluent;
 
 import com.google.protobuf.ByteString;
+import io.natsbridge.spark.internal.client.ExactText;
 import io.natsbridge.spark.internal.read.Values;
 import io.natsbridge.v1.Envelope;
 import io.natsbridge.v1.ScalarType;
@@ -58,7 +59,7 @@ final class JavaTypes {
       case SCALAR_TYPE_BYTES:
         return value.setBytesValue(ByteString.copyFrom((byte[]) item));
       case SCALAR_TYPE_STRING:
-        return value.setStringValue(item.toString());
+        return value.setStringValue(ExactText.wellFormed(item.toString(), "value"));
       case SCALAR_TYPE_BOOLEAN:
         return value.setBooleanValue((Boolean) item);
       case SCALAR_TYPE_CHAR:

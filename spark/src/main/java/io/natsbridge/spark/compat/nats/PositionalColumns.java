@@ -2,12 +2,14 @@ package io.natsbridge.spark.compat.nats;
 
 import com.google.protobuf.ByteString;
 import io.natsbridge.spark.BridgeException;
+import io.natsbridge.spark.internal.client.ExactText;
 import io.natsbridge.spark.internal.write.WritePlan;
 import io.natsbridge.v1.OutgoingMessage;
 import java.util.Arrays;
 import org.apache.spark.sql.catalyst.InternalRow;
 import org.apache.spark.sql.types.StringType;
 import org.apache.spark.sql.types.StructType;
+import org.apache.spark.unsafe.types.UTF8String;
 
 /**
  * The sink of {@code format("nats")} takes subject, dateTime and content by position, whatever
@@ -38,13 +40,11 @@ final class PositionalColumns implements WritePlan.RowEncoder {
     }
     OutgoingMessage.Builder message =
         OutgoingMessage.newBuilder()
-            .setSubject(row.getUTF8String(0).toString())
+            .setSubjectBytes(ExactText.utf8(row.getUTF8String(0), "subject"))
             .setPayload(ByteString.copyFrom(row.getUTF8String(2).getBytes()));
     if (!row.isNullAt(1)) {
-      message
-          .addHeadersBuilder()
-          .setName("originTimestamp")
-          .setValue(row.getUTF8String(1).toString());
+      message.addHeaders(
+          ExactText.header(UTF8String.fromString("originTimestamp"), row.getUTF8String(1)));
     }
     return message.build();
   }

@@ -2,6 +2,8 @@ package io.natsbridge.spark.compat.nats;
 
 import com.fasterxml.jackson.databind.node.JsonNodeFactory;
 import com.fasterxml.jackson.databind.node.ObjectNode;
+import com.google.protobuf.ByteString;
+import io.natsbridge.spark.internal.client.ExactText;
 import io.natsbridge.spark.internal.client.Text;
 import io.natsbridge.spark.internal.client.Times;
 import io.natsbridge.spark.internal.read.EnvelopeRows;
@@ -9,12 +11,14 @@ import io.natsbridge.spark.internal.read.RowFormat;
 import io.natsbridge.v1.Envelope;
 import io.natsbridge.v1.EnvelopePart;
 import io.natsbridge.v1.JetStreamMetadata;
+import java.nio.charset.StandardCharsets;
 import java.time.Instant;
 import java.time.ZoneId;
 import java.time.format.DateTimeFormatter;
-import java.util.Arrays;
 import java.util.Collections;
 import java.util.Set;
+import java.util.function.Function;
+import java.util.stream.Collectors;
 import org.apache.spark.sql.catalyst.InternalRow;
 import org.apache.spark.sql.catalyst.expressions.GenericInternalRow;
 import org.apache.spark.sql.types.StructType;
@@ -64,14 +68,14 @@ final class TextRows implements RowFormat {
   @Override
   public InternalRow toRow(Envelope envelope) {
     String received = format(Instant.ofEpochMilli(envelope.getJetstream().getReceivedMillis()));
-    String[] cells = {
-      envelope.getSubject(),
-      received,
-      envelope.getPayload().toStringUtf8(),
+    Object[] cells = {
+      ExactText.toSpark(ExactText.subject(envelope)),
+      UTF8String.fromString(received),
+      ExactText.toSpark(envelope.getPayload()),
       headers(envelope),
-      metadata(envelope)
+      UTF8String.fromString(metadata(envelope))
     };
-    return new GenericInternalRow(Arrays.stream(cells).map(UTF8String::fromString).toArray());
+    return new GenericInternalRow(cells);
   }
 
   private String format(Instant instant) {
@@ -81,14 +85,20 @@ final class TextRows implements RowFormat {
     return formatter.format(instant);
   }
 
-  private static String headers(Envelope envelope) {
+  /** Latin-1 has a character for every byte, so the JSON gets the headers' bytes as they are. */
+  private static UTF8String headers(Envelope envelope) {
     if (envelope.getHeadersCount() == 0) {
       return null;
     }
+    Function<ByteString, String> latin1 = bytes -> bytes.toString(StandardCharsets.ISO_8859_1);
     ObjectNode json = JsonNodeFactory.instance.objectNode();
     EnvelopeRows.headersOf(envelope)
-        .forEach((name, values) -> json.put(name, String.join(",", values)));
-    return json.toString();
+        .forEach(
+            (name, values) ->
+                json.put(
+                    latin1.apply(name),
+                    values.stream().map(latin1).collect(Collectors.joining(","))));
+    return UTF8String.fromBytes(json.toString().getBytes(StandardCharsets.ISO_8859_1));
   }
 
   private String metadata(Envelope envelope) {

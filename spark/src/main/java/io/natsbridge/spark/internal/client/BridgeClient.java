@@ -62,7 +62,9 @@ public final class BridgeClient {
   }
 
   public SeekResponse seek(SeekRequest request) {
-    return unary(ReadServiceGrpc.getSeekMethod(), request, route(""));
+    SeekResponse response = unary(ReadServiceGrpc.getSeekMethod(), request, route(""));
+    response.getWarningsList().forEach(LOG::warn);
+    return response;
   }
 
   public AdvanceResponse advance(AdvanceRequest request) {

@@ -24,6 +24,8 @@ public final class Publisher implements AutoCloseable {
   private final Deque<PublishStreamRequest> unconfirmed = new ArrayDeque<>();
   private PublishBatch.Builder batch = PublishBatch.newBuilder();
   private int batchBytes;
+  private long published;
+  private long duplicates;
   private Exchange<PublishStreamRequest, PublishStreamResponse> exchange;
 
   Publisher(BridgeClient client, PublishSetup setup) {
@@ -43,6 +45,15 @@ public final class Publisher implements AutoCloseable {
   /** Returns once the broker has confirmed every message added. */
   public void flush() {
     send(0);
+  }
+
+  /** Messages confirmed so far, with the duplicates. */
+  public long published() {
+    return published;
+  }
+
+  public long duplicates() {
+    return duplicates;
   }
 
   @Override
@@ -83,11 +94,14 @@ public final class Publisher implements AutoCloseable {
   }
 
   private void awaitReceipt() {
-    if (exchange.receive() == null) {
+    PublishStreamResponse response = exchange.receive();
+    if (response == null) {
       throw Failures.unreachable(
           route.address(), "the call ended before every batch was confirmed");
     }
     unconfirmed.remove();
+    published += response.getReceipt().getPublished();
+    duplicates += response.getReceipt().getDuplicates();
     route.progress("");
   }
 }

@@ -2,6 +2,7 @@ package io.natsbridge.spark.internal.dstream;
 
 import io.natsbridge.spark.BridgeException;
 import io.natsbridge.spark.internal.client.Text;
+import io.natsbridge.spark.internal.read.Values;
 import io.natsbridge.v1.Envelope;
 import java.io.Serializable;
 
@@ -10,15 +11,21 @@ public interface EnvelopeMapper<T> extends Serializable {
   /** Null drops the message. */
   T map(Envelope envelope);
 
-  /** As {@link #map}, with a failure that names the message. */
+  /**
+   * As {@link #map}, with a failure that names the message. A delete marker that has no item is
+   * dropped.
+   */
   default T mapOrExplain(Envelope envelope) {
     if (!envelope.getError().isEmpty()) {
       throw new BridgeException(
           "MALFORMED_PAYLOAD", envelope.getError() + " Use another type, or a decoder.");
     }
     try {
-      return map(envelope);
+      return Values.isBareMarker(envelope) ? null : map(envelope);
     } catch (RuntimeException e) {
+      if (envelope.getMarker()) {
+        return null;
+      }
       String message =
           "Message " + envelope.getSequence() + " on " + Text.quote(envelope.getSubject());
       BridgeException failure =

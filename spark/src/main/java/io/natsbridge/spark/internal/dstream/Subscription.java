@@ -53,7 +53,7 @@ final class Subscription<T> {
     blockMessages = inFlight > 0 ? Math.min(inFlight, BLOCK_MESSAGES) : BLOCK_MESSAGES;
     SubscribeRequest.Builder call = request.toBuilder().setMaxUncommitted(2 * BLOCK_MESSAGES);
     call.getSourceBuilder().setConnection(receiver.hop.connection());
-    call.getDecodingBuilder().setMalformed(MalformedMode.MALFORMED_MODE_KEEP);
+    call.getDecodingBuilder().setMalformed(MalformedMode.MALFORMED_MODE_KEEP).setKeepMarkers(true);
     responses = client.subscribe(call.build());
   }
 

@@ -46,7 +46,8 @@ public final class SourceOptions {
     Codec resolved =
         new BridgeClient(endpoint)
             .describe(describe.addPositions(bounds.start).addPositions(bounds.end).build());
-    Decoding decoding = Decoding.newBuilder().setCodec(resolved).setMalformed(mode).build();
+    Decoding decoding =
+        Decoding.newBuilder().setCodec(resolved).setMalformed(mode).setKeepMarkers(true).build();
     return new ReadPlan(endpoint, source, decoding, bounds, new EnvelopeRows(resolved, mode));
   }
 

@@ -40,6 +40,7 @@ final class BridgeStream
   private InputPartition[] partitions;
   private volatile long lag;
   private volatile long lost;
+  private volatile long interruptions;
 
   BridgeStream(ReadPlan plan, Checkpoint checkpoint) {
     this.plan = plan;
@@ -102,6 +103,9 @@ final class BridgeStream
     settled = request.getSettlement() == Settlement.SETTLEMENT_ABANDON ? null : from;
     horizon = response.hasUntil() ? response.getUntil() : null;
     lag = response.getLag();
+    SkipMetrics.warnOfLoss(response.getLosses());
+    lost += response.getLosses().getLost();
+    interruptions += response.getLosses().getInterruptions();
     heartbeat.follow(response.getEnd());
     return new CursorOffset(response.getEnd());
   }
@@ -144,6 +148,7 @@ final class BridgeStream
     Map<String, String> metrics = new HashMap<>();
     metrics.put("lag", Long.toString(lag));
     metrics.put("lostMessages", Long.toString(lost));
+    metrics.put("interruptions", Long.toString(interruptions));
     return metrics;
   }
 

@@ -1,5 +1,7 @@
 package io.natsbridge.spark.internal.read;
 
+import com.google.protobuf.ByteString;
+import io.natsbridge.spark.internal.client.ExactText;
 import io.natsbridge.v1.Codec;
 import io.natsbridge.v1.Envelope;
 import io.natsbridge.v1.EnvelopePart;
@@ -22,11 +24,18 @@ import org.apache.spark.sql.catalyst.util.GenericArrayData;
 import org.apache.spark.sql.catalyst.util.MapData;
 import org.apache.spark.sql.types.DataType;
 import org.apache.spark.sql.types.DataTypes;
+import org.apache.spark.sql.types.Metadata;
+import org.apache.spark.sql.types.MetadataBuilder;
 import org.apache.spark.sql.types.StructType;
 import org.apache.spark.unsafe.types.UTF8String;
 
 /** The columns of {@code format("nats-bridge")}. */
 public final class EnvelopeRows implements RowFormat {
+  /**
+   * In the metadata of the headers column. Spark keeps it until an expression changes the column.
+   */
+  public static final String INHERITED = "natsbridge.inherited";
+
   private static final long serialVersionUID = 1L;
   private static final MapData NO_HEADERS = map(new Object[0], new Object[0]);
 
@@ -85,7 +94,11 @@ public final class EnvelopeRows implements RowFormat {
       schema =
           schema.add(
               column.name().toLowerCase(Locale.ROOT),
-              column == Column.VALUE ? Values.sparkType(codec) : column.type);
+              column == Column.VALUE ? Values.sparkType(codec) : column.type,
+              true,
+              column == Column.HEADERS
+                  ? new MetadataBuilder().putBoolean(INHERITED, true).build()
+                  : Metadata.empty());
     }
     return schema;
   }
@@ -118,10 +131,12 @@ public final class EnvelopeRows implements RowFormat {
   }
 
   /** Each header's values, in the order of first appearance. */
-  public static Map<String, List<String>> headersOf(Envelope envelope) {
-    Map<String, List<String>> headers = new LinkedHashMap<>();
+  public static Map<ByteString, List<ByteString>> headersOf(Envelope envelope) {
+    Map<ByteString, List<ByteString>> headers = new LinkedHashMap<>();
     for (Header header : envelope.getHeadersList()) {
-      headers.computeIfAbsent(header.getName(), name -> new ArrayList<>()).add(header.getValue());
+      headers
+          .computeIfAbsent(ExactText.name(header), name -> new ArrayList<>())
+          .add(ExactText.value(header));
     }
     return headers;
   }
@@ -130,9 +145,9 @@ public final class EnvelopeRows implements RowFormat {
     boolean malformed = !envelope.getError().isEmpty();
     switch (column) {
       case SUBJECT:
-        return UTF8String.fromString(envelope.getSubject());
+        return ExactText.toSpark(ExactText.subject(envelope));
       case VALUE:
-        return malformed ? null : Values.toCell(codec, envelope);
+        return malformed || Values.isBareMarker(envelope) ? null : Values.toCell(codec, envelope);
       case HEADERS:
         return envelope.getHeadersCount() == 0 ? NO_HEADERS : headers(envelope);
       case TIMESTAMP:
@@ -149,13 +164,11 @@ public final class EnvelopeRows implements RowFormat {
   }
 
   private static MapData headers(Envelope envelope) {
-    Map<String, List<String>> headers = headersOf(envelope);
+    Map<ByteString, List<ByteString>> headers = headersOf(envelope);
     return map(
-        headers.keySet().stream().map(UTF8String::fromString).toArray(),
+        headers.keySet().stream().map(ExactText::toSpark).toArray(),
         headers.values().stream()
-            .map(
-                values ->
-                    new GenericArrayData(values.stream().map(UTF8String::fromString).toArray()))
+            .map(values -> new GenericArrayData(values.stream().map(ExactText::toSpark).toArray()))
             .toArray());
   }
 

@@ -1,8 +1,8 @@
 package io.natsbridge.spark.internal.read;
 
+import io.natsbridge.spark.internal.SumMetric;
 import io.natsbridge.v1.Losses;
 import org.apache.spark.sql.connector.metric.CustomMetric;
-import org.apache.spark.sql.connector.metric.CustomSumMetric;
 import org.apache.spark.sql.connector.metric.CustomTaskMetric;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
@@ -15,57 +15,22 @@ public final class SkipMetrics {
   private long gaps;
   private long malformed;
 
-  /** Spark makes each metric again from its class name, so each has a class. */
-  private abstract static class Sum extends CustomSumMetric {
-    private final String name;
-    private final String description;
-
-    Sum(String name, String description) {
-      this.name = name;
-      this.description = description;
-    }
-
-    @Override
-    public String name() {
-      return name;
-    }
-
-    @Override
-    public String description() {
-      return description;
-    }
-
-    CustomTaskMetric of(long value) {
-      return new CustomTaskMetric() {
-        @Override
-        public String name() {
-          return name;
-        }
-
-        @Override
-        public long value() {
-          return value;
-        }
-      };
-    }
-  }
-
   /** Messages that went missing after the batch was planned. */
-  public static final class Lost extends Sum {
+  public static final class Lost extends SumMetric {
     public Lost() {
       super("lostMessages", "messages lost");
     }
   }
 
   /** Sequences deleted from the middle of a stream. */
-  public static final class Gaps extends Sum {
+  public static final class Gaps extends SumMetric {
     public Gaps() {
       super("deletedMessages", "messages deleted from within the stream");
     }
   }
 
   /** Payloads that the codec could not read. */
-  public static final class Malformed extends Sum {
+  public static final class Malformed extends SumMetric {
     public Malformed() {
       super("malformedMessages", "malformed messages");
     }
@@ -78,6 +43,9 @@ public final class SkipMetrics {
   public static void warnOfLoss(Losses losses) {
     if (losses.getLost() > 0) {
       LOG.warn("{} messages were lost before they could be read.", losses.getLost());
+    }
+    if (losses.getInterruptions() > 0) {
+      LOG.warn("The read was interrupted, and may have missed messages.");
     }
   }
 

@@ -54,6 +54,11 @@ public final class Values {
     return record;
   }
 
+  /** A delete marker, for which the codec has no value. */
+  public static boolean isBareMarker(Envelope envelope) {
+    return envelope.getMarker() && envelope.getBodyCase() == Envelope.BodyCase.BODY_NOT_SET;
+  }
+
   static Object toCell(Codec codec, Envelope envelope) {
     if (envelope.hasPayload()) {
       return envelope.getPayload().toByteArray();

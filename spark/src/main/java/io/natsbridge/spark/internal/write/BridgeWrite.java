@@ -1,6 +1,7 @@
 package io.natsbridge.spark.internal.write;
 
 import io.natsbridge.v1.Sink;
+import org.apache.spark.sql.connector.metric.CustomMetric;
 import org.apache.spark.sql.connector.write.BatchWrite;
 import org.apache.spark.sql.connector.write.DataWriterFactory;
 import org.apache.spark.sql.connector.write.PhysicalWriteInfo;
@@ -12,9 +13,16 @@ import org.apache.spark.sql.connector.write.streaming.StreamingWrite;
 /** A published message cannot be taken back, so the driver has nothing to commit or abort. */
 final class BridgeWrite implements Write, BatchWrite, StreamingWrite {
   private final WritePlan plan;
+  private final WriteMetrics metrics;
 
-  BridgeWrite(WritePlan plan) {
+  BridgeWrite(WritePlan plan, WriteMetrics metrics) {
     this.plan = plan;
+    this.metrics = metrics;
+  }
+
+  @Override
+  public CustomMetric[] supportedCustomMetrics() {
+    return WriteMetrics.supported();
   }
 
   @Override
@@ -29,12 +37,12 @@ final class BridgeWrite implements Write, BatchWrite, StreamingWrite {
 
   @Override
   public DataWriterFactory createBatchWriterFactory(PhysicalWriteInfo info) {
-    return plan;
+    return new RowWriter.Factory(plan, metrics);
   }
 
   @Override
   public StreamingDataWriterFactory createStreamingWriterFactory(PhysicalWriteInfo info) {
-    return plan;
+    return new RowWriter.Factory(plan, metrics);
   }
 
   /**
@@ -46,10 +54,14 @@ final class BridgeWrite implements Write, BatchWrite, StreamingWrite {
   }
 
   @Override
-  public void commit(WriterCommitMessage[] messages) {}
+  public void commit(WriterCommitMessage[] messages) {
+    metrics.warnOfDuplicates();
+  }
 
   @Override
-  public void commit(long epochId, WriterCommitMessage[] messages) {}
+  public void commit(long epochId, WriterCommitMessage[] messages) {
+    metrics.warnOfDuplicates();
+  }
 
   @Override
   public void abort(WriterCommitMessage[] messages) {}

@@ -10,9 +10,11 @@ import org.apache.spark.sql.internal.connector.SupportsStreamingUpdateAsAppend;
  */
 public final class BridgeWriteBuilder implements SupportsTruncate, SupportsStreamingUpdateAsAppend {
   private final WritePlan plan;
+  private final WriteMetrics metrics;
 
-  public BridgeWriteBuilder(WritePlan plan) {
+  public BridgeWriteBuilder(WritePlan plan, WriteMetrics metrics) {
     this.plan = plan;
+    this.metrics = metrics;
   }
 
   @Override
@@ -22,6 +24,6 @@ public final class BridgeWriteBuilder implements SupportsTruncate, SupportsStrea
 
   @Override
   public Write build() {
-    return new BridgeWrite(plan);
+    return new BridgeWrite(plan, metrics);
   }
 }

@@ -1,11 +1,14 @@
 package io.natsbridge.spark.internal.write;
 
+import io.natsbridge.spark.internal.client.ExactText;
+import io.natsbridge.spark.internal.client.Text;
+import io.natsbridge.spark.internal.read.EnvelopeRows;
 import io.natsbridge.v1.Codec;
-import io.natsbridge.v1.Header;
 import io.natsbridge.v1.OutgoingMessage;
 import java.util.Arrays;
 import java.util.List;
 import java.util.Locale;
+import java.util.Optional;
 import java.util.stream.Collectors;
 import org.apache.spark.sql.catalyst.InternalRow;
 import org.apache.spark.sql.catalyst.util.ArrayData;
@@ -15,6 +18,7 @@ import org.apache.spark.sql.types.DataType;
 import org.apache.spark.sql.types.MapType;
 import org.apache.spark.sql.types.StructField;
 import org.apache.spark.sql.types.StructType;
+import org.apache.spark.unsafe.types.UTF8String;
 
 /** The sink columns of {@code format("nats-bridge")}, found by name. Other columns are ignored. */
 public final class NamedColumns implements WritePlan.RowEncoder {
@@ -25,10 +29,14 @@ public final class NamedColumns implements WritePlan.RowEncoder {
   private final int id;
   private final DataType idType;
   private final boolean headerLists;
+  private final boolean inherited;
   private final ValueColumn value;
 
-  /** With {@code explicitCodec}, even text and bytes go through the codec that the user named. */
-  public NamedColumns(StructType columns, boolean explicitCodec) {
+  /**
+   * With {@code explicitCodec}, even text and bytes go through the codec that the user named.
+   * {@code idColumn} is the option of that name.
+   */
+  public NamedColumns(StructType columns, boolean explicitCodec, Optional<String> idColumn) {
     int key = find(columns, "key");
     int named = find(columns, "subject");
     if (key >= 0 && named >= 0) {
@@ -44,7 +52,18 @@ public final class NamedColumns implements WritePlan.RowEncoder {
     }
     subject = Math.max(key, named);
     headers = find(columns, "headers");
-    id = find(columns, "id");
+    boolean noIds = idColumn.filter("none"::equalsIgnoreCase).isPresent();
+    id = noIds ? -1 : find(columns, idColumn.orElse("id").toLowerCase(Locale.ROOT));
+    if (id < 0 && idColumn.isPresent() && !noIds) {
+      throw new IllegalArgumentException(
+          "Option idColumn is "
+              + Text.quote(idColumn.get())
+              + ", but the rows have only "
+              + String.join(", ", columns.fieldNames())
+              + ". Name one of those, or none.");
+    }
+    inherited =
+        headers >= 0 && columns.fields()[headers].metadata().contains(EnvelopeRows.INHERITED);
     requireType(columns, subject, "string");
     requireType(columns, headers, "map<string,array<string>>", "map<string,string>");
     requireType(columns, id, "string", "bigint", "int");
@@ -67,13 +86,18 @@ public final class NamedColumns implements WritePlan.RowEncoder {
   public OutgoingMessage toMessage(InternalRow row) {
     OutgoingMessage.Builder message = OutgoingMessage.newBuilder();
     if (subject >= 0 && !row.isNullAt(subject)) {
-      message.setSubject(row.getUTF8String(subject).toString());
+      message.setSubjectBytes(ExactText.utf8(row.getUTF8String(subject), "subject"));
     }
     if (id >= 0 && !row.isNullAt(id)) {
-      message.setId(row.get(id, idType).toString());
+      Object cell = row.get(id, idType);
+      if (cell instanceof UTF8String) {
+        message.setIdBytes(ExactText.utf8((UTF8String) cell, "id"));
+      } else {
+        message.setId(cell.toString());
+      }
     }
     if (headers >= 0 && !row.isNullAt(headers)) {
-      addHeaders(message, row.getMap(headers));
+      addHeaders(message.setInherited(inherited), row.getMap(headers));
     }
     value.copy(row, message);
     return message.build();
@@ -84,7 +108,7 @@ public final class NamedColumns implements WritePlan.RowEncoder {
     ArrayData names = map.keyArray();
     ArrayData entries = map.valueArray();
     for (int i = 0; i < map.numElements(); i++) {
-      String name = names.getUTF8String(i).toString();
+      UTF8String name = names.getUTF8String(i);
       if (!headerLists) {
         addHeader(message, name, entries, i);
       } else if (!entries.isNullAt(i)) {
@@ -97,10 +121,9 @@ public final class NamedColumns implements WritePlan.RowEncoder {
   }
 
   private static void addHeader(
-      OutgoingMessage.Builder message, String name, ArrayData values, int index) {
+      OutgoingMessage.Builder message, UTF8String name, ArrayData values, int index) {
     if (!values.isNullAt(index)) {
-      message.addHeaders(
-          Header.newBuilder().setName(name).setValue(values.getUTF8String(index).toString()));
+      message.addHeaders(ExactText.header(name, values.getUTF8String(index)));
     }
   }
 

@@ -2,6 +2,7 @@ package io.natsbridge.spark.internal.write;
 
 import com.google.protobuf.ByteString;
 import io.natsbridge.spark.BridgeException;
+import io.natsbridge.spark.internal.client.ExactText;
 import io.natsbridge.spark.internal.client.Text;
 import io.natsbridge.spark.internal.read.Values;
 import io.natsbridge.v1.Codec;
@@ -67,7 +68,7 @@ final class ValueColumn implements Serializable {
     Value.Builder value = Value.newBuilder();
     switch (type) {
       case SCALAR_TYPE_STRING:
-        return value.setStringValue(row.getUTF8String(at).toString());
+        return value.setStringValueBytes(ExactText.utf8(row.getUTF8String(at), "value"));
       case SCALAR_TYPE_BOOLEAN:
         return value.setBooleanValue(row.getBoolean(at));
       case SCALAR_TYPE_BYTE:
