@@ -44,6 +44,10 @@ export function addReadCommands(program: Command): void {
     .option("--storage <kind>", "file or memory, for a new stream")
     .option("--replicas <n>", "for a new stream", parsedBy("--replicas", parseCount))
     .option("--durable-mode <mode>", "create (if missing), bind or update")
+    .option(
+      "--exclusive",
+      "nothing else reads the durable: take back at once what an earlier reader left, and keep the order",
+    )
     .option("--ack-wait <duration>", "the durable's ack wait")
     .option(
       "--max-in-flight <n>",

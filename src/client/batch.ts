@@ -1,7 +1,8 @@
 import { fromBinary } from "@bufbuild/protobuf";
-import { ReadResponseSchema } from "../../gen/natsbridge/v1/read_pb.js";
+import { SubscribeResponseSchema } from "../../gen/natsbridge/v1/read_pb.js";
 import { type Layout, parseLayout } from "../codec/layout.js";
 import { BridgeError, messageOf, quote } from "../protocol/error.js";
+import { asBuffer } from "../protocol/method.js";
 import { asMalformed, EnvelopeReader, skimResponse } from "./envelope-reader.js";
 import type { SubscribeOptions } from "./options.js";
 import type { Batch, CustomCodec, Message } from "./types.js";
@@ -9,16 +10,21 @@ import type { Batch, CustomCodec, Message } from "./types.js";
 export interface Cursor {
   token: string;
   replica: string;
+  manifest?: Uint8Array;
 }
 
-/** Format 1 of the text that users store: the token and, for a queue, "@" and its replica. */
-function formatCursor({ token, replica }: Cursor): string {
+/**
+ * The text that users store. Format 1 is the token and, for a queue, "@" and its replica. Format 2
+ * adds "@" and the manifest in Base64url, for a cursor that has one.
+ */
+function formatCursor({ token, replica, manifest }: Cursor): string {
+  if (manifest?.length) return `${token}@${replica}@${asBuffer(manifest).toString("base64url")}`;
   return replica ? `${token}@${replica}` : token;
 }
 
 export function parseCursor(text: string): Cursor {
-  const [token = "", replica = ""] = text.trim().split("@");
-  return { token, replica };
+  const [token = "", replica = "", manifest = ""] = text.trim().split("@");
+  return { token, replica, manifest: Buffer.from(manifest, "base64url") };
 }
 
 export interface Received {
@@ -26,6 +32,8 @@ export interface Received {
   cursor: Cursor;
   /** False for a response that only moves the cursor. */
   newsworthy: boolean;
+  /** The next batch comes only when it is asked for. */
+  paced: boolean;
 }
 
 /** Returns a function that turns responses into batches, whose messages are decoded when first asked for. */
@@ -37,7 +45,7 @@ export function createBatchReader(
   const layout: Layout = typeof codec === "string" ? parseLayout(codec) : "bytes";
   return (response) => {
     const { count, rest } = skimResponse(response);
-    const { cursor = { token: "", replica: "" }, losses } = fromBinary(ReadResponseSchema, rest);
+    const { cursor = { token: "", replica: "" }, losses, paced } = fromBinary(SubscribeResponseSchema, rest);
     const reader = new EnvelopeReader(response, layout);
     // A custom codec runs at once, so that nothing it rejects is counted or committed.
     const custom = typeof codec === "string" ? undefined : applyCodec(reader, codec, mode.trim().toUpperCase());
@@ -59,7 +67,7 @@ export function createBatchReader(
     if (batch.lost > 0 && failOnDataLoss !== false) warn(`Up to ${batch.lost} messages were lost.`);
     if (batch.interruptions > 0) warn("The read was interrupted, and may have missed messages.");
     const news = batch.length + batch.lost + batch.gaps + batch.malformed + batch.interruptions;
-    return { batch, cursor, newsworthy: news > 0 };
+    return { batch, cursor, newsworthy: news > 0, paced };
   };
 }
 

@@ -1,4 +1,6 @@
+import type { MessageInitShape } from "@bufbuild/protobuf";
 import { ReadService } from "../../gen/natsbridge/v1/read_pb.js";
+import type { SourceSchema } from "../../gen/natsbridge/v1/source_pb.js";
 import { ignore } from "../protocol/waiting.js";
 import type { Cursor } from "./batch.js";
 import type { Transport } from "./transport.js";
@@ -11,6 +13,8 @@ export class Committer {
 
   constructor(
     private readonly transport: Transport,
+    /** Lets any replica commit a cursor that has a manifest. */
+    private readonly source: MessageInitShape<typeof SourceSchema>,
     private readonly onFailure: (error: unknown) => void,
   ) {}
 
@@ -19,7 +23,11 @@ export class Committer {
     if (!cursor.replica) return Promise.resolve(true);
     if (this.latest?.token === cursor.token) return this.latest.result;
     const result = this.transport
-      .unary(ReadService.method.commit, { cursor }, { signal: undefined, holder: cursor.replica })
+      .unary(
+        ReadService.method.commit,
+        { cursor, source: cursor.manifest?.length ? this.source : undefined },
+        { signal: undefined, holder: cursor.replica },
+      )
       .then(({ queueGone }) => !queueGone);
     this.latest = { token: cursor.token, result };
     result.catch(() => {

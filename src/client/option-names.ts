@@ -46,6 +46,7 @@ export const OPTION_NAMES = {
     storage: true,
     replicas: true,
     durableMode: true,
+    exclusive: true,
     ackWait: true,
     maxInFlight: true,
     parallelPulls: true,

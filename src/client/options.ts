@@ -79,6 +79,11 @@ export interface SubscribeOptions<C extends Codec = Codec, M extends Mode = Mode
   replicas?: number;
   /** Default "create": bind to the durable, or create it if it is missing. */
   durableMode?: "create" | "bind" | "update";
+  /**
+   * Nothing else reads this durable. Its messages then come in order, and those up to a `resume`
+   * cursor never come again, even after the bridge has died.
+   */
+  exclusive?: boolean;
   ackWait?: Duration;
   maxInFlight?: number;
   parallelPulls?: number;

@@ -38,6 +38,7 @@ export function toSource(options: SubscribeOptions): MessageInitShape<typeof Sou
     durableSettings: ifAnySet({
       mode: choose("durableMode", options.durableMode, DURABLE_MODES),
       ackWait: ackWait === undefined ? undefined : durationFromMs(toMs("ackWait", ackWait)),
+      exclusive: options.exclusive || undefined,
       maxInFlight: count("maxInFlight", options.maxInFlight),
       parallelPulls: count("parallelPulls", options.parallelPulls),
     }),

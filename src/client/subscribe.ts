@@ -18,7 +18,7 @@ export async function* subscribe(
   options: SubscribeOptions,
 ): AsyncGenerator<Batch<unknown>, void> {
   checkOptionNames("subscribe", options);
-  const { subscribe: method, release } = ReadService.method;
+  const { subscribe: method, hold, release } = ReadService.method;
   const { autoCommit = true } = options;
   const batchSize = count("batchSize", options.batchSize, 1_000_000);
   const request = {
@@ -27,11 +27,13 @@ export async function* subscribe(
     decoding: toDecoding(options),
     maxBatchMessages: batchSize,
     maxUncommitted: autoCommit ? (batchSize ?? 1000) * BATCHES_AHEAD : 0,
+    wantManifest: options.exclusive,
+    paced: true,
   };
   let left = count("limit", options.limit, Number.MAX_SAFE_INTEGER) ?? Infinity;
   let cursor: Cursor | undefined = options.resume === undefined ? undefined : parseCursor(options.resume);
   let ready = false;
-  const committer = new Committer(transport, (error) => caller.abort(error));
+  const committer = new Committer(transport, request.source, (error) => caller.abort(error));
   const toBatch = createBatchReader(options, transport.warn, (at) => committer.commit(at));
   const caller = transport.scope(options.signal);
   // Cancelling the call hands the queue back, so an abort first lets pending commits land.
@@ -65,6 +67,12 @@ export async function* subscribe(
             if (left === 0) break;
             caller.signal.throwIfAborted();
             inLoopBody = false;
+            if (received.paced)
+              await transport.unary(
+                hold,
+                { cursor, wantMore: true },
+                { signal: caller.signal, holder: cursor.replica },
+              );
           } finally {
             if (inLoopBody) await committer.settled();
             inLoopBody = false;

@@ -86,8 +86,8 @@ export interface Batch<T = Uint8Array> {
   /** Payloads that the codec could not read. */
   readonly malformed: number;
   /**
-   * Acknowledges this batch and all before it. Resolves to false if the queue is gone, in which
-   * case the broker delivers the messages again. For a log it does nothing.
+   * Acknowledges this batch and all before it. Resolves to false if that could not be done because
+   * the queue is gone, in which case the broker delivers the messages again. For a log it does nothing.
    */
   commit(): Promise<boolean>;
 }

@@ -29,6 +29,8 @@ export interface QueueCursor {
   /** The next position to read, from 1. */
   next: number;
   replica: string;
+  /** Of the batch that ends here. Only its broker can read it. */
+  manifest?: Uint8Array;
 }
 
 export type Cursor = LogCursor | QueueCursor;
@@ -36,6 +38,7 @@ export type Cursor = LogCursor | QueueCursor;
 export interface WireCursor {
   token: string;
   replica: string;
+  manifest?: Uint8Array;
 }
 
 /*
@@ -50,7 +53,11 @@ const QUEUE = /^1\.queue\.([0-9a-f]{32})\.([1-9]\d{0,15})$/;
 
 export function encodeCursor(cursor: Cursor): WireCursor {
   if (cursor.kind === "queue")
-    return { token: `${VERSION}.queue.${cursor.id}.${cursor.next}`, replica: cursor.replica };
+    return {
+      token: `${VERSION}.queue.${cursor.id}.${cursor.next}`,
+      replica: cursor.replica,
+      manifest: cursor.manifest,
+    };
   const { stream, next, created, anchor, floating } = cursor;
   const name = Buffer.from(stream).toString("base64url");
   const token = `${VERSION}.log.${name}.${next}.${created}.${anchor?.sequence ?? 0}.${anchor?.nanos ?? 0}`;
@@ -58,10 +65,16 @@ export function encodeCursor(cursor: Cursor): WireCursor {
 }
 
 export function decodeCursor(wire: WireCursor | undefined): Cursor {
-  const { token = "", replica = "" } = wire ?? {};
+  const { token = "", replica = "", manifest } = wire ?? {};
   const queue = QUEUE.exec(token);
   if (queue && Number.isSafeInteger(Number(queue[2]))) {
-    return { kind: "queue", id: queue[1], next: Number(queue[2]), replica };
+    return {
+      kind: "queue",
+      id: queue[1],
+      next: Number(queue[2]),
+      replica,
+      manifest: manifest?.length ? manifest : undefined,
+    };
   }
   const log = LOG.exec(token);
   if (log && Number.isSafeInteger(Number(log[2]))) {

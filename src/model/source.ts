@@ -22,6 +22,8 @@ export interface Batch {
   /** After the last message, or later if nothing lies between. */
   end: Cursor;
   losses: Losses;
+  /** The next comes only when the client asks for it. */
+  paced?: boolean;
   /** Lets a batch be sent in pieces. */
   cursorAfter(message: Message): Cursor;
 }
@@ -39,6 +41,7 @@ export interface AdvanceTerms {
   maxBytes: number;
   until: Cursor | "now" | undefined;
   waitMs: number;
+  wantManifest: boolean;
   position: Place | undefined;
 }
 
@@ -46,7 +49,15 @@ export interface Advance {
   end: Cursor;
   lag: number;
   until?: Cursor;
+  again?: boolean;
   losses?: Losses;
+  warnings?: string[];
+}
+
+export interface Splits {
+  splits: Range[];
+  messages?: number;
+  losses: Losses;
 }
 
 export interface SubscribeTerms {
@@ -55,6 +66,8 @@ export interface SubscribeTerms {
   /** Infinity for no limit, as are the two below. */
   maxBatchMessages: number;
   maxUncommitted: number;
+  wantManifest: boolean;
+  paced: boolean;
   /** How many more messages the client wants. It falls as batches are sent. */
   remaining(): number;
 }
@@ -65,9 +78,11 @@ export interface Source {
   check(start: Place | undefined): Promise<void>;
   seek(start: Place | undefined, end: Place | undefined): Promise<Seek>;
   advance(start: Cursor, terms: AdvanceTerms): Promise<Advance>;
-  split(range: Range, hints: SplitHints): Promise<{ splits: Range[]; losses: Losses }>;
+  split(range: Range, hints: SplitHints): Promise<Splits>;
   read(range: Range): AsyncIterable<Batch>;
   subscribe(terms: SubscribeTerms): AsyncIterable<Batch>;
+  /** For a cursor whose queue is not on this replica. Resolves to whether that could be done. */
+  commit?(cursor: Cursor): Promise<boolean>;
 }
 
 export function emptyBatch(end: Cursor, losses: Losses = {}): Batch {

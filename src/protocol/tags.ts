@@ -17,7 +17,7 @@ export const JETSTREAM = tagsOf(JetStreamMetadataSchema);
 export const TIMESTAMP = tagsOf(TimestampSchema);
 export const VALUE = tagsOf(ValueSchema);
 export const RECORD = tagsOf(RecordValueSchema);
-/** SubscribeResponse has the same fields. */
+/** SubscribeResponse starts with the same fields. */
 export const RESPONSE = tagsOf(ReadResponseSchema);
 export const OUTGOING = tagsOf(OutgoingMessageSchema);
 export const PUBLISH_BATCH = tagsOf(PublishBatchSchema);

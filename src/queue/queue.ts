@@ -2,27 +2,32 @@ import { randomBytes } from "node:crypto";
 import type { QueueCursor } from "../model/cursor.js";
 import { type Feed, type FeedPlan, MESSAGE_OVERHEAD_BYTES, type QueueInput } from "../model/feed.js";
 import type { Message } from "../model/message.js";
+import { Runs } from "../model/runs.js";
 import type { Losses } from "../model/source.js";
 import type { Place } from "../parsing/position.js";
 import { BridgeError } from "../protocol/error.js";
 import { ignore, Wakeup } from "../protocol/waiting.js";
 import type { MessageBuffer } from "./buffer.js";
-import { Slab } from "./slab.js";
 
-export interface QueueOptions<R> {
-  plan: FeedPlan<R>;
-  buffer: MessageBuffer<R>;
+const MAX_SERVED_RUNS = 10_000;
+const MAX_WARNINGS = 8;
+
+export interface QueueOptions {
+  plan: FeedPlan;
+  buffer: MessageBuffer;
   owner: string;
   replica: string;
   expiryMs: number;
+  hasRival(queue: Queue): boolean;
   onDrop(): void;
-  onClose(queue: Queue<R>, cause: string): void;
+  onWarning(text: string): void;
+  onClose(queue: Queue, cause: string): void;
 }
 
 /** One buffer, the feed that fills it, and the lease that keeps both alive. */
-export class Queue<R = unknown> implements QueueInput<R> {
+export class Queue implements QueueInput {
   readonly id = randomBytes(16).toString("hex");
-  readonly buffer: MessageBuffer<R>;
+  readonly buffer: MessageBuffer;
   /** Notified when messages arrive, are committed, or the queue fails. */
   readonly activity = new Wakeup();
   /** Every position before this is in a batch that a client has been told of. */
@@ -31,22 +36,32 @@ export class Queue<R = unknown> implements QueueInput<R> {
   failure: BridgeError | undefined;
   /** Losses outside any range, of which no reader has been told yet. */
   untold: Required<Omit<Losses, "queueGone">> | undefined;
-  private feed: Feed<R> | undefined;
+  /** For the next Advance. */
+  readonly warnings: string[] = [];
+  readonly limits: QueueInput["limits"];
+  wantsOrder = false;
+  /** A paced subscription's client has asked for what lies from here on. */
+  askedFrom = 0;
+  private feed: Feed | undefined;
   /** Unplanned messages to keep at hand. A small number leaves the rest to other readers. */
   private readAhead = 0;
   /** No message is wanted from this position on. */
   private wantedEnd = Infinity;
+  /** Unplanned bytes to keep at hand. */
+  private readAheadBytes = Infinity;
   private parked = false;
   private pins = 0;
   private announcing = false;
   private commits: Promise<void> = Promise.resolve();
   private closing: Promise<void> | undefined;
-  private readonly slab = new Slab();
+  /** Positions that a Read has served to its end. */
+  private readonly served = new Runs();
   private readonly roomChange = new Wakeup();
   private readonly expiry: NodeJS.Timeout;
 
-  constructor(readonly options: QueueOptions<R>) {
+  constructor(readonly options: QueueOptions) {
     this.buffer = options.buffer;
+    this.limits = { bytes: options.buffer.limit, expiryMs: options.expiryMs };
     this.expiry = setTimeout(() => (this.pins > 0 ? this.touch() : void this.close("expired")), options.expiryMs);
   }
 
@@ -54,18 +69,32 @@ export class Queue<R = unknown> implements QueueInput<R> {
     return this.feed?.lag ?? 0;
   }
 
-  async open(position: Place | undefined): Promise<void> {
+  get recovering(): boolean {
+    return this.feed?.recovering ?? false;
+  }
+
+  get frugal(): boolean {
+    return this.feed?.frugal ?? false;
+  }
+
+  async open(position: Place | undefined, after: Uint8Array | undefined): Promise<void> {
     const unpin = this.pin();
     try {
-      this.feed = await this.options.plan.open(this, position);
+      this.feed = await this.options.plan.open(this, position, after);
       if (this.closing) await this.feed.stop([]);
     } finally {
       unpin();
     }
   }
 
-  cursor(next: number): QueueCursor {
-    return { kind: "queue", id: this.id, next, replica: this.options.replica };
+  /** With `batchStart`, it has the manifest of the batch from there, if the feed makes them. */
+  cursor(next: number, batchStart?: number): QueueCursor {
+    const { buffer } = this;
+    const manifest =
+      batchStart === undefined
+        ? undefined
+        : this.feed?.describe?.(buffer.between(batchStart, next), buffer.receipts(buffer.head, batchStart));
+    return { kind: "queue", id: this.id, next, replica: this.options.replica, manifest };
   }
 
   touch(): void {
@@ -81,12 +110,35 @@ export class Queue<R = unknown> implements QueueInput<R> {
     };
   }
 
-  demand(readAhead: number, end: number): void {
+  demand(readAhead: number, end: number, readAheadBytes = Infinity): void {
+    this.readAheadBytes = readAheadBytes;
     this.wantedEnd = end;
     // A closing queue that pulled again would get back the very messages that it is handing back.
     this.parked = this.closing !== undefined;
     this.readAhead = readAhead;
     this.roomChange.notify();
+  }
+
+  /** Has a frugal feed take nothing more, and waits for what is on its way. */
+  async rest(): Promise<void> {
+    if (!this.frugal) return;
+    this.readAhead = 0;
+    await this.feed?.rest?.();
+  }
+
+  askFrom(position: number): void {
+    this.askedFrom = Math.max(this.askedFrom, position);
+    this.activity.notify();
+  }
+
+  noteRead(start: number, end: number): void {
+    if (start < end) this.served.add([[start, end - 1]]);
+    this.served.keep(MAX_SERVED_RUNS);
+  }
+
+  /** Whether every uncommitted message before `position` has been served. */
+  wasRead(position: number): boolean {
+    return position <= this.buffer.head || this.served.covers(this.buffer.head, position - 1);
   }
 
   plan(end: number): void {
@@ -112,10 +164,10 @@ export class Queue<R = unknown> implements QueueInput<R> {
   commit(position: number): Promise<void> {
     this.requirePlanned(position);
     const commit = this.commits.then(async () => {
-      if (position <= this.buffer.head) return;
+      // Even with no message before it, the cursor follows the batch that this queue was opened after.
+      if (position < this.buffer.head || (position === this.buffer.head && this.closing)) return;
       if (this.closing) throw this.failure;
-      const receipts = this.buffer.between(this.buffer.head, position).map(({ receipt }) => receipt);
-      await this.feed?.ack(receipts);
+      await this.feed?.ack(this.buffer.receipts(this.buffer.head, position));
       this.buffer.removeBefore(position);
       this.roomChange.notify();
       this.activity.notify();
@@ -148,10 +200,20 @@ export class Queue<R = unknown> implements QueueInput<R> {
   }
 
   room(): { messages: number; bytes: number; empty: boolean } {
-    const bytes = this.parked ? 0 : this.buffer.freeBytes;
+    const { buffer, readAheadBytes } = this;
+    const free = this.parked ? 0 : buffer.freeBytes;
+    const bytes =
+      readAheadBytes === Infinity
+        ? free
+        : Math.min(free, Math.max(0, readAheadBytes - buffer.bytesBetween(this.planned, Infinity)));
+    const nothingAhead = readAheadBytes < Infinity && buffer.tail === this.planned;
     const wanted = Math.min(this.planned + this.readAhead, this.wantedEnd) - this.buffer.tail;
-    const messages = Math.max(0, Math.min(wanted, Math.floor(bytes / MESSAGE_OVERHEAD_BYTES)));
-    return { messages, bytes, empty: this.buffer.count === 0 };
+    const messages = Math.max(0, Math.min(wanted, bytes > 0 ? Math.floor(free / MESSAGE_OVERHEAD_BYTES) : 0));
+    return { messages, bytes, empty: buffer.count === 0 || (nothingAhead && bytes < free) };
+  }
+
+  hasRival(): boolean {
+    return this.options.hasRival(this);
   }
 
   changed(signal: AbortSignal): Promise<unknown> {
@@ -159,20 +221,16 @@ export class Queue<R = unknown> implements QueueInput<R> {
     return this.roomChange.wait(250, signal);
   }
 
-  put(message: Message, receipt: R): void {
+  put(message: Message, receipt: number): void {
     if (this.parked) {
       this.feed?.handBack([receipt]);
       return;
     }
-    // The bytes are views of a socket's chunk, which one small message would otherwise pin.
-    message.subject = this.slab.copy(message.subject);
-    message.payload = this.slab.copy(message.payload);
-    message.metadata &&= this.slab.copy(message.metadata);
     this.buffer.append(message, receipt);
     this.announce();
   }
 
-  offer(message: Message, receipt: R): void {
+  offer(message: Message, receipt: number): void {
     if (this.buffer.fits(message)) {
       this.put(message, receipt);
       return;
@@ -188,6 +246,11 @@ export class Queue<R = unknown> implements QueueInput<R> {
     this.untold.gaps += gaps;
     this.untold.interruptions += interruptions;
     this.activity.notify();
+  }
+
+  warn(text: string): void {
+    this.options.onWarning(text);
+    if (this.warnings.length < MAX_WARNINGS) this.warnings.push(text);
   }
 
   /** What was missed since this was last called. */

@@ -14,6 +14,8 @@ export interface QueueLimits {
   expiryMs: number;
 }
 
+const TAKEN_OVER = "an exclusive reader took over";
+
 /** The queues that this replica holds. */
 export class Queues {
   /** Messages dropped by full queues since the start. */
@@ -55,7 +57,12 @@ export class Queues {
     return queue;
   }
 
-  async create(plan: FeedPlan<unknown>, position: Place | undefined, call: Call, onClose?: () => void): Promise<Queue> {
+  async create(
+    plan: FeedPlan,
+    position: Place | undefined,
+    call: Call,
+    succession?: { after: Uint8Array | undefined; onClose(): void },
+  ): Promise<Queue> {
     const { maxQueues, queueBytes, expiryMs } = this.limits;
     if (this.open.size >= maxQueues) {
       throw new BridgeError(
@@ -70,6 +77,8 @@ export class Queues {
       owner: call.access.grant.principal,
       replica: call.replica,
       expiryMs,
+      hasRival: (own) => this.rivalsOf(own).some(({ buffer }) => buffer.count > 0),
+      onWarning: (text) => this.log.warn(text),
       onDrop: () => {
         this.dropped++;
         if (!warned) this.log.warn({ source: plan.label }, "A full queue is dropping messages");
@@ -77,8 +86,8 @@ export class Queues {
       },
       onClose: ({ id, buffer }, cause) => {
         this.open.delete(id);
-        onClose?.();
-        this.log[cause === "expired" ? "warn" : "debug"](
+        succession?.onClose();
+        this.log[cause === "expired" || cause === TAKEN_OVER ? "warn" : "debug"](
           { source: plan.label, cause, held: buffer.count },
           "Closed a queue",
         );
@@ -86,7 +95,9 @@ export class Queues {
     });
     this.open.set(queue.id, queue);
     try {
-      await queue.open(position);
+      await queue.open(position, succession?.after);
+      // Only now is the caller known to have the right. The new queue takes nothing until it is asked to.
+      if (plan.shared?.exclusive) await Promise.all(this.rivalsOf(queue).map((rival) => rival.close(TAKEN_OVER)));
       call.signal.throwIfAborted();
     } catch (error) {
       await queue.close("failed to open");
@@ -96,12 +107,12 @@ export class Queues {
   }
 
   /** The queue that takes over from one that is gone. */
-  async succeed(gone: QueueCursor, plan: FeedPlan<unknown>, position: Place | undefined, call: Call): Promise<Queue> {
+  async succeed(gone: QueueCursor, plan: FeedPlan, position: Place | undefined, call: Call): Promise<Queue> {
     const key = JSON.stringify([call.access.grant.principal, gone.id, plan.label]);
     let successor = this.successors.get(key);
     if (!successor) {
       const forget = (): void => void (this.successors.get(key) === successor && this.successors.delete(key));
-      successor = this.create(plan, position, call, forget);
+      successor = this.create(plan, position, call, { after: gone.manifest, onClose: forget });
       // Nobody took the broker's messages between the two queues.
       successor.then((queue) => plan.redelivers || queue.missed({ interruptions: 1 }), forget);
       this.successors.set(key, successor);
@@ -113,5 +124,12 @@ export class Queues {
 
   async close(): Promise<void> {
     await Promise.all([...this.open.values()].map((queue) => queue.close("the bridge is shutting down")));
+  }
+
+  private rivalsOf(queue: Queue): Queue[] {
+    const key = queue.options.plan.shared?.key;
+    return [...this.open.values()].filter(
+      (other) => key !== undefined && other !== queue && other.options.plan.shared?.key === key,
+    );
   }
 }

@@ -99,9 +99,9 @@ test("any bytes become text and those bytes again, and UTF-8 becomes its own tex
   fc.assert(fc.property(text, (given) => void expect(textOf(Buffer.from(`${given}\ufffd`))).toBe(`${given}\ufffd`)));
 });
 
-test("Read and Subscribe responses have the same fields, so one writer serves both", () => {
+test("Subscribe responses start with the fields of Read's, so one writer serves both", () => {
   const shape = (schema) => schema.fields.map(({ name, number, message }) => [name, number, message?.typeName]);
-  expect(shape(SubscribeResponseSchema)).toEqual(shape(ReadResponseSchema));
+  expect(shape(SubscribeResponseSchema).slice(0, ReadResponseSchema.fields.length)).toEqual(shape(ReadResponseSchema));
 });
 
 test("the SDK's publish requests are what the generated code reads", () => {

@@ -158,7 +158,7 @@ seen`,
     expect((await system.consumer(stream, "d")).num_ack_pending).toBe(0);
   });
 
-  test("when the bridge dies too, a durable loses nothing and core NATS reports the loss", async () => {
+  test("when the bridge dies too, a durable neither loses nor repeats, and core NATS reports the loss", async () => {
     const stream = await system.filled(100);
     const [durable, core] = [scratchFolder(), scratchFolder()];
     await start({ subjects: "lost" }, core);
@@ -167,7 +167,7 @@ seen`,
     await start({ stream, durable: "d", ackWait: "2s" }, durable);
     await blocked();
     await system.bridge.restart();
-    expect(sorted([...new Set(await finish(200))])).toEqual(range(1, 100));
+    expect(await finish(100)).toEqual(range(1, 100));
     await expect(spark.run("core_query.awaitTermination(60)")).rejects.toThrow(/expired or its bridge stopped/);
   });
 });

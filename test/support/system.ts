@@ -80,11 +80,11 @@ class System {
   }
 
   /** Restarts NATS, and waits until this system's own client is back. */
-  async restartNats() {
+  async restartNats(how = "stop") {
     const reconnected = (async () => {
       for await (const { type } of this.nc.status()) if (type === "reconnect") return;
     })();
-    await this.nats.child.stop();
+    await this.nats.child[how]();
     await this.nats.restart();
     await reconnected;
   }

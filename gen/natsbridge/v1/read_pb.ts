@@ -18,7 +18,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file natsbridge/v1/read.proto.
  */
 export const file_natsbridge_v1_read: GenFile = /*@__PURE__*/
-  fileDesc("ChhuYXRzYnJpZGdlL3YxL3JlYWQucHJvdG8SDW5hdHNicmlkZ2UudjEioQEKCERlY29kaW5nEiMKBWNvZGVjGAEgASgLMhQubmF0c2JyaWRnZS52MS5Db2RlYxIvCgltYWxmb3JtZWQYAiABKA4yHC5uYXRzYnJpZGdlLnYxLk1hbGZvcm1lZE1vZGUSKQoEb21pdBgDIAMoDjIbLm5hdHNicmlkZ2UudjEuRW52ZWxvcGVQYXJ0EhQKDGtlZXBfbWFya2VycxgEIAEoCCKJAQoPRGVzY3JpYmVSZXF1ZXN0EiUKBnNvdXJjZRgBIAEoCzIVLm5hdHNicmlkZ2UudjEuU291cmNlEiMKBWNvZGVjGAIgASgLMhQubmF0c2JyaWRnZS52MS5Db2RlYxIqCglwb3NpdGlvbnMYAyADKAsyFy5uYXRzYnJpZGdlLnYxLlBvc2l0aW9uIjcKEERlc2NyaWJlUmVzcG9uc2USIwoFY29kZWMYASABKAsyFC5uYXRzYnJpZGdlLnYxLkNvZGVjIoIBCgtTZWVrUmVxdWVzdBIlCgZzb3VyY2UYASABKAsyFS5uYXRzYnJpZGdlLnYxLlNvdXJjZRImCgVzdGFydBgCIAEoCzIXLm5hdHNicmlkZ2UudjEuUG9zaXRpb24SJAoDZW5kGAMgASgLMhcubmF0c2JyaWRnZS52MS5Qb3NpdGlvbiJqCgxTZWVrUmVzcG9uc2USJAoFc3RhcnQYASABKAsyFS5uYXRzYnJpZGdlLnYxLkN1cnNvchIiCgNlbmQYAiABKAsyFS5uYXRzYnJpZGdlLnYxLkN1cnNvchIQCgh3YXJuaW5ncxgDIAMoCSLRAgoOQWR2YW5jZVJlcXVlc3QSJQoGc291cmNlGAEgASgLMhUubmF0c2JyaWRnZS52MS5Tb3VyY2USJAoFc3RhcnQYAiABKAsyFS5uYXRzYnJpZGdlLnYxLkN1cnNvchItCgpzZXR0bGVtZW50GAMgASgOMhkubmF0c2JyaWRnZS52MS5TZXR0bGVtZW50EhQKDG1heF9tZXNzYWdlcxgEIAEoBBIRCgltYXhfYnl0ZXMYBSABKAQSEwoJdW50aWxfbm93GAYgASgISAASJgoFdW50aWwYByABKAsyFS5uYXRzYnJpZGdlLnYxLkN1cnNvckgAEicKBHdhaXQYCCABKAsyGS5nb29nbGUucHJvdG9idWYuRHVyYXRpb24SKQoIcG9zaXRpb24YCSABKAsyFy5uYXRzYnJpZGdlLnYxLlBvc2l0aW9uQgkKB2hvcml6b24ijwEKD0FkdmFuY2VSZXNwb25zZRIiCgNlbmQYASABKAsyFS5uYXRzYnJpZGdlLnYxLkN1cnNvchILCgNsYWcYAiABKAQSJAoFdW50aWwYAyABKAsyFS5uYXRzYnJpZGdlLnYxLkN1cnNvchIlCgZsb3NzZXMYBCABKAsyFS5uYXRzYnJpZGdlLnYxLkxvc3NlcyKDAQoMU3BsaXRSZXF1ZXN0EiUKBnNvdXJjZRgBIAEoCzIVLm5hdHNicmlkZ2UudjEuU291cmNlEiMKBXJhbmdlGAIgASgLMhQubmF0c2JyaWRnZS52MS5SYW5nZRISCgptaW5fc3BsaXRzGAMgASgNEhMKC3BhcmFsbGVsaXNtGAQgASgNIlwKDVNwbGl0UmVzcG9uc2USJAoGc3BsaXRzGAEgAygLMhQubmF0c2JyaWRnZS52MS5SYW5nZRIlCgZsb3NzZXMYAiABKAsyFS5uYXRzYnJpZGdlLnYxLkxvc3NlcyKEAQoLUmVhZFJlcXVlc3QSJQoGc291cmNlGAEgASgLMhUubmF0c2JyaWRnZS52MS5Tb3VyY2USIwoFcmFuZ2UYAiABKAsyFC5uYXRzYnJpZGdlLnYxLlJhbmdlEikKCGRlY29kaW5nGAMgASgLMhcubmF0c2JyaWRnZS52MS5EZWNvZGluZyKHAQoMUmVhZFJlc3BvbnNlEikKCG1lc3NhZ2VzGAEgAygLMhcubmF0c2JyaWRnZS52MS5FbnZlbG9wZRIlCgZjdXJzb3IYAiABKAsyFS5uYXRzYnJpZGdlLnYxLkN1cnNvchIlCgZsb3NzZXMYAyABKAsyFS5uYXRzYnJpZGdlLnYxLkxvc3NlcyL3AQoQU3Vic2NyaWJlUmVxdWVzdBIlCgZzb3VyY2UYASABKAsyFS5uYXRzYnJpZGdlLnYxLlNvdXJjZRImCgVzdGFydBgCIAEoCzIXLm5hdHNicmlkZ2UudjEuUG9zaXRpb24SJQoGcmVzdW1lGAMgASgLMhUubmF0c2JyaWRnZS52MS5DdXJzb3ISKQoIZGVjb2RpbmcYBCABKAsyFy5uYXRzYnJpZGdlLnYxLkRlY29kaW5nEhoKEm1heF9iYXRjaF9tZXNzYWdlcxgFIAEoDRIXCg9tYXhfdW5jb21taXR0ZWQYBiABKA0SDQoFbGltaXQYByABKAQijAEKEVN1YnNjcmliZVJlc3BvbnNlEikKCG1lc3NhZ2VzGAEgAygLMhcubmF0c2JyaWRnZS52MS5FbnZlbG9wZRIlCgZjdXJzb3IYAiABKAsyFS5uYXRzYnJpZGdlLnYxLkN1cnNvchIlCgZsb3NzZXMYAyABKAsyFS5uYXRzYnJpZGdlLnYxLkxvc3NlcyI2Cg1Db21taXRSZXF1ZXN0EiUKBmN1cnNvchgBIAEoCzIVLm5hdHNicmlkZ2UudjEuQ3Vyc29yIiQKDkNvbW1pdFJlc3BvbnNlEhIKCnF1ZXVlX2dvbmUYASABKAgiNAoLSG9sZFJlcXVlc3QSJQoGY3Vyc29yGAEgASgLMhUubmF0c2JyaWRnZS52MS5DdXJzb3IiTQoMSG9sZFJlc3BvbnNlEhIKCnF1ZXVlX2dvbmUYASABKAgSKQoGZXhwaXJ5GAIgASgLMhkuZ29vZ2xlLnByb3RvYnVmLkR1cmF0aW9uIlAKDlJlbGVhc2VSZXF1ZXN0EiUKBmN1cnNvchgBIAEoCzIVLm5hdHNicmlkZ2UudjEuQ3Vyc29yEhcKD2tlZXBfZm9yX3JlcGxheRgCIAEoCCIRCg9SZWxlYXNlUmVzcG9uc2UqYQoNTWFsZm9ybWVkTW9kZRIeChpNQUxGT1JNRURfTU9ERV9VTlNQRUNJRklFRBAAEhcKE01BTEZPUk1FRF9NT0RFX0tFRVAQARIXChNNQUxGT1JNRURfTU9ERV9EUk9QEAIqVwoKU2V0dGxlbWVudBIaChZTRVRUTEVNRU5UX1VOU1BFQ0lGSUVEEAASFQoRU0VUVExFTUVOVF9DT01NSVQQARIWChJTRVRUTEVNRU5UX0FCQU5ET04QAjKpBQoLUmVhZFNlcnZpY2USUAoIRGVzY3JpYmUSHi5uYXRzYnJpZGdlLnYxLkRlc2NyaWJlUmVxdWVzdBofLm5hdHNicmlkZ2UudjEuRGVzY3JpYmVSZXNwb25zZSIDkAIBEj8KBFNlZWsSGi5uYXRzYnJpZGdlLnYxLlNlZWtSZXF1ZXN0GhsubmF0c2JyaWRnZS52MS5TZWVrUmVzcG9uc2USSAoHQWR2YW5jZRIdLm5hdHNicmlkZ2UudjEuQWR2YW5jZVJlcXVlc3QaHi5uYXRzYnJpZGdlLnYxLkFkdmFuY2VSZXNwb25zZRJHCgVTcGxpdBIbLm5hdHNicmlkZ2UudjEuU3BsaXRSZXF1ZXN0GhwubmF0c2JyaWRnZS52MS5TcGxpdFJlc3BvbnNlIgOQAgESQQoEUmVhZBIaLm5hdHNicmlkZ2UudjEuUmVhZFJlcXVlc3QaGy5uYXRzYnJpZGdlLnYxLlJlYWRSZXNwb25zZTABElAKCVN1YnNjcmliZRIfLm5hdHNicmlkZ2UudjEuU3Vic2NyaWJlUmVxdWVzdBogLm5hdHNicmlkZ2UudjEuU3Vic2NyaWJlUmVzcG9uc2UwARJKCgZDb21taXQSHC5uYXRzYnJpZGdlLnYxLkNvbW1pdFJlcXVlc3QaHS5uYXRzYnJpZGdlLnYxLkNvbW1pdFJlc3BvbnNlIgOQAgISRAoESG9sZBIaLm5hdHNicmlkZ2UudjEuSG9sZFJlcXVlc3QaGy5uYXRzYnJpZGdlLnYxLkhvbGRSZXNwb25zZSIDkAICEk0KB1JlbGVhc2USHS5uYXRzYnJpZGdlLnYxLlJlbGVhc2VSZXF1ZXN0Gh4ubmF0c2JyaWRnZS52MS5SZWxlYXNlUmVzcG9uc2UiA5ACAkIUChBpby5uYXRzYnJpZGdlLnYxUAFiBnByb3RvMw", [file_google_protobuf_duration, file_natsbridge_v1_codec, file_natsbridge_v1_envelope, file_natsbridge_v1_source]);
+  fileDesc("ChhuYXRzYnJpZGdlL3YxL3JlYWQucHJvdG8SDW5hdHNicmlkZ2UudjEioQEKCERlY29kaW5nEiMKBWNvZGVjGAEgASgLMhQubmF0c2JyaWRnZS52MS5Db2RlYxIvCgltYWxmb3JtZWQYAiABKA4yHC5uYXRzYnJpZGdlLnYxLk1hbGZvcm1lZE1vZGUSKQoEb21pdBgDIAMoDjIbLm5hdHNicmlkZ2UudjEuRW52ZWxvcGVQYXJ0EhQKDGtlZXBfbWFya2VycxgEIAEoCCKJAQoPRGVzY3JpYmVSZXF1ZXN0EiUKBnNvdXJjZRgBIAEoCzIVLm5hdHNicmlkZ2UudjEuU291cmNlEiMKBWNvZGVjGAIgASgLMhQubmF0c2JyaWRnZS52MS5Db2RlYxIqCglwb3NpdGlvbnMYAyADKAsyFy5uYXRzYnJpZGdlLnYxLlBvc2l0aW9uIjcKEERlc2NyaWJlUmVzcG9uc2USIwoFY29kZWMYASABKAsyFC5uYXRzYnJpZGdlLnYxLkNvZGVjIoIBCgtTZWVrUmVxdWVzdBIlCgZzb3VyY2UYASABKAsyFS5uYXRzYnJpZGdlLnYxLlNvdXJjZRImCgVzdGFydBgCIAEoCzIXLm5hdHNicmlkZ2UudjEuUG9zaXRpb24SJAoDZW5kGAMgASgLMhcubmF0c2JyaWRnZS52MS5Qb3NpdGlvbiJqCgxTZWVrUmVzcG9uc2USJAoFc3RhcnQYASABKAsyFS5uYXRzYnJpZGdlLnYxLkN1cnNvchIiCgNlbmQYAiABKAsyFS5uYXRzYnJpZGdlLnYxLkN1cnNvchIQCgh3YXJuaW5ncxgDIAMoCSLoAgoOQWR2YW5jZVJlcXVlc3QSJQoGc291cmNlGAEgASgLMhUubmF0c2JyaWRnZS52MS5Tb3VyY2USJAoFc3RhcnQYAiABKAsyFS5uYXRzYnJpZGdlLnYxLkN1cnNvchItCgpzZXR0bGVtZW50GAMgASgOMhkubmF0c2JyaWRnZS52MS5TZXR0bGVtZW50EhQKDG1heF9tZXNzYWdlcxgEIAEoBBIRCgltYXhfYnl0ZXMYBSABKAQSEwoJdW50aWxfbm93GAYgASgISAASJgoFdW50aWwYByABKAsyFS5uYXRzYnJpZGdlLnYxLkN1cnNvckgAEicKBHdhaXQYCCABKAsyGS5nb29nbGUucHJvdG9idWYuRHVyYXRpb24SKQoIcG9zaXRpb24YCSABKAsyFy5uYXRzYnJpZGdlLnYxLlBvc2l0aW9uEhUKDXdhbnRfbWFuaWZlc3QYCiABKAhCCQoHaG9yaXpvbiKwAQoPQWR2YW5jZVJlc3BvbnNlEiIKA2VuZBgBIAEoCzIVLm5hdHNicmlkZ2UudjEuQ3Vyc29yEgsKA2xhZxgCIAEoBBIkCgV1bnRpbBgDIAEoCzIVLm5hdHNicmlkZ2UudjEuQ3Vyc29yEiUKBmxvc3NlcxgEIAEoCzIVLm5hdHNicmlkZ2UudjEuTG9zc2VzEg0KBWFnYWluGAUgASgIEhAKCHdhcm5pbmdzGAYgAygJIoMBCgxTcGxpdFJlcXVlc3QSJQoGc291cmNlGAEgASgLMhUubmF0c2JyaWRnZS52MS5Tb3VyY2USIwoFcmFuZ2UYAiABKAsyFC5uYXRzYnJpZGdlLnYxLlJhbmdlEhIKCm1pbl9zcGxpdHMYAyABKA0SEwoLcGFyYWxsZWxpc20YBCABKA0ibgoNU3BsaXRSZXNwb25zZRIkCgZzcGxpdHMYASADKAsyFC5uYXRzYnJpZGdlLnYxLlJhbmdlEiUKBmxvc3NlcxgCIAEoCzIVLm5hdHNicmlkZ2UudjEuTG9zc2VzEhAKCG1lc3NhZ2VzGAMgASgEIoQBCgtSZWFkUmVxdWVzdBIlCgZzb3VyY2UYASABKAsyFS5uYXRzYnJpZGdlLnYxLlNvdXJjZRIjCgVyYW5nZRgCIAEoCzIULm5hdHNicmlkZ2UudjEuUmFuZ2USKQoIZGVjb2RpbmcYAyABKAsyFy5uYXRzYnJpZGdlLnYxLkRlY29kaW5nIocBCgxSZWFkUmVzcG9uc2USKQoIbWVzc2FnZXMYASADKAsyFy5uYXRzYnJpZGdlLnYxLkVudmVsb3BlEiUKBmN1cnNvchgCIAEoCzIVLm5hdHNicmlkZ2UudjEuQ3Vyc29yEiUKBmxvc3NlcxgDIAEoCzIVLm5hdHNicmlkZ2UudjEuTG9zc2VzIp0CChBTdWJzY3JpYmVSZXF1ZXN0EiUKBnNvdXJjZRgBIAEoCzIVLm5hdHNicmlkZ2UudjEuU291cmNlEiYKBXN0YXJ0GAIgASgLMhcubmF0c2JyaWRnZS52MS5Qb3NpdGlvbhIlCgZyZXN1bWUYAyABKAsyFS5uYXRzYnJpZGdlLnYxLkN1cnNvchIpCghkZWNvZGluZxgEIAEoCzIXLm5hdHNicmlkZ2UudjEuRGVjb2RpbmcSGgoSbWF4X2JhdGNoX21lc3NhZ2VzGAUgASgNEhcKD21heF91bmNvbW1pdHRlZBgGIAEoDRINCgVsaW1pdBgHIAEoBBIVCg13YW50X21hbmlmZXN0GAggASgIEg0KBXBhY2VkGAkgASgIIpsBChFTdWJzY3JpYmVSZXNwb25zZRIpCghtZXNzYWdlcxgBIAMoCzIXLm5hdHNicmlkZ2UudjEuRW52ZWxvcGUSJQoGY3Vyc29yGAIgASgLMhUubmF0c2JyaWRnZS52MS5DdXJzb3ISJQoGbG9zc2VzGAMgASgLMhUubmF0c2JyaWRnZS52MS5Mb3NzZXMSDQoFcGFjZWQYBCABKAgiXQoNQ29tbWl0UmVxdWVzdBIlCgZjdXJzb3IYASABKAsyFS5uYXRzYnJpZGdlLnYxLkN1cnNvchIlCgZzb3VyY2UYAiABKAsyFS5uYXRzYnJpZGdlLnYxLlNvdXJjZSIkCg5Db21taXRSZXNwb25zZRISCgpxdWV1ZV9nb25lGAEgASgIIkcKC0hvbGRSZXF1ZXN0EiUKBmN1cnNvchgBIAEoCzIVLm5hdHNicmlkZ2UudjEuQ3Vyc29yEhEKCXdhbnRfbW9yZRgCIAEoCCJNCgxIb2xkUmVzcG9uc2USEgoKcXVldWVfZ29uZRgBIAEoCBIpCgZleHBpcnkYAiABKAsyGS5nb29nbGUucHJvdG9idWYuRHVyYXRpb24iUAoOUmVsZWFzZVJlcXVlc3QSJQoGY3Vyc29yGAEgASgLMhUubmF0c2JyaWRnZS52MS5DdXJzb3ISFwoPa2VlcF9mb3JfcmVwbGF5GAIgASgIIhEKD1JlbGVhc2VSZXNwb25zZSphCg1NYWxmb3JtZWRNb2RlEh4KGk1BTEZPUk1FRF9NT0RFX1VOU1BFQ0lGSUVEEAASFwoTTUFMRk9STUVEX01PREVfS0VFUBABEhcKE01BTEZPUk1FRF9NT0RFX0RST1AQAip2CgpTZXR0bGVtZW50EhoKFlNFVFRMRU1FTlRfVU5TUEVDSUZJRUQQABIVChFTRVRUTEVNRU5UX0NPTU1JVBABEhYKElNFVFRMRU1FTlRfQUJBTkRPThACEh0KGVNFVFRMRU1FTlRfQ09NTUlUX0lGX1JFQUQQAzKpBQoLUmVhZFNlcnZpY2USUAoIRGVzY3JpYmUSHi5uYXRzYnJpZGdlLnYxLkRlc2NyaWJlUmVxdWVzdBofLm5hdHNicmlkZ2UudjEuRGVzY3JpYmVSZXNwb25zZSIDkAIBEj8KBFNlZWsSGi5uYXRzYnJpZGdlLnYxLlNlZWtSZXF1ZXN0GhsubmF0c2JyaWRnZS52MS5TZWVrUmVzcG9uc2USSAoHQWR2YW5jZRIdLm5hdHNicmlkZ2UudjEuQWR2YW5jZVJlcXVlc3QaHi5uYXRzYnJpZGdlLnYxLkFkdmFuY2VSZXNwb25zZRJHCgVTcGxpdBIbLm5hdHNicmlkZ2UudjEuU3BsaXRSZXF1ZXN0GhwubmF0c2JyaWRnZS52MS5TcGxpdFJlc3BvbnNlIgOQAgESQQoEUmVhZBIaLm5hdHNicmlkZ2UudjEuUmVhZFJlcXVlc3QaGy5uYXRzYnJpZGdlLnYxLlJlYWRSZXNwb25zZTABElAKCVN1YnNjcmliZRIfLm5hdHNicmlkZ2UudjEuU3Vic2NyaWJlUmVxdWVzdBogLm5hdHNicmlkZ2UudjEuU3Vic2NyaWJlUmVzcG9uc2UwARJKCgZDb21taXQSHC5uYXRzYnJpZGdlLnYxLkNvbW1pdFJlcXVlc3QaHS5uYXRzYnJpZGdlLnYxLkNvbW1pdFJlc3BvbnNlIgOQAgISRAoESG9sZBIaLm5hdHNicmlkZ2UudjEuSG9sZFJlcXVlc3QaGy5uYXRzYnJpZGdlLnYxLkhvbGRSZXNwb25zZSIDkAICEk0KB1JlbGVhc2USHS5uYXRzYnJpZGdlLnYxLlJlbGVhc2VSZXF1ZXN0Gh4ubmF0c2JyaWRnZS52MS5SZWxlYXNlUmVzcG9uc2UiA5ACAkIUChBpby5uYXRzYnJpZGdlLnYxUAFiBnByb3RvMw", [file_google_protobuf_duration, file_natsbridge_v1_codec, file_natsbridge_v1_envelope, file_natsbridge_v1_source]);
 
 /**
  * How stored messages become Envelopes.
@@ -250,6 +250,16 @@ export type AdvanceRequest = Message<"natsbridge.v1.AdvanceRequest"> & {
    * @generated from field: natsbridge.v1.Position position = 9;
    */
   position?: Position | undefined;
+
+  /**
+   * Give the end a manifest, and keep a durable's messages in the stream's order
+   * while nothing else reads it. Store the manifest before using the batch, and
+   * pass it with that cursor in every later call. Such a batch holds at most
+   * 250,000 messages. For other sources this does nothing.
+   *
+   * @generated from field: bool want_manifest = 10;
+   */
+  wantManifest: boolean;
 };
 
 /**
@@ -290,6 +300,23 @@ export type AdvanceResponse = Message<"natsbridge.v1.AdvanceResponse"> & {
    * @generated from field: natsbridge.v1.Losses losses = 4;
    */
   losses?: Losses | undefined;
+
+  /**
+   * With `want_manifest`: the batch is empty only because its queue is new, or
+   * older messages must be delivered again first. Call again, from `end`.
+   * This lasts no longer than the durable's ack
+   * wait and the queue expiry together.
+   *
+   * @generated from field: bool again = 5;
+   */
+  again: boolean;
+
+  /**
+   * As SeekResponse.warnings.
+   *
+   * @generated from field: repeated string warnings = 6;
+   */
+  warnings: string[];
 };
 
 /**
@@ -352,6 +379,13 @@ export type SplitResponse = Message<"natsbridge.v1.SplitResponse"> & {
    * @generated from field: natsbridge.v1.Losses losses = 2;
    */
   losses?: Losses | undefined;
+
+  /**
+   * For a queue, the messages in all the pieces.
+   *
+   * @generated from field: uint64 messages = 3;
+   */
+  messages: bigint;
 };
 
 /**
@@ -472,6 +506,20 @@ export type SubscribeRequest = Message<"natsbridge.v1.SubscribeRequest"> & {
    * @generated from field: uint64 limit = 7;
    */
   limit: bigint;
+
+  /**
+   * As AdvanceRequest.want_manifest, for each response's cursor.
+   *
+   * @generated from field: bool want_manifest = 8;
+   */
+  wantManifest: boolean;
+
+  /**
+   * The client obeys SubscribeResponse.paced.
+   *
+   * @generated from field: bool paced = 9;
+   */
+  paced: boolean;
 };
 
 /**
@@ -503,6 +551,14 @@ export type SubscribeResponse = Message<"natsbridge.v1.SubscribeResponse"> & {
    * @generated from field: natsbridge.v1.Losses losses = 3;
    */
   losses?: Losses | undefined;
+
+  /**
+   * The broker limits how often it delivers a message, so the next batch is not
+   * taken from it until the client calls Hold with this cursor and `want_more`.
+   *
+   * @generated from field: bool paced = 4;
+   */
+  paced: boolean;
 };
 
 /**
@@ -522,6 +578,13 @@ export type CommitRequest = Message<"natsbridge.v1.CommitRequest"> & {
    * @generated from field: natsbridge.v1.Cursor cursor = 1;
    */
   cursor?: Cursor | undefined;
+
+  /**
+   * Lets a replica that does not hold the queue commit by the cursor's manifest.
+   *
+   * @generated from field: natsbridge.v1.Source source = 2;
+   */
+  source?: Source | undefined;
 };
 
 /**
@@ -538,7 +601,8 @@ export const CommitRequestSchema: GenMessage<CommitRequest> = /*@__PURE__*/
  */
 export type CommitResponse = Message<"natsbridge.v1.CommitResponse"> & {
   /**
-   * This replica does not hold the queue, so nothing was acknowledged.
+   * This replica does not hold the queue, and no manifest made up for that, so
+   * messages before the cursor may be delivered again.
    *
    * @generated from field: bool queue_gone = 1;
    */
@@ -562,6 +626,13 @@ export type HoldRequest = Message<"natsbridge.v1.HoldRequest"> & {
    * @generated from field: natsbridge.v1.Cursor cursor = 1;
    */
   cursor?: Cursor | undefined;
+
+  /**
+   * See SubscribeResponse.paced.
+   *
+   * @generated from field: bool want_more = 2;
+   */
+  wantMore: boolean;
 };
 
 /**
@@ -701,6 +772,14 @@ export enum Settlement {
    * @generated from enum value: SETTLEMENT_ABANDON = 2;
    */
   ABANDON = 2,
+
+  /**
+   * For a client that cannot tell whether a reader was told `queue_gone`: commit
+   * if the start has a manifest or the queue served it all, and otherwise abandon.
+   *
+   * @generated from enum value: SETTLEMENT_COMMIT_IF_READ = 3;
+   */
+  COMMIT_IF_READ = 3,
 }
 
 /**
@@ -785,7 +864,8 @@ export const ReadService: GenService<{
   },
   /**
    * Streams one range. It acknowledges nothing, and gives the same messages
-   * every time while the stream, or the queue, keeps them.
+   * every time while the stream, or the queue, keeps them. With a manifest in
+   * the range's end, a durable's are read from its stream once the queue is gone.
    *
    * Order: the source's.
    * Limits: a response holds about 1 MiB, or one larger message. The bridge

@@ -1,5 +1,4 @@
 import type { Logger } from "pino";
-import type { Delivery } from "rhea";
 import type { Connection } from "../../../gen/natsbridge/v1/broker_pb.js";
 import type { Sink } from "../../../gen/natsbridge/v1/publish_pb.js";
 import { AmqpFormat, type Source as SourceSpec } from "../../../gen/natsbridge/v1/source_pb.js";
@@ -84,7 +83,7 @@ export class AmqpBroker implements Broker {
     return this.pool.close();
   }
 
-  private planFeed({ connection, address, amqpSettings }: SourceSpec): FeedPlan<Delivery> {
+  private planFeed({ connection, address, amqpSettings }: SourceSpec): FeedPlan {
     const { pool, log } = this;
     const target = this.resolve(connection);
     const { unreliable = false, format = AmqpFormat.UNSPECIFIED } = amqpSettings ?? {};

@@ -27,11 +27,11 @@ export interface AmqpFeedOptions {
   address: string;
   format: AmqpFormat;
   reliable: boolean;
-  input: QueueInput<Delivery>;
+  input: QueueInput;
 }
 
 /** Receives from one address. A delivery can be settled only on its own link; after an outage the broker repeats it. */
-export class AmqpFeed implements Feed<Delivery> {
+export class AmqpFeed implements Feed {
   /** AMQP does not tell a receiver what waits. */
   readonly lag = 0;
   readonly reconnector: Reconnector<AmqpLink>;
@@ -39,6 +39,8 @@ export class AmqpFeed implements Feed<Delivery> {
   private readonly creditUsed = new Wakeup();
   private settling: Promise<unknown> = Promise.resolve();
   private returning: Delivery[] = [];
+  /** By receipt, which is the number of its arrival. */
+  private readonly held = new Map<number, Delivery>();
   private arrivals = 0;
   /** The size of the largest recent message. */
   private largest = 0;
@@ -55,16 +57,18 @@ export class AmqpFeed implements Feed<Delivery> {
     return { ready: 0, atMost: Infinity };
   }
 
-  async ack(deliveries: readonly Delivery[]): Promise<void> {
-    if (!this.options.reliable || !deliveries.some((delivery) => this.isCurrent(delivery))) return;
+  async ack(receipts: readonly number[]): Promise<void> {
+    const deliveries = this.take(receipts);
+    if (!deliveries.some((delivery) => this.isCurrent(delivery))) return;
     await this.inTurn(async () => {
       for (const delivery of deliveries) if (this.isCurrent(delivery)) delivery.accept();
     });
     await this.reconnector.link.flush();
   }
 
-  handBack(deliveries: readonly Delivery[]): void {
-    if (!this.options.reliable || deliveries.length === 0) return;
+  handBack(receipts: readonly number[]): void {
+    const deliveries = this.take(receipts);
+    if (deliveries.length === 0) return;
     const first = this.returning.length === 0;
     this.returning = this.returning.concat(deliveries);
     if (!first) return;
@@ -74,9 +78,9 @@ export class AmqpFeed implements Feed<Delivery> {
     });
   }
 
-  async stop(deliveries: readonly Delivery[]): Promise<void> {
+  async stop(receipts: readonly number[]): Promise<void> {
     try {
-      this.handBack(deliveries);
+      this.handBack(receipts);
       await this.settling;
       this.receiver?.close();
       await this.reconnector.link.flush();
@@ -128,14 +132,15 @@ export class AmqpFeed implements Feed<Delivery> {
     const message = toMessage(encoded as unknown as Buffer, address, format);
     const size = message.payload.length + (message.metadata?.length ?? 0);
     this.largest = Math.max(size, this.largest * 0.999);
-    this.arrivals++;
+    const receipt = ++this.arrivals;
+    if (reliable) this.held.set(receipt, delivery);
     if (!reliable) {
       delivery.accept();
-      input.offer(message, delivery);
+      input.offer(message, receipt);
     } else if (this.returning.length > 0 || (input.room().bytes === 0 && !delivery.remote_settled)) {
       // Credit that was given for smaller messages can bring more than fits.
-      this.handBack([delivery]);
-    } else input.put(message, delivery);
+      this.handBack([receipt]);
+    } else input.put(message, receipt);
     if (this.receiver?.credit === 0) this.creditUsed.notify();
     if (this.receiver) this.topUp(this.receiver);
   }
@@ -153,6 +158,12 @@ export class AmqpFeed implements Feed<Delivery> {
   private inTurn(settle: () => Promise<void>): Promise<unknown> {
     this.settling = this.settling.then(settle).then(() => new Promise(setImmediate));
     return this.settling;
+  }
+
+  private take(receipts: readonly number[]): Delivery[] {
+    const deliveries = receipts.flatMap((receipt) => this.held.get(receipt) ?? []);
+    for (const receipt of receipts) this.held.delete(receipt);
+    return deliveries;
   }
 
   private isCurrent(delivery: Delivery): boolean {

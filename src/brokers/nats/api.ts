@@ -102,9 +102,17 @@ export class JetStreamApi {
     return reply?.message;
   }
 
-  findConsumer(stream: string, name: string): Promise<ConsumerInfo | undefined> {
+  async findConsumer(stream: string, name: string): Promise<ConsumerInfo | undefined> {
     const what = `describe consumer ${quote(name)}`;
-    return this.request(`CONSUMER.INFO.${stream}.${name}`, undefined, what, CODE.consumerNotFound);
+    const info = await this.request<ConsumerInfo>(
+      `CONSUMER.INFO.${stream}.${name}`,
+      undefined,
+      what,
+      CODE.consumerNotFound,
+    );
+    // Without a leader a follower answers, and its state may be behind.
+    if (info?.cluster?.replicas?.length && !info.cluster.leader) throw this.link.silence(`a request to ${what}`);
+    return info;
   }
 
   /** Creates or updates a consumer. */

@@ -13,7 +13,7 @@ import { BridgeError, invalidOption, quote } from "../../protocol/error.js";
 import { intersectAll } from "../../subjects/filter.js";
 import { ID_HEADER } from "../../subjects/validate.js";
 import { planCoreFeed } from "./core/feed.js";
-import { planDurableFeed } from "./durable/feed.js";
+import { planDurableFeed } from "./durable/plan.js";
 import { apiPrefixFor, DEFAULT_API_PREFIX, NatsEndpoint } from "./endpoint.js";
 import type { NatsFlags } from "./flags.js";
 import { LogSource } from "./log/source.js";
@@ -57,7 +57,7 @@ export class NatsBroker implements Broker {
   readonly reservedSubjects: readonly string[];
   readonly fieldNames = {
     streamSetup: "createStream, storage or replicas",
-    durableSettings: "A durable's setting (such as ackWait or maxInFlight)",
+    durableSettings: "A durable's setting (such as ackWait, maxInFlight or exclusive)",
   };
   readonly checks = { jetstream: (call: Call): Promise<string> => this.probeJetStream(call) };
   private readonly pool: Pool<NatsLink>;

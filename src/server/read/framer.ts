@@ -1,5 +1,5 @@
 import type { MessageInitShape } from "@bufbuild/protobuf";
-import { type Decoding, MalformedMode, ReadResponseSchema } from "../../../gen/natsbridge/v1/read_pb.js";
+import { type Decoding, MalformedMode, SubscribeResponseSchema } from "../../../gen/natsbridge/v1/read_pb.js";
 import type { LossesSchema } from "../../../gen/natsbridge/v1/source_pb.js";
 import { type Compressor, compressorFor } from "../../codec/compression.js";
 import { formatLayout, type Layout, layoutFromProto } from "../../codec/layout.js";
@@ -64,7 +64,11 @@ export class Framer {
         const filled = this.fill(messages, next);
         if (filled.next > next || !filled.failure) {
           next = filled.next;
-          yield this.finish(next === messages.length ? batch.end : batch.cursorAfter(messages[next - 1]), losses);
+          yield this.finish(
+            next === messages.length ? batch.end : batch.cursorAfter(messages[next - 1]),
+            losses,
+            batch.paced,
+          );
           losses = {};
         }
         if (filled.failure) throw filled.failure;
@@ -145,12 +149,12 @@ export class Framer {
     return undefined;
   }
 
-  private finish(cursor: Cursor, missed: Losses): Uint8Array {
+  private finish(cursor: Cursor, missed: Losses, paced = false): Uint8Array {
     const { out } = this.writer;
     const { malformed, count } = this;
     const { lost = 0, gaps = 0 } = missed;
     const losses = encodeLosses({ ...missed, gaps: gaps + this.markers }, malformed);
-    const rest = serialize(ReadResponseSchema, { cursor: encodeCursor(cursor), losses });
+    const rest = serialize(SubscribeResponseSchema, { cursor: encodeCursor(cursor), losses, paced });
     out.reserve(rest.length);
     out.raw(rest);
     this.remaining -= count;

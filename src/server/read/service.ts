@@ -61,7 +61,10 @@ export function createReadService(
 
     async advance(request, call) {
       const { source } = brokers.openSource(request.source, call, [request.position]);
-      const { end, lag, until, losses } = await source.advance(decodeCursor(request.start), advanceTerms(request));
+      const { end, lag, until, losses, again, warnings } = await source.advance(
+        decodeCursor(request.start),
+        advanceTerms(request),
+      );
       if (end.kind === "log")
         metrics.noteLogLag(`${end.stream} ${request.source?.subjects.join(" ").slice(0, 256)}`, lag);
       return {
@@ -69,16 +72,21 @@ export function createReadService(
         lag: BigInt(lag),
         until: until && encodeCursor(until),
         losses: encodeLosses(losses),
+        again,
+        warnings,
       };
     },
 
     async split({ source, range, minSplits, parallelism }, call) {
-      const { splits, losses } = await brokers
-        .openSource(source, call)
-        .source.split(decodeRange(range), { minSplits, parallelism });
+      const {
+        splits,
+        losses,
+        messages = 0,
+      } = await brokers.openSource(source, call).source.split(decodeRange(range), { minSplits, parallelism });
       return {
         splits: splits.map(({ start, end }) => ({ start: encodeCursor(start), end: encodeCursor(end) })),
         losses: encodeLosses(losses) ?? {},
+        messages: BigInt(messages),
       };
     },
 
@@ -97,19 +105,24 @@ export function createReadService(
         resume: request.resume && decodeCursor(request.resume),
         maxBatchMessages,
         maxUncommitted: orUnlimited(request.maxUncommitted),
+        wantManifest: request.wantManifest,
+        paced: request.paced,
         remaining: () => framer.remaining,
       });
       return framer.frames(batches);
     },
 
-    async commit({ cursor }, call) {
+    async commit({ cursor, source }, call) {
       const { queue, next, queueGone } = findQueue(cursor, call);
       await queue?.commit(next);
-      return { queueGone };
+      if (!queueGone || !source) return { queueGone };
+      return { queueGone: !(await brokers.openSource(source, call).source.commit?.(decodeCursor(cursor))) };
     },
 
-    async hold({ cursor }, call) {
-      return { queueGone: findQueue(cursor, call).queueGone, expiry: durationFromMs(brokers.queues.limits.expiryMs) };
+    async hold({ cursor, wantMore }, call) {
+      const { queue, next, queueGone } = findQueue(cursor, call);
+      if (wantMore) queue?.askFrom(next);
+      return { queueGone, expiry: durationFromMs(brokers.queues.limits.expiryMs) };
     },
 
     async release({ cursor, keepForReplay }, call) {
@@ -136,10 +149,19 @@ function resolveCodec(codec: Codec | undefined): MessageInitShape<typeof CodecSc
   };
 }
 
-function advanceTerms({ settlement, maxMessages, maxBytes, horizon, wait, position }: AdvanceRequest): AdvanceTerms {
+function advanceTerms({
+  settlement,
+  maxMessages,
+  maxBytes,
+  horizon,
+  wait,
+  position,
+  wantManifest,
+}: AdvanceRequest): AdvanceTerms {
   const now = horizon.value === true ? "now" : undefined;
   return {
     settlement,
+    wantManifest,
     maxMessages: orUnlimited(maxMessages),
     maxBytes: orUnlimited(maxBytes),
     until: horizon.case === "until" ? decodeCursor(horizon.value) : now,

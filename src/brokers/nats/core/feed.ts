@@ -13,15 +13,11 @@ import { asDelivery, contentOf } from "../wire/delivery.js";
 import type { NatsLink } from "../wire/link.js";
 
 /** Core NATS subjects. The server neither waits nor repeats, so a full queue drops and counts. */
-export function planCoreFeed(nats: NatsEndpoint, spec: SourceSpec, access: Access): FeedPlan<undefined> {
+export function planCoreFeed(nats: NatsEndpoint, spec: SourceSpec, access: Access): FeedPlan {
   const filters = simplify(spec.subjects);
   const queue = spec.queueGroup || undefined;
 
-  const subscribe = async (
-    link: NatsLink,
-    attachment: AbortController,
-    input: QueueInput<undefined>,
-  ): Promise<void> => {
+  const subscribe = async (link: NatsLink, attachment: AbortController, input: QueueInput): Promise<void> => {
     for (const [i, filter] of filters.entries()) {
       // Each subscription gets its own copy of a message, except within a queue group.
       const earlier = queue ? [] : filters.slice(0, i).filter((other) => intersect(other, filter));
@@ -37,7 +33,7 @@ export function planCoreFeed(nats: NatsEndpoint, spec: SourceSpec, access: Acces
         const { subject } = delivery._msg;
         if (!access.shows(subject) || (seesInboxes && msg.reply?.startsWith("$JS.ACK."))) return;
         if (earlier.length > 0 && alreadyTaken(textOf(subject))) return;
-        input.offer(received(contentOf(delivery)), undefined);
+        input.offer(received(contentOf(delivery)), 0);
       };
       const subscription = link.nc.subscribe(filter, { queue, callback });
       onAbort(attachment.signal, () => subscription.unsubscribe());
@@ -49,7 +45,7 @@ export function planCoreFeed(nats: NatsEndpoint, spec: SourceSpec, access: Acces
     label: `subjects ${quote(filters.join(","))}${queue ? ` in queue group ${quote(queue)}` : ""} at ${nats.target.label}`,
     redelivers: false,
     check: () => nats.pool.use(nats.target, (link) => link.flush()),
-    async open(input): Promise<Feed<undefined>> {
+    async open(input): Promise<Feed> {
       const reconnector = new Reconnector<NatsLink>({
         pool: nats.pool,
         target: nats.target,

@@ -1,4 +1,5 @@
 import { AckPolicy, type ConsumerConfig, type ConsumerInfo, DeliverPolicy, millis, nanos } from "nats";
+import { Retention } from "../../../../gen/natsbridge/v1/inspect_pb.js";
 import { DurableMode, type Source as SourceSpec } from "../../../../gen/natsbridge/v1/source_pb.js";
 import { boundedMs } from "../../../connection/target.js";
 import type { Access } from "../../../model/access.js";
@@ -21,8 +22,8 @@ export class Durable {
   private readonly wanted: Pick<Partial<ConsumerConfig>, "ack_wait" | "max_ack_pending" | "inactive_threshold">;
 
   constructor(
-    private readonly spec: SourceSpec,
-    private readonly access: Access,
+    readonly spec: SourceSpec,
+    readonly access: Access,
   ) {
     const { ackWait, maxInFlight, inactiveThreshold } = spec.durableSettings ?? {};
     const year = 365 * 86_400_000;
@@ -35,6 +36,14 @@ export class Durable {
     };
   }
 
+  get exclusive(): boolean {
+    return this.spec.durableSettings?.exclusive ?? false;
+  }
+
+  get acknowledged(): boolean {
+    return !this.spec.durableSettings?.ackNone;
+  }
+
   /** Everything that `ensure` would refuse and that can be known without creating anything. */
   async check(api: JetStreamApi, position: Place | undefined): Promise<void> {
     await refuseTimeAsSequence(api, this.spec, position);
@@ -42,19 +51,25 @@ export class Durable {
     else await this.inspect(api);
   }
 
-  async ensure(api: JetStreamApi, position: Place | undefined, signal: AbortSignal): Promise<ConsumerInfo> {
+  async ensure(
+    api: JetStreamApi,
+    position: Place | undefined,
+    signal: AbortSignal,
+  ): Promise<{ info: ConsumerInfo; view: StreamView }> {
     await refuseTimeAsSequence(api, this.spec, position);
     const { view, filters, existing, differences } = await this.inspect(api);
-    if (existing && differences.length === 0) return existing;
+    if (existing && differences.length === 0) return { info: existing, view };
     if (!existing) {
       requireWithin(view, position);
       await awaitStart(api, view, position, signal);
     }
-    const { durable, durableSettings, subjects } = this.spec;
+    const { durable, subjects } = this.spec;
+    // Work queues refuse the policy.
+    const cumulative = this.exclusive && view.retention !== Retention.WORK_QUEUE;
     const base: Partial<ConsumerConfig> = existing?.config ?? {
       durable_name: durable,
-      ack_policy: durableSettings?.ackNone ? AckPolicy.None : AckPolicy.Explicit,
-      ...(!durableSettings?.ackNone && {
+      ack_policy: cumulative ? AckPolicy.All : this.acknowledged ? AckPolicy.Explicit : AckPolicy.None,
+      ...(this.acknowledged && {
         ack_wait: nanos(DEFAULT_ACK_WAIT_MS),
         max_ack_pending: DEFAULT_MAX_IN_FLIGHT,
       }),
@@ -65,7 +80,26 @@ export class Durable {
       filter_subjects: undefined,
       ...filterConfig(filters),
     };
-    return api.putConsumer(view.name, durable, { ...base, ...this.wanted, ...filtering });
+    return { info: await api.putConsumer(view.name, durable, { ...base, ...this.wanted, ...filtering }), view };
+  }
+
+  /** Checks the caller's right to the durable's messages, and returns the filters that select them. It creates nothing. */
+  async authorise(
+    api: JetStreamApi,
+  ): Promise<{ view: StreamView; filters: string[]; existing: ConsumerInfo | undefined }> {
+    const { stream, subjects, streamSetup } = this.spec;
+    const setup = streamSetup && { ...streamSetup, create: false };
+    const view = await ensureStream(api, { name: stream, subjects, setup }, this.access);
+    const existing = await this.findAllowed(api, view, subjects);
+    return { view, filters: existing ? filtersOf(existing.config) : subjects, existing };
+  }
+
+  /** Reading a durable takes messages from its other readers, so the caller must be allowed all of them. */
+  private async findAllowed(api: JetStreamApi, view: StreamView, filters: string[]): Promise<ConsumerInfo | undefined> {
+    const existing = await api.findConsumer(view.name, this.spec.durable);
+    const reached = existing ? filtersOf(existing.config) : filters;
+    for (const subject of reached.length > 0 ? reached : view.holds) this.access.require(subject);
+    return existing;
   }
 
   private async inspect(
@@ -75,10 +109,7 @@ export class Durable {
     const view = await ensureStream(api, { name: stream, subjects, setup: streamSetup }, this.access);
     await requireReachable(api, view, subjects);
     const filters = this.filtersFor(api, view);
-    const existing = await api.findConsumer(view.name, durable);
-    // Reading a durable takes messages from its other readers, so the caller must be allowed all of them.
-    const reached = existing ? filtersOf(existing.config) : filters;
-    for (const subject of reached.length > 0 ? reached : view.holds) this.access.require(subject);
+    const existing = await this.findAllowed(api, view, filters);
     if (!existing) {
       if (durableSettings?.mode !== DurableMode.BIND) return { view, filters, existing, differences: [] };
       throw new BridgeError(
@@ -112,7 +143,13 @@ export class Durable {
   private requireUsable(config: ConsumerConfig): void {
     if (config.deliver_subject) throw this.conflict("it is a push consumer. Use a pull consumer");
     if (config.headers_only) throw this.conflict("it delivers no payloads. Use another durable");
-    const policy = this.spec.durableSettings?.ackNone ? AckPolicy.None : AckPolicy.Explicit;
+    const policy = this.acknowledged ? AckPolicy.Explicit : AckPolicy.None;
+    if (config.ack_policy === AckPolicy.All && this.acknowledged) {
+      if (this.exclusive) return;
+      throw this.conflict(
+        "its ack policy is all, which suits only a single reader. Set exclusive, or use another durable",
+      );
+    }
     if (config.ack_policy !== policy) {
       throw this.conflict(
         `its ack policy is ${config.ack_policy}, not ${policy}, and cannot change. Use another durable`,
@@ -138,7 +175,7 @@ export class Durable {
   }
 }
 
-function filtersOf(config: ConsumerConfig): string[] {
+export function filtersOf(config: ConsumerConfig): string[] {
   return config.filter_subjects ?? (config.filter_subject ? [config.filter_subject] : []);
 }
 

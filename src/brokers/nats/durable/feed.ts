@@ -1,237 +1,297 @@
 import { type ConsumerInfo, millis } from "nats";
-import type { Source as SourceSpec } from "../../../../gen/natsbridge/v1/source_pb.js";
 import { Reconnector } from "../../../connection/reconnector.js";
-import { boundedMs } from "../../../connection/target.js";
-import type { Access } from "../../../model/access.js";
-import { type Feed, type FeedPlan, MESSAGE_OVERHEAD_BYTES, type QueueInput } from "../../../model/feed.js";
+import type { Feed, QueueInput } from "../../../model/feed.js";
+import type { Message } from "../../../model/message.js";
 import type { Place } from "../../../parsing/position.js";
-import { asBridgeError, BridgeError, quote } from "../../../protocol/error.js";
-import { textOf } from "../../../protocol/exact-text.js";
+import { asBridgeError, BridgeError } from "../../../protocol/error.js";
 import { ignore, onAbort } from "../../../protocol/waiting.js";
+import type { JetStreamApi } from "../api.js";
 import type { NatsEndpoint } from "../endpoint.js";
-import { Puller } from "../puller.js";
+import type { StreamView } from "../stream.js";
 import { AckReader, type Delivery } from "../wire/delivery.js";
-import { ANSWER_TIMEOUT_MS, type NatsLink } from "../wire/link.js";
-import { OriginEncoder } from "../wire/origin.js";
-import { signalAll } from "../wire/send.js";
-import { Durable } from "./consumer.js";
+import type { NatsLink } from "../wire/link.js";
+import { deliveryNumbersOf, OriginEncoder } from "../wire/origin.js";
+import type { Durable } from "./consumer.js";
+import { Custody } from "./custody.js";
+import {
+  COLUMNS,
+  encodeManifest,
+  type Identity,
+  identityOf,
+  isSameConsumer,
+  type Manifest,
+  mapColumns,
+  microsOf,
+} from "./manifest.js";
+import { OrderGate } from "./order.js";
+import { OverrunWatch } from "./overrun.js";
+import { type PullSettings, Pump } from "./pump.js";
+import { acknowledgeManifest, scopeOf } from "./recall.js";
+import { Settler } from "./settler.js";
 
-const MAX_PARALLEL_PULLS = 64;
-const PULL_BYTES = 4 * 1024 * 1024;
-/** The server handles a connection's acks in order, so one reply confirms all those before it. */
-const ACKS_PER_CONFIRMATION = 2000;
-const [ACK, NAK, IN_PROGRESS] = ["", "-NAK", "+WPI"];
-
-interface PullSettings {
-  parallel: number;
-  size: number;
-  waitMs: number;
-  stopAfterIdleMs: number;
-}
-
-/** A shared JetStream consumer. A receipt is the message's stream sequence. */
-export function planDurableFeed(nats: NatsEndpoint, spec: SourceSpec, access: Access): FeedPlan<number> {
-  const { parallelPulls, pullSize, pullWait, stopAfterIdle, ackNone } = spec.durableSettings ?? {};
-  const pulls: PullSettings = {
-    parallel: parallelPulls || 1,
-    size: pullSize || 4000,
-    waitMs: boundedMs("pull wait", pullWait, 2000, [10, 30_000]),
-    stopAfterIdleMs: boundedMs("idle limit", stopAfterIdle, Infinity),
-  };
-  if (pulls.parallel > MAX_PARALLEL_PULLS) {
-    throw new BridgeError(
-      "INVALID_OPTION",
-      `${pulls.parallel} parallel pulls are too many. Use at most ${MAX_PARALLEL_PULLS}.`,
-    );
-  }
-  const durable = new Durable(spec, access);
-  const subjects = spec.subjects.length > 0 ? ` for ${quote(spec.subjects.join(","))}` : "";
-  return {
-    label: `durable ${quote(spec.durable)} of stream ${quote(spec.stream)}${subjects} at ${nats.target.label}`,
-    redelivers: !ackNone,
-    check: (start) => nats.use((api) => durable.check(api, start)),
-    async open(input, position): Promise<Feed<number>> {
-      const feed = new DurableFeed({ nats, durable, input, pulls, position, acks: !ackNone });
-      await feed.reconnector.start();
-      return feed;
-    },
-  };
-}
+const CHORE_INTERVAL_MS = 500;
 
 interface DurableFeedOptions {
   nats: NatsEndpoint;
   durable: Durable;
-  input: QueueInput<number>;
+  input: QueueInput;
   pulls: PullSettings;
   position: Place | undefined;
-  acks: boolean;
+  label: string;
+  /** For its manifests. */
+  source: string;
+  after: Manifest | undefined;
 }
 
-class DurableFeed implements Feed<number> {
-  lag = 0;
-  readonly reconnector: Reconnector<NatsLink>;
-  /** Ack subjects by stream sequence. They stay valid on a later connection. */
-  private readonly held = new Map<number, string>();
+/** Fills a queue from a durable, through any number of connections. */
+export class DurableFeed implements Feed {
+  frugal = false;
+  private pending = 0;
+  private readonly reconnector: Reconnector<NatsLink>;
+  private readonly custody: Custody;
+  private readonly gate: OrderGate;
+  private readonly overruns: OverrunWatch;
   private readonly ackReader = new AckReader();
-  private consumer = { stream: "", name: "" };
-  private origin = new OriginEncoder("");
-  private pullers: Puller[] = [];
+  /** Set by the first connection. */
+  private consumer!: { identity: Identity; view: StreamView; settler: Settler; origin: OriginEncoder };
+  /** The manifest that this feed goes on after, until it is committed. */
+  private inherited: Manifest | undefined;
+  private pumps: Pump[] = [];
   private returning: number[] = [];
   private returned: Promise<void> = Promise.resolve();
   private lastArrival = performance.now();
+  private learnt = false;
 
   constructor(private readonly options: DurableFeedOptions) {
-    const { nats, input } = options;
+    const { nats, input, durable, label, after } = options;
+    this.custody = new Custody(durable.exclusive);
+    this.gate = new OrderGate(input, { label, exclusive: durable.exclusive, succeeds: after !== undefined });
+    this.overruns = new OverrunWatch(input);
     this.reconnector = new Reconnector({
       pool: nats.pool,
       target: nats.target,
       log: nats.log,
       attach: (link, attachment) => this.attach(link, attachment),
-      detached: () => options.acks || input.missed({ interruptions: 1 }),
+      detached: () => durable.acknowledged || input.missed({ interruptions: 1 }),
       fail: (error) => input.fail(error),
     });
   }
 
+  get lag(): number {
+    return this.pending + this.gate.count;
+  }
+
+  get recovering(): boolean {
+    return this.gate.holding && this.reconnector.attached && !this.idle;
+  }
+
+  start(): Promise<void> {
+    return this.reconnector.start();
+  }
+
+  async rest(): Promise<void> {
+    await Promise.all(this.pumps.map(({ rested }) => rested));
+  }
+
   async backlog(): Promise<{ ready: number; atMost: number }> {
-    const info = await this.options.nats
-      .api(this.reconnector.link)
-      .findConsumer(this.consumer.stream, this.consumer.name);
-    const ready = this.idle ? 0 : (info?.num_pending ?? 0);
-    this.lag = ready;
-    return { ready, atMost: ready + Math.max(0, (info?.num_ack_pending ?? 0) - this.held.size) };
+    const { info, missing } = await this.consumer.settler.count();
+    if (missing > 0) this.gate.close();
+    this.pending = this.idle ? 0 : info.num_pending;
+    await this.overruns.report(this.api(), info.stream_name);
+    return { ready: this.lag, atMost: this.lag + Math.max(0, missing) };
   }
 
   async ack(sequences: readonly number[]): Promise<void> {
-    if (!this.options.acks || sequences.length === 0) return;
-    const { link } = this.reconnector;
-    const subjects = this.subjectsOf(sequences);
-    try {
-      for (let start = 0; start < subjects.length; start += ACKS_PER_CONFIRMATION) {
-        const last = Math.min(start + ACKS_PER_CONFIRMATION, subjects.length) - 1;
-        signalAll(link, subjects.slice(start, last), ACK);
-        await link.nc.request(subjects[last], ACK, { timeout: ANSWER_TIMEOUT_MS });
-      }
-    } catch (error) {
-      throw link.translate(error, "an acknowledgement");
-    }
-    for (const sequence of sequences) this.held.delete(sequence);
+    const { settler, view } = this.consumer;
+    if (!this.options.durable.acknowledged) return;
+    await settler.finish(sequences, async () => {
+      const info = this.inherited && (await this.api().findConsumer(view.name, this.options.durable.spec.durable));
+      if (this.inherited) this.gate.reset();
+      if (this.inherited && info)
+        await acknowledgeManifest(this.api(), this.options.durable, this.inherited, info, view);
+      this.inherited = undefined;
+    });
   }
 
   handBack(sequences: readonly number[]): void {
-    this.returning = this.returning.concat(sequences);
+    this.returning = this.returning.concat(sequences, this.gate.drain());
+    if (this.returning.length > 0) this.gate.close();
     // An open pull would get the messages straight back, and use up their delivery attempts.
     this.returned = this.returned.then(async () => {
-      await Promise.all(this.pullers.map((puller) => puller.cancel()));
-      if (this.returning.length > 0) await this.forgetPulls();
-      const returning = this.returning.splice(0);
-      this.signal(NAK, returning);
-      for (const sequence of returning) this.held.delete(sequence);
+      await (this.frugal ? this.rest() : Promise.all(this.pumps.map(({ puller }) => puller.cancel())));
+      // nats-server 2.9 offers a returned message to a withdrawn pull, then holds it for the ack wait
+      // and repeats another. Describing the consumer makes the server drop such pulls first.
+      if (this.returning.length + this.gate.count > 0) await this.consumer.settler.count().catch(ignore);
+      this.consumer.settler.handBack(this.returning.splice(0).concat(this.gate.drain()));
     });
   }
 
   async stop(sequences: readonly number[]): Promise<void> {
     try {
-      this.handBack(sequences);
+      this.handBack(sequences.concat(this.custody.takeCarried()));
       await this.returned;
+      await this.consumer.settler.catchUp();
       await this.reconnector.link.flush();
     } finally {
       this.reconnector.stop();
     }
   }
 
-  /**
-   * nats-server 2.9 offers a returned message to a withdrawn pull, then holds it for the ack wait
-   * and repeats another. Describing the consumer makes the server drop such pulls first.
-   */
-  private async forgetPulls(): Promise<void> {
-    await this.backlog().catch(ignore);
+  describe(batch: Iterable<Message>, earlier: readonly number[]): Uint8Array | undefined {
+    const { source, durable } = this.options;
+    if (!durable.acknowledged) return undefined;
+    const columns = mapColumns(() => []);
+    let bytes = 0;
+    for (const message of batch) {
+      const numbers = deliveryNumbersOf(message);
+      for (const name of COLUMNS) columns[name].push(numbers[name]);
+      bytes += message.payload.length;
+    }
+    const inherited = this.inherited && (this.inherited.uncommitted || this.inherited.columns.sequence[0]);
+    return encodeManifest({
+      source,
+      ...this.consumer.identity,
+      ackScope: this.consumer.settler.acks.scope,
+      newestMicros: this.custody.newestMicros,
+      given: this.custody.givenWith(earlier.concat(columns.sequence)),
+      uncommitted: earlier.reduce((lowest, sequence) => Math.min(lowest || sequence, sequence), inherited ?? 0),
+      bytes,
+      columns,
+    });
   }
 
   private get idle(): boolean {
     return performance.now() - this.lastArrival > this.options.pulls.stopAfterIdleMs;
   }
 
+  private api(): JetStreamApi {
+    return this.options.nats.api(this.reconnector.link);
+  }
+
   private async attach(link: NatsLink, attachment: AbortController): Promise<void> {
     const { nats, durable, pulls, position } = this.options;
     const api = nats.api(link);
-    const info = await durable.ensure(api, position, attachment.signal);
-    this.consumer = { stream: info.stream_name, name: info.name };
-    this.origin = new OriginEncoder(info.stream_name, info.name);
-    this.lag = info.num_pending;
-    const pullers = Array.from(
-      { length: pulls.parallel },
-      () => new Puller(api, this.consumer, (delivery, reply) => this.receive(delivery, reply)),
+    const { info, view } = await durable.ensure(api, position, attachment.signal);
+    if (!this.consumer) this.meet(info, view);
+    else if (!isSameConsumer(this.consumer.identity, info)) this.retire("was created again");
+    const { settler } = this.consumer;
+    if (
+      info.num_ack_pending > 0 &&
+      (!this.custody.unbroken || info.delivered.consumer_seq !== this.custody.delivered.consumer)
+    )
+      this.gate.close();
+    this.gate.reset();
+    this.custody.observe(info);
+    this.overruns.attach(info);
+    this.pending = info.num_pending;
+    this.frugal = (info.config.max_deliver ?? 0) > 0;
+    const receive = (delivery: Delivery, reply: Uint8Array): void => this.receive(delivery, reply);
+    const pumps = Array.from(
+      { length: this.frugal ? 1 : pulls.parallel },
+      () => new Pump(api, info, this.frugal ? { ...pulls, parallel: 1 } : pulls, receive),
     );
-    this.pullers = pullers;
+    this.pumps = pumps;
+    const abort = (error: unknown): void => attachment.abort(asBridgeError(error));
     const ackWaitMs = millis(info.config.backoff?.[0] ?? info.config.ack_wait ?? 30e9);
-    const keepAlive = setInterval(() => this.signal(IN_PROGRESS, this.held.keys()), Math.min(ackWaitMs / 3, 600_000));
+    const timers = [
+      setInterval(() => settler.keepAlive(), Math.min(ackWaitMs / 3, 600_000)),
+      setInterval(() => this.overruns.report(api, view.name).catch(ignore), CHORE_INTERVAL_MS),
+      setInterval(() => this.custody.owed.length > 0 && settler.catchUp().catch(ignore), CHORE_INTERVAL_MS),
+    ];
     onAbort(attachment.signal, () => {
-      clearInterval(keepAlive);
-      for (const puller of pullers) puller.close();
+      timers.forEach(clearInterval);
+      for (const { puller } of pumps) puller.close();
     });
-    for (const puller of pullers) {
-      this.pump(puller, info, link, attachment.signal).catch((error) => attachment.abort(asBridgeError(error)));
+    // The connection is in use once this has returned.
+    setImmediate(() => {
+      settler.keepAlive();
+      this.run(pumps, attachment.signal).catch(abort);
+    });
+  }
+
+  private meet(info: ConsumerInfo, view: StreamView): void {
+    const { after } = this.options;
+    this.inherited = after && isSameConsumer(after, info) ? after : undefined;
+    if (this.inherited) this.custody.inherit(this.inherited);
+    const settler = new Settler(this.custody, info, this.inherited ? scopeOf(this.inherited, view) : "", () =>
+      this.api(),
+    );
+    this.consumer = { identity: identityOf(info), view, settler, origin: new OriginEncoder(view.name, info.name) };
+  }
+
+  /** The reader gets what is in the queue, and then goes on in a new one that remembers none of it. */
+  private retire(cause: string): void {
+    this.consumer.settler.retire();
+    this.consumer.identity = { createdMicros: 0, filters: "" };
+    this.options.input.missed({ interruptions: 1 });
+    this.options.input.fail(
+      new BridgeError("BRIDGE_UNAVAILABLE", `The ${this.options.label} ${cause}. Read again from the last cursor.`),
+    );
+    this.reconnector.stop();
+  }
+
+  private async run(pumps: Pump[], signal: AbortSignal): Promise<void> {
+    const { gate, custody } = this;
+    const { settler } = this.consumer;
+    const count = async (): ReturnType<Settler["count"]> => {
+      await this.returned;
+      const { lastArrival } = this;
+      const counted = await settler.count();
+      if (!isSameConsumer(this.consumer.identity, counted.info)) this.retire("was created again");
+      signal.throwIfAborted();
+      // In a cluster, a delivery may come after the end of its pull, and be newer than the count.
+      if (this.lastArrival === lastArrival) custody.observe(counted.info);
+      return counted;
+    };
+    const pull = async (messages: number): Promise<boolean> => {
+      if (this.options.input.room().messages > 0 && (await pumps[0].pull(messages, 0)) === "dry") gate.noteDry();
+      return custody.unbroken;
+    };
+    while (!signal.aborted && !this.idle) {
+      if (!gate.holding) await Promise.all(pumps.map((pump) => this.pump(pump, signal)));
+      else if (this.options.input.room().messages === 0) await this.awaitRoom(signal);
+      else if (gate.recovering) await gate.recover({ signal, count, pull, reclaim: (info) => settler.reclaim(info) });
+      else gate.pass();
     }
   }
 
-  private async pump(puller: Puller, { config }: ConsumerInfo, link: NatsLink, signal: AbortSignal): Promise<void> {
-    const { input, pulls } = this.options;
-    const waitMs = Math.min(pulls.waitMs, millis(config.max_expires || Infinity));
-    let oversize = false;
-    while (!signal.aborted && !this.idle) {
-      const room = input.room();
-      // A message above the byte limit needs room for any message, or an empty queue.
-      const blocked = oversize && room.bytes < link.maxPayload && !room.empty;
-      if (room.messages === 0 || blocked) {
-        await input.changed(signal);
-        // Waiting for the reader is not silence from the broker.
-        this.lastArrival = performance.now();
-        continue;
-      }
-      const share = Math.ceil(room.messages / pulls.parallel);
-      const bytes = Math.max(MESSAGE_OVERHEAD_BYTES, Math.min(room.bytes, PULL_BYTES) / pulls.parallel);
-      const outcome = await puller.pull({
-        messages: Math.min(share, pulls.size, config.max_batch || Infinity),
-        bytes: Math.min(oversize ? Infinity : bytes, config.max_bytes || Infinity),
-        waitMs,
-        oversize,
-      });
-      if (oversize && outcome === "oversize") {
-        throw new BridgeError(
-          "DURABLE_CONFLICT",
-          `A message is above the max_bytes of ${quote(this.consumer.name)}. Raise it.`,
-        );
-      }
-      oversize = outcome === "oversize";
-      if (outcome === "dry") this.lag = 0;
+  private async pump(pump: Pump, signal: AbortSignal): Promise<void> {
+    while (!signal.aborted && !this.idle && !this.gate.holding) {
+      const outcome = await (pump.fill(this.options.input.room(), this.frugal) ?? this.awaitRoom(signal));
+      if (outcome === "dry") this.pending = 0;
     }
+  }
+
+  private async awaitRoom(signal: AbortSignal): Promise<void> {
+    await this.options.input.changed(signal);
+    // Waiting for the reader is not silence from the broker.
+    this.lastArrival = performance.now();
   }
 
   private receive(delivery: Delivery, reply: Uint8Array): void {
-    const { ackReader: ack, held } = this;
+    const { ackReader: ack, custody, gate } = this;
+    const { input, durable } = this.options;
     ack.read(reply);
-    this.lag = ack.pending;
+    if (!this.learnt) this.consumer.settler.acks.learn(reply);
+    this.learnt = true;
+    const { sequence, consumerSequence, deliveries, pending } = ack;
+    this.pending = pending;
     this.lastArrival = performance.now();
-    // After an outage the server may deliver again what the queue still holds.
-    const repeat = ack.deliveries > 1 && held.has(ack.sequence);
-    if (this.options.acks) held.set(ack.sequence, textOf(reply));
-    if (repeat) return;
-    const { consumerSequence, deliveries, pending } = ack;
-    this.options.input.put(
-      ack.message(delivery, this.origin.encode({ consumerSequence, deliveries, pending, receivedMillis: Date.now() })),
-      ack.sequence,
+    const next = custody.delivered.stream + 1;
+    const arrival = custody.arrive(sequence, consumerSequence, microsOf(ack));
+    this.overruns.note(
+      custody.unbroken && next < sequence && !custody.wasGiven(next) ? next : sequence,
+      sequence,
+      pending,
     );
-  }
-
-  private subjectsOf(sequences: Iterable<number>): string[] {
-    return Array.from(sequences, (sequence) => this.held.get(sequence)).filter((subject) => subject !== undefined);
-  }
-
-  private signal(word: string, sequences: Iterable<number>): void {
-    try {
-      signalAll(this.reconnector.link, this.subjectsOf(sequences), word);
-    } catch {
-      // Without a connection, the server delivers the messages again after the ack wait.
-    }
+    if (!durable.acknowledged) custody.release([sequence]);
+    else if (!custody.unbroken) gate.close();
+    gate.note(sequence);
+    if (arrival === "changed") this.retire("has lost messages, and given their sequences to others");
+    if (arrival !== "new") return;
+    const metadata = this.consumer.origin.encode({ consumerSequence, deliveries, pending, receivedMillis: Date.now() });
+    const message = ack.message(delivery, metadata);
+    if (gate.holding) gate.hold(message);
+    else input.put(message, sequence);
   }
 }

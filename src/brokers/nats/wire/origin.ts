@@ -1,4 +1,7 @@
+import type { Message } from "../../../model/message.js";
+import { ByteReader } from "../../../protocol/byte-reader.js";
 import { ByteWriter } from "../../../protocol/byte-writer.js";
+import { asBuffer } from "../../../protocol/method.js";
 import { ENVELOPE, JETSTREAM } from "../../../protocol/tags.js";
 
 /** The numbers of one delivery by a durable. */
@@ -39,4 +42,23 @@ export class OriginEncoder {
     out.end(field);
     return out.bytes;
   }
+}
+
+/** Reads back what an OriginEncoder wrote for a durable's message. */
+export function deliveryNumbersOf({
+  sequence,
+  metadata = new Uint8Array(),
+}: Message): DeliveryNumbers & { sequence: number } {
+  const numbers = { sequence, consumerSequence: 0, deliveries: 0, pending: 0, receivedMillis: 0 };
+  const reader = new ByteReader(asBuffer(metadata));
+  reader.varint();
+  for (const end = reader.fieldEnd(); reader.at < end; ) {
+    const tag = reader.varint();
+    if (tag === JETSTREAM.consumerSequence) numbers.consumerSequence = reader.varint();
+    else if (tag === JETSTREAM.deliveries) numbers.deliveries = reader.varint();
+    else if (tag === JETSTREAM.pending) numbers.pending = reader.varint();
+    else if (tag === JETSTREAM.receivedMillis) numbers.receivedMillis = reader.varint();
+    else reader.skip(tag);
+  }
+  return numbers;
 }

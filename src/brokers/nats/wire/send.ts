@@ -60,10 +60,15 @@ export function transmit(link: NatsLink, batch: readonly Framed[], replies?: { i
   write(link, out.subarray(0, at), "a publish");
 }
 
-/** Publishes one ASCII word, or nothing, to each of a consumer's ack subjects. */
-export function signalAll(link: NatsLink, subjects: readonly string[], word: string): void {
-  const tail = ` ${word.length}\r\n${word}\r\n`;
-  if (subjects.length > 0) write(link, Buffer.from(`PUB ${subjects.join(`${tail}PUB `)}${tail}`), "an acknowledgement");
+/** Publishes one ASCII word, or nothing, to each subject that a number makes between `before` and `after`. */
+export function signalAll(
+  link: NatsLink,
+  [before, after]: [string, string],
+  numbers: readonly number[],
+  word: string,
+): void {
+  const [head, tail] = [`PUB ${before}`, `${after} ${word.length}\r\n${word}\r\n`];
+  if (numbers.length > 0) write(link, Buffer.from(head + numbers.join(tail + head) + tail), "an acknowledgement");
 }
 
 function write(link: NatsLink, frames: Uint8Array, what: string): void {

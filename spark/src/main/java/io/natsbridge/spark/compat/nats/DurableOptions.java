@@ -36,7 +36,9 @@ final class DurableOptions {
           "nats.msg.receive.wait.millis",
           "nats.ack.none",
           "nats.idle-timeout.minutes",
-          "nats.datetime.format");
+          "nats.datetime.format",
+          "exclusive",
+          "failOnDataLoss");
 
   private static final Logger LOG = LoggerFactory.getLogger(DurableOptions.class);
 
@@ -63,7 +65,7 @@ final class DurableOptions {
             .setDurableSettings(settings)
             // Without acknowledgements a restart loses messages by design, so that is counted and
             // fails nothing.
-            .setTolerateDataLoss(settings.getAckNone());
+            .setTolerateDataLoss(!options.flag("failOnDataLoss").orElse(!settings.getAckNone()));
     // A consumer that the job may not define keeps its own filter.
     if (settings.getMode() == DurableMode.DURABLE_MODE_UPDATE) {
       source.addAllSubjects(subjects);
@@ -97,7 +99,8 @@ final class DurableOptions {
     DurableSettings.Builder settings =
         DurableSettings.newBuilder()
             .setMode(define ? DurableMode.DURABLE_MODE_UPDATE : DurableMode.DURABLE_MODE_BIND)
-            .setAckNone(options.flag("nats.ack.none").orElse(false));
+            .setAckNone(options.flag("nats.ack.none").orElse(false))
+            .setExclusive(options.flag("exclusive").orElse(false));
     Optional<Integer> ackWait = options.count("nats.msg.ack.wait.secs");
     if (define && !settings.getAckNone()) {
       settings.setAckWait(Times.duration(1000L * ackWait.orElse(60)));

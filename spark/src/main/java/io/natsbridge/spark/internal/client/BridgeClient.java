@@ -21,6 +21,7 @@ import io.natsbridge.v1.ReadServiceGrpc;
 import io.natsbridge.v1.ReleaseRequest;
 import io.natsbridge.v1.SeekRequest;
 import io.natsbridge.v1.SeekResponse;
+import io.natsbridge.v1.Source;
 import io.natsbridge.v1.SplitRequest;
 import io.natsbridge.v1.SplitResponse;
 import io.natsbridge.v1.SubscribeRequest;
@@ -77,10 +78,23 @@ public final class BridgeClient {
         ReadServiceGrpc.getSplitMethod(), request, route(request.getRange().getEnd().getReplica()));
   }
 
-  public void commit(Cursor cursor) {
+  /** {@code source} lets any replica commit a cursor that has a manifest. */
+  public void commit(Cursor cursor, Source source) {
+    commit(cursor, source, route(cursor.getReplica()));
+  }
+
+  /** Does not wait out an outage, though it tries every replica. */
+  public void commitOnce(Cursor cursor, Source source) {
+    commit(cursor, source, new Route(this, cursor.getReplica(), 0));
+  }
+
+  private void commit(Cursor cursor, Source source, Route route) {
     if (!cursor.getReplica().isEmpty()) {
-      CommitRequest request = CommitRequest.newBuilder().setCursor(cursor).build();
-      unary(ReadServiceGrpc.getCommitMethod(), request, route(cursor.getReplica()));
+      CommitRequest.Builder request = CommitRequest.newBuilder().setCursor(cursor);
+      if (!cursor.getManifest().isEmpty()) {
+        request.setSource(source);
+      }
+      unary(ReadServiceGrpc.getCommitMethod(), request.build(), route);
     }
   }
 

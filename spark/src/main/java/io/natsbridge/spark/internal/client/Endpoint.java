@@ -84,4 +84,9 @@ public final class Endpoint implements Serializable {
     return SQLConf.get()
         .getConfString(name, env == null ? fallback : env.conf().get(name, fallback));
   }
+
+  /** The replicas, as a comma list. */
+  public String bridges() {
+    return String.join(",", addresses);
+  }
 }

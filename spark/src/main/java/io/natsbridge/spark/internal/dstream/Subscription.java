@@ -153,7 +153,7 @@ final class Subscription<T> {
       messages = 0;
       bytes = 0;
       stored = received;
-      client.commit(stored);
+      client.commit(stored, request.getSource());
     }
     return stopped.getCount() > 0;
   }

@@ -89,6 +89,9 @@ public final class SourceOptions {
             DurableMode.DURABLE_MODE_BIND,
             DurableMode.DURABLE_MODE_UPDATE)
         .ifPresent(mode -> source.getDurableSettingsBuilder().setMode(mode));
+    if (options.flag("exclusive").orElse(false)) {
+      source.getDurableSettingsBuilder().setExclusive(true);
+    }
     options
         .millis("ackWait")
         .ifPresent(ms -> source.getDurableSettingsBuilder().setAckWait(Times.duration(ms)));

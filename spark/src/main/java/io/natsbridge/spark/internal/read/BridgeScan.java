@@ -64,7 +64,7 @@ final class BridgeScan implements Scan, Batch {
           "endingPosition applies to batch reads. For a stream that stops, use"
               + " Trigger.AvailableNow.");
     }
-    return new BridgeStream(plan, Checkpoint.onDriver(checkpointLocation));
+    return new BridgeStream(plan, new Checkpoint(checkpointLocation));
   }
 
   /** The range is fixed once, so that every use of this scan sees the same rows. */
@@ -89,7 +89,7 @@ final class BridgeScan implements Scan, Batch {
                   .build());
       SplitResponse splits = plan.split(client, range.getStart(), range.getEnd());
       SkipMetrics.warnOfLoss(splits.getLosses());
-      partitions = SplitPartition.of(splits, range.getEnd());
+      partitions = SplitPartition.of(splits);
     }
     return partitions;
   }

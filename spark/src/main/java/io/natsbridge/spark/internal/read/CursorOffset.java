@@ -2,6 +2,7 @@ package io.natsbridge.spark.internal.read;
 
 import com.fasterxml.jackson.databind.JsonNode;
 import com.fasterxml.jackson.databind.ObjectMapper;
+import com.fasterxml.jackson.databind.node.ObjectNode;
 import io.natsbridge.spark.BridgeException;
 import io.natsbridge.spark.internal.client.Text;
 import io.natsbridge.v1.Cursor;
@@ -9,22 +10,27 @@ import java.io.IOException;
 import org.apache.spark.sql.connector.read.streaming.Offset;
 
 /**
- * A cursor as Spark stores it. Spark compares the text, so it holds nothing else. Format 1, which
- * every release must read: {@code {"version":1,"cursor":TOKEN,"replica":ADDRESS}}.
+ * A cursor as Spark stores it. Spark compares the text, so it holds no manifest. Every release must
+ * read format 1, {@code {"version":1,"cursor":TOKEN,"replica":ADDRESS}}, and format 2, which a
+ * queue's batches have: it adds {@code "batch":N}, the number under which the Checkpoint has more.
  */
 final class CursorOffset extends Offset {
-  private static final int VERSION = 1;
+  static final int VERSION = 2;
   private static final ObjectMapper JSON = new ObjectMapper();
 
   final Cursor cursor;
 
-  CursorOffset(Cursor cursor) {
+  /** 0 in format 1. */
+  final long batch;
+
+  CursorOffset(Cursor cursor, long batch) {
     this.cursor = cursor;
+    this.batch = batch;
   }
 
   /** Spark may pass an offset that it has read from its log but not yet given to the source. */
-  static Cursor cursorOf(Offset offset) {
-    return (offset instanceof CursorOffset ? (CursorOffset) offset : parse(offset.json())).cursor;
+  static CursorOffset of(Offset offset) {
+    return offset instanceof CursorOffset ? (CursorOffset) offset : parse(offset.json());
   }
 
   static CursorOffset parse(String json) {
@@ -38,7 +44,7 @@ final class CursorOffset extends Offset {
       throw new BridgeException(
           "INVALID_CURSOR", "The checkpoint was written by a newer connector. Upgrade this jar.");
     }
-    if (fields.path("version").asInt() != VERSION || !fields.path("cursor").isTextual()) {
+    if (fields.path("version").asInt() < 1 || !fields.path("cursor").isTextual()) {
       throw new BridgeException(
           "INVALID_CURSOR",
           "The checkpoint's offset "
@@ -49,15 +55,25 @@ final class CursorOffset extends Offset {
         Cursor.newBuilder()
             .setToken(fields.get("cursor").asText())
             .setReplica(fields.path("replica").asText())
-            .build());
+            .build(),
+        fields.path("batch").asLong());
+  }
+
+  boolean isQueue() {
+    return !cursor.getReplica().isEmpty();
+  }
+
+  ObjectNode fields() {
+    ObjectNode fields =
+        JSON.createObjectNode()
+            .put("version", batch == 0 ? 1 : VERSION)
+            .put("cursor", cursor.getToken())
+            .put("replica", cursor.getReplica());
+    return batch == 0 ? fields : fields.put("batch", batch);
   }
 
   @Override
   public String json() {
-    return JSON.createObjectNode()
-        .put("version", VERSION)
-        .put("cursor", cursor.getToken())
-        .put("replica", cursor.getReplica())
-        .toString();
+    return fields().toString();
   }
 }

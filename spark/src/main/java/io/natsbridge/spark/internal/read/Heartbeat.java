@@ -7,13 +7,19 @@ import java.util.concurrent.Executors;
 import java.util.concurrent.ScheduledExecutorService;
 import java.util.concurrent.TimeUnit;
 
-/** Keeps a query's queue alive while a batch runs, or between slow triggers. */
-final class Heartbeat implements AutoCloseable {
+/**
+ * Keeps a query's queue alive while a batch runs or between slow triggers, and does a chore
+ * meanwhile.
+ */
+final class Heartbeat {
   private static final long RETRY_MS = 1000;
+  private static final long CHORE_INTERVAL_MS = 2000;
 
   private final BridgeClient client;
+  private final Runnable chore;
   private final ScheduledExecutorService timer =
-      Executors.newSingleThreadScheduledExecutor(
+      Executors.newScheduledThreadPool(
+          2,
           work -> {
             Thread thread = new Thread(work, "nats-bridge-heartbeat");
             thread.setDaemon(true);
@@ -22,28 +28,31 @@ final class Heartbeat implements AutoCloseable {
   private volatile Cursor cursor = Cursor.getDefaultInstance();
   private boolean beating;
 
-  Heartbeat(BridgeClient client) {
+  Heartbeat(BridgeClient client, Runnable chore) {
+    this.chore = chore;
     this.client = client;
   }
 
   /** Only a cursor that names a replica has anything to keep alive. */
   synchronized void follow(Cursor latest) {
-    cursor = latest;
+    cursor = latest.toBuilder().clearManifest().build();
     if (!beating && !latest.getReplica().isEmpty() && !timer.isShutdown()) {
       beating = true;
       timer.execute(this::beat);
+      timer.scheduleWithFixedDelay(
+          chore, CHORE_INTERVAL_MS, CHORE_INTERVAL_MS, TimeUnit.MILLISECONDS);
     }
   }
 
   /**
-   * Stops, and hands back what no batch covers. The rest waits a while for a restart to replay it.
+   * Stops, and hands back what no batch covers. With {@code keepForReplay}, the rest waits a while
+   * for a restart.
    */
-  @Override
-  public void close() {
+  void close(boolean keepForReplay) {
     synchronized (this) {
       timer.shutdownNow();
     }
-    client.release(cursor, true);
+    client.release(cursor, keepForReplay);
   }
 
   private void beat() {

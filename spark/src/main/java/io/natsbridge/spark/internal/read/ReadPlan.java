@@ -53,14 +53,14 @@ public final class ReadPlan {
             .build());
   }
 
-  /** {@code checkpoint} is null for a batch query. */
-  PartitionReaderFactory readers(Checkpoint checkpoint) {
+  /** {@code reads} is null for a log. */
+  PartitionReaderFactory readers(BatchReads reads) {
     ReadRequest request =
         ReadRequest.newBuilder()
             .setSource(source)
             .setDecoding(decoding.toBuilder().addAllOmit(rows.unusedParts()))
             .build();
-    return new SplitReaderFactory(endpoint, request, rows, checkpoint);
+    return new SplitReaderFactory(endpoint, request, rows, reads == null ? null : reads.reports);
   }
 
   /** For plans and progress reports: what is read, without the connection and its secrets. */

@@ -1,8 +1,8 @@
 package io.natsbridge.spark.internal.read;
 
-import io.natsbridge.v1.Cursor;
 import io.natsbridge.v1.Range;
 import io.natsbridge.v1.SplitResponse;
+import java.util.Arrays;
 import org.apache.spark.sql.connector.read.InputPartition;
 
 /** What an executor gets: cursors, and no message. */
@@ -10,16 +10,16 @@ final class SplitPartition implements InputPartition {
   private static final long serialVersionUID = 1L;
 
   final Range range;
-  final Cursor batchEnd;
+  final int index;
 
-  private SplitPartition(Range range, Cursor batchEnd) {
+  private SplitPartition(Range range, int index) {
     this.range = range;
-    this.batchEnd = batchEnd;
+    this.index = index;
   }
 
-  static InputPartition[] of(SplitResponse response, Cursor batchEnd) {
-    return response.getSplitsList().stream()
-        .map(range -> new SplitPartition(range, batchEnd))
-        .toArray(InputPartition[]::new);
+  static InputPartition[] of(SplitResponse response) {
+    InputPartition[] partitions = new InputPartition[response.getSplitsCount()];
+    Arrays.setAll(partitions, index -> new SplitPartition(response.getSplits(index), index));
+    return partitions;
   }
 }

@@ -5,33 +5,46 @@ import io.natsbridge.v1.ReadResponse;
 import org.apache.spark.sql.catalyst.InternalRow;
 import org.apache.spark.sql.connector.metric.CustomTaskMetric;
 import org.apache.spark.sql.connector.read.PartitionReader;
+import org.apache.spark.util.CollectionAccumulator;
 
 /** Reads one split. It acknowledges nothing, because Spark may run it again or stop it early. */
 final class SplitReader implements PartitionReader<InternalRow> {
   private final Envelopes envelopes;
   private final RowFormat rows;
   private final SkipMetrics skipped = new SkipMetrics();
+  private final int split;
+  private final CollectionAccumulator<long[]> reports;
   private InternalRow row;
+  private long taken;
+  private boolean whole;
+  private boolean queueGone;
 
-  SplitReader(Responses<ReadResponse> responses, RowFormat rows, Runnable onQueueGone) {
+  /** {@code reports} is null for a log. */
+  SplitReader(
+      Responses<ReadResponse> responses,
+      RowFormat rows,
+      int split,
+      CollectionAccumulator<long[]> reports) {
+    this.split = split;
+    this.reports = reports;
     this.rows = rows;
     envelopes =
         new Envelopes(
             responses,
             losses -> {
               skipped.add(losses);
-              if (losses.getQueueGone()) {
-                onQueueGone.run();
-              }
+              queueGone |= losses.getQueueGone();
             });
   }
 
   @Override
   public boolean next() {
     if (!envelopes.hasNext()) {
+      whole = true;
       return false;
     }
     row = rows.toRow(envelopes.next());
+    taken++;
     return true;
   }
 
@@ -48,5 +61,8 @@ final class SplitReader implements PartitionReader<InternalRow> {
   @Override
   public void close() {
     envelopes.close();
+    if (reports != null) {
+      reports.add(BatchReads.report(split, taken, whole, queueGone));
+    }
   }
 }

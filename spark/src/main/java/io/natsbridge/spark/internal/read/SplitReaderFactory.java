@@ -9,6 +9,7 @@ import org.apache.spark.sql.catalyst.InternalRow;
 import org.apache.spark.sql.connector.read.InputPartition;
 import org.apache.spark.sql.connector.read.PartitionReader;
 import org.apache.spark.sql.connector.read.PartitionReaderFactory;
+import org.apache.spark.util.CollectionAccumulator;
 
 /** Carries a query's request to the executors. */
 final class SplitReaderFactory implements PartitionReaderFactory {
@@ -17,14 +18,17 @@ final class SplitReaderFactory implements PartitionReaderFactory {
   private final Endpoint endpoint;
   private final ReadRequest request;
   private final RowFormat rows;
-  private final Checkpoint checkpoint;
+  private final CollectionAccumulator<long[]> reports;
 
   SplitReaderFactory(
-      Endpoint endpoint, ReadRequest request, RowFormat rows, Checkpoint checkpoint) {
+      Endpoint endpoint,
+      ReadRequest request,
+      RowFormat rows,
+      CollectionAccumulator<long[]> reports) {
     this.endpoint = endpoint;
     this.request = request;
     this.rows = rows;
-    this.checkpoint = checkpoint;
+    this.reports = reports;
   }
 
   @Override
@@ -32,6 +36,6 @@ final class SplitReaderFactory implements PartitionReaderFactory {
     SplitPartition split = (SplitPartition) partition;
     Responses<ReadResponse> responses =
         new BridgeClient(endpoint).read(request.toBuilder().setRange(split.range).build());
-    return new SplitReader(responses, rows, () -> checkpoint.markUnread(split.batchEnd));
+    return new SplitReader(responses, rows, split.index, reports);
   }
 }

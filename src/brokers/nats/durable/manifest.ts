@@ -1,0 +1,135 @@
+import { createHash } from "node:crypto";
+import { deflateRawSync, inflateRawSync } from "node:zlib";
+import type { ConsumerInfo } from "nats";
+import { MAX_MANIFEST_MESSAGES } from "../../../model/feed.js";
+import type { Message } from "../../../model/message.js";
+import type { Run } from "../../../model/runs.js";
+import { tryParseTime } from "../../../parsing/time.js";
+import { BridgeError } from "../../../protocol/error.js";
+import { filtersOf } from "./consumer.js";
+
+/*
+ * Format 1, which users have stored and every release must read: the byte 1, then raw Deflate of a
+ * Manifest as JSON. Each of its columns is run-length coded there, as pairs of a step from the
+ * number before (at first, from 0) and how many times that step is taken.
+ */
+const VERSION = 1;
+const MAX_JSON_BYTES = 32 * 1024 * 1024;
+export const MAX_GIVEN_RUNS = 256;
+/** The nodes of a cluster each note their own time for the creation of one consumer. */
+const CLUSTER_SLACK_MICROS = 500_000;
+
+export const COLUMNS = ["sequence", "consumerSequence", "deliveries", "pending", "receivedMillis"] as const;
+
+/** For each message of a batch, all that its row has and its stream does not. */
+export type Columns = Record<(typeof COLUMNS)[number], number[]>;
+
+/** Tells a consumer from an earlier one of its name, and from itself with other filters. */
+export interface Identity {
+  createdMicros: number;
+  filters: string;
+}
+
+/** What any replica needs to read a durable's batch again, to commit it, and to go on after it. */
+export interface Manifest extends Identity {
+  /** A digest of the stream's and the durable's name. */
+  source: string;
+  /** The domain and account in the consumer's ack subjects, if it uses that form. */
+  ackScope: string;
+  /** No message of the batch, or before it, was stored later. A sequence that was is another message's. */
+  newestMicros: number;
+  /** Sequences whose messages, if they are the durable's, are in this batch or an earlier one. */
+  given: Run[];
+  /** The lowest sequence of the earlier batches that were not committed yet, or 0. */
+  uncommitted: number;
+  bytes: number;
+  columns: Columns;
+}
+
+export function digestOf(...parts: string[]): string {
+  return createHash("sha256").update(JSON.stringify(parts)).digest("base64url").slice(0, 12);
+}
+
+export function identityOf({ created, config }: ConsumerInfo): Identity {
+  return {
+    createdMicros: Number((tryParseTime(created) ?? 0n) / 1000n),
+    filters: digestOf(...filtersOf(config).toSorted()),
+  };
+}
+
+export function isSameConsumer(earlier: Identity, info: ConsumerInfo): boolean {
+  const { createdMicros, filters } = identityOf(info);
+  const slack = info.cluster?.name ? CLUSTER_SLACK_MICROS : 0;
+  return filters === earlier.filters && Math.abs(createdMicros - earlier.createdMicros) <= slack;
+}
+
+export function microsOf({ seconds, nanos }: Pick<Message, "seconds" | "nanos">): number {
+  return seconds * 1e6 + Math.floor(nanos / 1000);
+}
+
+export function mapColumns(make: (name: keyof Columns) => number[]): Columns {
+  return Object.fromEntries(COLUMNS.map((name) => [name, make(name)])) as Columns;
+}
+
+export function encodeManifest(manifest: Manifest): Uint8Array {
+  const columns = mapColumns((name) => toSteps(manifest.columns[name]));
+  return Buffer.concat([Buffer.of(VERSION), deflateRawSync(JSON.stringify({ ...manifest, columns }), { level: 1 })]);
+}
+
+export function decodeManifest(bytes: Uint8Array): Manifest {
+  if (bytes[0] > VERSION)
+    throw new BridgeError("INVALID_CURSOR", "The cursor's manifest was written by a newer bridge. Upgrade this one.");
+  try {
+    const stored: Manifest = JSON.parse(
+      inflateRawSync(bytes.subarray(1), { maxOutputLength: MAX_JSON_BYTES }).toString(),
+    );
+    const manifest = { ...stored, columns: mapColumns((name) => fromSteps(stored.columns[name])) };
+    if (bytes[0] === VERSION && isSound(manifest)) return manifest;
+  } catch {
+    // Whatever is wrong with it, the remedy is the same.
+  }
+  throw new BridgeError(
+    "INVALID_CURSOR",
+    "The cursor's manifest is damaged. Pass it exactly as the bridge returned it.",
+  );
+}
+
+/** Its numbers and its scope end up in subjects, and it comes from a client. */
+function isSound({ source, filters, ackScope, given, columns, ...rest }: Manifest): boolean {
+  const whole = (number: number): boolean => Number.isSafeInteger(number) && number >= 0;
+  return (
+    [source, filters, ackScope].every((text) => typeof text === "string") &&
+    /^([^\s.*>\p{Cc}]{1,255}\.\w{1,64})?$/u.test(ackScope) &&
+    [rest.createdMicros, rest.newestMicros, rest.uncommitted, rest.bytes].every(whole) &&
+    given.length <= MAX_GIVEN_RUNS &&
+    given.every((run) => run.length === 2 && run.every(whole) && run[0] <= run[1]) &&
+    COLUMNS.every((name) => columns[name].length === columns.sequence.length && columns[name].every(whole)) &&
+    !columns.sequence.includes(0)
+  );
+}
+
+function toSteps(numbers: readonly number[]): number[] {
+  const steps: number[] = [];
+  let last = 0;
+  for (const number of numbers) {
+    if (steps[steps.length - 2] === number - last) steps[steps.length - 1]++;
+    else steps.push(number - last, 1);
+    last = number;
+  }
+  return steps;
+}
+
+function fromSteps(steps: readonly number[]): number[] {
+  if (!Array.isArray(steps)) throw new RangeError("A column is a list");
+  const numbers: number[] = [];
+  let last = 0;
+  for (let i = 0; i < steps.length; i += 2) {
+    if (!Number.isInteger(steps[i]) || !(numbers.length + Number(steps[i + 1]) <= MAX_MANIFEST_MESSAGES))
+      throw new RangeError("Not a run");
+    for (let times = steps[i + 1]; times > 0; times--) {
+      last += steps[i];
+      numbers.push(last);
+    }
+  }
+  return numbers;
+}

@@ -1,0 +1,221 @@
+import { type ConsumerInfo, millis } from "nats";
+import { MESSAGE_OVERHEAD_BYTES, type QueueInput } from "../../../model/feed.js";
+import type { Message } from "../../../model/message.js";
+import { BridgeError } from "../../../protocol/error.js";
+import { pause } from "../../../protocol/waiting.js";
+
+const PROBE_INTERVAL_MS = 100;
+/** A pull for redeliveries may bring new messages instead, which have to wait in memory. */
+const MOST_PER_PULL = 1000;
+/** The pulls of a reader that has just died may linger at the server this long. */
+const LINGER_MS = 3000;
+const MARGIN_MS = 2000;
+const SPARE_BYTES = 16 * 1024 * 1024;
+
+/** What a recovery needs of its feed. No other pull is open meanwhile. */
+export interface Recovery {
+  signal: AbortSignal;
+  /** Settles what is owed, then counts the unacknowledged messages that this reader does not hold. */
+  count(): Promise<{ info: ConsumerInfo; missing: number }>;
+  /** Takes at most so many of the messages that are there now. Resolves to whether every delivery came here. */
+  pull(messages: number): Promise<boolean>;
+  /** Has every unacknowledged message that this reader does not hold delivered again at once. */
+  reclaim(info: ConsumerInfo): Promise<void>;
+}
+
+/** One wait for missing messages. */
+interface Wait {
+  since: number;
+  deadline: number;
+  size: number;
+  /** Messages that came again in it. */
+  regained: number;
+  reclaimed: boolean;
+  warned: boolean;
+  last?: { missing: number; regained: number; unbroken: boolean };
+}
+
+/**
+ * Keeps a durable's messages in the stream's order. Whenever a delivery may have gone elsewhere (to
+ * a replica that died, a lost connection, or another reader), the gate closes, and arrivals wait in
+ * it until every older unacknowledged message is here too. Where other readers are at work, no
+ * order can be had, and it stays open until the next connection.
+ */
+export class OrderGate {
+  private closed = false;
+  private shared = false;
+  /** Recoveries in a row that found nothing missing, because others had acknowledged it. */
+  private inVain = 0;
+  private waiting: Message[] = [];
+  private bytes = 0;
+  private wait: Wait | undefined;
+  /** The newest sequence delivered when the last count was made. */
+  private countedThrough = 0;
+  /** The last pull got past every redelivery, which the server sends first. */
+  private frontierReached = false;
+
+  /** `succeeds` another queue, which may live on unreachable until it expires. */
+  constructor(
+    private readonly input: QueueInput,
+    private readonly options: { label: string; exclusive: boolean; succeeds: boolean },
+  ) {}
+
+  get active(): boolean {
+    return this.options.exclusive || (this.input.wantsOrder && !this.shared);
+  }
+
+  get recovering(): boolean {
+    return this.closed && this.active;
+  }
+
+  /** New arrivals must go to `hold`. */
+  get holding(): boolean {
+    return this.recovering || this.waiting.length > 0;
+  }
+
+  get count(): number {
+    return this.waiting.length;
+  }
+
+  /** Forgets what it took for signs of other readers. */
+  reset(): void {
+    this.shared = false;
+    this.inVain = 0;
+    this.wait = undefined;
+  }
+
+  close(): void {
+    this.closed = true;
+  }
+
+  hold(message: Message): void {
+    const { subject, payload, metadata } = message;
+    const copy = {
+      subject: new Uint8Array(subject),
+      payload: new Uint8Array(payload),
+      metadata: metadata && new Uint8Array(metadata),
+    };
+    this.waiting.push({ ...message, ...copy });
+    this.bytes += sizeOf(message);
+  }
+
+  /** Hears of every arrival, also of repeats. */
+  note(sequence: number): void {
+    if (sequence > this.countedThrough) this.frontierReached = true;
+    else if (this.wait) this.wait.regained++;
+  }
+
+  /** Passes on, in order, as many waiting messages as the queue wants. */
+  pass(): void {
+    this.waiting.sort((a, b) => a.sequence - b.sequence);
+    let passed = 0;
+    while (passed < this.waiting.length && this.input.room().messages > 0) {
+      const message = this.waiting[passed++];
+      this.bytes -= sizeOf(message);
+      this.input.put(message, message.sequence);
+    }
+    this.waiting.splice(0, passed);
+  }
+
+  /** Gives up the waiting messages, and returns their sequences. */
+  drain(): number[] {
+    [this.bytes, this.wait] = [0, undefined];
+    return this.waiting.splice(0).map(({ sequence }) => sequence);
+  }
+
+  /** One step towards opening: a count, and a pull if messages are missing. */
+  async recover(recovery: Recovery): Promise<void> {
+    const { exclusive } = this.options;
+    const { info, missing } = await recovery.count();
+    this.wait ??= this.beginWait(info);
+    const { wait } = this;
+    this.countedThrough = info.delivered.stream_seq;
+    // The count is too low if a held message has left the stream, so a cumulative ack needs proof besides.
+    const proven = !exclusive || info.num_ack_pending === 0 || (wait.reclaimed && this.frontierReached);
+    if (missing <= 0 && proven) return this.open(wait);
+    if (!exclusive && this.seesOthers(wait, info, missing)) return this.share();
+    if (performance.now() > wait.deadline || this.bytes > this.input.limits.bytes * 2 + SPARE_BYTES)
+      return this.giveUp(wait, missing);
+    this.warnOnce(wait, missing);
+    if (exclusive && (!wait.reclaimed || this.frontierReached)) await recovery.reclaim(info);
+    const [regained, delivered] = [wait.regained, this.waiting.length];
+    wait.reclaimed = true;
+    this.frontierReached = false;
+    const size = Math.min(wait.size, Math.max(1, missing));
+    const unbroken = await recovery.pull(size);
+    wait.last = { missing, regained, unbroken };
+    wait.reclaimed &&= unbroken;
+    const progress = wait.regained > regained;
+    wait.size = progress ? Math.min(wait.size * 2, MOST_PER_PULL) : 1;
+    if (progress || missing <= 0) return;
+    // Each probe that brings a new message spends one of its deliveries.
+    const sparing = (info.config.max_deliver ?? 0) > 0 && this.waiting.length > delivered && !exclusive;
+    await pause(sparing ? Math.min(ackWaitOf(info) / 2, 30_000) : PROBE_INTERVAL_MS, recovery.signal);
+  }
+
+  /** The server had nothing more to deliver. */
+  noteDry(): void {
+    this.frontierReached = true;
+  }
+
+  private beginWait(info: ConsumerInfo): Wait {
+    const since = performance.now();
+    const { exclusive, succeeds } = this.options;
+    const deadline = since + ackWaitOf(info) + MARGIN_MS + (succeeds || exclusive ? this.input.limits.expiryMs : 0);
+    return { since, deadline, size: 1, regained: 0, reclaimed: false, warned: false };
+  }
+
+  private seesOthers({ since, last, regained }: Wait, info: ConsumerInfo, missing: number): boolean {
+    if (this.input.hasRival()) return true;
+    if (!last) return false;
+    const acknowledged = last.missing - missing > regained - last.regained;
+    // A queue that has lost its reader still pulls, but acknowledges nothing.
+    const pulling = !this.options.succeeds && (info.num_waiting > 0 || !last.unbroken);
+    return acknowledged || (pulling && performance.now() - since > LINGER_MS);
+  }
+
+  private open(wait: Wait): void {
+    this.inVain = wait.regained === 0 && this.waiting.length > 0 ? this.inVain + 1 : 0;
+    this.shared = this.inVain >= 3;
+    [this.closed, this.wait] = [false, undefined];
+  }
+
+  private share(): void {
+    [this.shared, this.wait] = [true, undefined];
+  }
+
+  private giveUp({ deadline }: Wait, missing: number): void {
+    const { label, exclusive } = this.options;
+    const late = performance.now() > deadline;
+    const cause = late
+      ? `${missing} unacknowledged messages of ${label} have not come back. Another reader may hold them`
+      : `The unacknowledged messages of ${label} are too many to put in order. Raise the bridge's --queue-size`;
+    if (exclusive)
+      throw new BridgeError(
+        late ? "DURABLE_CONFLICT" : "LIMIT_EXCEEDED",
+        `${cause}, and exclusive cannot go on without them.`,
+      );
+    this.input.warn(`${cause}. Newer ones come first.`);
+    this.share();
+  }
+
+  private warnOnce(wait: Wait, missing: number): void {
+    if (wait.warned || performance.now() - wait.since < LINGER_MS) return;
+    wait.warned = true;
+    const remedy = this.options.exclusive
+      ? ""
+      : " If nothing else reads this durable, set exclusive to take them back at once.";
+    this.input.warn(
+      `Waiting for ${missing} unacknowledged messages of ${this.options.label} to come again, to keep the order.${remedy}`,
+    );
+  }
+}
+
+/** The longest that the server may wait before it delivers a message again. */
+function ackWaitOf({ config }: ConsumerInfo): number {
+  return millis(Math.max(config.ack_wait ?? 30e9, ...(config.backoff ?? [])));
+}
+
+function sizeOf({ payload }: Message): number {
+  return payload.length + MESSAGE_OVERHEAD_BYTES;
+}

@@ -1,0 +1,173 @@
+import { AckPolicy, type ConsumerInfo } from "nats";
+import { Retention } from "../../../../gen/natsbridge/v1/inspect_pb.js";
+import type { RecalledBatch } from "../../../model/feed.js";
+import type { Message } from "../../../model/message.js";
+import { Runs } from "../../../model/runs.js";
+import { dataLoss, type Losses } from "../../../model/source.js";
+import { NANOS_PER_SECOND, tryParseTime } from "../../../parsing/time.js";
+import { BridgeError, quote } from "../../../protocol/error.js";
+import { createMatcher } from "../../../subjects/filter.js";
+import type { JetStreamApi, StoredMessage } from "../api.js";
+import type { NatsEndpoint } from "../endpoint.js";
+import { type StreamView, viewStream } from "../stream.js";
+import { markerOf, parseHeaders } from "../wire/delivery.js";
+import { OriginEncoder } from "../wire/origin.js";
+import { Acks, highestOf } from "./acks.js";
+import { type Durable, filtersOf } from "./consumer.js";
+import { encodeManifest, isSameConsumer, type Manifest, mapColumns, microsOf } from "./manifest.js";
+
+/** Messages are asked for this many at a time. */
+const AT_ONCE = { messages: 256, bytes: 2 * 1024 * 1024 };
+/** The most sequences between batches that are acknowledged without knowing which of them are messages. */
+const MAX_BLIND_ACKS = 1_000_000;
+
+/** A batch by its manifest. An unacknowledged message is still in its stream, whatever the retention. */
+export class RecalledDurableBatch implements RecalledBatch {
+  readonly count: number;
+  readonly bytes: number;
+
+  constructor(
+    private readonly nats: NatsEndpoint,
+    private readonly durable: Durable,
+    private readonly manifest: Manifest,
+  ) {
+    this.count = manifest.columns.sequence.length;
+    this.bytes = manifest.bytes;
+  }
+
+  slice(start: number, end: number): Uint8Array {
+    const { manifest, count } = this;
+    return encodeManifest({
+      ...manifest,
+      given: end === count ? manifest.given : [],
+      uncommitted: manifest.uncommitted || (start > 0 ? manifest.columns.sequence[0] : 0),
+      bytes: Math.ceil((manifest.bytes * (end - start)) / count),
+      columns: mapColumns((name) => manifest.columns[name].slice(start, end)),
+    });
+  }
+
+  async *read(start: number, end: number): AsyncIterable<{ messages: Message[]; next: number; losses: Losses }> {
+    const { link, release } = await this.nats.pool.acquire(this.nats.target);
+    try {
+      const api = this.nats.api(link);
+      const { view, filters, existing } = await this.durable.authorise(api);
+      const matches = createMatcher(filters.length > 0 ? filters : [">"]);
+      const origin = new OriginEncoder(view.name, this.durable.spec.durable);
+      const meanBytes = Math.max(this.bytes / Math.max(1, this.count), view.bytes / Math.max(1, view.messages)) + 256;
+      const step = Math.max(1, Math.min(AT_ONCE.messages, Math.floor(AT_ONCE.bytes / meanBytes)));
+      for (let from = start; from < end; from += step) {
+        const sequences = this.manifest.columns.sequence.slice(from, Math.min(end, from + step));
+        const stored = await Promise.all(sequences.map((seq) => api.getMessage(view.name, { seq }, meanBytes)));
+        if (stored.some((found) => found && !matches(found.subject) && this.isOurs(found))) throw this.notThisDurable();
+        const messages = stored.flatMap((found, i) =>
+          found && this.isOurs(found) ? this.toMessage(found, from + i, origin) : [],
+        );
+        const missing = sequences.filter((_, i) => !stored[i] || !this.isOurs(stored[i]));
+        const losses = missing.length > 0 ? this.judge(missing, await viewStream(api, view.name), existing) : {};
+        yield { messages, next: from + sequences.length, losses };
+      }
+    } finally {
+      release();
+    }
+  }
+
+  commit(): Promise<boolean> {
+    return this.nats.use(async (api) => {
+      const { view, existing } = await this.durable.authorise(api);
+      return existing !== undefined && acknowledgeManifest(api, this.durable, this.manifest, existing, view);
+    });
+  }
+
+  private isOurs({ time }: StoredMessage): boolean {
+    return microsOf(timeOf(time)) <= this.manifest.newestMicros;
+  }
+
+  private toMessage(
+    { subject, seq, time, hdrs = "", data = "" }: StoredMessage,
+    index: number,
+    origin: OriginEncoder,
+  ): Message {
+    const { consumerSequence, deliveries, pending, receivedMillis } = this.manifest.columns;
+    const payload = Buffer.from(data, "base64");
+    const headers = parseHeaders(Buffer.from(hdrs, "base64"));
+    const metadata = origin.encode({
+      consumerSequence: consumerSequence[index],
+      deliveries: deliveries[index],
+      pending: pending[index],
+      receivedMillis: receivedMillis[index],
+    });
+    return {
+      subject: Buffer.from(subject),
+      payload,
+      headers,
+      sequence: seq,
+      position: index,
+      ...timeOf(time),
+      metadata: new Uint8Array(metadata),
+      caveat: subject.includes("\ufffd")
+        ? { kind: "defect", cause: "its subject may not be UTF-8, and JetStream cannot give those bytes again" }
+        : markerOf(payload, headers),
+    };
+  }
+
+  /** As on a log, what is missing inside a stream with limits is a gap. Elsewhere another reader may have finished it. */
+  private judge(missing: number[], view: StreamView, consumer: ConsumerInfo | undefined): Losses {
+    const same = consumer !== undefined && isSameConsumer(this.manifest, consumer);
+    const keeps = view.retention === Retention.LIMITS;
+    const gone = keeps && same ? missing.filter((sequence) => sequence < view.first) : missing;
+    const deliveredSince = same && consumer.delivered.consumer_seq > highestOf(this.manifest.columns.consumerSequence);
+    const { durable, tolerateDataLoss } = this.durable.spec;
+    if (gone.length === 0 || tolerateDataLoss || (!keeps && !this.durable.exclusive && deliveredSince))
+      return { lost: gone.length, gaps: missing.length - gone.length };
+    throw dataLoss(
+      `Stream ${quote(view.name)} no longer has sequence ${gone[0]}, which was in this batch of durable ${quote(durable)}: ` +
+        "it was removed or acknowledged before the batch was read again.",
+    );
+  }
+
+  private notThisDurable(): BridgeError {
+    return new BridgeError(
+      "INVALID_CURSOR",
+      `The batch holds a message that durable ${quote(this.durable.spec.durable)} does not read. Restore its subjects, or use a new checkpoint.`,
+    );
+  }
+}
+
+/** Acknowledges a manifest's batch and those before it. Returns false if some of that has to wait for a redelivery. */
+export async function acknowledgeManifest(
+  api: JetStreamApi,
+  durable: Durable,
+  manifest: Manifest,
+  info: ConsumerInfo,
+  view: StreamView,
+): Promise<boolean> {
+  const { delivered, ack_floor: floor, config } = info;
+  const filtered = filtersOf(config).length > 0;
+  if (!isSameConsumer(manifest, info) || (config.ack_policy === AckPolicy.All && !durable.exclusive)) return false;
+  // A work queue deletes any message whose sequence is acknowledged, even one that is another consumer's.
+  if (filtered && view.retention === Retention.WORK_QUEUE && durable.access.grant.subjects) return false;
+  const acks = new Acks(info, scopeOf(manifest, view));
+  const own = manifest.columns.sequence;
+  const top = Math.max(highestOf(own), manifest.given.at(-1)?.[1] ?? 0);
+  const from = Math.max(manifest.uncommitted, floor.stream_seq + 1);
+  const to = manifest.uncommitted > 0 ? (own[0] ?? top + 1) : 0;
+  const blind =
+    !acks.cumulative && !filtered && to - from <= MAX_BLIND_ACKS && new Runs(manifest.given).covers(from, to - 1);
+  const earlier = blind ? Array.from({ length: Math.max(0, to - from) }, (_, i) => from + i) : [];
+  // A server that has lost its latest state does not answer for what it has not delivered.
+  const open = (acks.cumulative ? [top] : earlier.concat(own)).filter(
+    (sequence) => sequence > floor.stream_seq && sequence <= delivered.stream_seq,
+  );
+  await acks.acknowledge(api.link, open, floor.consumer_seq + 1);
+  return top <= delivered.stream_seq && (acks.cumulative || blind || from >= to);
+}
+
+/** A manifest may not steer acknowledgements to another domain. */
+export function scopeOf({ ackScope }: Manifest, { domain }: StreamView): string {
+  return ackScope.startsWith(`${domain || "_"}.`) ? ackScope : "";
+}
+
+function timeOf(text: string): { seconds: number; nanos: number } {
+  const nanos = tryParseTime(text) ?? 0n;
+  return { seconds: Number(nanos / NANOS_PER_SECOND), nanos: Number(nanos % NANOS_PER_SECOND) };
+}
