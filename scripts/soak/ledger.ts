@@ -1,3 +1,9 @@
+export interface Account {
+  lost: number;
+  repeated: number;
+  outOfOrder: number;
+}
+
 /** Accounts for the numbers 1 to `sent`, in the order in which they were stored. */
 export class Ledger {
   private readonly seen = new Set<number>();
@@ -17,7 +23,7 @@ export class Ledger {
   }
 
   /** A message is out of order if it first appears after a higher one. */
-  account(sent: number): { lost: number; repeated: number; outOfOrder: number } {
+  account(sent: number): Account {
     let lost = 0;
     for (let number = 1; number <= sent; number++) if (!this.seen.has(number)) lost++;
     return { lost, repeated: this.repeated, outOfOrder: this.outOfOrder };

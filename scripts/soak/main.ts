@@ -1,92 +1,34 @@
-// Kills and restarts every kind of process at random while numbered messages flow, then accounts for each one.
-import { createHash } from "node:crypto";
-import { setTimeout as delay } from "node:timers/promises";
+// Runs the model and then the kills, or with --only one of them, and prints one report.
 import { parseArgs } from "node:util";
-import { type Bridge, connect, type OutgoingMessage } from "nats-spark-bridge";
-import { parseCount, parseDuration } from "../../src/parsing/quantity.js";
+import { parseChoice, parseCount, parseDuration } from "../../src/parsing/quantity.js";
 import { cleanUp } from "../rig/child.js";
-import { Ledger } from "./ledger.js";
-import { SoakSystem, VICTIMS, type Victim } from "./system.js";
+import { NATS_VERSIONS } from "../rig/nats-versions.js";
+import { runKills } from "./kills.js";
+import { runModel } from "./model/model.js";
 
-const TICK = { ms: 50, messages: 25 };
-/** After the last fault, the job may go this long without progress before its missing messages count as lost. */
-const PATIENCE_MS = 120_000;
+/** The model gets this part of the time that the kills do, unless it runs alone. */
+const MODEL_SHARE = 0.25;
 
 const { values: flags } = parseArgs({
-  options: { time: { type: "string", default: "20m" }, seed: { type: "string", default: "1" } },
+  options: {
+    time: { type: "string", default: "20m" },
+    seed: { type: "string", default: "1" },
+    rate: { type: "string", default: "1800" },
+    only: { type: "string" },
+    server: { type: "string", default: "current" },
+  },
 });
 const [durationMs, seed] = [parseDuration(flags.time), parseCount(flags.seed)];
-let draws = 0;
-let sent = 0;
-
-function random(): number {
-  return createHash("sha256").update(`${seed} ${draws++}`).digest().readUInt32BE() / 2 ** 32;
-}
-
-async function* numbers(end: number): AsyncIterable<OutgoingMessage<string>> {
-  while (performance.now() < end) {
-    for (let i = 0; i < TICK.messages; i++) yield { subject: "IN", value: String(++sent), id: String(sent) };
-    await delay(TICK.ms);
-  }
-}
-
-/** Each round strikes every kind of victim once, in a random order. The first round always finishes. */
-async function strikeUntil(system: SoakSystem, end: number): Promise<Record<Victim, number>> {
-  const kills = { nats: 0, bridge: 0, executor: 0, driver: 0 };
-  for (let round = 0; performance.now() < end; round++) {
-    const order = VICTIMS.map((victim) => ({ victim, rank: random() })).sort((a, b) => a.rank - b.rank);
-    for (const { victim } of order) {
-      await delay(3000 + random() * 9000);
-      if (round > 0 && performance.now() > end) break;
-      await system.supervise();
-      if (await system.strike(victim, random)) kills[victim]++;
-      console.error(
-        `${Math.max(0, Math.round((end - performance.now()) / 1000))} s left, ${sent} sent: struck ${victim}`,
-      );
-    }
-  }
-  return kills;
-}
-
-async function audit(bridge: Bridge, system: SoakSystem, stream: string): Promise<ReturnType<Ledger["account"]>> {
-  const ledger = new Ledger();
-  let resume: string | undefined;
-  for (
-    let lastProgress = performance.now();
-    ledger.distinct < sent && performance.now() - lastProgress < PATIENCE_MS;
-  ) {
-    await system.supervise();
-    for await (const batch of bridge.read({ stream, codec: "string", resume })) {
-      for (const { value } of batch.messages) ledger.record(Number(value));
-      [resume, lastProgress] = [batch.cursor, performance.now()];
-    }
-    await delay(200);
-  }
-  return ledger.account(sent);
-}
+const only = flags.only && parseChoice(flags.only, ["model", "kills"]);
+const version = parseChoice(flags.server, NATS_VERSIONS);
 
 try {
-  const system = await SoakSystem.start();
-  const bridge = connect(system.addresses, { retryTimeout: "2m" });
-  const end = performance.now() + durationMs;
-  const [kills] = await Promise.all([
-    strikeUntil(system, end),
-    bridge.publish(numbers(end), { stream: "IN", codec: "string" }),
-  ]);
-  const [input, log, queue] = [
-    await audit(bridge, system, "IN"),
-    await audit(bridge, system, "LOG"),
-    await audit(bridge, system, "QUEUE"),
-  ];
-  bridge.close();
-  console.log(
-    JSON.stringify(
-      { time: flags.time, seed, sent, kills, input, log, queue, jobFailures: system.jobFailures },
-      null,
-      2,
-    ),
-  );
-  process.exitCode = input.lost + input.repeated + log.lost + log.repeated + queue.lost > 0 ? 1 : 0;
+  const modelEnd = performance.now() + durationMs * (only ? 1 : MODEL_SHARE);
+  const model = only === "kills" ? undefined : await runModel(seed, () => performance.now() < modelEnd, version);
+  const kills =
+    only === "model" ? undefined : await runKills({ durationMs, seed, version, rate: parseCount(flags.rate) });
+  console.log(JSON.stringify({ time: flags.time, seed, model, ...kills }, null, 2));
+  process.exitCode = kills?.sound === false ? 1 : 0;
 } finally {
   await cleanUp();
 }

@@ -1,10 +1,12 @@
 import { setTimeout as delay } from "node:timers/promises";
-import { nanos } from "nats";
+import { nanos, RetentionPolicy } from "nats";
 import { BridgeProcess } from "../rig/bridge.js";
 import { type Child, run, scratchFolder } from "../rig/child.js";
 import { type NatsServer, startCluster } from "../rig/nats.js";
+import type { NatsVersion } from "../rig/nats-versions.js";
 import { submit } from "../rig/spark.js";
 import { until } from "../rig/until.js";
+import type { Random } from "./random.js";
 
 export const VICTIMS = ["nats", "bridge", "executor", "driver"] as const;
 
@@ -15,19 +17,21 @@ export class SoakSystem {
   /** Why the job ended, each time that it did so without being killed. */
   readonly jobFailures: string[] = [];
   private job!: Child;
-  private readonly checkpoint = scratchFolder();
+  /** The job's checkpoints and output. */
+  readonly folder = scratchFolder();
 
   private constructor(
     private readonly nodes: NatsServer[],
     private readonly bridges: BridgeProcess[],
   ) {}
 
-  static async start(): Promise<SoakSystem> {
-    const nodes = await startCluster();
+  static async start(version: NatsVersion): Promise<SoakSystem> {
+    const nodes = await startCluster({ version });
     const nc = await nodes[0].connect();
     const { streams } = await nc.jetstreamManager();
-    for (const name of ["IN", "LOG", "QUEUE"]) {
-      const config = { name, subjects: [name], num_replicas: 3, duplicate_window: nanos(10 * 60_000) };
+    for (const name of ["IN", "LOG", "WORK"]) {
+      const retention = name === "WORK" ? RetentionPolicy.Workqueue : RetentionPolicy.Limits;
+      const config = { name, retention, subjects: [name], num_replicas: 3, duplicate_window: nanos(10 * 60_000) };
       await until(() => streams.add(config).catch(() => undefined), `stream ${name}`);
     }
     await nc.close();
@@ -42,8 +46,7 @@ export class SoakSystem {
   }
 
   /** Kills one process with SIGKILL, and has it started again. Returns false if there was none to kill. */
-  async strike(victim: Victim, random: () => number): Promise<boolean> {
-    const pick = <T>(list: readonly T[]): T => list[Math.floor(random() * list.length)];
+  async strike(victim: Victim, random: Random): Promise<boolean> {
     if (victim === "driver") {
       await this.job.kill();
       await this.startJob();
@@ -53,11 +56,11 @@ export class SoakSystem {
         () => "",
       );
       if (pids === "") return false;
-      process.kill(Number(pick(pids.trim().split("\n"))), "SIGKILL");
+      process.kill(Number(random.pick(pids.trim().split("\n"))), "SIGKILL");
     } else {
-      const server = pick<NatsServer | BridgeProcess>(victim === "nats" ? this.nodes : this.bridges);
+      const server = random.pick<NatsServer | BridgeProcess>(victim === "nats" ? this.nodes : this.bridges);
       await server.child.kill();
-      await delay(random() * 4000);
+      await delay(random.between(0, 4000));
       await server.restart();
     }
     return true;
@@ -75,7 +78,7 @@ export class SoakSystem {
 
   private async startJob(): Promise<void> {
     const conf = { "spark.nats.bridge": this.addresses, "spark.deploy.maxExecutorRetries": "-1" };
-    const job = await submit("4", ["scripts/soak/job.py", this.checkpoint], {
+    const job = await submit("4", ["scripts/soak/job.py", this.folder], {
       master: "local-cluster[2,1,1024]",
       conf,
     });

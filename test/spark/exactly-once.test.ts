@@ -35,7 +35,8 @@ describe.each(SPARK_LINES)("a durable gives each message once on Spark %s", (lin
     async (more) => {
       const job = await jobOn(100, { maxMessagesPerTrigger: 30, ...more });
       const query = `def handle(frame, batch):
-    batches.setdefault(batch, []).append(sorted(value for values in column(frame, "values") for value in values))
+    found = sorted(value for values in column(frame, "values") for value in values)
+    batches[batch] = [*batches.get(batch, []), found]
     if failing:
         raise RuntimeError("the batch fails")
 source = read_stream(**options).withWatermark("timestamp", "0 seconds")

@@ -51,14 +51,14 @@ describe.each(SERVERS)("a durable whose replica dies, on nats-server %s", (versi
         ack_policy: "explicit",
         filter_subject: `${stream}.other`,
       });
-      const { end: start } = await plan.next(doomed, undefined, { wait: durationFromMs(0) });
+      const terms = { maxMessages: 100n };
+      const { end: start } = await plan.next(doomed, undefined, { ...terms, wait: durationFromMs(0) });
       const fill = (count) =>
         system.fill(stream, count, {
           subject: (i) => `${stream}.${i % 2 ? "mine" : "other"}`,
           headers: (i) => ({ n: String(i) }),
         });
       await fill(600);
-      const terms = { maxMessages: 100n };
       const batch = await plan.next(doomed, start, terms);
       const rows = await plan.rows(doomed, batch);
       await pending(source, rows.length + 100);

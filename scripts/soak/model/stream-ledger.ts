@@ -1,0 +1,49 @@
+import type { JetStreamManager } from "nats";
+import { createMatcher } from "../../../src/subjects/filter.js";
+
+export interface Entry {
+  sequence: number;
+  subject: string;
+  value: string;
+}
+
+/** What a stream was given, by the model's own count, and what it still has, by the server's. */
+export class StreamLedger {
+  readonly subjects: string[];
+  /** Message N is at N - 1. */
+  readonly entries: Entry[] = [];
+  /** Removed while older ones stayed, which a filter on the server hides from a reader. */
+  readonly removedInside = new Set<number>();
+  first = 1;
+  private deleted = new Set<number>();
+
+  constructor(
+    private readonly manager: JetStreamManager,
+    readonly stream: string,
+  ) {
+    this.subjects = ["a.x", "a.y", "b.x", "b.y"].map((tail) => `${stream}.${tail}`);
+  }
+
+  get last(): number {
+    return this.entries.length;
+  }
+
+  /** Returns the stream's last sequence. */
+  async refresh(): Promise<number> {
+    const { state } = await this.manager.streams.info(this.stream, { deleted_details: true });
+    this.first = state.messages === 0 ? state.last_seq + 1 : state.first_seq;
+    this.deleted = new Set(state.deleted ?? []);
+    for (const sequence of this.deleted) this.removedInside.add(sequence);
+    return state.last_seq;
+  }
+
+  has(sequence: number): boolean {
+    return sequence >= this.first && !this.deleted.has(sequence);
+  }
+
+  /** Everything ever stored from `start` up to `end` that matches. */
+  between(start: number, end: number, filters: readonly string[]): Entry[] {
+    const matches = createMatcher(filters.length > 0 ? filters : [">"]);
+    return this.entries.slice(start - 1, Math.max(start, end) - 1).filter(({ subject }) => matches(subject));
+  }
+}
