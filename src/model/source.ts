@@ -26,6 +26,8 @@ export interface Batch {
   paced?: boolean;
   /** Lets a batch be sent in pieces. */
   cursorAfter(message: Message): Cursor;
+  /** The part of `losses` that lies before a message, so that a reader that resumes there is not told twice. */
+  lossesBefore?(message: Message): Losses;
 }
 
 export interface Seek {

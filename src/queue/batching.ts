@@ -134,6 +134,7 @@ export function batchOf(queue: Queue, start: number, end: number, withManifest =
     end: queue.cursor(end, from),
     losses: { lost: end - start - messages.length },
     cursorAfter: ({ position }) => queue.cursor(position + 1, from),
+    lossesBefore: (message) => ({ lost: message.position - start - messages.indexOf(message) }),
   };
 }
 

@@ -1,8 +1,8 @@
-import { deepStrictEqual, ok } from "node:assert";
+import { ok } from "node:assert";
 import { setTimeout as delay } from "node:timers/promises";
 import { type Bridge, BridgeError } from "../../../src/client/index.js";
 import { until } from "../../rig/until.js";
-import type { Entry, StreamLedger } from "./stream-ledger.js";
+import { type Entry, requireSame, type StreamLedger } from "./stream-ledger.js";
 
 export interface FollowerPlan {
   start: number;
@@ -60,7 +60,7 @@ export class Follower {
       stored: expected.length,
     });
     const delivered = new Set(seen.map(({ sequence }) => sequence));
-    deepStrictEqual(
+    requireSame(
       seen,
       expected.filter(({ sequence }) => delivered.has(sequence)),
       `Not in order, once and unchanged: ${state}`,
@@ -72,10 +72,8 @@ export class Follower {
       ok(loss && plan.failOnDataLoss && ledger.first > next, `${this.failure} ${state}`);
       return;
     }
-    ok(
-      missed.every(({ sequence }) => !ledger.has(sequence)),
-      `A stored message was not delivered: ${state}`,
-    );
+    const kept = missed.find(({ sequence }) => ledger.has(sequence));
+    ok(!kept, `Message ${kept?.sequence} is stored and was not delivered: ${state}`);
     const counted = this.lost + this.gaps;
     // What leaves a stream while a durable has no reader may be passed over by the server alone.
     if (plan.durable)

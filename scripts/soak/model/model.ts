@@ -17,6 +17,7 @@ const MAX_FOLLOWERS = 8;
 const NO_LIMITS = { max_msgs: -1, max_bytes: -1, max_msgs_per_subject: -1 };
 
 interface Rig {
+  version: NatsVersion | undefined;
   nats: NatsServer;
   bridge: BridgeProcess;
   manager: JetStreamManager;
@@ -37,7 +38,7 @@ export async function runModel(
   const bridge = await BridgeProcess.start(["--nats", nats.url]);
   const nc = await nats.connect();
   const [sdk, transport] = [connect(bridge.address, { onWarning: ignore }), new Transport([bridge.address], {})];
-  const rig = { nats, bridge, sdk, transport, manager: await nc.jetstreamManager({ timeout: 2000 }) };
+  const rig = { version, nats, bridge, sdk, transport, manager: await nc.jetstreamManager({ timeout: 2000 }) };
   const done = { episodes: 0, messages: 0 };
   try {
     for (; goOn(done.episodes); done.episodes++) done.messages += await new Episode(rig, seed + done.episodes).run();
@@ -76,7 +77,11 @@ class Episode {
       [6, () => this.follow()],
       [4, () => this.remove()],
       [2, () => manager.streams.purge(stream, { seq: random.between(1, ledger.last + 1) })],
-      [1, () => manager.streams.purge(stream, { filter: random.pick(ledger.subjects) })],
+      // nats-server 2.9 brings some of these messages back.
+      [
+        this.rig.version === "2.9" ? 0 : 1,
+        () => manager.streams.purge(stream, { filter: random.pick(ledger.subjects) }),
+      ],
       [3, () => manager.streams.update(stream, this.limits())],
       [1, () => nats.child.stop().then(() => nats.restart())],
       [1, () => bridge.restart()],

@@ -1,4 +1,4 @@
-import { deepStrictEqual, ok } from "node:assert";
+import { ok } from "node:assert";
 import { fromBinary, type MessageInitShape } from "@bufbuild/protobuf";
 import { type ReadResponse, ReadService } from "../../../gen/natsbridge/v1/read_pb.js";
 import type { PositionSchema, SourceSchema } from "../../../gen/natsbridge/v1/source_pb.js";
@@ -6,7 +6,7 @@ import { BridgeError } from "../../../src/client/index.js";
 import type { Transport } from "../../../src/client/transport.js";
 import { serialize } from "../../../src/protocol/method.js";
 import type { Random } from "../random.js";
-import type { StreamLedger } from "./stream-ledger.js";
+import { requireSame, type StreamLedger } from "./stream-ledger.js";
 
 const { seek, split, read } = ReadService.method;
 
@@ -61,7 +61,7 @@ export async function checkRangeRead(
   const rows = responses
     .flatMap(({ messages }) => messages)
     .map(({ sequence, subject, body }) => ({ sequence: Number(sequence), subject, value: String(body.value) }));
-  deepStrictEqual(
+  requireSame(
     rows.filter(meets),
     stored.filter(({ sequence }) => ledger.has(sequence)),
     `Other rows than were stored: ${state}`,

@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from "node:util";
 import type { JetStreamManager } from "nats";
 import { createMatcher } from "../../../src/subjects/filter.js";
 
@@ -5,6 +6,19 @@ export interface Entry {
   sequence: number;
   subject: string;
   value: string;
+}
+
+/** Throws at the first place where two lists differ. */
+export function requireSame(actual: readonly Entry[], expected: readonly Entry[], what: string): void {
+  const at = Array.from({ length: Math.max(actual.length, expected.length) }).findIndex(
+    (_, i) => !isDeepStrictEqual(actual[i], expected[i]),
+  );
+  const around = (entries: readonly Entry[]): string =>
+    entries
+      .slice(Math.max(0, at - 2), at + 3)
+      .map(({ sequence }) => sequence)
+      .join(" ");
+  if (at >= 0) throw new Error(`${what}: got ${around(actual)} in place of ${around(expected)}`);
 }
 
 /** What a stream was given, by the model's own count, and what it still has, by the server's. */
@@ -15,7 +29,6 @@ export class StreamLedger {
   /** Removed while older ones stayed, which a filter on the server hides from a reader. */
   readonly removedInside = new Set<number>();
   first = 1;
-  private deleted = new Set<number>();
 
   constructor(
     private readonly manager: JetStreamManager,
@@ -32,13 +45,12 @@ export class StreamLedger {
   async refresh(): Promise<number> {
     const { state } = await this.manager.streams.info(this.stream, { deleted_details: true });
     this.first = state.messages === 0 ? state.last_seq + 1 : state.first_seq;
-    this.deleted = new Set(state.deleted ?? []);
-    for (const sequence of this.deleted) this.removedInside.add(sequence);
+    for (const sequence of state.deleted ?? []) this.removedInside.add(sequence);
     return state.last_seq;
   }
 
   has(sequence: number): boolean {
-    return sequence >= this.first && !this.deleted.has(sequence);
+    return sequence >= this.first && !this.removedInside.has(sequence);
   }
 
   /** Everything ever stored from `start` up to `end` that matches. */

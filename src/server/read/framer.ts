@@ -57,19 +57,17 @@ export class Framer {
   async *frames(batches: AsyncIterable<Batch>): AsyncIterable<Uint8Array> {
     for await (const batch of batches) {
       const { messages } = batch;
-      let losses = batch.losses;
+      let told: Losses = {};
       let next = 0;
       do {
         this.writer.out.reset();
         const filled = this.fill(messages, next);
         if (filled.next > next || !filled.failure) {
           next = filled.next;
-          yield this.finish(
-            next === messages.length ? batch.end : batch.cursorAfter(messages[next - 1]),
-            losses,
-            batch.paced,
-          );
-          losses = {};
+          const last = next < messages.length ? messages[next - 1] : undefined;
+          const due = (last && batch.lossesBefore?.(last)) ?? batch.losses;
+          yield this.finish(last ? batch.cursorAfter(last) : batch.end, difference(due, told), batch.paced);
+          told = due;
         }
         if (filled.failure) throw filled.failure;
       } while (next < messages.length && this.remaining > 0);
@@ -161,6 +159,11 @@ export class Framer {
     this.options.metrics.countRead({ messages: count, bytes: out.length, lost, malformed });
     return out.bytes;
   }
+}
+
+function difference(due: Losses, told: Losses): Losses {
+  const left = (count: "lost" | "gaps" | "interruptions"): number => (due[count] ?? 0) - (told[count] ?? 0);
+  return { ...due, lost: left("lost"), gaps: left("gaps"), interruptions: left("interruptions") };
 }
 
 /** Undefined if there are none. */

@@ -6,7 +6,8 @@ import { range } from "../../support/system.js";
 
 const BASE = {
   source: "s",
-  filters: "f",
+  selection: "f",
+  delivered: { consumer: 3, stream: 4 },
   ackScope: "",
   createdMicros: 1,
   newestMicros: 2,

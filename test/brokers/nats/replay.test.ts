@@ -139,6 +139,21 @@ describe.each(SERVERS)("a durable whose replica dies, on nats-server %s", (versi
     expect(next.sequences).toEqual(range(51, 60));
   });
 
+  test("a durable that was updated, on a server that was restarted, is still the one in a manifest", async () => {
+    const source = await durableOn(20, {}, true);
+    const [plan, doomed] = [planner(source), await system.replica()];
+    const batch = await plan.next(doomed, undefined, { maxMessages: 10n });
+    await doomed.bridge.child.kill();
+    await system.restartNats();
+    const { created } = await state(source);
+    await until(() => Date.now() > Date.parse(created) + 500);
+    await system.jsm.consumers.update(source.stream, "d", { max_ack_pending: 77 });
+    await system.restartNats();
+    expect((await until(() => plan.take(system, batch.end, 10).catch(() => undefined))).sequences).toEqual(
+      range(11, 20),
+    );
+  });
+
   test("with another reader at work, nothing waits for the ack wait and nothing is acknowledged unseen", async () => {
     const source = { ...(await durableOn(20)), durableSettings: { ackWait: durationFromMs(600_000) } };
     const plan = planner(source);

@@ -13,16 +13,8 @@ import type { NatsLink } from "../wire/link.js";
 import { deliveryNumbersOf, OriginEncoder } from "../wire/origin.js";
 import type { Durable } from "./consumer.js";
 import { Custody } from "./custody.js";
-import {
-  COLUMNS,
-  encodeManifest,
-  type Identity,
-  identityOf,
-  isSameConsumer,
-  type Manifest,
-  mapColumns,
-  microsOf,
-} from "./manifest.js";
+import { type Identity, isSameConsumer, type Stamp, stampOf } from "./identity.js";
+import { COLUMNS, encodeManifest, type Manifest, mapColumns, microsOf } from "./manifest.js";
 import { OrderGate } from "./order.js";
 import { OverrunWatch } from "./overrun.js";
 import { type PullSettings, Pump } from "./pump.js";
@@ -53,7 +45,7 @@ export class DurableFeed implements Feed {
   private readonly overruns: OverrunWatch;
   private readonly ackReader = new AckReader();
   /** Set by the first connection. */
-  private consumer!: { identity: Identity; view: StreamView; settler: Settler; origin: OriginEncoder };
+  private consumer!: { stamp: Stamp; view: StreamView; settler: Settler; origin: OriginEncoder };
   /** The manifest that this feed goes on after, until it is committed. */
   private inherited: Manifest | undefined;
   private pumps: Pump[] = [];
@@ -150,14 +142,17 @@ export class DurableFeed implements Feed {
     const inherited = this.inherited && (this.inherited.uncommitted || this.inherited.columns.sequence[0]);
     return encodeManifest({
       source,
-      ...this.consumer.identity,
+      ...this.identity,
       ackScope: this.consumer.settler.acks.scope,
-      newestMicros: this.custody.newestMicros,
       given: this.custody.givenWith(earlier.concat(columns.sequence)),
       uncommitted: earlier.reduce((lowest, sequence) => Math.min(lowest || sequence, sequence), inherited ?? 0),
       bytes,
       columns,
     });
+  }
+
+  private get identity(): Identity {
+    return { ...this.consumer.stamp, delivered: this.custody.delivered, newestMicros: this.custody.newestMicros };
   }
 
   private get idle(): boolean {
@@ -172,8 +167,7 @@ export class DurableFeed implements Feed {
     const { nats, durable, pulls, position } = this.options;
     const api = nats.api(link);
     const { info, view } = await durable.ensure(api, position, attachment.signal);
-    if (!this.consumer) this.meet(info, view);
-    else if (!isSameConsumer(this.consumer.identity, info)) this.retire("was created again");
+    await (this.consumer ? this.recognise(api, info) : this.meet(api, info, view));
     const { settler } = this.consumer;
     if (
       info.num_ack_pending > 0 &&
@@ -209,20 +203,25 @@ export class DurableFeed implements Feed {
     });
   }
 
-  private meet(info: ConsumerInfo, view: StreamView): void {
+  private async meet(api: JetStreamApi, info: ConsumerInfo, view: StreamView): Promise<void> {
     const { after } = this.options;
-    this.inherited = after && isSameConsumer(after, info) ? after : undefined;
+    this.inherited = after && (await isSameConsumer(api, after, info)) ? after : undefined;
     if (this.inherited) this.custody.inherit(this.inherited);
     const settler = new Settler(this.custody, info, this.inherited ? scopeOf(this.inherited, view) : "", () =>
       this.api(),
     );
-    this.consumer = { identity: identityOf(info), view, settler, origin: new OriginEncoder(view.name, info.name) };
+    this.consumer = { stamp: stampOf(info), view, settler, origin: new OriginEncoder(view.name, info.name) };
+  }
+
+  private async recognise(api: JetStreamApi, info: ConsumerInfo): Promise<void> {
+    if (await isSameConsumer(api, this.identity, info)) this.consumer.stamp = stampOf(info);
+    else this.retire("was created again, or has other subjects");
   }
 
   /** The reader gets what is in the queue, and then goes on in a new one that remembers none of it. */
   private retire(cause: string): void {
     this.consumer.settler.retire();
-    this.consumer.identity = { createdMicros: 0, filters: "" };
+    this.consumer.stamp = { createdMicros: 0, selection: "" };
     this.options.input.missed({ interruptions: 1 });
     this.options.input.fail(
       new BridgeError("BRIDGE_UNAVAILABLE", `The ${this.options.label} ${cause}. Read again from the last cursor.`),
@@ -237,7 +236,7 @@ export class DurableFeed implements Feed {
       await this.returned;
       const { lastArrival } = this;
       const counted = await settler.count();
-      if (!isSameConsumer(this.consumer.identity, counted.info)) this.retire("was created again");
+      await this.recognise(this.api(), counted.info);
       signal.throwIfAborted();
       // In a cluster, a delivery may come after the end of its pull, and be newer than the count.
       if (this.lastArrival === lastArrival) custody.observe(counted.info);

@@ -1,12 +1,9 @@
-import { createHash } from "node:crypto";
 import { deflateRawSync, inflateRawSync } from "node:zlib";
-import type { ConsumerInfo } from "nats";
 import { MAX_MANIFEST_MESSAGES } from "../../../model/feed.js";
 import type { Message } from "../../../model/message.js";
 import type { Run } from "../../../model/runs.js";
-import { tryParseTime } from "../../../parsing/time.js";
 import { BridgeError } from "../../../protocol/error.js";
-import { filtersOf } from "./consumer.js";
+import type { Identity } from "./identity.js";
 
 /*
  * Format 1, which users have stored and every release must read: the byte 1, then raw Deflate of a
@@ -16,19 +13,11 @@ import { filtersOf } from "./consumer.js";
 const VERSION = 1;
 const MAX_JSON_BYTES = 32 * 1024 * 1024;
 export const MAX_GIVEN_RUNS = 256;
-/** The nodes of a cluster each note their own time for the creation of one consumer. */
-const CLUSTER_SLACK_MICROS = 500_000;
 
 export const COLUMNS = ["sequence", "consumerSequence", "deliveries", "pending", "receivedMillis"] as const;
 
 /** For each message of a batch, all that its row has and its stream does not. */
 export type Columns = Record<(typeof COLUMNS)[number], number[]>;
-
-/** Tells a consumer from an earlier one of its name, and from itself with other filters. */
-export interface Identity {
-  createdMicros: number;
-  filters: string;
-}
 
 /** What any replica needs to read a durable's batch again, to commit it, and to go on after it. */
 export interface Manifest extends Identity {
@@ -36,31 +25,12 @@ export interface Manifest extends Identity {
   source: string;
   /** The domain and account in the consumer's ack subjects, if it uses that form. */
   ackScope: string;
-  /** No message of the batch, or before it, was stored later. A sequence that was is another message's. */
-  newestMicros: number;
   /** Sequences whose messages, if they are the durable's, are in this batch or an earlier one. */
   given: Run[];
   /** The lowest sequence of the earlier batches that were not committed yet, or 0. */
   uncommitted: number;
   bytes: number;
   columns: Columns;
-}
-
-export function digestOf(...parts: string[]): string {
-  return createHash("sha256").update(JSON.stringify(parts)).digest("base64url").slice(0, 12);
-}
-
-export function identityOf({ created, config }: ConsumerInfo): Identity {
-  return {
-    createdMicros: Number((tryParseTime(created) ?? 0n) / 1000n),
-    filters: digestOf(...filtersOf(config).toSorted()),
-  };
-}
-
-export function isSameConsumer(earlier: Identity, info: ConsumerInfo): boolean {
-  const { createdMicros, filters } = identityOf(info);
-  const slack = info.cluster?.name ? CLUSTER_SLACK_MICROS : 0;
-  return filters === earlier.filters && Math.abs(createdMicros - earlier.createdMicros) <= slack;
 }
 
 export function microsOf({ seconds, nanos }: Pick<Message, "seconds" | "nanos">): number {
@@ -95,12 +65,19 @@ export function decodeManifest(bytes: Uint8Array): Manifest {
 }
 
 /** Its numbers and its scope end up in subjects, and it comes from a client. */
-function isSound({ source, filters, ackScope, given, columns, ...rest }: Manifest): boolean {
+function isSound({ source, selection, ackScope, given, columns, ...rest }: Manifest): boolean {
   const whole = (number: number): boolean => Number.isSafeInteger(number) && number >= 0;
   return (
-    [source, filters, ackScope].every((text) => typeof text === "string") &&
+    [source, selection, ackScope].every((text) => typeof text === "string") &&
     /^([^\s.*>\p{Cc}]{1,255}\.\w{1,64})?$/u.test(ackScope) &&
-    [rest.createdMicros, rest.newestMicros, rest.uncommitted, rest.bytes].every(whole) &&
+    [
+      rest.createdMicros,
+      rest.newestMicros,
+      rest.uncommitted,
+      rest.bytes,
+      rest.delivered.consumer,
+      rest.delivered.stream,
+    ].every(whole) &&
     given.length <= MAX_GIVEN_RUNS &&
     given.every((run) => run.length === 2 && run.every(whole) && run[0] <= run[1]) &&
     COLUMNS.every((name) => columns[name].length === columns.sequence.length && columns[name].every(whole)) &&

@@ -6,7 +6,8 @@ import { invalidOption, quote } from "../../../protocol/error.js";
 import type { NatsEndpoint } from "../endpoint.js";
 import { Durable } from "./consumer.js";
 import { DurableFeed } from "./feed.js";
-import { decodeManifest, digestOf, type Manifest } from "./manifest.js";
+import { digestOf } from "./identity.js";
+import { decodeManifest, type Manifest } from "./manifest.js";
 import type { PullSettings } from "./pump.js";
 import { RecalledDurableBatch } from "./recall.js";
 

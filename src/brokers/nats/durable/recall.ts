@@ -14,7 +14,8 @@ import { markerOf, parseHeaders } from "../wire/delivery.js";
 import { OriginEncoder } from "../wire/origin.js";
 import { Acks, highestOf } from "./acks.js";
 import { type Durable, filtersOf } from "./consumer.js";
-import { encodeManifest, isSameConsumer, type Manifest, mapColumns, microsOf } from "./manifest.js";
+import { isSameConsumer } from "./identity.js";
+import { encodeManifest, type Manifest, mapColumns, microsOf } from "./manifest.js";
 
 /** Messages are asked for this many at a time. */
 const AT_ONCE = { messages: 256, bytes: 2 * 1024 * 1024 };
@@ -63,7 +64,7 @@ export class RecalledDurableBatch implements RecalledBatch {
           found && this.isOurs(found) ? this.toMessage(found, from + i, origin) : [],
         );
         const missing = sequences.filter((_, i) => !stored[i] || !this.isOurs(stored[i]));
-        const losses = missing.length > 0 ? this.judge(missing, await viewStream(api, view.name), existing) : {};
+        const losses = missing.length > 0 ? await this.judge(api, missing, view.name, existing) : {};
         yield { messages, next: from + sequences.length, losses };
       }
     } finally {
@@ -111,11 +112,17 @@ export class RecalledDurableBatch implements RecalledBatch {
   }
 
   /** As on a log, what is missing inside a stream with limits is a gap. Elsewhere another reader may have finished it. */
-  private judge(missing: number[], view: StreamView, consumer: ConsumerInfo | undefined): Losses {
-    const same = consumer !== undefined && isSameConsumer(this.manifest, consumer);
+  private async judge(
+    api: JetStreamApi,
+    missing: number[],
+    stream: string,
+    consumer: ConsumerInfo | undefined,
+  ): Promise<Losses> {
+    const view = await viewStream(api, stream);
+    const same = consumer !== undefined && (await isSameConsumer(api, this.manifest, consumer));
     const keeps = view.retention === Retention.LIMITS;
     const gone = keeps && same ? missing.filter((sequence) => sequence < view.first) : missing;
-    const deliveredSince = same && consumer.delivered.consumer_seq > highestOf(this.manifest.columns.consumerSequence);
+    const deliveredSince = same && consumer.delivered.consumer_seq > this.manifest.delivered.consumer;
     const { durable, tolerateDataLoss } = this.durable.spec;
     if (gone.length === 0 || tolerateDataLoss || (!keeps && !this.durable.exclusive && deliveredSince))
       return { lost: gone.length, gaps: missing.length - gone.length };
@@ -143,7 +150,8 @@ export async function acknowledgeManifest(
 ): Promise<boolean> {
   const { delivered, ack_floor: floor, config } = info;
   const filtered = filtersOf(config).length > 0;
-  if (!isSameConsumer(manifest, info) || (config.ack_policy === AckPolicy.All && !durable.exclusive)) return false;
+  if (!(await isSameConsumer(api, manifest, info)) || (config.ack_policy === AckPolicy.All && !durable.exclusive))
+    return false;
   // A work queue deletes any message whose sequence is acknowledged, even one that is another consumer's.
   if (filtered && view.retention === Retention.WORK_QUEUE && durable.access.grant.subjects) return false;
   const acks = new Acks(info, scopeOf(manifest, view));

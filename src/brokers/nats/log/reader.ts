@@ -113,6 +113,8 @@ export class LogReader {
 
   private batch(messages: Message[], next: number, losses: Batch["losses"]): Batch {
     const { index, matches, terms } = this;
+    const from = this.cursor.next;
+    const { lost = 0, gaps = 0 } = losses;
     const cursorAt = (position: number, anchor: Message | undefined): LogCursor =>
       index.cursor(position, anchor ? { sequence: anchor.sequence, nanos: toNanos(anchor) } : this.cursor.anchor);
     this.cursor = next === this.end && terms.end ? terms.end : cursorAt(next, messages.at(-1));
@@ -121,6 +123,10 @@ export class LogReader {
       end: this.cursor,
       losses,
       cursorAfter: (message) => cursorAt(message.sequence + 1, message),
+      lossesBefore(message) {
+        const skipped = lost + gaps === 0 ? 0 : message.sequence - from - messages.indexOf(message);
+        return { lost: Math.min(lost, skipped), gaps: Math.min(gaps, Math.max(0, skipped - lost)) };
+      },
     };
   }
 }
