@@ -23,6 +23,7 @@ export class Follower {
   private readonly seen: Entry[] = [];
   private lost = 0;
   private gaps = 0;
+  private interruptions = 0;
   private failure: unknown;
   private hurry = false;
 
@@ -82,7 +83,8 @@ export class Follower {
       ok(counted === missed.length, `Delivered and counted are not what was stored: ${state}`);
     else
       ok(
-        counted >= missed.filter(({ sequence }) => !ledger.removedInside.has(sequence)).length,
+        this.interruptions > 0 ||
+          counted >= missed.filter(({ sequence }) => !ledger.removedInside.has(sequence)).length,
         `A loss was not counted: ${state}`,
       );
     ok(plan.durable || !plan.failOnDataLoss || this.lost === 0, `A loss did not fail the read: ${state}`);
@@ -105,6 +107,7 @@ export class Follower {
         this.seen.push({ sequence: Number(sequence), subject, value });
       this.lost += batch.lost;
       this.gaps += batch.gaps;
+      this.interruptions += batch.interruptions;
       if (pauseMs > 0 && !this.hurry) await delay(pauseMs);
     }
   }

@@ -44,7 +44,10 @@ export async function runModel(
     for (; goOn(done.episodes); done.episodes++) done.messages += await new Episode(rig, seed + done.episodes).run();
     return done;
   } catch (cause) {
-    throw new Error(`The episode with seed ${seed + done.episodes} failed: ${cause}`, { cause });
+    throw new Error(
+      `The episode with seed ${seed + done.episodes} failed: ${cause}\nThe bridge's log ends:\n${bridge.child.stderr.slice(-2000)}`,
+      { cause },
+    );
   } finally {
     sdk.close();
     transport.close();

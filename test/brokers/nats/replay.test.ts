@@ -190,6 +190,15 @@ describe.each(SERVERS)("a durable whose replica dies, on nats-server %s", (versi
     expect(responses.map(({ messages, losses }) => [messages.length, losses.lost])).toEqual([[7, 3n]]);
   });
 
+  test("an exclusive reader does not wait for unacknowledged messages that have left the stream", async () => {
+    const source = await durableOn(20, { max_msgs: 20 }, true);
+    const [plan, doomed] = [planner(source), await system.replica()];
+    await plan.next(doomed);
+    await doomed.bridge.child.kill();
+    await system.fill(source.stream, 10);
+    expect((await plan.take(system, undefined, 20)).sequences).toEqual(range(11, 30));
+  });
+
   test("a manifest reads and acknowledges nothing of a stream that was created again", async () => {
     const source = await durableOn(10, { retention: "workqueue" });
     const plan = planner(source);

@@ -2,6 +2,7 @@ import type { LogCursor } from "../../../model/cursor.js";
 import type { Message } from "../../../model/message.js";
 import type { Batch } from "../../../model/source.js";
 import { toNanos } from "../../../parsing/time.js";
+import { BridgeError } from "../../../protocol/error.js";
 import { textOf } from "../../../protocol/exact-text.js";
 import { pause } from "../../../protocol/waiting.js";
 import { anyOverlap, createMatcher } from "../../../subjects/filter.js";
@@ -94,7 +95,14 @@ export class LogReader {
       throw removedError(view.name, from + intact.length, Math.min(view.first, this.end));
     }
     const gaps = this.serverFilters.length > 0 ? 0 : skipped - removed;
-    yield this.batch(messages, next, { lost: verdict === "nothing" ? 0 : removed, gaps });
+    const blinded = this.serverFilters.length > 0 && !this.terms.end && view.shortLived;
+    yield this.batch(messages, next, {
+      lost: verdict === "nothing" ? 0 : removed,
+      gaps,
+      interruptions: Number(blinded),
+    });
+    if (blinded)
+      throw new BridgeError("BROKER_UNAVAILABLE", "The stream has new limits. Read again from the last cursor.");
   }
 
   private async skipWhatIsProvenAbsent(next: number): Promise<number> {
