@@ -105,7 +105,9 @@ test("the tables of Spark options name exactly what the connector takes", async 
   const sink = (more) => taken(`write(spark.range(1), zzz=1${more})`);
   const source = (more) => taken(`read(zzz=1${more})`);
   const both = documented("docs/spark.md", "For sources and sinks");
-  expect(unique([...(await sink("")), ...(await sink(', address="a"'))])).toEqual(both);
+  expect(unique([...(await sink("")), ...(await sink(', address="a"'))])).toEqual(
+    unique([...both, ...documented("docs/spark.md", "For sinks")]),
+  );
   expect(unique([...(await source("")), ...(await source(', address="a"'))])).toEqual(
     unique([...both, ...documented("docs/spark.md", "For sources")]),
   );
