@@ -59,6 +59,8 @@ export async function* subscribe(
             // A bridge that greets and then fails, over and over, is not making progress.
             if (!greeting || !ready) route.progress();
             if (!ready) options.onReady?.();
+            // What a stored cursor covers is done, and unacknowledged it may fill the durable's maxInFlight.
+            if (!ready && cursor?.manifest?.length) committer.commitSoon(received.cursor);
             [ready, greeting, cursor] = [true, false, received.cursor];
             left -= received.batch.length;
             inLoopBody = true;

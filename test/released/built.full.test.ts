@@ -33,6 +33,7 @@ describe.each(releasesAtHand())("release %s", (commit) => {
   beforeAll(async () => {
     Object.assign(release, await buildRelease(commit));
     release.connect = (await import(release.sdk)).connect;
+    release.today = await SparkDriver.start("4");
     release.spark = await SparkDriver.start("4", {
       connector: release.jar,
       conf: { "spark.nats.bridge": system.bridge.address },
@@ -112,6 +113,20 @@ describe.each(releasesAtHand())("release %s", (commit) => {
     expect(await api(await connectorJar())).toEqual(expect.arrayContaining(released));
   });
 
+  test("a query that it gave two queues on one durable goes on with one", async () => {
+    const stream = await system.filled(10, { config: { retention: "workqueue" } });
+    const code = `seen = []
+source = read_stream(stream=stream, durable="d", codec="string", bridge=bridge)
+left, right = [source.where(f"subject LIKE '%.{side}'").select("value") for side in "ab"]
+drain(each_batch(left.join(right, "value"), lambda frame, _: seen.extend(column(frame, "int(value)")), checkpoint))
+seen`;
+    const job = { stream, bridge: system.bridge.address, checkpoint: scratchFolder() };
+    await release.spark.run(code, job);
+    for (const side of "ab") await system.fill(stream, 20, { subject: () => `${stream}.${side}` });
+    expect(sorted(await release.today.run(code, job))).toEqual(range(1, 20));
+    await until(async () => (await system.state(stream)).messages === 0);
+  });
+
   test("the data, cursors and checkpoints that it stored open today", async () => {
     const folder = scratchFolder();
     const before = await BridgeProcess.start(embeddedFlags(folder), { cli: release.cli });
@@ -132,11 +147,11 @@ describe.each(releasesAtHand())("release %s", (commit) => {
     await before.child.stop();
 
     const after = await startEmbedded(folder);
-    const [sdk, spark] = [sdkOf(connect, after.address), await SparkDriver.start("4")];
+    const sdk = sdkOf(connect, after.address);
     expect(values(await collect(sdk.read(place)))).toEqual(range(1, 5));
     expect(values(await collect(sdk.read({ ...place, resume })))).toEqual([4, 5]);
     const seen = [];
-    for (const stored of runs) seen.push(sorted(await drain(spark, after, stored)));
+    for (const stored of runs) seen.push(sorted(await drain(release.today, after, stored)));
     expect(seen).toEqual([[4, 5], [4, 5], range(1, 5)]);
   });
 });

@@ -2,7 +2,7 @@ import { readFileSync } from "node:fs";
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import { connect } from "../../src/client/index.js";
 import { startEmbedded, storedCopy } from "../support/embedded.js";
-import { SPARK_LINES, useJobs } from "../support/spark.js";
+import { SPARK_LINES, useJobs, useSpark } from "../support/spark.js";
 import { collect } from "../support/system.js";
 
 // The fixtures were written when stream S held the messages 1 to 3; 4 and 5 came after. They never change.
@@ -50,5 +50,33 @@ seen`;
     await call("stop");
     const copy = (await system.sdk.streams()).find(({ subjects }) => subjects.includes("copy.a"));
     expect(await read({ stream: copy.name })).toMatchObject([{ value: "4" }, { value: "5" }]);
+  });
+});
+
+// Stream S holds 1 to 6. The SDK had read 1 and 2. The query had finished those, and failed on 3 and 4.
+describe.each(SPARK_LINES)("what format 2 stored opens, on Spark %s", (line) => {
+  const system = {};
+  beforeAll(async () => {
+    system.bridge = await startEmbedded(storedCopy("embedded", 2));
+    system.sdk = connect(system.bridge.address);
+  });
+  afterAll(() => system.sdk?.close());
+  const spark = useSpark(line, system);
+
+  test("an SDK cursor with a manifest", async () => {
+    const resume = readFileSync(storedCopy("sdk-cursor", 2), "utf8");
+    const options = { stream: "S", durable: "sdk", exclusive: true, codec: "string", limit: 4, resume };
+    expect((await collect(system.sdk.subscribe(options))).map(({ value }) => value)).toEqual(["3", "4", "5", "6"]);
+  });
+
+  test("a checkpoint with an unfinished batch", async () => {
+    const code = `seen = []
+drain(each_batch(read_stream(stream="S", codec="string", durable="d"), lambda frame, _: seen.append(column(frame, "value")), checkpoint))
+seen`;
+    const [replayed, ...rest] = await spark.run(code, { checkpoint: storedCopy("checkpoint-queue", 2) });
+    expect([replayed, rest.flat()]).toEqual([
+      ["3", "4"],
+      ["5", "6"],
+    ]);
   });
 });

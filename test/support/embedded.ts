@@ -13,8 +13,8 @@ export function startEmbedded(folder = scratchFolder(), options = {}) {
 }
 
 /** A scratch copy of something that a release stored. */
-export function storedCopy(name) {
+export function storedCopy(name, format = 1) {
   const copy = join(scratchFolder(), name);
-  cpSync(join(ROOT, "test/fixtures/format-1", name), copy, { recursive: true });
+  cpSync(join(ROOT, `test/fixtures/format-${format}`, name), copy, { recursive: true });
   return copy;
 }

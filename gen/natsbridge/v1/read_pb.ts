@@ -474,7 +474,7 @@ export type SubscribeRequest = Message<"natsbridge.v1.SubscribeRequest"> & {
   start?: Position | undefined;
 
   /**
-   * Go on from here, in place of `start`.
+   * Go on from here, in place of `start`. It commits nothing.
    *
    * @generated from field: natsbridge.v1.Cursor resume = 3;
    */

@@ -173,8 +173,9 @@ export type DurableSettings = Message<"natsbridge.v1.DurableSettings"> & {
   /**
    * Nothing else reads this durable. What another queue left unacknowledged is
    * taken back at once, and messages come in the stream's order. A consumer
-   * that the bridge creates gets the ack policy "all", unless its stream is a
-   * work queue; an existing one may have that policy only with this setting.
+   * that the bridge creates gets the ack policy "all" if its stream is no work
+   * queue and cannot lose a message from its middle. An existing one may have
+   * that policy only with this setting.
    *
    * @generated from field: bool exclusive = 10;
    */

@@ -3,6 +3,7 @@ import type { Anchor } from "../../model/cursor.js";
 import { tryParseTime } from "../../parsing/time.js";
 import { BridgeError, quote } from "../../protocol/error.js";
 import { textOf } from "../../protocol/exact-text.js";
+import { asDelivery, type Delivery } from "./wire/delivery.js";
 import { ANSWER_TIMEOUT_MS, type NatsLink } from "./wire/link.js";
 
 /** The server's error codes that change what the bridge does. */
@@ -100,6 +101,16 @@ export class JetStreamApi {
       ),
     );
     return reply?.message;
+  }
+
+  /** The reply is the message itself with more headers, or a status. */
+  getDirect(stream: string, seq: number, expectedBytes: number): Promise<Delivery> {
+    const { link } = this;
+    return link.within("lookups", [expectedBytes, 0], () =>
+      link.nc
+        .request(`${this.prefix}.DIRECT.GET.${stream}`, JSON.stringify({ seq }), { timeout: ANSWER_TIMEOUT_MS })
+        .then(asDelivery, (error) => Promise.reject(link.translate(error, `a request to read ${quote(stream)}`))),
+    );
   }
 
   async findConsumer(stream: string, name: string): Promise<ConsumerInfo | undefined> {

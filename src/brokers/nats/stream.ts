@@ -35,6 +35,13 @@ export interface StreamView {
   /** A mirror of some of its origin's subjects, which its age limit alone may have emptied. */
   skipsWhenEmpty: boolean;
   limited: boolean;
+  /** By its own rules, it removes messages while older ones stay. */
+  removesInside: boolean;
+  /** Nothing can remove a message while older ones stay. */
+  onlyTrims: boolean;
+  hasGaps: boolean;
+  /** It answers direct gets. */
+  direct: boolean;
   /** Its limits may remove a message soon after it was stored. */
   shortLived: boolean;
   /** Its own limits have begun to remove its oldest messages. */
@@ -52,7 +59,7 @@ const RETENTIONS = {
 const SHORT = { nanos: 600e9, messages: 1_000_000, bytes: 256 * 1024 * 1024 };
 
 /** What servers send, and the library's types leave out. */
-type FullInfo = StreamInfo & { domain?: string; config: { allow_atomic?: boolean } };
+type FullInfo = StreamInfo & { domain?: string; config: { allow_atomic?: boolean; allow_msg_ttl?: boolean } };
 
 export function viewOf({ config, state, created, ts, domain = "" }: FullInfo): StreamView {
   const {
@@ -63,6 +70,7 @@ export function viewOf({ config, state, created, ts, domain = "" }: FullInfo): S
     max_msgs_per_subject: perSubject,
   } = config;
   const below = (limit: number, bound: number): boolean => limit > 0 && limit <= bound;
+  const removesInside = perSubject > 0 || Boolean(config.allow_msg_ttl || config.allow_rollup_hdrs);
   const full = below(maxMessages, state.messages) || below(maxBytes, state.bytes * 2);
   const subjects = config.subjects ?? [];
   const copies = Boolean(mirror || config.sources?.length || config.subject_transform);
@@ -92,6 +100,10 @@ export function viewOf({ config, state, created, ts, domain = "" }: FullInfo): S
     mirror: Boolean(mirror),
     skipsWhenEmpty: Boolean(mirror?.filter_subject || mirror?.subject_transforms?.length) && maxAge > 0 && !full,
     limited,
+    removesInside,
+    onlyTrims: !removesInside && config.deny_delete && config.deny_purge,
+    hasGaps: state.messages > 0 && state.messages <= state.last_seq - state.first_seq,
+    direct: Boolean(config.allow_direct),
     shortLived:
       perSubject > 0 ||
       below(maxAge, SHORT.nanos) ||

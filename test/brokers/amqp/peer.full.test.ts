@@ -135,3 +135,8 @@ test("any JSON value sent as an AMQP value is rendered as that JSON, and any byt
     }),
   );
 });
+
+test("text that is not UTF-8 makes a message malformed, with all its bytes", () => {
+  const bytes = Buffer.of(0, 0x53, 0x77, 0xa1, 2, 0x61, 0xff);
+  expect(toMessage(bytes, "a", AmqpFormat.UNSPECIFIED)).toMatchObject({ payload: bytes, caveat: { kind: "defect" } });
+});

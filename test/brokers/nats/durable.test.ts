@@ -126,6 +126,17 @@ describe.each(SERVERS)("a durable on nats-server %s", (version) => {
     expect(await unacknowledged(source)).toBe(20);
   });
 
+  test.each([true, false])(
+    "a client that cannot tell has a batch committed only if the queue served it (read: %s)",
+    async (served) => {
+      const source = await filled(20);
+      const batch = await firstBatch(source, 20n);
+      if (served) await collect(system.rpc.stream(read, { source, range: batch }));
+      await system.rpc.call(advance, { source, start: batch.end, settlement: Settlement.COMMIT_IF_READ });
+      expect((await system.consumer(source.stream, "d")).ack_floor.stream_seq).toBe(served ? 20 : 0);
+    },
+  );
+
   test("a release for replay keeps the planned batch and frees the rest", async () => {
     const source = await filled(20);
     const batch = await firstBatch(source, 10n);

@@ -14,6 +14,7 @@ const BASE = {
   given: [],
   uncommitted: 0,
   bytes: 0,
+  largest: 0,
 };
 
 test("a manifest's columns come back as they went in", () => {

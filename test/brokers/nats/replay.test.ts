@@ -26,6 +26,8 @@ const { commit, read, release } = ReadService.method;
 const values = (messages) => messages.map(({ value }) => Number(value));
 /** Only an exclusive reader could finish a test with the long one. */
 const settings = (exclusive) => ({ exclusive, ackWait: durationFromMs(exclusive ? 600_000 : 1000) });
+/** On such a stream, an exclusive reader's consumer gets the ack policy all. */
+const SEALED = { deny_delete: true, deny_purge: true };
 const KINDS = ["limits", "interest", "workqueue"].flatMap((retention) =>
   [false, true].map((exclusive) => ({ retention, exclusive })),
 );
@@ -43,7 +45,7 @@ describe.each(SERVERS)("a durable whose replica dies, on nats-server %s", (versi
   test.each(KINDS)(
     "replays the same rows, and goes on in order with each message once (%j)",
     async ({ retention, exclusive }) => {
-      const stream = await system.stream({ retention });
+      const stream = await system.stream({ retention, ...(retention !== "workqueue" && SEALED) });
       const source = { stream, durable: "d", subjects: [`${stream}.mine`], durableSettings: settings(exclusive) };
       const [plan, doomed] = [planner(source), await system.replica()];
       await system.jsm.consumers.add(stream, {
@@ -83,7 +85,7 @@ describe.each(SERVERS)("a durable whose replica dies, on nats-server %s", (versi
   test.each([false, true])(
     "any replica commits by manifest, with the batches before it (exclusive: %s)",
     async (exclusive) => {
-      const source = await durableOn(30, {}, exclusive);
+      const source = await durableOn(30, SEALED, exclusive);
       const [plan, doomed] = [planner(source), await system.replica()];
       const first = await plan.next(doomed, undefined, { maxMessages: 10n });
       const second = await plan.next(doomed, first.end, { maxMessages: 10n, settlement: Settlement.UNSPECIFIED });
@@ -113,7 +115,7 @@ describe.each(SERVERS)("a durable whose replica dies, on nats-server %s", (versi
       const bridge = await BridgeProcess.start(["--nats", proxy.url]);
       const replica = { rpc: rawClient(bridge.address) };
       onTestFinished(() => replica.rpc.close() ?? bridge.child.kill());
-      const source = await durableOn(10, {}, exclusive);
+      const source = await durableOn(10, SEALED, exclusive);
       const plan = planner(source);
       const first = await plan.take(replica, undefined, 10);
       await replica.rpc.call(commit, { cursor: first.end });

@@ -64,8 +64,8 @@ export class Durable {
       await awaitStart(api, view, position, signal);
     }
     const { durable, subjects } = this.spec;
-    // Work queues refuse the policy.
-    const cumulative = this.exclusive && view.retention !== Retention.WORK_QUEUE;
+    // Work queues refuse the policy. Elsewhere, a pending message that is removed would acknowledge all before it.
+    const cumulative = this.exclusive && view.retention !== Retention.WORK_QUEUE && view.onlyTrims;
     const base: Partial<ConsumerConfig> = existing?.config ?? {
       durable_name: durable,
       ack_policy: cumulative ? AckPolicy.All : this.acknowledged ? AckPolicy.Explicit : AckPolicy.None,

@@ -18,6 +18,7 @@ export class Custody {
   /** Done, and to be acknowledged. */
   owed: number[] = [];
   newestMicros = 0;
+  arrivals = 0;
   /** The consumer sequence and the highest stream sequence that the server is known to have delivered. */
   delivered = { consumer: 0, stream: 0 };
   /** Every delivery since the server last described the consumer has come here. */
@@ -54,6 +55,7 @@ export class Custody {
 
   arrive(sequence: number, consumerSequence: number, micros: number): Arrival {
     const { delivered } = this;
+    this.arrivals++;
     this.unbroken &&= consumerSequence === delivered.consumer + 1;
     const from = this.unbroken ? Math.min(sequence, delivered.stream + 1) : sequence;
     delivered.consumer = Math.max(delivered.consumer, consumerSequence);
@@ -69,6 +71,23 @@ export class Custody {
     (this.carried ?? this.owed).push(sequence);
     if (this.carried) this.held.set(sequence, sequence);
     return "repeat";
+  }
+
+  get givenThrough(): number {
+    return this.given.highest(1)[0]?.[1] ?? 0;
+  }
+
+  /** The first sequence from this one on that the reader neither holds nor was given. */
+  firstUnknown(sequence: number): number {
+    let next = this.exclusive ? Math.max(sequence, this.givenThrough + 1) : sequence;
+    while (this.held.has(next) || this.given.covers(next)) next++;
+    return next;
+  }
+
+  /** Takes a message that was read from the stream, and not delivered. */
+  adopt(sequence: number, micros: number): void {
+    this.held.set(sequence, sequence);
+    this.newestMicros = Math.max(this.newestMicros, micros);
   }
 
   wasGiven(sequence: number): boolean {

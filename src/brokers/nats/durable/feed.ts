@@ -10,15 +10,17 @@ import type { NatsEndpoint } from "../endpoint.js";
 import type { StreamView } from "../stream.js";
 import { AckReader, type Delivery } from "../wire/delivery.js";
 import type { NatsLink } from "../wire/link.js";
-import { deliveryNumbersOf, OriginEncoder } from "../wire/origin.js";
+import { OriginEncoder } from "../wire/origin.js";
 import type { Durable } from "./consumer.js";
 import { Custody } from "./custody.js";
 import { type Identity, isSameConsumer, type Stamp, stampOf } from "./identity.js";
-import { COLUMNS, encodeManifest, type Manifest, mapColumns, microsOf } from "./manifest.js";
+import { encodeManifest, type Manifest, microsOf, tabulate } from "./manifest.js";
 import { OrderGate } from "./order.js";
 import { OverrunWatch } from "./overrun.js";
 import { type PullSettings, Pump } from "./pump.js";
 import { acknowledgeManifest, scopeOf } from "./recall.js";
+import { createRecovery } from "./recovery.js";
+import { Removals } from "./removals.js";
 import { Settler } from "./settler.js";
 
 const CHORE_INTERVAL_MS = 500;
@@ -45,7 +47,7 @@ export class DurableFeed implements Feed {
   private readonly overruns: OverrunWatch;
   private readonly ackReader = new AckReader();
   /** Set by the first connection. */
-  private consumer!: { stamp: Stamp; view: StreamView; settler: Settler; origin: OriginEncoder };
+  private consumer!: { stamp: Stamp; view: StreamView; settler: Settler; removals: Removals; origin: OriginEncoder };
   /** The manifest that this feed goes on after, until it is committed. */
   private inherited: Manifest | undefined;
   private pumps: Pump[] = [];
@@ -87,7 +89,7 @@ export class DurableFeed implements Feed {
 
   async backlog(): Promise<{ ready: number; atMost: number }> {
     const { info, missing } = await this.consumer.settler.count();
-    if (missing > 0) this.gate.close();
+    if (missing > 0 || this.consumer.removals.needsRescue(info)) this.gate.close();
     this.pending = this.idle ? 0 : info.num_pending;
     await this.overruns.report(this.api(), info.stream_name);
     return { ready: this.lag, atMost: this.lag + Math.max(0, missing) };
@@ -115,6 +117,7 @@ export class DurableFeed implements Feed {
       // and repeats another. Describing the consumer makes the server drop such pulls first.
       if (this.returning.length + this.gate.count > 0) await this.consumer.settler.count().catch(ignore);
       this.consumer.settler.handBack(this.returning.splice(0).concat(this.gate.drain()));
+      this.consumer.removals.forget();
     });
   }
 
@@ -132,13 +135,7 @@ export class DurableFeed implements Feed {
   describe(batch: Iterable<Message>, earlier: readonly number[]): Uint8Array | undefined {
     const { source, durable } = this.options;
     if (!durable.acknowledged) return undefined;
-    const columns = mapColumns(() => []);
-    let bytes = 0;
-    for (const message of batch) {
-      const numbers = deliveryNumbersOf(message);
-      for (const name of COLUMNS) columns[name].push(numbers[name]);
-      bytes += message.payload.length;
-    }
+    const { columns, bytes, largest } = tabulate(batch);
     const inherited = this.inherited && (this.inherited.uncommitted || this.inherited.columns.sequence[0]);
     return encodeManifest({
       source,
@@ -147,6 +144,7 @@ export class DurableFeed implements Feed {
       given: this.custody.givenWith(earlier.concat(columns.sequence)),
       uncommitted: earlier.reduce((lowest, sequence) => Math.min(lowest || sequence, sequence), inherited ?? 0),
       bytes,
+      largest,
       columns,
     });
   }
@@ -168,12 +166,9 @@ export class DurableFeed implements Feed {
     const api = nats.api(link);
     const { info, view } = await durable.ensure(api, position, attachment.signal);
     await (this.consumer ? this.recognise(api, info) : this.meet(api, info, view));
-    const { settler } = this.consumer;
-    if (
-      info.num_ack_pending > 0 &&
-      (!this.custody.unbroken || info.delivered.consumer_seq !== this.custody.delivered.consumer)
-    )
-      this.gate.close();
+    const { settler, removals } = this.consumer;
+    const allCame = this.custody.unbroken && info.delivered.consumer_seq === this.custody.delivered.consumer;
+    if ((info.num_ack_pending > 0 && !allCame) || removals.needsRescue(info)) this.gate.close();
     this.gate.reset();
     this.custody.observe(info);
     this.overruns.attach(info);
@@ -199,7 +194,7 @@ export class DurableFeed implements Feed {
     // The connection is in use once this has returned.
     setImmediate(() => {
       settler.keepAlive();
-      this.run(pumps, attachment.signal).catch(abort);
+      this.run(api, pumps, attachment.signal).catch(abort);
     });
   }
 
@@ -210,7 +205,9 @@ export class DurableFeed implements Feed {
     const settler = new Settler(this.custody, info, this.inherited ? scopeOf(this.inherited, view) : "", () =>
       this.api(),
     );
-    this.consumer = { stamp: stampOf(info), view, settler, origin: new OriginEncoder(view.name, info.name) };
+    const removals = new Removals(this.custody, this.options.input, settler.acks.cumulative);
+    await removals.begin(api, info, view);
+    this.consumer = { stamp: stampOf(info), view, settler, removals, origin: new OriginEncoder(view.name, info.name) };
   }
 
   private async recognise(api: JetStreamApi, info: ConsumerInfo): Promise<void> {
@@ -229,27 +226,18 @@ export class DurableFeed implements Feed {
     this.reconnector.stop();
   }
 
-  private async run(pumps: Pump[], signal: AbortSignal): Promise<void> {
+  private async run(api: JetStreamApi, pumps: Pump[], signal: AbortSignal): Promise<void> {
     const { gate, custody } = this;
-    const { settler } = this.consumer;
-    const count = async (): ReturnType<Settler["count"]> => {
-      await this.returned;
-      const { lastArrival } = this;
-      const counted = await settler.count();
-      await this.recognise(this.api(), counted.info);
-      signal.throwIfAborted();
-      // In a cluster, a delivery may come after the end of its pull, and be newer than the count.
-      if (this.lastArrival === lastArrival) custody.observe(counted.info);
-      return counted;
-    };
-    const pull = async (messages: number): Promise<boolean> => {
-      if (this.options.input.room().messages > 0 && (await pumps[0].pull(messages, 0)) === "dry") gate.noteDry();
-      return custody.unbroken;
-    };
+    const recovery = createRecovery({
+      ...this.consumer,
+      ...{ api, signal, gate, custody, input: this.options.input, pump: pumps[0] },
+      returned: () => this.returned,
+      recognise: (info) => this.recognise(api, info),
+    });
     while (!signal.aborted && !this.idle) {
       if (!gate.holding) await Promise.all(pumps.map((pump) => this.pump(pump, signal)));
       else if (this.options.input.room().messages === 0) await this.awaitRoom(signal);
-      else if (gate.recovering) await gate.recover({ signal, count, pull, reclaim: (info) => settler.reclaim(info) });
+      else if (gate.recovering) await gate.recover(recovery);
       else gate.pass();
     }
   }

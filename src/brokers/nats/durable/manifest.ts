@@ -3,6 +3,7 @@ import { MAX_MANIFEST_MESSAGES } from "../../../model/feed.js";
 import type { Message } from "../../../model/message.js";
 import type { Run } from "../../../model/runs.js";
 import { BridgeError } from "../../../protocol/error.js";
+import { deliveryNumbersOf } from "../wire/origin.js";
 import type { Identity } from "./identity.js";
 
 /*
@@ -14,7 +15,7 @@ const VERSION = 1;
 const MAX_JSON_BYTES = 32 * 1024 * 1024;
 export const MAX_GIVEN_RUNS = 256;
 
-export const COLUMNS = ["sequence", "consumerSequence", "deliveries", "pending", "receivedMillis"] as const;
+const COLUMNS = ["sequence", "consumerSequence", "deliveries", "pending", "receivedMillis"] as const;
 
 /** For each message of a batch, all that its row has and its stream does not. */
 export type Columns = Record<(typeof COLUMNS)[number], number[]>;
@@ -29,7 +30,9 @@ export interface Manifest extends Identity {
   given: Run[];
   /** The lowest sequence of the earlier batches that were not committed yet, or 0. */
   uncommitted: number;
+  /** Of its messages together, and of the largest. */
   bytes: number;
+  largest: number;
   columns: Columns;
 }
 
@@ -39,6 +42,20 @@ export function microsOf({ seconds, nanos }: Pick<Message, "seconds" | "nanos">)
 
 export function mapColumns(make: (name: keyof Columns) => number[]): Columns {
   return Object.fromEntries(COLUMNS.map((name) => [name, make(name)])) as Columns;
+}
+
+/** What a manifest says of its own batch. */
+export function tabulate(batch: Iterable<Message>): Pick<Manifest, "columns" | "bytes" | "largest"> {
+  const table = { columns: mapColumns(() => []), bytes: 0, largest: 0 };
+  for (const message of batch) {
+    const numbers = deliveryNumbersOf(message);
+    for (const name of COLUMNS) table.columns[name].push(numbers[name]);
+    let size = message.subject.length + message.payload.length;
+    for (const { name, value } of message.headers ?? []) size += Buffer.byteLength(`${name}: ${value}\r\n`);
+    table.bytes += size;
+    table.largest = Math.max(table.largest, size);
+  }
+  return table;
 }
 
 export function encodeManifest(manifest: Manifest): Uint8Array {
@@ -75,6 +92,7 @@ function isSound({ source, selection, ackScope, given, columns, ...rest }: Manif
       rest.newestMicros,
       rest.uncommitted,
       rest.bytes,
+      rest.largest,
       rest.delivered.consumer,
       rest.delivered.stream,
     ].every(whole) &&

@@ -3,24 +3,26 @@ import { MESSAGE_OVERHEAD_BYTES, type QueueInput } from "../../../model/feed.js"
 import type { Message } from "../../../model/message.js";
 import { BridgeError } from "../../../protocol/error.js";
 import { pause } from "../../../protocol/waiting.js";
+import { type Count, OtherReaders } from "./others.js";
 
 const PROBE_INTERVAL_MS = 100;
 /** A pull for redeliveries may bring new messages instead, which have to wait in memory. */
 const MOST_PER_PULL = 1000;
-/** The pulls of a reader that has just died may linger at the server this long. */
-const LINGER_MS = 3000;
+const WARN_AFTER_MS = 3000;
+const MAX_REST_MS = 30_000;
 const MARGIN_MS = 2000;
 const SPARE_BYTES = 16 * 1024 * 1024;
 
 /** What a recovery needs of its feed. No other pull is open meanwhile. */
 export interface Recovery {
   signal: AbortSignal;
-  /** Settles what is owed, then counts the unacknowledged messages that this reader does not hold. */
-  count(): Promise<{ info: ConsumerInfo; missing: number }>;
+  count(): Promise<Count>;
   /** Takes at most so many of the messages that are there now. Resolves to whether every delivery came here. */
   pull(messages: number): Promise<boolean>;
   /** Has every unacknowledged message that this reader does not hold delivered again at once. */
-  reclaim(info: ConsumerInfo): Promise<void>;
+  reclaim(count: Count): Promise<void>;
+  /** Whether the missing messages have all left the stream, and so cannot come. */
+  areGone(count: Count): Promise<boolean>;
 }
 
 /** One wait for missing messages. */
@@ -32,7 +34,9 @@ interface Wait {
   regained: number;
   reclaimed: boolean;
   warned: boolean;
-  last?: { missing: number; regained: number; unbroken: boolean };
+  /** The last pull brought none of the missing messages. */
+  stalled: boolean;
+  others: OtherReaders;
 }
 
 /**
@@ -44,6 +48,7 @@ interface Wait {
 export class OrderGate {
   private closed = false;
   private shared = false;
+  private toldOfOthers = false;
   /** Recoveries in a row that found nothing missing, because others had acknowledged it. */
   private inVain = 0;
   private waiting: Message[] = [];
@@ -126,31 +131,26 @@ export class OrderGate {
   /** One step towards opening: a count, and a pull if messages are missing. */
   async recover(recovery: Recovery): Promise<void> {
     const { exclusive } = this.options;
-    const { info, missing } = await recovery.count();
+    const count = await recovery.count();
+    const { info, missing } = count;
     this.wait ??= this.beginWait(info);
     const { wait } = this;
     this.countedThrough = info.delivered.stream_seq;
-    // The count is too low if a held message has left the stream, so a cumulative ack needs proof besides.
+    // The count is too low if a held message has left the stream. An exclusive reader takes all up
+    // to its newest message for seen, so it needs proof besides.
     const proven = !exclusive || info.num_ack_pending === 0 || (wait.reclaimed && this.frontierReached);
-    if (missing <= 0 && proven) return this.open(wait);
-    if (!exclusive && this.seesOthers(wait, info, missing)) return this.share();
+    if ((missing <= 0 && proven) || (wait.stalled && (await recovery.areGone(count)))) return this.open(wait);
+    if (!exclusive && (this.input.hasRival() || wait.others.seen(count, wait.regained))) return this.share();
     if (performance.now() > wait.deadline || this.bytes > this.input.limits.bytes * 2 + SPARE_BYTES)
       return this.giveUp(wait, missing);
     this.warnOnce(wait, missing);
-    if (exclusive && (!wait.reclaimed || this.frontierReached)) await recovery.reclaim(info);
-    const [regained, delivered] = [wait.regained, this.waiting.length];
-    wait.reclaimed = true;
+    if (exclusive && (!wait.reclaimed || this.frontierReached)) await recovery.reclaim(count);
+    const [regained, bytes] = [wait.regained, this.bytes];
     this.frontierReached = false;
-    const size = Math.min(wait.size, Math.max(1, missing));
-    const unbroken = await recovery.pull(size);
-    wait.last = { missing, regained, unbroken };
-    wait.reclaimed &&= unbroken;
-    const progress = wait.regained > regained;
-    wait.size = progress ? Math.min(wait.size * 2, MOST_PER_PULL) : 1;
-    if (progress || missing <= 0) return;
-    // Each probe that brings a new message spends one of its deliveries.
-    const sparing = (info.config.max_deliver ?? 0) > 0 && this.waiting.length > delivered && !exclusive;
-    await pause(sparing ? Math.min(ackWaitOf(info) / 2, 30_000) : PROBE_INTERVAL_MS, recovery.signal);
+    wait.reclaimed = await recovery.pull(Math.min(wait.size, Math.max(1, missing)));
+    wait.stalled = wait.regained === regained && missing > 0;
+    wait.size = wait.regained > regained ? Math.min(wait.size * 2, MOST_PER_PULL) : 1;
+    if (wait.stalled) await pause(this.restMs(info, this.bytes - bytes), recovery.signal);
   }
 
   /** The server had nothing more to deliver. */
@@ -162,25 +162,37 @@ export class OrderGate {
     const since = performance.now();
     const { exclusive, succeeds } = this.options;
     const deadline = since + ackWaitOf(info) + MARGIN_MS + (succeeds || exclusive ? this.input.limits.expiryMs : 0);
-    return { since, deadline, size: 1, regained: 0, reclaimed: false, warned: false };
+    return {
+      since,
+      deadline,
+      size: 1,
+      regained: 0,
+      reclaimed: false,
+      warned: false,
+      stalled: false,
+      others: new OtherReaders(succeeds),
+    };
   }
 
-  private seesOthers({ since, last, regained }: Wait, info: ConsumerInfo, missing: number): boolean {
-    if (this.input.hasRival()) return true;
-    if (!last) return false;
-    const acknowledged = last.missing - missing > regained - last.regained;
-    // A queue that has lost its reader still pulls, but acknowledges nothing.
-    const pulling = !this.options.succeeds && (info.num_waiting > 0 || !last.unbroken);
-    return acknowledged || (pulling && performance.now() - since > LINGER_MS);
+  /** A probe that brings a new message takes memory, and with max_deliver spends one of its deliveries. */
+  private restMs(info: ConsumerInfo, broughtBytes: number): number {
+    const sparing = (info.config.max_deliver ?? 0) > 0 && broughtBytes > 0 && !this.options.exclusive;
+    const share = sparing ? 0.5 : Math.min(0.5, (2 * broughtBytes) / this.input.limits.bytes);
+    return Math.max(PROBE_INTERVAL_MS, Math.min(ackWaitOf(info) * share, MAX_REST_MS));
   }
 
   private open(wait: Wait): void {
     this.inVain = wait.regained === 0 && this.waiting.length > 0 ? this.inVain + 1 : 0;
-    this.shared = this.inVain >= 3;
     [this.closed, this.wait] = [false, undefined];
+    if (this.inVain >= 3 && !this.options.exclusive) this.share();
   }
 
   private share(): void {
+    if (!this.toldOfOthers)
+      this.input.warn(
+        `The ${this.options.label} has other readers, so its messages come at least once and in no fixed order.`,
+      );
+    this.toldOfOthers = true;
     [this.shared, this.wait] = [true, undefined];
   }
 
@@ -196,11 +208,12 @@ export class OrderGate {
         `${cause}, and exclusive cannot go on without them.`,
       );
     this.input.warn(`${cause}. Newer ones come first.`);
+    this.toldOfOthers = true;
     this.share();
   }
 
   private warnOnce(wait: Wait, missing: number): void {
-    if (wait.warned || performance.now() - wait.since < LINGER_MS) return;
+    if (wait.warned || performance.now() - wait.since < WARN_AFTER_MS) return;
     wait.warned = true;
     const remedy = this.options.exclusive
       ? ""

@@ -4,18 +4,18 @@ import type { RecalledBatch } from "../../../model/feed.js";
 import type { Message } from "../../../model/message.js";
 import { Runs } from "../../../model/runs.js";
 import { dataLoss, type Losses } from "../../../model/source.js";
-import { NANOS_PER_SECOND, tryParseTime } from "../../../parsing/time.js";
 import { BridgeError, quote } from "../../../protocol/error.js";
+import { textOf } from "../../../protocol/exact-text.js";
 import { createMatcher } from "../../../subjects/filter.js";
-import type { JetStreamApi, StoredMessage } from "../api.js";
+import type { JetStreamApi } from "../api.js";
 import type { NatsEndpoint } from "../endpoint.js";
 import { type StreamView, viewStream } from "../stream.js";
-import { markerOf, parseHeaders } from "../wire/delivery.js";
 import { OriginEncoder } from "../wire/origin.js";
 import { Acks, highestOf } from "./acks.js";
 import { type Durable, filtersOf } from "./consumer.js";
 import { isSameConsumer } from "./identity.js";
 import { encodeManifest, type Manifest, mapColumns, microsOf } from "./manifest.js";
+import { createFetcher, type Stored } from "./stored.js";
 
 /** Messages are asked for this many at a time. */
 const AT_ONCE = { messages: 256, bytes: 2 * 1024 * 1024 };
@@ -56,14 +56,15 @@ export class RecalledDurableBatch implements RecalledBatch {
       const origin = new OriginEncoder(view.name, this.durable.spec.durable);
       const meanBytes = Math.max(this.bytes / Math.max(1, this.count), view.bytes / Math.max(1, view.messages)) + 256;
       const step = Math.max(1, Math.min(AT_ONCE.messages, Math.floor(AT_ONCE.bytes / meanBytes)));
+      const fetch = createFetcher(api, view, { mean: meanBytes, largest: this.manifest.largest });
       for (let from = start; from < end; from += step) {
         const sequences = this.manifest.columns.sequence.slice(from, Math.min(end, from + step));
-        const stored = await Promise.all(sequences.map((seq) => api.getMessage(view.name, { seq }, meanBytes)));
-        if (stored.some((found) => found && !matches(found.subject) && this.isOurs(found))) throw this.notThisDurable();
-        const messages = stored.flatMap((found, i) =>
-          found && this.isOurs(found) ? this.toMessage(found, from + i, origin) : [],
+        const stored = (await Promise.all(sequences.map(fetch))).map((found) =>
+          found && microsOf(found) <= this.manifest.newestMicros ? found : undefined,
         );
-        const missing = sequences.filter((_, i) => !stored[i] || !this.isOurs(stored[i]));
+        if (stored.some((found) => found && !matches(textOf(found.subject)))) throw this.notThisDurable();
+        const messages = stored.flatMap((found, i) => (found ? this.toMessage(found, from + i, origin) : []));
+        const missing = sequences.filter((_, i) => !stored[i]);
         const losses = missing.length > 0 ? await this.judge(api, missing, view.name, existing) : {};
         yield { messages, next: from + sequences.length, losses };
       }
@@ -79,36 +80,15 @@ export class RecalledDurableBatch implements RecalledBatch {
     });
   }
 
-  private isOurs({ time }: StoredMessage): boolean {
-    return microsOf(timeOf(time)) <= this.manifest.newestMicros;
-  }
-
-  private toMessage(
-    { subject, seq, time, hdrs = "", data = "" }: StoredMessage,
-    index: number,
-    origin: OriginEncoder,
-  ): Message {
+  private toMessage(stored: Stored, index: number, origin: OriginEncoder): Message {
     const { consumerSequence, deliveries, pending, receivedMillis } = this.manifest.columns;
-    const payload = Buffer.from(data, "base64");
-    const headers = parseHeaders(Buffer.from(hdrs, "base64"));
     const metadata = origin.encode({
       consumerSequence: consumerSequence[index],
       deliveries: deliveries[index],
       pending: pending[index],
       receivedMillis: receivedMillis[index],
     });
-    return {
-      subject: Buffer.from(subject),
-      payload,
-      headers,
-      sequence: seq,
-      position: index,
-      ...timeOf(time),
-      metadata: new Uint8Array(metadata),
-      caveat: subject.includes("\ufffd")
-        ? { kind: "defect", cause: "its subject may not be UTF-8, and JetStream cannot give those bytes again" }
-        : markerOf(payload, headers),
-    };
+    return { ...stored, position: index, metadata: new Uint8Array(metadata) };
   }
 
   /** As on a log, what is missing inside a stream with limits is a gap. Elsewhere another reader may have finished it. */
@@ -173,9 +153,4 @@ export async function acknowledgeManifest(
 /** A manifest may not steer acknowledgements to another domain. */
 export function scopeOf({ ackScope }: Manifest, { domain }: StreamView): string {
   return ackScope.startsWith(`${domain || "_"}.`) ? ackScope : "";
-}
-
-function timeOf(text: string): { seconds: number; nanos: number } {
-  const nanos = tryParseTime(text) ?? 0n;
-  return { seconds: Number(nanos / NANOS_PER_SECOND), nanos: Number(nanos % NANOS_PER_SECOND) };
 }

@@ -2,9 +2,9 @@ import type { ConsumerInfo } from "nats";
 import { BridgeError, quote } from "../../../protocol/error.js";
 import { ignore } from "../../../protocol/waiting.js";
 import type { JetStreamApi } from "../api.js";
-import { viewStream } from "../stream.js";
 import { Acks, IN_PROGRESS, NAK } from "./acks.js";
 import type { Custody } from "./custody.js";
+import type { Count } from "./others.js";
 
 /** Beyond this many sequences, as under a very sparse filter, a reclaim is left to the ack wait. */
 const MAX_RECLAIMED = 5_000_000;
@@ -54,7 +54,8 @@ export class Settler {
       const { stream_name: stream, name } = this.consumer;
       const info = await api.findConsumer(stream, name);
       if (!info) throw new BridgeError("DURABLE_NOT_FOUND", `Durable ${quote(name)} was deleted. Create it again.`);
-      const held = this.custody.sequences.filter((sequence) => sequence <= info.delivered.stream_seq).length;
+      const [floor, top] = [info.ack_floor.stream_seq, info.delivered.stream_seq];
+      const held = this.custody.sequences.filter((sequence) => sequence > floor && sequence <= top).length;
       return { info, missing: info.num_ack_pending - held - this.custody.owed.length };
     });
   }
@@ -72,9 +73,9 @@ export class Settler {
   }
 
   /** Hands back every sequence that may be pending and is not held. The server passes over those that are not. */
-  async reclaim({ ack_floor: floor, delivered }: ConsumerInfo): Promise<void> {
+  async reclaim({ info: { ack_floor: floor, delivered }, view }: Count): Promise<void> {
     const api = this.api();
-    const first = Math.max(floor.stream_seq + 1, (await viewStream(api, this.consumer.stream_name)).first);
+    const first = Math.max(floor.stream_seq + 1, view.first);
     if (delivered.stream_seq - first > MAX_RECLAIMED) return;
     for (let from = first; from <= delivered.stream_seq; from += RECLAIMED_AT_ONCE) {
       const length = Math.min(RECLAIMED_AT_ONCE, delivered.stream_seq + 1 - from);

@@ -72,6 +72,12 @@ export class NatsLink implements Link {
     return major > 2 || minor >= 10;
   }
 
+  /** Whether this server, and not one beyond a leaf link, has that domain's JetStream. */
+  hostsDomain(domain: string): boolean {
+    const info: { jetstream?: boolean; domain?: string } = this.nc.info ?? {};
+    return Boolean(info.jetstream) && (info.domain ?? "") === domain;
+  }
+
   /** Resolves once the server has handled, or refused, everything sent so far. */
   async flush(): Promise<void> {
     try {

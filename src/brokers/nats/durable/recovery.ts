@@ -1,0 +1,65 @@
+import type { ConsumerInfo } from "nats";
+import type { QueueInput } from "../../../model/feed.js";
+import type { JetStreamApi } from "../api.js";
+import { viewStream } from "../stream.js";
+import type { OriginEncoder } from "../wire/origin.js";
+import type { Custody } from "./custody.js";
+import { microsOf } from "./manifest.js";
+import type { OrderGate, Recovery } from "./order.js";
+import type { Pump } from "./pump.js";
+import type { Removals } from "./removals.js";
+import type { Settler } from "./settler.js";
+
+/** nats-server 2.9 may never answer a pull that does not wait, if a message to deliver again is gone. */
+const PROBE_WAIT_MS = 20;
+
+export interface RecoveryParts {
+  api: JetStreamApi;
+  signal: AbortSignal;
+  input: QueueInput;
+  custody: Custody;
+  gate: OrderGate;
+  pump: Pump;
+  settler: Settler;
+  removals: Removals;
+  origin: OriginEncoder;
+  /** Resolves once what is being handed back has been. */
+  returned(): Promise<void>;
+  recognise(info: ConsumerInfo): Promise<void>;
+}
+
+/** The steps with which a closed gate gets its missing messages, on one connection. */
+export function createRecovery(parts: RecoveryParts): Recovery {
+  const { api, signal, input, custody, gate, pump, settler, removals, origin } = parts;
+  return {
+    signal,
+    async count() {
+      await parts.returned();
+      const { arrivals } = custody;
+      const { info, missing } = await settler.count();
+      await parts.recognise(info);
+      signal.throwIfAborted();
+      const deliveredElsewhere = !custody.unbroken || info.delivered.consumer_seq > custody.delivered.consumer;
+      // In a cluster, a delivery may come after the end of its pull, and be newer than the count.
+      if (custody.arrivals === arrivals) custody.observe(info);
+      const view = await viewStream(api, info.stream_name);
+      for (const stored of await removals.rescue(api, info, view)) {
+        custody.adopt(stored.sequence, microsOf(stored));
+        const metadata = origin.encode({
+          consumerSequence: 0,
+          deliveries: 1,
+          pending: info.num_pending,
+          receivedMillis: Date.now(),
+        });
+        gate.hold({ ...stored, position: 0, metadata });
+      }
+      return { info, view, missing, deliveredElsewhere };
+    },
+    async pull(messages) {
+      if (input.room().messages > 0 && (await pump.pull(messages, PROBE_WAIT_MS)) === "dry") gate.noteDry();
+      return custody.unbroken;
+    },
+    reclaim: (count) => settler.reclaim(count),
+    areGone: ({ info, view }) => removals.explainCount(api, info, view),
+  };
+}

@@ -1,0 +1,85 @@
+import type { Message } from "../../../model/message.js";
+import { NANOS_PER_SECOND, tryParseTime } from "../../../parsing/time.js";
+import { BridgeError, quote } from "../../../protocol/error.js";
+import { bytesOf } from "../../../protocol/exact-text.js";
+import type { JetStreamApi, StoredMessage } from "../api.js";
+import type { StreamView } from "../stream.js";
+import { contentOf, markerOf, parseHeaders, statusOf } from "../wire/delivery.js";
+
+/** A message as its stream has it, with nothing of a delivery. */
+export type Stored = Omit<Message, "position" | "metadata">;
+
+/** Room for the JSON or the headers that a reply adds to a message. */
+const WRAPPING_BYTES = 512;
+/** A direct get appends these to the message's own. */
+const ADDED_HEADERS = ["Nats-Stream", "Nats-Subject", "Nats-Sequence", "Nats-Time-Stamp"];
+
+/**
+ * Returns a function that gets a message by its sequence. The usual reply has it in Base64, and a
+ * leaf node drops its link for everyone on a reply above max_payload, so large ones need a direct get.
+ */
+export function createFetcher(
+  api: JetStreamApi,
+  view: StreamView,
+  sizes: { mean: number; largest: number },
+): (sequence: number) => Promise<Stored | undefined> {
+  const { link } = api;
+  const asJson = async (seq: number): Promise<Stored | undefined> => {
+    const found = await api.getMessage(view.name, { seq }, sizes.mean);
+    return found && fromJson(found);
+  };
+  if (link.hostsDomain(view.domain) || (sizes.largest * 4) / 3 + WRAPPING_BYTES <= link.maxPayload) return asJson;
+  const fits = sizes.largest + WRAPPING_BYTES <= link.maxPayload;
+  if (!view.direct || !fits) {
+    throw new BridgeError(
+      "BROKER_REFUSED",
+      `A message of ${sizes.largest} bytes in stream ${quote(view.name)} cannot be read again through a leaf node. ` +
+        `${fits ? "Set allow_direct on the stream" : "Raise max_payload"}, or connect the bridge to the server that has the stream.`,
+    );
+  }
+  return async (seq) => {
+    const reply = await api.getDirect(view.name, seq, sizes.mean);
+    // Any replica may answer, so only the leader can say that a message is gone.
+    if (statusOf(reply).code !== 0) return asJson(seq);
+    const { payload, headers = [] } = contentOf(reply);
+    const [, subject, , time] = headers.splice(-ADDED_HEADERS.length).map(({ value }) => value);
+    const own = headers.length > 0 ? headers : undefined;
+    return {
+      subject: bytesOf(subject),
+      payload: new Uint8Array(payload),
+      headers: own,
+      sequence: seq,
+      ...timeOf(time),
+      caveat: markerOf(payload, own),
+    };
+  };
+}
+
+/** The first message from `sequence` on that matches one of the filters. */
+export async function fetchNext(
+  api: JetStreamApi,
+  stream: string,
+  filters: readonly string[],
+  sequence: number,
+): Promise<Stored | undefined> {
+  let first: StoredMessage | undefined;
+  for (const filter of filters.length > 0 ? filters : [">"]) {
+    const found = await api.getMessage(stream, { seq: sequence, next_by_subj: filter }, api.link.maxPayload / 2);
+    if (found && found.seq < (first?.seq ?? Infinity)) first = found;
+  }
+  return first && fromJson(first);
+}
+
+function fromJson({ subject, seq, time, hdrs = "", data = "" }: StoredMessage): Stored {
+  const payload = Buffer.from(data, "base64");
+  const headers = parseHeaders(Buffer.from(hdrs, "base64"));
+  const caveat = subject.includes("\ufffd")
+    ? ({ kind: "defect", cause: "its subject may not be UTF-8, and JetStream cannot give those bytes again" } as const)
+    : markerOf(payload, headers);
+  return { subject: Buffer.from(subject), payload, headers, sequence: seq, ...timeOf(time), caveat };
+}
+
+function timeOf(text: string): { seconds: number; nanos: number } {
+  const nanos = tryParseTime(text) ?? 0n;
+  return { seconds: Number(nanos / NANOS_PER_SECOND), nanos: Number(nanos % NANOS_PER_SECOND) };
+}

@@ -1,0 +1,71 @@
+import { durationFromMs } from "@bufbuild/protobuf/wkt";
+import { afterAll, beforeAll, describe, expect, test } from "vitest";
+import { ReadService } from "../../gen/natsbridge/v1/read_pb.js";
+import { BridgeProcess } from "../../scripts/rig/bridge.js";
+import { startCluster } from "../../scripts/rig/nats.js";
+import { until } from "../../scripts/rig/until.js";
+import { connect } from "../../src/client/index.js";
+import { planner } from "../support/planner.js";
+import { range, rawClient, SERVERS } from "../support/system.js";
+
+describe.each(SERVERS)("a durable in a cluster of nats-server %s", (version) => {
+  const rig = {};
+  /** Tries again through an outage, as clients do. */
+  const patiently = (work) =>
+    until(
+      () => work().catch((error) => (error.retryable === false ? Promise.reject(error) : undefined)),
+      "the cluster",
+      90_000,
+    );
+
+  beforeAll(async () => {
+    rig.nodes = await startCluster({ version });
+    const urls = rig.nodes.map(({ url }) => url);
+    rig.nc = await rig.nodes[0].connect({ servers: urls });
+    rig.jsm = await rig.nc.jetstreamManager({ timeout: 2000 });
+    rig.bridge = await BridgeProcess.start(["--nats", urls.join()]);
+    const rpc = rawClient(rig.bridge.address);
+    rig.rpc = { ...rpc, call: (...args) => patiently(() => rpc.call(...args)) };
+    rig.sdk = connect(rig.bridge.address);
+  });
+  afterAll(async () => {
+    rig.sdk?.close();
+    rig.rpc?.close();
+    await Promise.all([rig.nc?.close(), ...[rig.bridge, ...rig.nodes].map(({ child }) => child.kill())]);
+  });
+
+  test.each([
+    ["workqueue", false],
+    ["limits", true],
+  ])("on a %s stream (exclusive: %s) outlives its bridge and its leader", async (retention, exclusive) => {
+    const stream = retention;
+    await patiently(() => rig.jsm.streams.add({ name: stream, subjects: [stream], retention, num_replicas: 3 }));
+    const publish = (first, last) =>
+      rig.sdk.publish(
+        range(first, last).map((i) => ({ subject: stream, id: String(i), value: String(i) })),
+        { stream, codec: "string" },
+      );
+    const source = {
+      stream,
+      durable: "d",
+      durableSettings: { exclusive, ackWait: durationFromMs(exclusive ? 600_000 : 2000) },
+    };
+    const [plan, terms] = [planner(source), { maxMessages: 100n }];
+    const state = () => patiently(() => rig.jsm.consumers.info(stream, "d"));
+    await publish(1, 300);
+    const batch = await plan.next(rig, undefined, terms);
+    const rows = await plan.rows(rig, batch);
+    await until(async () => (await state()).num_ack_pending > rows.length);
+    const leader = rig.nodes[Number((await state()).cluster.leader.slice(1))];
+    await rig.bridge.restart();
+    await leader.child.kill();
+    await leader.restart();
+    await patiently(() => publish(301, 400));
+
+    expect(await patiently(() => plan.rows(rig, batch))).toEqual(rows);
+    const rest = await plan.take(rig, batch.end, 400 - rows.length, terms);
+    expect([...rows.map(({ sequence }) => Number(sequence)), ...rest.sequences]).toEqual(range(1, 400));
+    await rig.rpc.call(ReadService.method.commit, { cursor: rest.end });
+    await until(async () => (await state()).num_ack_pending === 0);
+  });
+});
