@@ -23,7 +23,7 @@ describe.each(SPARK_LINES)("nothing changes or goes missing in silence on Spark 
       });
     const tripled = 'read(stream=stream).withColumn("n", F.explode(F.lit([1, 2, 3])))';
     await write(tripled);
-    await write("read(stream=rollup)");
+    await write('read(stream=rollup).dropDuplicates(["value"])');
     expect([await count(copy), (await collect(system.sdk.read({ stream: copy })))[0].headers]).toEqual([
       31,
       { own: ["x"] },

@@ -32,9 +32,13 @@ export interface StreamView {
   /** It takes atomic batches. */
   atomic: boolean;
   mirror: boolean;
-  /** A mirror of some of its origin's subjects, which its age limit alone may have emptied. */
+  /** A mirror of some of its origin's subjects, which its limits may leave with none of the messages that it had. */
   skipsWhenEmpty: boolean;
   limited: boolean;
+  /** Its own rules can explain that its oldest messages are gone. */
+  atLimit: boolean;
+  /** The only limit that it has reached is the one for each subject. */
+  supersedes: boolean;
   /** By its own rules, it removes messages while older ones stay. */
   removesInside: boolean;
   /** Nothing can remove a message while older ones stay. */
@@ -98,8 +102,12 @@ export function viewOf({ config, state, created, ts, domain = "" }: FullInfo): S
     acknowledges: !config.no_ack,
     atomic: Boolean(config.allow_atomic),
     mirror: Boolean(mirror),
-    skipsWhenEmpty: Boolean(mirror?.filter_subject || mirror?.subject_transforms?.length) && maxAge > 0 && !full,
+    skipsWhenEmpty:
+      Boolean(mirror?.filter_subject || mirror?.subject_transforms?.length) &&
+      ((maxAge > 0 && !full) || perSubject > 0 || maxMessages === 1),
     limited,
+    atLimit: full || maxAge > 0 || removesInside,
+    supersedes: perSubject > 0 && maxAge === 0 && !full,
     removesInside,
     onlyTrims: !removesInside && config.deny_delete && config.deny_purge,
     hasGaps: state.messages > 0 && state.messages <= state.last_seq - state.first_seq,

@@ -45,6 +45,20 @@ describe.each(SERVERS)("a hub and a leaf with streams on one subject, on nats-se
     }),
   );
 
+  test("a hub that answers well after the leaf's refusal fails nothing", () =>
+    withBoth({ leafConfig: { max_msgs: 1, discard: "new" } }, async ({ hub, publish, stored }) => {
+      let onProgress: () => void;
+      const confirmed = new Promise((resolve) => (onProgress = resolve));
+      async function* messages() {
+        yield* numbered("s", 1, 1);
+        await confirmed;
+        hub.child.process.kill("SIGSTOP");
+        setTimeout(() => hub.child.process.kill("SIGCONT"), 1200);
+        yield* numbered("s", 2, 2);
+      }
+      expect([(await publish(messages(), { onProgress })).published, await stored()]).toEqual([2, 2]);
+    }));
+
   test("a hub that dies is a failure, with only its own messages confirmed", () =>
     withBoth({}, async ({ hub, publish }) => {
       let onProgress: () => void;
@@ -170,4 +184,41 @@ test("an atomic batch, whose messages the stream does not acknowledge one by one
     const headers = { "Nats-Batch-Id": "b", "Nats-Batch-Sequence": "1" };
     const publishing = system.sdk.publish([{ subject: `${stream}.a`, value: Buffer.of(), headers }], { stream });
     await expectFailure(publishing, "INVALID_HEADER", /atomic/);
+  }));
+
+test("an imported stream is refused if a local one would acknowledge in the same words", () => {
+  const config = `no_auth_user: b
+    accounts {
+      A { jetstream: enabled, exports: [{ service: "$JS.API.>", response_type: stream }, { service: "s" }] }
+      B { jetstream: enabled, users: [{ user: b, password: b }],
+          imports: [{ service: { account: A, subject: "$JS.API.>" }, to: "A.>" }, { service: { account: A, subject: "s" } }] }
+    }`;
+  return withSystem({ config }, async (system) => {
+    const options = { stream: "S", createStream: "s", jetstreamApiPrefix: "A", codec: "string" };
+    await system.stream({ name: "S", subjects: ["other"] });
+    expect((await system.sdk.publish(numbered("s", 1, 3), options)).lastSequence).toBe(3n);
+    await system.jsm.streams.update("S", { subjects: ["s"] });
+    await expectFailure(system.sdk.publish(numbered("s", 1, 3), options), "BROKER_REFUSED", /look alike/);
+  });
+});
+
+test("messages that are never answered fail the call, though newer ones are", () =>
+  withSystem({}, async (system) => {
+    // A plain subscriber stands in for a stream whose leader went away with nearly a window of messages.
+    const stream = await system.stream();
+    const sdk = connect(system.bridge.address, { retryTimeout: 0 });
+    let confirm: () => void;
+    async function* messages() {
+      yield* numbered(`${stream}.a`, 0, 0);
+      await new Promise<void>((resolve) => (confirm = resolve));
+      await system.jsm.streams.delete(stream);
+      system.nc.subscribe(`${stream}.a`, {
+        callback: (_, message) =>
+          Number(message.string()) > 4000 && message.respond(JSON.stringify({ stream, seq: 2 })),
+      });
+      await system.nc.flush();
+      yield* numbered(`${stream}.a`, 1, 30_000);
+    }
+    const publishing = sdk.publish(messages(), { stream, codec: "string", onProgress: () => confirm() });
+    await expectFailure(publishing, "BROKER_UNAVAILABLE", /did not answer a publish/).finally(() => sdk.close());
   }));

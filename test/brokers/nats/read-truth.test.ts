@@ -74,6 +74,46 @@ describe.each(SERVERS)("what a reader is told on nats-server %s", (version) => {
     expect([listener.values, listener.lost]).toEqual([["found"], 0]);
   });
 
+  test("a follower of one key passes a backlog at the server, and is not failed by a busy key", async () => {
+    const stream = await system.filled(600, {
+      config: { max_msgs_per_subject: 600 },
+      payload: () => Buffer.alloc(16_384),
+    });
+    await system.nc.request(`${stream}.mine`, "1");
+    const listener = listen(system.sdk, { stream, subjects: `${stream}.mine`, from: "earliest", limit: 2 });
+    await until(() => listener.values.length === 1);
+    const consumers = () => system.jsm.consumers.list(stream).next();
+    await until(async () => (await consumers()).some(({ config }) => !config.filter_subject));
+    expect((await consumers()).every(({ delivered }) => delivered.consumer_seq <= 1)).toBe(true);
+    await system.jsm.streams.purge(stream);
+    await system.jsm.streams.update(stream, { max_msgs_per_subject: 1 });
+    await system.fill(stream, 2000);
+    await system.nc.request(`${stream}.mine`, "2");
+    await listener.done;
+    expect(listener.values).toEqual(["1", "2"]);
+  });
+
+  test("a purge fails a read from earliest, though limits had begun to trim the stream", async () => {
+    const source = { stream: await system.filled(11, { config: { max_msgs: 10 } }) };
+    const range = await system.rpc.call(seek, { source, start: at("earliest"), end: at("latest") });
+    await system.jsm.streams.purge(source.stream);
+    await expectFailure(system.rpc.stream(read, { source, range }), "DATA_LOSS");
+  });
+
+  test.each([{ max_msgs: 1 }, { max_msgs_per_subject: 1 }])("a filtered mirror with %j reads on", async (limit) => {
+    const origin = await system.stream();
+    const mirror = { name: origin, filter_subject: `${origin}.mine` };
+    const stream = await system.stream({ subjects: [], mirror, ...limit });
+    const listener = listen(system.sdk, { stream, limit: 3 });
+    await listener.ready;
+    for (const round of [1, 2, 3]) {
+      await system.nc.request(`${origin}.other`, "");
+      await system.nc.request(`${origin}.mine`, String(round));
+      await Promise.race([listener.done, until(() => listener.values.length === round)]);
+    }
+    expect(listener.values).toEqual(["1", "2", "3"]);
+  });
+
   test("a core reader is told of a time without a connection", async () => {
     const warnings = [];
     const sdk = connect(system.bridge.address, { onWarning: (text) => warnings.push(text) });

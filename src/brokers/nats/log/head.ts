@@ -9,7 +9,8 @@ import type { StreamView } from "../stream.js";
  * empty starts again at whichever it copies next.
  */
 export function judgeHead(view: StreamView, cursor: LogCursor): "loss" | "doubt" | "nothing" {
-  if (cursor.floating) return view.mirror && !view.limited ? "nothing" : "doubt";
+  if (cursor.floating && view.mirror) return view.limited ? "doubt" : "nothing";
+  if (cursor.floating && view.atLimit) return "doubt";
   return view.skipsWhenEmpty ? "doubt" : "loss";
 }
 

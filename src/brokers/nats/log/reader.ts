@@ -23,14 +23,18 @@ export interface LogReadTerms {
 const MAX_STALLS = 10;
 /** A follower asks the stream about skipped sequences at most this often. */
 const CHECK_INTERVAL_MS = 10;
+/** A follower leaves its filter to the server until it has passed a backlog above this size. */
+const BACKLOG_BYTES = 8 * 1024 * 1024;
 
 /** Turns a consumer's messages into batches, and accounts for every sequence that it skipped. */
 export class LogReader {
   private cursor: LogCursor;
   private readonly end: number;
-  private readonly serverFilters: readonly string[];
-  private readonly matches: ((subject: string) => boolean) | undefined;
-  private readonly consumer: LogConsumer;
+  private serverFilters: readonly string[] = [];
+  private matches: ((subject: string) => boolean) | undefined;
+  private consumer: LogConsumer;
+  /** The end of the backlog, while the server filters only for the sake of that. */
+  private backlogEnd = Infinity;
   private stalls = 0;
   private lastCheck = -Infinity;
 
@@ -38,33 +42,45 @@ export class LogReader {
     private readonly index: LogIndex,
     private readonly terms: LogReadTerms,
   ) {
-    const { filters = [], api, view } = index;
     this.cursor = terms.start;
     this.end = terms.end?.next ?? Infinity;
+    this.consumer = this.plan(terms.start.next);
+  }
+
+  async *batches(nats: NatsEndpoint): AsyncIterable<Batch> {
+    try {
+      await this.consumer.open(this.serverFilters);
+      while (this.cursor.next < this.end) {
+        if (this.cursor.next >= this.backlogEnd) {
+          this.consumer.close(nats);
+          this.consumer = this.plan(Infinity);
+          await this.consumer.open(this.serverFilters);
+        }
+        const restMs = this.lastCheck + CHECK_INTERVAL_MS - performance.now();
+        if (restMs > 0 && this.consumer.atTip && !this.terms.end) await pause(restMs, this.terms.signal);
+        yield* this.account(await this.consumer.take(this.terms.signal));
+      }
+    } finally {
+      this.consumer.close(nats);
+    }
+  }
+
+  /** Decides who filters. */
+  private plan(backlogStart: number): LogConsumer {
+    const { filters = [], api, view, tip, meanBytes } = this.index;
     // Servers refuse overlapping filters, and 2.9 takes only one, within the stream's subjects.
     const onServer = api.link.takesSeveralFilters
       ? !anyOverlap(filters)
       : filters.length <= 1 && filters.every(createMatcher(view.subjects));
     // A filter on the server hides whether what a stream's limits removed was a match. Where they
     // remove messages soon, a follower that only keeps up would be told of losses that are none.
-    const here = filters.length > 0 && (!onServer || (!terms.end && view.shortLived));
+    const exposed = filters.length > 0 && !this.terms.end && view.shortLived;
+    const behind = Math.min(tip - backlogStart, view.messages) * meanBytes > BACKLOG_BYTES;
+    const here = filters.length > 0 && (!onServer || (exposed && !behind));
+    this.backlogEnd = exposed && !here ? tip : Infinity;
     this.serverFilters = here ? [] : filters;
     this.matches = here ? createMatcher(filters) : undefined;
-    this.consumer = new LogConsumer(api, { stream: view.name, from: this.cursor.next, end: this.end });
-  }
-
-  async *batches(nats: NatsEndpoint): AsyncIterable<Batch> {
-    const { consumer } = this;
-    try {
-      await consumer.open(this.serverFilters);
-      while (this.cursor.next < this.end) {
-        const restMs = this.lastCheck + CHECK_INTERVAL_MS - performance.now();
-        if (restMs > 0 && consumer.atTip && !this.terms.end) await pause(restMs, this.terms.signal);
-        yield* this.account(await consumer.take(this.terms.signal));
-      }
-    } finally {
-      consumer.close(nats);
-    }
+    return new LogConsumer(api, { stream: view.name, from: this.cursor.next, end: this.end });
   }
 
   private async *account(handover: Handover): AsyncIterable<Batch> {
@@ -88,14 +104,16 @@ export class LogReader {
     const { view } = this.index;
     const first = Math.min(view.first, next);
     const removed = Math.max(0, first - from - messages.filter(({ sequence }) => sequence < first).length);
-    const verdict = judgeHead(view, this.cursor);
+    // A busy subject moves the start of such a stream all the time, whichever subject is followed.
+    const bystander = view.supersedes && view.messages > 0 && !this.terms.end && this.index.filters !== undefined;
+    const verdict = bystander ? "doubt" : judgeHead(view, this.cursor);
     if (removed > 0 && verdict === "loss" && !this.terms.tolerateLoss) {
       const intact = messages.filter(({ sequence }, i) => sequence === from + i);
       if (intact.length > 0) yield this.batch(intact, from + intact.length, {});
       throw removedError(view.name, from + intact.length, Math.min(view.first, this.end));
     }
     const gaps = this.serverFilters.length > 0 ? 0 : skipped - removed;
-    const blinded = this.serverFilters.length > 0 && !this.terms.end && view.shortLived;
+    const blinded = this.serverFilters.length > 0 && !this.terms.end && view.shortLived && this.backlogEnd === Infinity;
     yield this.batch(messages, next, {
       lost: verdict === "nothing" ? 0 : removed,
       gaps,

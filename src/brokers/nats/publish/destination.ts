@@ -1,9 +1,9 @@
 import type { Outgoing } from "../../../model/publisher.js";
 import { BridgeError, quote } from "../../../protocol/error.js";
 import { textOf } from "../../../protocol/exact-text.js";
-import { createMatcher } from "../../../subjects/filter.js";
-import { type ApiFailure, refusal } from "../api.js";
-import type { StreamView } from "../stream.js";
+import { createMatcher, intersectAll } from "../../../subjects/filter.js";
+import { type ApiFailure, JetStreamApi, refusal } from "../api.js";
+import { type StreamView, viewStream } from "../stream.js";
 import { type Delivery, payloadOf, statusOf } from "../wire/delivery.js";
 import type { NatsLink } from "../wire/link.js";
 import { Window } from "./window.js";
@@ -11,6 +11,8 @@ import { Window } from "./window.js";
 const CODE = { tooLarge: 10054, idInProgress: 10158, tooManyRequests: 10167 };
 const NO_RESPONDERS = 503;
 const NINE = 57;
+/** A refusal does not say which domain it is from. Where it may be another stream's, ours gets time to answer. */
+const GRACE_MS = { passing: 1000, final: 3000 };
 
 export interface Stored {
   sequence: number;
@@ -22,6 +24,8 @@ export interface Refused {
   /** The message was not stored, and may be if it is sent again. */
   passing: boolean;
   throttled: boolean;
+  /** How long an acknowledgement may still overturn it. */
+  graceMs: number;
 }
 
 interface Ack {
@@ -39,8 +43,8 @@ interface Ack {
 export class Destination {
   readonly window: Window;
   takes: (subject: string) => boolean;
-  /** A stream of the same name may answer too, and a refusal does not say which domain it is from. */
-  contested: boolean;
+  /** A stream of the same name in another domain has answered. */
+  private contested = false;
   /** How its acknowledgements start, up to the sequence, once one has been seen. */
   private prefix: Uint8Array | undefined;
 
@@ -55,7 +59,6 @@ export class Destination {
       );
     }
     this.takes = createMatcher(view.subjects);
-    this.contested = view.domain !== "";
     this.window = Window.join(link, `${view.domain}.${view.name}`);
   }
 
@@ -86,16 +89,41 @@ export class Destination {
     const payload = payloadOf(delivery);
     // Nobody listens on the subject while the stream has no leader, or once it is deleted.
     if (payload.length === 0 && statusOf(delivery).code === NO_RESPONDERS)
-      return { error: this.link.silence(`a publish to ${quote(subject)}`), passing: true, throttled: false };
+      return {
+        error: this.link.silence(`a publish to ${quote(subject)}`),
+        passing: true,
+        throttled: false,
+        graceMs: 0,
+      };
     const text = textOf(payload);
     const { stream, domain = "", seq, duplicate = false, error } = parse(text);
     if (stream !== this.view.name) return undefined;
-    if (error) return domain && domain !== this.view.domain ? undefined : explain(error, subject);
+    if (error) return domain && domain !== this.view.domain ? undefined : this.weigh(explain(error, subject));
     if (domain !== this.view.domain) this.contested = true;
     if (domain !== this.view.domain || !seq) return undefined;
     this.prefix ??= Buffer.from(text.slice(0, text.lastIndexOf('"seq":') + '"seq":'.length));
     return { sequence: seq, duplicate };
   }
+
+  /** A stream that is only busy has acknowledged other messages, but one that is full may never have. */
+  private weigh(refused: Omit<Refused, "graceMs">): Refused {
+    const doubtful = this.contested || (!refused.passing && this.view.domain !== "");
+    return { ...refused, graceMs: doubtful ? GRACE_MS[refused.passing ? "passing" : "final"] : 0 };
+  }
+}
+
+/** Acknowledgements name no account, so an imported stream's cannot be told from those of a local one like it. */
+export async function refuseTwin({ link, prefix }: JetStreamApi, view: StreamView): Promise<void> {
+  if (/^\$JS\.([^.]+\.)?API$/.test(prefix)) return;
+  // The account may have no JetStream of its own, or no right to ask.
+  const local = await viewStream(new JetStreamApi(link, "$JS.API"), view.name).catch(() => undefined);
+  if (local?.domain !== view.domain || local.created === view.created) return;
+  if (intersectAll(local.subjects, view.subjects).length === 0) return;
+  throw new BridgeError(
+    "BROKER_REFUSED",
+    `This account has its own stream ${quote(view.name)} on the subjects of the one behind ${quote(prefix)}, ` +
+      "and their acknowledgements look alike. Rename one, or give them different subjects.",
+  );
 }
 
 function parse(text: string): Ack {
@@ -106,7 +134,7 @@ function parse(text: string): Ack {
   }
 }
 
-function explain(failure: ApiFailure, subject: string): Refused {
+function explain(failure: ApiFailure, subject: string): Omit<Refused, "graceMs"> {
   const throttled = failure.err_code === CODE.tooManyRequests || failure.code === 429;
   const error =
     failure.err_code === CODE.tooLarge

@@ -10,11 +10,11 @@ import { ensureStream, notInStream, type StreamView } from "../stream.js";
 import { asDelivery, digits } from "../wire/delivery.js";
 import { ANSWER_TIMEOUT_MS, denied } from "../wire/link.js";
 import { type Framed, frame, transmit } from "../wire/send.js";
-import { Destination, type Refused } from "./destination.js";
+import { Destination, type Refused, refuseTwin } from "./destination.js";
 
 const MAX_REMEMBERED_SUBJECTS = 10_000;
-/** How long a refusal waits before it is acted on. Where it may be another stream's, ours gets time to answer. */
-const GRACE_MS = { plain: 20, contested: 1000 };
+/** Refusals are collected for this long at a time. */
+const REVIEW_MS = 20;
 /** Where a message is. Only one that is on its way counts in its stream's window. */
 const [AT_HAND, ON_ITS_WAY, STORED] = [0, 1, 2];
 
@@ -46,6 +46,8 @@ export class StreamPublisher implements Publisher {
   private numbered = 0;
   private unconfirmed = 0;
   private stalled = false;
+  /** The oldest message that was on its way at the last check, if it still is. */
+  private overdue: number | undefined;
   private failure: BridgeError | undefined;
 
   constructor(
@@ -147,6 +149,7 @@ export class StreamPublisher implements Publisher {
   private async lookUp(subjects: string[]): Promise<{ view: StreamView; destination: Destination }> {
     const { stream, streamSetup } = this.sink;
     const view = await ensureStream(this.api, { name: stream, subjects, setup: streamSetup }, this.call.access);
+    if (!this.streams.has(view.name)) await refuseTwin(this.api, view);
     if (this.failure) throw this.failure;
     const destination = this.streams.get(view.name) ?? new Destination(this.api.link, view);
     destination.takes = createMatcher(view.subjects);
@@ -194,6 +197,7 @@ export class StreamPublisher implements Publisher {
   private arrive(batch: OpenBatch, index: number, state: number): void {
     if (batch.states[index] === ON_ITS_WAY) batch.destinations[index].window.give(batch.messages[index].size);
     batch.states[index] = state;
+    if (batch.base + index === this.overdue) this.overdue = undefined;
   }
 
   /** Sends again, in order, just what was refused for a passing cause. Any other refusal fails its batch. */
@@ -202,8 +206,9 @@ export class StreamPublisher implements Publisher {
     try {
       while (this.refusals.size > 0) {
         const due = [...this.refusals].sort(([a], [b]) => a - b);
-        const contested = [...this.streams.values()].some((destination) => destination.contested);
-        await pause(contested ? GRACE_MS.contested : GRACE_MS.plain);
+        const deadline = performance.now() + due.reduce((most, [, { graceMs }]) => Math.max(most, graceMs), 0);
+        do await pause(REVIEW_MS);
+        while (performance.now() < deadline && due.some(([number]) => this.refusals.has(number)));
         const throttled = due.find(([number, { throttled }]) => throttled && this.refusals.has(number));
         if (throttled) for (const { window } of this.streams.values()) window.narrow();
         for (const [number, { error, passing }] of due) {
@@ -232,9 +237,13 @@ export class StreamPublisher implements Publisher {
     }
   }
 
+  /** A leader that steps down leaves messages unanswered for good, while its successor answers newer ones. */
   private checkProgress(): void {
-    if (this.stalled) this.fail([...this.refusals.values()][0]?.error ?? this.api.link.silence("a publish"));
+    if (this.stalled || this.overdue !== undefined)
+      this.fail([...this.refusals.values()][0]?.error ?? this.api.link.silence("a publish"));
     this.stalled = this.unconfirmed > 0;
+    const oldest = this.open.find(({ states }) => states.includes(ON_ITS_WAY));
+    this.overdue = oldest && oldest.base + oldest.states.indexOf(ON_ITS_WAY);
   }
 
   /** With a culprit, earlier batches are left to be confirmed, so that the client learns how far it got. */

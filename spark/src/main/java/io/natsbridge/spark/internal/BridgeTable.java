@@ -71,7 +71,9 @@ final class BridgeTable implements SupportsRead, SupportsWrite, ReportsSinkMetri
 
   @Override
   public synchronized WriteBuilder newWriteBuilder(LogicalWriteInfo info) {
-    WritePlan plan = provider.planWrite(with(info.options()), info.schema());
+    // The optimizer may lose column metadata, which the schema of a DataFrame's own table has.
+    boolean own = schema.catalogString().equals(info.schema().catalogString());
+    WritePlan plan = provider.planWrite(with(info.options()), own ? schema : info.schema());
     // A streaming query builds a write for each batch, and later ones should wait out an outage.
     if (written == null) {
       new BridgeClient(plan.endpoint).checkSink(plan.setup);
