@@ -26,7 +26,7 @@ describe("the command line", () => {
       (value, i) => `${JSON.stringify({ key: `${stream}.a`, value, id: `i${i}`, headers: { h: ["1", "2"] } })}\n`,
     );
     expect((await system.cli(["publish", "--stream", stream, "--codec", codec], input.join(""))).code).toBe(0);
-    const piped = `bridge read --stream ${stream} --codec "${codec}" | bridge publish --stream ${copy} --codec "${codec}" --subjects "${stream}=>${copy}"`;
+    const piped = `bridge read --stream ${stream} --codec "${codec}" | bridge publish --stream ${copy} --codec "${codec}" --subjects "${stream}=>${copy}" --control-headers keep`;
     const { stdout } = await shell(`${piped} && bridge read --stream ${copy} --codec "${codec}"`);
     const timestamp = expect.stringMatching(/^\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d\.\d{9}Z$/);
     expect(jsonLines(stdout)).toEqual(

@@ -46,6 +46,16 @@ export class StreamLedger {
     const { state } = await this.manager.streams.info(this.stream, { deleted_details: true });
     this.first = state.messages === 0 ? state.last_seq + 1 : state.first_seq;
     for (const sequence of state.deleted ?? []) this.removedInside.add(sequence);
+    // nats-server 2.9 does not list what is missing between two of its blocks.
+    const held = this.entries.filter(({ sequence }) => this.has(sequence));
+    for (let i = 0, excess = held.length - state.messages; i < held.length && excess > 0; i++) {
+      const seq = held[i].sequence;
+      await this.manager.streams.getMessage(this.stream, { seq }).catch((error) => {
+        if (!/no message found/.test(String(error))) throw error;
+        this.removedInside.add(seq);
+        excess--;
+      });
+    }
     return state.last_seq;
   }
 
