@@ -54,14 +54,12 @@ export class NatsServer {
 export async function startCluster({ config = "", ...options }: NatsOptions = {}): Promise<NatsServer[]> {
   const ports = [await freePort(), await freePort(), await freePort()];
   const routes = ports.map((port) => `nats://127.0.0.1:${port}`).join(", ");
-  const nodes = await Promise.all(
-    ports.map((port, i) =>
-      NatsServer.start({
-        ...options,
-        config: `${config}\nserver_name: n${i}\ncluster { name: c, listen: 127.0.0.1:${port}, routes: [${routes}] }`,
-      }),
-    ),
-  );
+  const nodes: NatsServer[] = [];
+  // In turn, because nodes of 2.10 that start together can fail to learn of each other's JetStream.
+  for (const [i, port] of ports.entries()) {
+    const cluster = `cluster { name: c, listen: 127.0.0.1:${port}, routes: [${routes}] }`;
+    nodes.push(await NatsServer.start({ ...options, config: `${config}\nserver_name: n${i}\n${cluster}` }));
+  }
   const nc = await nodes[0].connect();
   const manager = await nc.jetstreamManager({ checkAPI: false, timeout: 1000 });
   const probe = { name: "PROBE", subjects: ["probe"], num_replicas: 3 };

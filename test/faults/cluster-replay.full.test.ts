@@ -31,7 +31,7 @@ describe.each(SERVERS)("a durable in a cluster of nats-server %s", (version) => 
   afterAll(async () => {
     rig.sdk?.close();
     rig.rpc?.close();
-    await Promise.all([rig.nc?.close(), ...[rig.bridge, ...rig.nodes].map(({ child }) => child.kill())]);
+    await Promise.all([rig.nc?.close(), ...[rig.bridge, ...(rig.nodes ?? [])].map((part) => part?.child.kill())]);
   });
 
   test.each([

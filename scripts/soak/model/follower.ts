@@ -87,7 +87,8 @@ export class Follower {
           counted >= missed.filter(({ sequence }) => !ledger.removedInside.has(sequence)).length,
         `A loss was not counted: ${state}`,
       );
-    ok(plan.durable || !plan.failOnDataLoss || this.lost === 0, `A loss did not fail the read: ${state}`);
+    const onlyCounts = plan.durable || (plan.subjects.length > 0 && ledger.limitedBySubject);
+    ok(onlyCounts || !plan.failOnDataLoss || this.lost === 0, `A loss did not fail the read: ${state}`);
   }
 
   private async follow(sdk: Bridge, onReady: () => void): Promise<void> {

@@ -29,6 +29,8 @@ export class StreamLedger {
   /** Removed while older ones stayed, which a filter on the server hides from a reader. */
   readonly removedInside = new Set<number>();
   first = 1;
+  /** It has had a per-subject limit, under which a filtered follower counts losses and does not fail. */
+  limitedBySubject = false;
 
   constructor(
     private readonly manager: JetStreamManager,
@@ -43,7 +45,8 @@ export class StreamLedger {
 
   /** Returns the stream's last sequence. */
   async refresh(): Promise<number> {
-    const { state } = await this.manager.streams.info(this.stream, { deleted_details: true });
+    const { state, config } = await this.manager.streams.info(this.stream, { deleted_details: true });
+    this.limitedBySubject ||= config.max_msgs_per_subject > 0;
     this.first = state.messages === 0 ? state.last_seq + 1 : state.first_seq;
     for (const sequence of state.deleted ?? []) this.removedInside.add(sequence);
     // nats-server 2.9 does not list what is missing between two of its blocks.
