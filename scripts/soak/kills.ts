@@ -36,6 +36,7 @@ export interface KillReport {
   workQueue: BatchAccount;
   exclusive: BatchAccount;
   jobFailures: string[];
+  orderWarnings: string[];
 }
 
 /** Kills and restarts every kind of process at random while numbered messages flow, then accounts for each one. */
@@ -68,6 +69,7 @@ export async function runKills({ durationMs, seed, rate, version }: KillTerms): 
       workQueue,
       exclusive,
       jobFailures: system.jobFailures,
+      orderWarnings: system.orderWarnings,
     };
   } finally {
     bridge.close();

@@ -16,6 +16,7 @@ export type Victim = (typeof VICTIMS)[number];
 export class SoakSystem {
   /** Why the job ended, each time that it did so without being killed. */
   readonly jobFailures: string[] = [];
+  private readonly jobs: Child[] = [];
   private job!: Child;
   /** The job's checkpoints and output. */
   readonly folder = scratchFolder();
@@ -43,6 +44,11 @@ export class SoakSystem {
 
   get addresses(): string {
     return this.bridges.map(({ address }) => address).join();
+  }
+
+  /** Each time that a durable gave up its order, and why. */
+  get orderWarnings(): string[] {
+    return this.jobs.flatMap(({ stderr }) => stderr.match(/.*(has other readers|Newer ones come first).*/g) ?? []);
   }
 
   /** Kills one process with SIGKILL, and has it started again. Returns false if there was none to kill. */
@@ -83,6 +89,7 @@ export class SoakSystem {
       conf,
     });
     this.job = job;
+    this.jobs.push(job);
     await until(() => !job.alive || job.stdout.includes("The queries have started"), "the job to start", 180_000);
   }
 }

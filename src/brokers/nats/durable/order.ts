@@ -28,7 +28,11 @@ export interface Recovery {
 /** One wait for missing messages. */
 interface Wait {
   since: number;
+  /** It starts again whenever fewer messages are missing than ever, and stands still between steps. */
   deadline: number;
+  patienceMs: number;
+  fewestMissing: number;
+  lastStep: number;
   size: number;
   /** Messages that came again in it. */
   regained: number;
@@ -130,11 +134,19 @@ export class OrderGate {
 
   /** One step towards opening: a count, and a pull if messages are missing. */
   async recover(recovery: Recovery): Promise<void> {
+    if (this.wait) this.wait.deadline += performance.now() - this.wait.lastStep;
+    await this.step(recovery);
+    if (this.wait) this.wait.lastStep = performance.now();
+  }
+
+  private async step(recovery: Recovery): Promise<void> {
     const { exclusive } = this.options;
     const count = await recovery.count();
     const { info, missing } = count;
     this.wait ??= this.beginWait(info);
     const { wait } = this;
+    if (missing < wait.fewestMissing)
+      [wait.fewestMissing, wait.deadline] = [missing, performance.now() + wait.patienceMs];
     this.countedThrough = info.delivered.stream_seq;
     // The count is too low if a held message has left the stream. An exclusive reader takes all up
     // to its newest message for seen, so it needs proof besides.
@@ -161,10 +173,13 @@ export class OrderGate {
   private beginWait(info: ConsumerInfo): Wait {
     const since = performance.now();
     const { exclusive, succeeds } = this.options;
-    const deadline = since + ackWaitOf(info) + MARGIN_MS + (succeeds || exclusive ? this.input.limits.expiryMs : 0);
+    const patienceMs = ackWaitOf(info) + MARGIN_MS + (succeeds || exclusive ? this.input.limits.expiryMs : 0);
     return {
       since,
-      deadline,
+      deadline: since + patienceMs,
+      patienceMs,
+      fewestMissing: Infinity,
+      lastStep: since,
       size: 1,
       regained: 0,
       reclaimed: false,
