@@ -2,6 +2,7 @@
 
 import json
 import sys
+import time
 from pathlib import Path
 
 from pyspark.sql import DataFrame, SparkSession
@@ -32,6 +33,8 @@ def store_batches(name: str, source: DataFrame) -> None:
         else:
             path.with_suffix(".draft").write_text(text)
             path.with_suffix(".draft").rename(path)
+            # A sink that is slow to report, so that some kills fall between its write and Spark's record of it.
+            time.sleep(0.5)
 
     # The current time is the batch's, so no group spans two batches.
     groups = source.withWatermark("timestamp", "1 second").groupBy(

@@ -17,7 +17,6 @@ export class SoakSystem {
   /** Why the job ended, each time that it did so without being killed. */
   readonly jobFailures: string[] = [];
   private readonly jobs: Child[] = [];
-  private job!: Child;
   /** The job's checkpoints and output. */
   readonly folder = scratchFolder();
 
@@ -40,6 +39,10 @@ export class SoakSystem {
     const system = new SoakSystem(nodes, [await BridgeProcess.start(flags), await BridgeProcess.start(flags)]);
     await system.startJob();
     return system;
+  }
+
+  private get job(): Child {
+    return this.jobs[this.jobs.length - 1];
   }
 
   get addresses(): string {
@@ -88,7 +91,6 @@ export class SoakSystem {
       master: "local-cluster[2,1,1024]",
       conf,
     });
-    this.job = job;
     this.jobs.push(job);
     await until(() => !job.alive || job.stdout.includes("The queries have started"), "the job to start", 180_000);
   }

@@ -14,7 +14,7 @@ export interface QueueInput {
   readonly limits: { bytes: number; expiryMs: number };
   /** Its reader keeps manifests, and counts on the broker's order. */
   readonly wantsOrder: boolean;
-  /** Whether another queue on this replica holds messages of the same `FeedPlan.shared`. */
+  /** Whether another queue on this replica, whose reader lives, holds messages of the same `FeedPlan.shared`. */
   hasRival(): boolean;
   /** What the feed should ask its broker for. Either number is 0 when it should pause. */
   room(): { messages: number; bytes: number; empty: boolean };

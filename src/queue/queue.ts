@@ -28,6 +28,7 @@ export interface QueueOptions {
 export class Queue implements QueueInput {
   readonly id = randomBytes(16).toString("hex");
   readonly buffer: MessageBuffer;
+  readonly openedAt = performance.now();
   /** Notified when messages arrive, are committed, or the queue fails. */
   readonly activity = new Wakeup();
   /** Every position before this is in a batch that a client has been told of. */
@@ -51,6 +52,7 @@ export class Queue implements QueueInput {
   private readAheadBytes = Infinity;
   private parked = false;
   private pins = 0;
+  private lastUse = 0;
   private announcing = false;
   private commits: Promise<void> = Promise.resolve();
   private closing: Promise<void> | undefined;
@@ -97,7 +99,13 @@ export class Queue implements QueueInput {
     return { kind: "queue", id: this.id, next, replica: this.options.replica, manifest };
   }
 
+  /** A queue outlives its reader until it expires. This tells whether the reader was still there at that time. */
+  usedSince(time: number): boolean {
+    return this.pins > 0 || this.lastUse > time;
+  }
+
   touch(): void {
+    this.lastUse = performance.now();
     if (!this.closing) this.expiry.refresh();
   }
 

@@ -77,7 +77,7 @@ export class Queues {
       owner: call.access.grant.principal,
       replica: call.replica,
       expiryMs,
-      hasRival: (own) => this.rivalsOf(own).some(({ buffer }) => buffer.count > 0),
+      hasRival: (own) => this.rivalsOf(own).some((rival) => rival.buffer.count > 0 && rival.usedSince(own.openedAt)),
       onWarning: (text) => this.log.warn(text),
       onDrop: () => {
         this.dropped++;

@@ -34,6 +34,22 @@ describe.each(SERVERS)("a durable in a cluster of nats-server %s", (version) => 
     await Promise.all([rig.nc?.close(), ...[rig.bridge, ...(rig.nodes ?? [])].map((part) => part?.child.kill())]);
   });
 
+  test("gets a dead bridge's 20,000 messages back in order, and suspects no other reader", async () => {
+    const stream = "deep";
+    await patiently(() =>
+      rig.jsm.streams.add({ name: stream, subjects: [stream], retention: "workqueue", num_replicas: 3 }),
+    );
+    const values = range(1, 20_000).map((i) => ({ subject: stream, id: String(i), value: "x".repeat(i % 97) }));
+    await rig.sdk.publish(values, { stream, codec: "string" });
+    const plan = planner({ stream, durable: "d", durableSettings: { ackWait: durationFromMs(4000) } });
+    const batch = await plan.next(rig, undefined, { maxMessages: 10_000n });
+    const { length } = await plan.rows(rig, batch);
+    await until(async () => (await rig.jsm.consumers.info(stream, "d")).num_ack_pending > length + 5000);
+    await rig.bridge.restart();
+    expect((await plan.take(rig, batch.end, 20_000 - length)).sequences).toEqual(range(length + 1, 20_000));
+    expect(rig.bridge.child.stderr).not.toContain("other readers");
+  });
+
   test.each([
     ["workqueue", false],
     ["limits", true],

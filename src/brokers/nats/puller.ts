@@ -3,7 +3,7 @@ import { BridgeError, quote } from "../../protocol/error.js";
 import { textOf } from "../../protocol/exact-text.js";
 import { ignore, onAbort, withTimeout } from "../../protocol/waiting.js";
 import type { JetStreamApi } from "./api.js";
-import { asDelivery, type Delivery, statusOf } from "./wire/delivery.js";
+import { asDelivery, contentOf, type Delivery, statusOf } from "./wire/delivery.js";
 import { ANSWER_TIMEOUT_MS, denied } from "./wire/link.js";
 
 export interface PullTerms {
@@ -25,6 +25,8 @@ interface Pull {
   bytesLeft: number;
   received: number;
   bytes: number;
+  /** The server has ended it, and `messagesLeft` are still on their way. */
+  ended?: PullEnd;
   settle(outcome: PullEnd | BridgeError): void;
 }
 
@@ -100,7 +102,7 @@ export class Puller {
       link.lost.throwIfAborted();
       let seen = 0;
       const watchdog = setInterval(() => {
-        if (pull.received === seen) pull.settle(link.silence("a pull"));
+        if (pull.received === seen) pull.settle(pull.ended ?? link.silence("a pull"));
         seen = pull.received;
       }, waitMs + SILENCE_MS);
       const listeners: Array<() => void> = [];
@@ -155,7 +157,7 @@ export class Puller {
     const delivery = asDelivery(msg);
     const { subject, reply } = delivery._msg;
     if (!reply?.length) {
-      if (pull && textOf(subject) === pull.reply) pull.settle(this.interpret(statusOf(delivery), pull));
+      if (pull && textOf(subject) === pull.reply) this.end(pull, delivery);
       return;
     }
     this.onMessage(delivery, reply);
@@ -164,13 +166,22 @@ export class Puller {
     pull.received++;
     pull.bytes += size;
     pull.bytesLeft -= size;
-    if (--pull.messagesLeft === 0 || pull.bytesLeft === 0) pull.settle("filled");
+    if (--pull.messagesLeft === 0 || pull.bytesLeft === 0) pull.settle(pull.ended ?? "filled");
   };
 
+  /** A cluster sends a delivery once it is replicated, which may be after the status that ends its pull. */
+  private end(pull: Pull, status: Delivery): void {
+    const unsent = contentOf(status).headers?.find(({ name }) => name === "Nats-Pending-Messages");
+    const onTheirWay = unsent ? pull.messagesLeft - Number(unsent.value) : 0;
+    const outcome = this.interpret(statusOf(status), pull.received + Math.max(0, onTheirWay));
+    if (onTheirWay > 0 && typeof outcome === "string") [pull.ended, pull.messagesLeft] = [outcome, onTheirWay];
+    else pull.settle(outcome);
+  }
+
   /** A status has only its text to tell one 409 from another. */
-  private interpret({ code, text }: { code: number; text: string }, pull: Pull): PullEnd | BridgeError {
+  private interpret({ code, text }: { code: number; text: string }, delivered: number): PullEnd | BridgeError {
     if (code === 404 || code === 408) return "dry";
-    if (/Exceeds MaxBytes/i.test(text)) return pull.received > 0 ? "filled" : "oversize";
+    if (/Exceeds MaxBytes/i.test(text)) return delivered > 0 ? "filled" : "oversize";
     if (/Batch Completed/i.test(text)) return "filled";
     const name = `Consumer ${quote(this.consumer.name)} of stream ${quote(this.consumer.stream)}`;
     if (/Consumer Deleted/i.test(text))

@@ -1,5 +1,6 @@
 import { afterEach, beforeEach, expect, test, vi } from "vitest";
 import { OrderGate } from "../../../src/brokers/nats/durable/order.js";
+import { OtherReaders } from "../../../src/brokers/nats/durable/others.js";
 
 beforeEach(() => void vi.useFakeTimers({ toFake: ["performance"] }));
 afterEach(() => void vi.useRealTimers());
@@ -35,4 +36,29 @@ test("time in which the queue had no room does not count against that wait", asy
   vi.advanceTimersByTime(60_000);
   await step(9);
   expect(gate.recovering).toBe(true);
+});
+
+/** Whether counts 100 ms apart, from `startMs` into a wait, are taken for another reader's work. */
+function suspects(startMs, succeeds, counts) {
+  const others = new OtherReaders(succeeds);
+  vi.advanceTimersByTime(startMs);
+  return counts.some(({ regained = 0, ...count }) => {
+    vi.advanceTimersByTime(100);
+    return others.seen({ info: { num_waiting: 0 }, view: {}, exact: true, missing: 9, ...count }, regained);
+  });
+}
+
+test("messages that arrive while they are counted are not taken for another reader's acknowledgements", () => {
+  const overtaken = (n) => [
+    { missing: 900 - n, regained: n + 50, exact: false },
+    { missing: 800 - n, regained: n + 100 },
+  ];
+  expect(suspects(5000, true, [0, 200, 400].flatMap(overtaken))).toBe(false);
+  expect(suspects(5000, true, [{ missing: 9 }, { missing: 8 }, { missing: 7 }])).toBe(true);
+});
+
+test("the last pull and acknowledgements of a lost connection are not taken for another reader's", () => {
+  const lingering = [{ missing: 11 }, { missing: 10, deliveredElsewhere: true }];
+  expect(suspects(0, false, [...lingering, ...Array(60).fill({})])).toBe(false);
+  expect(suspects(5000, false, lingering)).toBe(true);
 });

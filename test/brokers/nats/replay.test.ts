@@ -165,12 +165,23 @@ describe.each(SERVERS)("a durable whose replica dies, on nats-server %s", (versi
     for await (const message of held) others.push(message);
     const taking = plan.take(system, undefined, 10);
     await until(async () => (await state(source)).num_ack_pending > 10);
-    await others[0].ackAck();
+    // It keeps the last five for good.
+    const working = setInterval(() => others.length > 5 && others.shift().ack(), 1500);
+    onTestFinished(() => clearInterval(working));
     const first = await taking;
+    await until(() => others.length === 5);
     expect(first.sequences).toEqual(range(11, 20));
     await system.rpc.call(commit, { cursor: first.end });
-    for (const message of others.slice(1)) message.nak();
-    expect((await plan.take(system, first.end, 9)).sequences).toEqual(range(2, 10));
+    for (const message of others) message.nak();
+    expect((await plan.take(system, first.end, 5)).sequences).toEqual(range(6, 10));
+  });
+
+  test("the queue that a dead reader left on the same replica is not taken for another reader", async () => {
+    const source = await durableOn(20);
+    const [plan, { rpc }] = [planner(source), await system.replica("--queue-expiry", "2s")];
+    await plan.next({ rpc }, undefined, { maxMessages: 5n });
+    await system.fill(source.stream, 100, { from: 21 });
+    expect((await plan.take({ rpc }, undefined, 120)).sequences).toEqual(range(1, 120));
   });
 
   test("a batch that has left its stream is data loss, or a count", async () => {

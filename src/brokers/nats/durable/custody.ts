@@ -23,6 +23,8 @@ export class Custody {
   delivered = { consumer: 0, stream: 0 };
   /** Every delivery since the server last described the consumer has come here. */
   unbroken = false;
+  /** Since then, a delivery has come whose forerunner did not. */
+  bypassed = false;
   /** For each held sequence, the lowest from which the durable has no other message up to it. */
   private readonly held = new Map<number, number>();
   private readonly given = new Runs();
@@ -50,15 +52,22 @@ export class Custody {
   /** Takes the server's word for what it has delivered. No pull may be open. */
   observe({ delivered }: ConsumerInfo): void {
     this.delivered = { consumer: delivered.consumer_seq, stream: delivered.stream_seq };
-    this.unbroken = true;
+    [this.unbroken, this.bypassed] = [true, false];
+  }
+
+  /** As `observe`, for a later count on the same connection. Before 2.11, a cluster's word lags behind its deliveries. */
+  catchUp(info: ConsumerInfo): void {
+    if (info.delivered.consumer_seq >= this.delivered.consumer) this.observe(info);
+    else [this.unbroken, this.bypassed] = [true, false];
   }
 
   arrive(sequence: number, consumerSequence: number, micros: number): Arrival {
     const { delivered } = this;
     this.arrivals++;
     this.unbroken &&= consumerSequence === delivered.consumer + 1;
+    this.bypassed ||= consumerSequence > delivered.consumer + 1;
     const from = this.unbroken ? Math.min(sequence, delivered.stream + 1) : sequence;
-    delivered.consumer = Math.max(delivered.consumer, consumerSequence);
+    delivered.consumer = consumerSequence;
     delivered.stream = Math.max(delivered.stream, sequence);
     const known = this.held.has(sequence);
     if (!known && !this.given.covers(sequence)) {

@@ -3,7 +3,8 @@ import { MESSAGE_OVERHEAD_BYTES, type QueueInput } from "../../../model/feed.js"
 import type { Message } from "../../../model/message.js";
 import { BridgeError } from "../../../protocol/error.js";
 import { pause } from "../../../protocol/waiting.js";
-import { type Count, OtherReaders } from "./others.js";
+import type { Count } from "./others.js";
+import { Wait } from "./wait.js";
 
 const PROBE_INTERVAL_MS = 100;
 /** A pull for redeliveries may bring new messages instead, which have to wait in memory. */
@@ -23,24 +24,6 @@ export interface Recovery {
   reclaim(count: Count): Promise<void>;
   /** Whether the missing messages have all left the stream, and so cannot come. */
   areGone(count: Count): Promise<boolean>;
-}
-
-/** One wait for missing messages. */
-interface Wait {
-  since: number;
-  /** It starts again whenever fewer messages are missing than ever, and stands still between steps. */
-  deadline: number;
-  patienceMs: number;
-  fewestMissing: number;
-  lastStep: number;
-  size: number;
-  /** Messages that came again in it. */
-  regained: number;
-  reclaimed: boolean;
-  warned: boolean;
-  /** The last pull brought none of the missing messages. */
-  stalled: boolean;
-  others: OtherReaders;
 }
 
 /**
@@ -134,27 +117,21 @@ export class OrderGate {
 
   /** One step towards opening: a count, and a pull if messages are missing. */
   async recover(recovery: Recovery): Promise<void> {
-    if (this.wait) this.wait.deadline += performance.now() - this.wait.lastStep;
-    await this.step(recovery);
-    if (this.wait) this.wait.lastStep = performance.now();
-  }
-
-  private async step(recovery: Recovery): Promise<void> {
     const { exclusive } = this.options;
+    const start = performance.now();
     const count = await recovery.count();
     const { info, missing } = count;
     this.wait ??= this.beginWait(info);
     const { wait } = this;
-    if (missing < wait.fewestMissing)
-      [wait.fewestMissing, wait.deadline] = [missing, performance.now() + wait.patienceMs];
+    wait.noteMissing(missing);
+    wait.bypassed ||= count.deliveredElsewhere;
     this.countedThrough = info.delivered.stream_seq;
     // The count is too low if a held message has left the stream. An exclusive reader takes all up
     // to its newest message for seen, so it needs proof besides.
     const proven = !exclusive || info.num_ack_pending === 0 || (wait.reclaimed && this.frontierReached);
     if ((missing <= 0 && proven) || (wait.stalled && (await recovery.areGone(count)))) return this.open(wait);
     if (!exclusive && (this.input.hasRival() || wait.others.seen(count, wait.regained))) return this.share();
-    if (performance.now() > wait.deadline || this.bytes > this.input.limits.bytes * 2 + SPARE_BYTES)
-      return this.giveUp(wait, missing);
+    if (wait.overdue || this.bytes > this.input.limits.bytes * 2 + SPARE_BYTES) return this.giveUp(wait, missing);
     this.warnOnce(wait, missing);
     if (exclusive && (!wait.reclaimed || this.frontierReached)) await recovery.reclaim(count);
     const [regained, bytes] = [wait.regained, this.bytes];
@@ -163,6 +140,7 @@ export class OrderGate {
     wait.stalled = wait.regained === regained && missing > 0;
     wait.size = wait.regained > regained ? Math.min(wait.size * 2, MOST_PER_PULL) : 1;
     if (wait.stalled) await pause(this.restMs(info, this.bytes - bytes), recovery.signal);
+    wait.spend(performance.now() - start);
   }
 
   /** The server had nothing more to deliver. */
@@ -171,22 +149,8 @@ export class OrderGate {
   }
 
   private beginWait(info: ConsumerInfo): Wait {
-    const since = performance.now();
     const { exclusive, succeeds } = this.options;
-    const patienceMs = ackWaitOf(info) + MARGIN_MS + (succeeds || exclusive ? this.input.limits.expiryMs : 0);
-    return {
-      since,
-      deadline: since + patienceMs,
-      patienceMs,
-      fewestMissing: Infinity,
-      lastStep: since,
-      size: 1,
-      regained: 0,
-      reclaimed: false,
-      warned: false,
-      stalled: false,
-      others: new OtherReaders(succeeds),
-    };
+    return new Wait(ackWaitOf(info) + MARGIN_MS + (succeeds || exclusive ? this.input.limits.expiryMs : 0), succeeds);
   }
 
   /** A probe that brings a new message takes memory, and with max_deliver spends one of its deliveries. */
@@ -197,7 +161,7 @@ export class OrderGate {
   }
 
   private open(wait: Wait): void {
-    this.inVain = wait.regained === 0 && this.waiting.length > 0 ? this.inVain + 1 : 0;
+    this.inVain = wait.bypassed && wait.regained === 0 && this.waiting.length > 0 ? this.inVain + 1 : 0;
     [this.closed, this.wait] = [false, undefined];
     if (this.inVain >= 3 && !this.options.exclusive) this.share();
   }
@@ -211,15 +175,14 @@ export class OrderGate {
     [this.shared, this.wait] = [true, undefined];
   }
 
-  private giveUp({ deadline }: Wait, missing: number): void {
+  private giveUp({ overdue }: Wait, missing: number): void {
     const { label, exclusive } = this.options;
-    const late = performance.now() > deadline;
-    const cause = late
+    const cause = overdue
       ? `${missing} unacknowledged messages of ${label} have not come back. Another reader may hold them`
       : `The unacknowledged messages of ${label} are too many to put in order. Raise the bridge's --queue-size`;
     if (exclusive)
       throw new BridgeError(
-        late ? "DURABLE_CONFLICT" : "LIMIT_EXCEEDED",
+        overdue ? "DURABLE_CONFLICT" : "LIMIT_EXCEEDED",
         `${cause}, and exclusive cannot go on without them.`,
       );
     this.input.warn(`${cause}. Newer ones come first.`);

@@ -2,7 +2,7 @@ import type { ConsumerInfo } from "nats";
 import { Retention } from "../../../../gen/natsbridge/v1/inspect_pb.js";
 import type { StreamView } from "../stream.js";
 
-/** The pulls of a reader that has just died may linger at the server this long. */
+/** The pulls and acknowledgements of a reader that has just died may still act at the server this long. */
 const LINGER_MS = 3000;
 
 /** A durable at one moment, with no pull of this reader's open. */
@@ -13,14 +13,22 @@ export interface Count {
   missing: number;
   /** A delivery has gone elsewhere since the last count. */
   deliveredElsewhere: boolean;
+  /** Nothing arrived while it was made, so the server's numbers and the reader's are of the same moment. */
+  exact: boolean;
 }
 
-/** Tells from a run of counts whether another reader is at work on a durable. */
+/**
+ * Tells from a run of counts whether another reader is at work on a durable. A wrong yes costs the
+ * order and a wrong no only a wait, so no single count decides.
+ */
 export class OtherReaders {
   private readonly since = performance.now();
   private last: { count: Count; regained: number } | undefined;
   private pulled = false;
-  private settled = false;
+  /** Times that messages stopped being missing without coming here. */
+  private falls = 0;
+  /** Those that the stream's own removals cannot explain. */
+  private acknowledgements = 0;
 
   /** A queue that `succeeds` another may meet that one, which still pulls but acknowledges nothing. */
   constructor(private readonly succeeds: boolean) {}
@@ -28,16 +36,14 @@ export class OtherReaders {
   /** `regained` is how many messages have come here again so far. */
   seen(count: Count, regained: number): boolean {
     const { last } = this;
-    this.last = { count, regained };
-    if (!last) return false;
-    const lingering = performance.now() - this.since < LINGER_MS;
-    this.pulled ||= count.deliveredElsewhere || (count.info.num_waiting > 0 && !lingering);
+    this.last = count.exact ? { count, regained } : undefined;
+    if (!last || !count.exact || performance.now() - this.since < LINGER_MS) return false;
+    this.pulled ||= count.deliveredElsewhere || count.info.num_waiting > 0;
     if (last.count.missing - count.missing > regained - last.regained) {
-      // A message that leaves the stream stops being missing too.
-      if (!mayHaveRemoved(last.count.view, count.view)) return true;
-      this.settled = true;
+      this.falls++;
+      if (!mayHaveRemoved(last.count.view, count.view)) this.acknowledgements++;
     }
-    return this.pulled && (this.settled || (!this.succeeds && !lingering));
+    return this.acknowledgements > 1 || (this.pulled && (this.falls > 0 || !this.succeeds));
   }
 }
 

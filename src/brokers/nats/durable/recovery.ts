@@ -39,9 +39,8 @@ export function createRecovery(parts: RecoveryParts): Recovery {
       const { info, missing } = await settler.count();
       await parts.recognise(info);
       signal.throwIfAborted();
-      const deliveredElsewhere = !custody.unbroken || info.delivered.consumer_seq > custody.delivered.consumer;
-      // In a cluster, a delivery may come after the end of its pull, and be newer than the count.
-      if (custody.arrivals === arrivals) custody.observe(info);
+      const deliveredElsewhere = custody.bypassed || info.delivered.consumer_seq > custody.delivered.consumer;
+      if (custody.arrivals === arrivals) custody.catchUp(info);
       const view = await viewStream(api, info.stream_name);
       for (const stored of await removals.rescue(api, info, view)) {
         custody.adopt(stored.sequence, microsOf(stored));
@@ -53,7 +52,7 @@ export function createRecovery(parts: RecoveryParts): Recovery {
         });
         gate.hold({ ...stored, position: 0, metadata });
       }
-      return { info, view, missing, deliveredElsewhere };
+      return { info, view, missing, deliveredElsewhere, exact: custody.arrivals === arrivals };
     },
     async pull(messages) {
       if (input.room().messages > 0 && (await pump.pull(messages, PROBE_WAIT_MS)) === "dry") gate.noteDry();
