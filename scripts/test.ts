@@ -7,8 +7,9 @@ import { messageOf } from "../src/protocol/error.js";
 import { runChecks, type Tally } from "./checks.js";
 import { cleanUp, scratchFolder } from "./rig/child.js";
 import { natsServer } from "./rig/nats-versions.js";
+import { rabbitMqFiles } from "./rig/rabbitmq.js";
 import { buildRelease, releasesAtHand } from "./rig/released.js";
-import { artemisLibraries, connectorJar, pySpark, ROOT, sparkConnectClient } from "./rig/tools.js";
+import { artemisLibraries, connectorJar, protonClient, pySpark, ROOT, sparkConnectClient } from "./rig/tools.js";
 import { currentTier } from "./tier.js";
 
 const TESTS_TIMEOUT_MS = 40 * 60_000;
@@ -28,7 +29,7 @@ async function install(): Promise<void> {
   };
   await Promise.all([
     withMaven(),
-    full && sparkConnectClient(),
+    ...(full ? [sparkConnectClient(), rabbitMqFiles(), protonClient()] : []),
     ...sparkLines.map(pySpark),
     ...natsVersions.map((version) => natsServer(version)),
   ]);

@@ -12,7 +12,7 @@ import org.apache.activemq.artemis.spi.core.security.jaas.InVMLoginModule;
 public final class Artemis {
   private Artemis() {}
 
-  /** Addresses are queues made on first use, except under "missing.". */
+  /** Addresses are queues made on first use, except under "missing.", and topics under "topic.". */
   public static void main(String[] acceptors) throws Exception {
     Configuration config =
         new ConfigurationImpl()
@@ -33,6 +33,8 @@ public final class Artemis {
     config.addAddressSetting(
         "missing.#",
         new AddressSettings().setAutoCreateAddresses(false).setAutoCreateQueues(false));
+    config.addAddressSetting(
+        "topic.#", new AddressSettings().setDefaultAddressRoutingType(RoutingType.MULTICAST));
     config.putSecurityRoles("#", java.util.Set.of(everything("guest"), everything("member")));
     config.putSecurityRoles("private.#", java.util.Set.of(everything("member")));
     SecurityConfiguration users = new SecurityConfiguration();

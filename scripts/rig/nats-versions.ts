@@ -1,7 +1,8 @@
-import { mkdirSync, readdirSync, renameSync, rmSync } from "node:fs";
+import { renameSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { installServer } from "../../src/embedded/install.js";
 import { run } from "./child.js";
+import { unpackDebian } from "./debian.js";
 import { cached } from "./tools.js";
 
 /** Every line of nats-server that the bridge supports. */
@@ -34,14 +35,9 @@ async function oldest(): Promise<string> {
 }
 
 async function fromDebian(folder: string): Promise<void> {
-  const apt = join(folder, "apt");
-  mkdirSync(join(apt, "lists/partial"), { recursive: true });
-  const options = ["-o", `Dir::State::lists=${apt}/lists`, "-o", `Dir::Cache=${apt}`, "-o", "Debug::NoLocking=1"];
-  await run("apt-get", [...options, "update"]);
-  await run("apt-get", [...options, "download", "nats-server"], { cwd: apt });
-  const archive = readdirSync(apt).find((name) => name.startsWith("nats-server_2.9."));
-  if (!archive) throw new Error("This system's package is not version 2.9.");
-  await run("dpkg-deb", ["--extract", join(apt, archive), join(apt, "files")]);
-  renameSync(join(apt, "files/usr/sbin/nats-server"), join(folder, "nats-server"));
-  rmSync(apt, { recursive: true });
+  const files = join(folder, "files");
+  const [archive] = await unpackDebian(files, ["nats-server"]);
+  if (!archive.startsWith("nats-server_2.9.")) throw new Error("This system's package is not version 2.9.");
+  renameSync(join(files, "usr/sbin/nats-server"), join(folder, "nats-server"));
+  rmSync(files, { recursive: true });
 }

@@ -9,8 +9,8 @@ const JETSTREAM = { mem_storage: -1, disk_storage: -1, streams: -1, consumer: -1
 export interface Operator {
   /** Lines for a server's configuration. */
   config: string;
-  /** The text of a .creds file for a new user of the account. `claims` may hold `pub` and `sub` permissions. */
-  creds(claims?: Claims): string;
+  /** The text of a .creds file for a new user of the account. `claims` may hold `pub` and `sub` permissions. It `expires` in seconds from 1970. */
+  creds(claims?: Claims, expires?: number): string;
 }
 
 /** Operator mode with one account, which has JetStream. `limits` are that account's, as its JWT spells them. */
@@ -23,17 +23,23 @@ export function createOperator(limits: Claims = {}): Operator {
       system_account: ${system.getPublicKey()}
       resolver: MEMORY
       resolver_preload: { ${preload(system, {})}, ${preload(account, { ...JETSTREAM, ...limits })} }`,
-    creds(claims = {}) {
+    creds(claims = {}, expires = undefined) {
       const user = nkeys.createUser();
-      const token = jwt(user, account, { type: "user", ...UNLIMITED, ...claims });
+      const token = jwt(user, account, { type: "user", ...UNLIMITED, ...claims }, expires);
       return block("NATS USER JWT", token) + block("USER NKEY SEED", Buffer.from(user.getSeed()).toString());
     },
   };
 }
 
-function jwt(subject: Key, issuer: Key, nats: Claims): string {
+function jwt(subject: Key, issuer: Key, nats: Claims, exp?: number): string {
   const encode = (json: Claims): string => Buffer.from(JSON.stringify(json)).toString("base64url");
-  const claims = { iat: 1, iss: issuer.getPublicKey(), sub: subject.getPublicKey(), nats: { ...nats, version: 2 } };
+  const claims = {
+    iat: 1,
+    exp,
+    iss: issuer.getPublicKey(),
+    sub: subject.getPublicKey(),
+    nats: { ...nats, version: 2 },
+  };
   const signed = `${encode({ typ: "JWT", alg: "ed25519-nkey" })}.${encode(claims)}`;
   return `${signed}.${Buffer.from(issuer.sign(Buffer.from(signed))).toString("base64url")}`;
 }

@@ -79,3 +79,8 @@ export function sparkConnectClient(): Promise<string> {
 export async function connectorJar(): Promise<string> {
   return (await run(process.execPath, [CLI, "jar"])).trim();
 }
+
+/** The folder of Qpid Proton's Python client. */
+export function protonClient(): Promise<string> {
+  return pipInstall("python-qpid-proton", "0.40.0");
+}

@@ -1,9 +1,9 @@
-import { readFileSync } from "node:fs";
 import { type Command, Option } from "commander";
 import { type Bridge, connect } from "../client/index.js";
 import type { BrokerOptions } from "../client/options.js";
-import { BridgeError, messageOf, quote } from "../protocol/error.js";
-import { decodeText } from "./lines.js";
+import { parseCount } from "../parsing/quantity.js";
+import { openSecret } from "../parsing/secret.js";
+import { BridgeError, messageOf } from "../protocol/error.js";
 
 export interface ClientFlags {
   bridge: string;
@@ -45,8 +45,25 @@ export function clientCommand(program: Command, name: string, description: strin
 export function addNatsFlags(command: Command): Command {
   return command
     .option("--nats-url <url>", "another NATS server than the bridge's own, if it allows that")
+    .option("--nats-tls-first", "start TLS before the server's greeting, as handshake_first requires")
+    .option("--nats-inbox-prefix <subject>", "where replies go, for a user who may not subscribe to _INBOX.>")
     .option("--jetstream-domain <name>", "a JetStream domain")
     .option("--jetstream-api-prefix <subject>", "the API prefix of JetStream in another account");
+}
+
+/** The settings of a stream that a command creates. */
+export function addStreamFlags(command: Command): Command {
+  return command
+    .option("--storage <kind>", "file or memory, for a new stream")
+    .option("--replicas <n>", "for a new stream", parsedBy("--replicas", parseCount))
+    .option("--stream-max-bytes <size>", "a new stream keeps at most this much")
+    .option("--stream-max-age <duration>", "a new stream keeps messages this long");
+}
+
+export function addAmqpFlags(command: Command): Command {
+  return command
+    .option("--address <name>", "an AMQP 1.0 address")
+    .option("--amqp-url <url>", "another AMQP broker than the bridge's own, if it allows that");
 }
 
 export function addCodecFlags(command: Command): Command {
@@ -87,23 +104,18 @@ export function warn(text: string): void {
   process.stderr.write(`warning: ${text}\n`);
 }
 
-/** The text of a file that a flag names, however an editor saved it. */
-export function readFlagFile(flag: string, path: string | undefined): string | undefined {
-  if (path === undefined) return undefined;
-  try {
-    return decodeText(readFileSync(path));
-  } catch (error) {
-    throw new BridgeError("INVALID_OPTION", `${flag}: cannot read ${quote(path)} (${messageOf(error)}).`);
-  }
+function readFlagFile(flag: string, given: string | undefined): string | undefined {
+  return given === undefined ? undefined : openSecret(flag, given)();
 }
 
 /** Names the flag in a parser's error. Commander's own wording would repeat the value, which may be a secret. */
-export function parsedBy<T>(flag: string, parse: (text: string) => T): (text: string) => T {
+export function parsedBy<T>(flag: string, parse: (text: string, flag: string) => T): (text: string) => T {
   return (text) => {
     try {
-      return parse(text);
+      return parse(text, flag);
     } catch (error) {
-      throw new BridgeError("INVALID_OPTION", `${flag}: ${messageOf(error)}`);
+      const cause = messageOf(error);
+      throw new BridgeError("INVALID_OPTION", cause.startsWith(`${flag}: `) ? cause : `${flag}: ${cause}`);
     }
   };
 }

@@ -1,7 +1,7 @@
 import type { Command } from "commander";
-import { type Bridge, BridgeError, type Finding, type Stream } from "../client/index.js";
+import { type Bridge, BridgeError, type DiagnoseOptions, type Finding, type Stream } from "../client/index.js";
 import { quote } from "../protocol/error.js";
-import { addNatsFlags, type ClientFlags, clientCommand, withBridge } from "./flags.js";
+import { addAmqpFlags, addNatsFlags, type ClientFlags, clientCommand, withBridge } from "./flags.js";
 
 export function addInspectCommands(program: Command): void {
   addNatsFlags(clientCommand(program, "streams", "List the streams that you may read", "nats-spark-bridge streams"))
@@ -14,14 +14,19 @@ export function addInspectCommands(program: Command): void {
       }),
     );
 
-  clientCommand(
+  const doctor = clientCommand(
     program,
     "doctor",
-    "Check the bridge, your credentials, the broker and JetStream, and say what to fix",
-    "nats-spark-bridge doctor --bridge localhost:50051",
-  ).action((flags: ClientFlags & { natsUrl?: never }) =>
-    withBridge(flags, async (bridge) => {
-      const findings = await examine(bridge, flags.bridge);
+    "Check the bridge, your credentials and the brokers, or what reading and writing one source need, and say what to fix",
+    "nats-spark-bridge doctor --stream ORDERS --durable etl",
+  )
+    .option("--stream <name>", "try what reading and writing this stream need, without changing data")
+    .option("--subjects <a,b>", "with these subjects, or without a stream on core NATS")
+    .option("--durable <name>", "through this durable")
+    .option("--exclusive", "as its only reader");
+  addNatsFlags(addAmqpFlags(doctor)).action((flags: ClientFlags & DiagnoseOptions) =>
+    withBridge(flags, async (bridge, options) => {
+      const findings = await examine(bridge, flags.bridge, options);
       for (const { check, failure, message } of findings)
         process.stdout.write(`${failure ? "FAIL" : "ok  "}  ${check.padEnd(11)}  ${message}\n`);
       if (findings.some(({ failure }) => failure)) process.exitCode = 1;
@@ -29,16 +34,16 @@ export function addInspectCommands(program: Command): void {
   );
 }
 
-async function examine(bridge: Bridge, address: string): Promise<Finding[]> {
+async function examine(bridge: Bridge, address: string, options: DiagnoseOptions): Promise<Finding[]> {
   const reached = { check: "bridge", failure: undefined, message: `It answers at ${address}.` };
   try {
-    return [reached, ...(await bridge.diagnose())];
+    return [reached, ...(await bridge.diagnose(options))];
   } catch (error) {
     if (!(error instanceof BridgeError)) throw error;
     const { reason: failure, message } = error;
-    return failure === "UNAUTHENTICATED"
-      ? [reached, { check: "credentials", failure, message }]
-      : [{ check: "bridge", failure, message }];
+    if (failure === "BRIDGE_UNAVAILABLE") return [{ check: "bridge", failure, message }];
+    if (failure !== "UNAUTHENTICATED" && failure !== "FORBIDDEN") throw error;
+    return [reached, { check: "credentials", failure, message }];
   }
 }
 

@@ -1,3 +1,5 @@
+import { toJson } from "@bufbuild/protobuf";
+import { AmqpSummarySchema } from "../../gen/natsbridge/v1/amqp_pb.js";
 import type { Message, OutgoingMessage } from "../client/index.js";
 import type { Layout } from "../codec/layout.js";
 import { formatTime } from "../parsing/time.js";
@@ -5,11 +7,11 @@ import { BridgeError, messageOf, quote } from "../protocol/error.js";
 import { ID_HEADER } from "../subjects/validate.js";
 import { valueFromJson, valueToJson } from "./json-value.js";
 
-/** `sequence` and `timestamp` are allowed so that what `read` prints can be published. */
-const FIELDS = new Set(["subject", "key", "value", "headers", "id", "sequence", "timestamp"]);
+/** `sequence`, `timestamp` and `amqp` are allowed so that what `read` prints can be published. */
+const FIELDS = new Set(["subject", "key", "value", "headers", "id", "sequence", "timestamp", "amqp"]);
 
 export function formatMessage(layout: Layout, message: Message<unknown>): string {
-  const { subject, value, headers, sequence, timestampNanos, malformed } = message;
+  const { subject, value, headers, sequence, timestampNanos, malformed, amqp } = message;
   return JSON.stringify({
     subject,
     value: value === undefined ? null : valueToJson(layout, value),
@@ -17,6 +19,7 @@ export function formatMessage(layout: Layout, message: Message<unknown>): string
     id: headers[ID_HEADER]?.[0],
     sequence: String(sequence),
     timestamp: formatTime(timestampNanos),
+    amqp: amqp?.summary && toJson(AmqpSummarySchema, amqp.summary),
     error: malformed?.error,
     payload: malformed && valueToJson("bytes", malformed.payload),
   });

@@ -1,7 +1,6 @@
 import { isUtf8 } from "node:buffer";
-import { BridgeError } from "../protocol/error.js";
-
-type Encoding = "utf-8" | "utf-16le" | "utf-16be";
+import { detectEncoding, type Encoding } from "../parsing/encoding.js";
+import { BridgeError, messageOf } from "../protocol/error.js";
 
 /** Room for the largest message that NATS allows, in Base64. */
 const MAX_LINE_BYTES = 96 * 1024 * 1024;
@@ -10,11 +9,6 @@ const [LF, CR] = [10, 13];
 export interface Line {
   number: number;
   text: string;
-}
-
-/** A whole file as text, without its byte-order mark. */
-export function decodeText(bytes: Buffer): string {
-  return new TextDecoder(detectEncoding(bytes), { fatal: true }).decode(bytes);
 }
 
 /** The lines that are not blank, a chunk at a time. Takes UTF-8 and UTF-16, and LF, CRLF or CR. */
@@ -67,13 +61,13 @@ async function* asUtf8(input: AsyncIterable<Buffer>): AsyncIterable<Buffer> {
   let held: Buffer = Buffer.alloc(0);
   for await (const chunk of input) {
     const bytes = held.length > 0 ? Buffer.concat([held, chunk]) : chunk;
-    if (bytes.length >= 4) encoding ??= detectEncoding(bytes);
+    if (bytes.length >= 4) encoding ??= encodingOf(bytes);
     const whole = encoding === undefined ? 0 : wholeCharacters(bytes, encoding);
     held = bytes.subarray(whole);
     if (encoding) yield transcode(bytes.subarray(0, whole), encoding);
   }
   if (held.length === 0) return;
-  encoding ??= detectEncoding(held);
+  encoding ??= encodingOf(held);
   yield encoding !== "utf-8" && held.length % 2 === 1 ? INVALID : transcode(held, encoding);
 }
 
@@ -95,12 +89,10 @@ function wholeCharacters(bytes: Buffer, encoding: Encoding): number {
   return highByte >= 0xd8 && highByte <= 0xdb ? even - 2 : even;
 }
 
-/** Without a byte-order mark, UTF-16 shows in the zero byte of the first character, which is ASCII. */
-function detectEncoding(bytes: Buffer): Encoding {
-  const [first, second] = bytes;
-  const start = bytes.toString("hex", 0, 4);
-  if (/^(fffe0000|0000....|..000000)$/.test(start)) throw lineError(1, "the input is UTF-32. Save it as UTF-8.");
-  if (start.startsWith("1f8b")) throw lineError(1, "the input is compressed with gzip. Pipe it through zcat.");
-  if (start.startsWith("fffe") || second === 0) return "utf-16le";
-  return start.startsWith("feff") || first === 0 ? "utf-16be" : "utf-8";
+function encodingOf(start: Buffer): Encoding {
+  try {
+    return detectEncoding(start);
+  } catch (error) {
+    throw lineError(1, messageOf(error));
+  }
 }

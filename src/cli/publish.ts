@@ -3,7 +3,15 @@ import type { Command } from "commander";
 import type { Bridge, OutgoingMessage, PublishOptions } from "../client/index.js";
 import { parseLayout } from "../codec/layout.js";
 import { asBridgeError, BridgeError, messageOf, quote } from "../protocol/error.js";
-import { addCodecFlags, addNatsFlags, type ClientFlags, clientCommand, withBridge } from "./flags.js";
+import {
+  addAmqpFlags,
+  addCodecFlags,
+  addNatsFlags,
+  addStreamFlags,
+  type ClientFlags,
+  clientCommand,
+  withBridge,
+} from "./flags.js";
 import { parseMessage } from "./json-message.js";
 import { lineError, readLines } from "./lines.js";
 import { startProgress } from "./progress.js";
@@ -24,11 +32,10 @@ export function addPublishCommand(program: Command): void {
     .option(
       "--control-headers <choice>",
       "keep or drop headers that NATS acts on (default: drop them from lines with a sequence)",
-    )
-    .option("--address <name>", "an AMQP 1.0 address")
-    .option("--amqp-url <url>", "another AMQP broker than the bridge's own, if it allows that");
-  addNatsFlags(addCodecFlags(command)).action((file: string | undefined, flags: ClientFlags & Options) =>
-    withBridge(flags, (bridge, options) => publishFile(bridge, file, options)),
+    );
+  addNatsFlags(addCodecFlags(addAmqpFlags(addStreamFlags(command)))).action(
+    (file: string | undefined, flags: ClientFlags & Options) =>
+      withBridge(flags, (bridge, options) => publishFile(bridge, file, options)),
   );
 }
 
@@ -60,7 +67,7 @@ async function publishFile(bridge: Bridge, file: string | undefined, options: Op
     const { reason, message, messageIndex } = asBridgeError(cause);
     const line = messageIndex === undefined ? "" : `Line ${lines[messageIndex - progress.count]}: `;
     // Bad input is caught before any of its batch is sent. A broker can fail in the middle of one.
-    const unsure = lines.length > 0 && !/^INVALID_|RESERVED|FORBIDDEN|NOT_IN_STREAM|NOT_FOUND/.test(reason);
+    const unsure = lines.length > 0 && !/^INVALID_|RESERVED|FORBIDDEN|NOT_FOUND/.test(reason);
     const rest = lines.length > 0 && progress.count > 0 ? `; the rest start at line ${lines[0]}` : "";
     const tally = `${counted(progress.count)} already published${rest}${unsure ? " (later ones may have been too)" : ""}.`;
     throw new BridgeError(reason, `${line}${message} ${tally}`);

@@ -3,7 +3,17 @@ import type { Batch, ReadOptions, SubscribeOptions } from "../client/index.js";
 import { parseLayout } from "../codec/layout.js";
 import { parseCount } from "../parsing/quantity.js";
 import { ignore } from "../protocol/waiting.js";
-import { addCodecFlags, addNatsFlags, type ClientFlags, clientCommand, parsedBy, warn, withBridge } from "./flags.js";
+import {
+  addAmqpFlags,
+  addCodecFlags,
+  addNatsFlags,
+  addStreamFlags,
+  type ClientFlags,
+  clientCommand,
+  parsedBy,
+  warn,
+  withBridge,
+} from "./flags.js";
 import { formatMessage } from "./json-message.js";
 import { startProgress } from "./progress.js";
 
@@ -36,13 +46,13 @@ export function addReadCommands(program: Command): void {
     .option("--subjects <a,b>", "core NATS subjects, or filters on a stream")
     .option("--queue-group <name>", "share core NATS subjects with this group")
     .option("--stream <name>", "the stream")
-    .option("--durable <name>", "read the stream as a queue, shared with this durable's other readers")
-    .option("--address <name>", "an AMQP 1.0 address")
+    .option(
+      "--durable <name>",
+      "read the stream as a queue, shared with this durable's other readers; or an AMQP topic as a subscription",
+    )
     .option("--from <position>", `${POSITIONS} (default: earliest)`)
     .option("--count <n>", "end after this many messages", parsedBy("--count", parseCount))
     .option("--create-stream", "create the stream, on --subjects, if it is missing")
-    .option("--storage <kind>", "file or memory, for a new stream")
-    .option("--replicas <n>", "for a new stream", parsedBy("--replicas", parseCount))
     .option("--durable-mode <mode>", "create (if missing), bind or update")
     .option(
       "--exclusive",
@@ -55,10 +65,10 @@ export function addReadCommands(program: Command): void {
       parsedBy("--max-in-flight", parseCount),
     )
     .option("--parallel-pulls <n>", "pulls open at once", parsedBy("--parallel-pulls", parseCount))
-    .option("--amqp-url <url>", "another AMQP broker than the bridge's own, if it allows that")
+    .option("--include-amqp", "print each AMQP message's properties and annotations")
     .option("--amqp-format <format>", "body, or json for the whole AMQP message")
     .option("--unreliable", "take AMQP deliveries settled: at-most-once");
-  addDecodingFlags(subscribe).action(runSubscribe);
+  addDecodingFlags(addAmqpFlags(addStreamFlags(subscribe))).action(runSubscribe);
 }
 
 function addDecodingFlags(command: Command): Command {

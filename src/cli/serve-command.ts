@@ -1,7 +1,7 @@
 import { type Command, Option } from "commander";
 import { flagName } from "../parsing/flag.js";
 import { parseList } from "../parsing/quantity.js";
-import { parsedBy, readFlagFile } from "./flags.js";
+import { parsedBy } from "./flags.js";
 import { SERVE_FLAGS, type ServeFlags } from "./serve-flags.js";
 
 export function addServeCommand(program: Command): void {
@@ -27,11 +27,10 @@ export function addServeCommand(program: Command): void {
 
 function readFlags(command: Command): ServeFlags {
   const flags = Object.values(SERVE_FLAGS).flatMap((group) => Object.entries(group));
-  const values = flags.map(([name, { parse, fallback, file }]) => {
+  const values = flags.map(([name, { parse, fallback }]) => {
     // Commander turns a switch on for any value of its variable, even "false".
     const fromVariable = command.getOptionValueSource(name) === "env";
     const raw = fromVariable ? process.env[variable(name)] || fallback : command.getOptionValue(name);
-    if (file) return [name, readFlagFile(flagName(name), raw)];
     return [name, raw === undefined ? undefined : parsedBy(flagName(name), parse)(String(raw))];
   });
   return Object.fromEntries(values);

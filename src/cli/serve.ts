@@ -80,9 +80,6 @@ function checkCombinations(flags: ServeFlags): void {
   if (mistake) throw new BridgeError("INVALID_OPTION", mistake[1]);
 }
 
-function tlsOf({ tlsCert, tlsKey, tlsClientCa }: ServeFlags): Settings["tls"] {
-  const [cert, key, clientCa] = [tlsCert, tlsKey, tlsClientCa].map((pem) =>
-    pem === undefined ? undefined : Buffer.from(pem),
-  );
+function tlsOf({ tlsCert: cert, tlsKey: key, tlsClientCa: clientCa }: ServeFlags): Settings["tls"] {
   return cert && key && { cert, key, clientCa };
 }

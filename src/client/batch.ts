@@ -45,7 +45,8 @@ export function createBatchReader(
   const layout: Layout = typeof codec === "string" ? parseLayout(codec) : "bytes";
   return (response) => {
     const { count, rest } = skimResponse(response);
-    const { cursor = { token: "", replica: "" }, losses, paced } = fromBinary(SubscribeResponseSchema, rest);
+    const { cursor = { token: "", replica: "" }, losses, paced, warnings } = fromBinary(SubscribeResponseSchema, rest);
+    for (const warning of warnings) warn(warning);
     const reader = new EnvelopeReader(response, layout);
     // A custom codec runs at once, so that nothing it rejects is counted or committed.
     const custom = typeof codec === "string" ? undefined : applyCodec(reader, codec, mode.trim().toUpperCase());

@@ -5,8 +5,8 @@ import type { Reason } from "../protocol/error.js";
 import { checkOptionNames } from "./option-names.js";
 import type {
   BrokerOptions,
-  CallOptions,
   ConnectOptions,
+  DiagnoseOptions,
   Mode,
   PublishOptions,
   ReadOptions,
@@ -14,7 +14,7 @@ import type {
 } from "./options.js";
 import { type Messages, publish } from "./publish.js";
 import { read } from "./read.js";
-import { toConnection } from "./requests.js";
+import { toConnection, toSource } from "./requests.js";
 import { subscribe } from "./subscribe.js";
 import { Transport } from "./transport.js";
 import type { Batch, Codec, Plain, PublishResult, ValueOf } from "./types.js";
@@ -30,7 +30,7 @@ export interface Stream extends Omit<Plain<StreamSummary>, "retention"> {
 }
 
 export interface Finding {
-  /** "credentials", "nats", "jetstream" or "amqp". */
+  /** "credentials", "nats", "jetstream" or "amqp"; for a source also such steps as "pull" and "publish". */
   check: string;
   /** Undefined if the check passed. */
   failure: Reason | undefined;
@@ -58,8 +58,8 @@ export interface Bridge {
   ): Promise<PublishResult>;
   /** The streams that the caller may read. */
   streams(options?: BrokerOptions): Promise<Stream[]>;
-  /** Checks the caller's credentials and the bridge's brokers. */
-  diagnose(options?: CallOptions): Promise<Finding[]>;
+  /** Checks the caller's credentials and the bridge's brokers, or what reading and writing one source need. It changes no data. */
+  diagnose(options?: DiagnoseOptions): Promise<Finding[]>;
   /** Aborts the calls in progress and closes the connections. */
   close(): void;
 }
@@ -85,8 +85,12 @@ export function connect(address: string | readonly string[] = "localhost:50051",
       }));
     },
 
-    async diagnose({ signal } = {}) {
-      const { findings } = await transport.unary(InspectService.method.diagnose, {}, { signal });
+    async diagnose(diagnoseOptions = {}) {
+      const { signal, ...rest } = diagnoseOptions;
+      checkOptionNames("diagnose", diagnoseOptions);
+      const named = Object.values(rest).some((value) => value !== undefined);
+      const request = { source: named ? toSource(rest) : undefined };
+      const { findings } = await transport.unary(InspectService.method.diagnose, request, { signal });
       return findings.map(({ check, failure, message }) => ({
         check,
         failure: failure ? ((ErrorReason[failure] ?? "INTERNAL") as Reason) : undefined,

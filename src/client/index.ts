@@ -1,6 +1,13 @@
 export { BridgeError, type Reason } from "../protocol/error.js";
 export { type Bridge, connect, type Finding, type Stream } from "./bridge.js";
-export type { ConnectOptions, Position, PublishOptions, ReadOptions, SubscribeOptions } from "./options.js";
+export type {
+  ConnectOptions,
+  DiagnoseOptions,
+  Position,
+  PublishOptions,
+  ReadOptions,
+  SubscribeOptions,
+} from "./options.js";
 export type {
   AmqpMetadata,
   AmqpValue,

@@ -1,5 +1,12 @@
 import { BridgeError, quote } from "../protocol/error.js";
-import type { BrokerOptions, ConnectOptions, PublishOptions, ReadOptions, SubscribeOptions } from "./options.js";
+import type {
+  BrokerOptions,
+  ConnectOptions,
+  DiagnoseOptions,
+  PublishOptions,
+  ReadOptions,
+  SubscribeOptions,
+} from "./options.js";
 
 /** The compiler checks that each list below has every option of its type, and no other. */
 type Names<T> = Record<keyof T, true>;
@@ -9,9 +16,12 @@ const BROKER: Names<BrokerOptions> = {
   natsUrl: true,
   amqpUrl: true,
   credentials: true,
+  natsTlsFirst: true,
+  natsInboxPrefix: true,
   jetstreamDomain: true,
   jetstreamApiPrefix: true,
 };
+const STREAM = { createStream: true, storage: true, replicas: true, streamMaxBytes: true, streamMaxAge: true } as const;
 const COMMON = { ...BROKER, stream: true, subjects: true, codec: true, compression: true } as const;
 const SOURCE = {
   ...COMMON,
@@ -25,11 +35,19 @@ const SOURCE = {
 export const OPTION_NAMES = {
   connect: { token: true, tls: true, retryTimeout: true, onWarning: true } satisfies Names<ConnectOptions>,
   streams: BROKER,
+  diagnose: {
+    ...BROKER,
+    stream: true,
+    subjects: true,
+    durable: true,
+    exclusive: true,
+    address: true,
+  } satisfies Names<DiagnoseOptions>,
   read: { ...SOURCE, to: true } satisfies Names<ReadOptions>,
   publish: {
     ...COMMON,
     address: true,
-    createStream: true,
+    ...STREAM,
     controlHeaders: true,
     onProgress: true,
   } satisfies Names<PublishOptions>,
@@ -42,15 +60,14 @@ export const OPTION_NAMES = {
     batchSize: true,
     limit: true,
     onReady: true,
-    createStream: true,
-    storage: true,
-    replicas: true,
+    ...STREAM,
     durableMode: true,
     exclusive: true,
     ackWait: true,
     maxInFlight: true,
     parallelPulls: true,
     amqpFormat: true,
+    includeAmqp: true,
     reliable: true,
   } satisfies Names<SubscribeOptions>,
 };

@@ -12,7 +12,7 @@ export type Mode = "FAILFAST" | "PERMISSIVE" | "DROPMALFORMED";
 export interface ConnectOptions {
   /** A bearer token from the bridge's token file. */
   token?: string;
-  /** `true` for TLS with the system's CAs; or PEM text for a CA and a client certificate. */
+  /** `true` for TLS with the system's CAs; or PEM text or files for a CA and a client certificate. */
   tls?: boolean | { ca?: string | Uint8Array; cert?: string | Uint8Array; key?: string | Uint8Array };
   /** How long a call that was working waits out an outage. Default 30 s. One that never worked fails in 3 s. */
   retryTimeout?: Duration;
@@ -28,9 +28,32 @@ export interface CallOptions {
 export interface BrokerOptions extends CallOptions {
   natsUrl?: string;
   amqpUrl?: string;
+  /** `creds`, `nkeySeed` and the three for TLS are each the text, or the path of a file that is read for each try. */
   credentials?: Partial<Plain<Credentials>>;
+  /** Start TLS before the server's greeting, as handshake_first requires. */
+  natsTlsFirst?: boolean;
+  /** Where replies go, for a user who may not subscribe to "_INBOX.>". */
+  natsInboxPrefix?: string;
   jetstreamDomain?: string;
   jetstreamApiPrefix?: string;
+}
+
+/** What `diagnose` is to try. Without a stream, subjects or an address, it checks the bridge's own brokers. */
+export interface DiagnoseOptions extends BrokerOptions {
+  stream?: string;
+  subjects?: string | readonly string[];
+  durable?: string;
+  exclusive?: boolean;
+  address?: string;
+}
+
+/** The settings of a stream that a call creates. */
+export interface StreamOptions {
+  storage?: "file" | "memory";
+  replicas?: number;
+  /** Bytes, or text such as "10GiB". Beyond this and the age, the stream removes its oldest messages. */
+  streamMaxBytes?: number | string;
+  streamMaxAge?: Duration;
 }
 
 interface CodecOptions<C extends Codec> {
@@ -59,8 +82,11 @@ export interface ReadOptions<C extends Codec = Codec, M extends Mode = Mode> ext
   to?: Position;
 }
 
-export interface SubscribeOptions<C extends Codec = Codec, M extends Mode = Mode> extends SourceOptions<C, M> {
+export interface SubscribeOptions<C extends Codec = Codec, M extends Mode = Mode>
+  extends SourceOptions<C, M>,
+    StreamOptions {
   stream?: string;
+  /** With a stream, a consumer. With an address that is a topic, a subscription that outlives its readers. */
   durable?: string;
   queueGroup?: string;
   /** An AMQP 1.0 address. */
@@ -75,8 +101,6 @@ export interface SubscribeOptions<C extends Codec = Codec, M extends Mode = Mode
   onReady?: () => void;
   /** Create the stream, on `subjects`, if it is missing. */
   createStream?: boolean;
-  storage?: "file" | "memory";
-  replicas?: number;
   /** Default "create": bind to the durable, or create it if it is missing. */
   durableMode?: "create" | "bind" | "update";
   /**
@@ -89,11 +113,13 @@ export interface SubscribeOptions<C extends Codec = Codec, M extends Mode = Mode
   parallelPulls?: number;
   /** "json" gives the whole AMQP message as JSON. Default "body". */
   amqpFormat?: "body" | "json";
+  /** Set `message.amqp.summary`, which has the properties and annotations as plain values. */
+  includeAmqp?: boolean;
   /** False takes AMQP deliveries settled: at-most-once. Default true. */
   reliable?: boolean;
 }
 
-export interface PublishOptions<C extends Codec = Codec> extends BrokerOptions, CodecOptions<C> {
+export interface PublishOptions<C extends Codec = Codec> extends BrokerOptions, CodecOptions<C>, StreamOptions {
   /** Publish to this stream and wait for its acknowledgements. Without it or `address`, core NATS. */
   stream?: string;
   address?: string;

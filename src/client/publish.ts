@@ -42,7 +42,7 @@ class Publication {
   private readonly unconfirmed: SealedBatch[] = [];
   private readonly room = new Wakeup();
   private readonly outbox: Outbox;
-  private readonly setup: Buffer;
+  private readonly setup: ReturnType<typeof toPublishSetup>;
   private readonly route: Route;
   private exchange: Exchange | undefined;
   private confirmed = 0;
@@ -55,7 +55,7 @@ class Publication {
     private readonly signal: AbortSignal,
   ) {
     this.outbox = new Outbox(options.codec);
-    this.setup = serialize(METHOD.input, { step: { case: "setup", value: toPublishSetup(options) } });
+    this.setup = toPublishSetup(options);
     this.route = transport.route(signal);
   }
 
@@ -85,7 +85,8 @@ class Publication {
     const opened = performance.now();
     try {
       const exchange = await this.transport.open(this.route.address, METHOD, this.signal);
-      for (const request of [this.setup, ...this.unconfirmed.map((batch) => batch.request)]) exchange.write(request);
+      const setup = serialize(METHOD.input, { step: { case: "setup", value: this.setup } });
+      for (const request of [setup, ...this.unconfirmed.map((batch) => batch.request)]) exchange.write(request);
       if (this.inputEnd) exchange.end();
       this.exchange = exchange;
       for await (const response of exchange.responses) this.confirm(response);

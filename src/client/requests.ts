@@ -1,13 +1,14 @@
 import type { MessageInitShape } from "@bufbuild/protobuf";
 import { durationFromMs, timestampFromDate } from "@bufbuild/protobuf/wkt";
-import { type ConnectionSchema, Storage } from "../../gen/natsbridge/v1/broker_pb.js";
+import { type ConnectionSchema, Storage, type StreamSetupSchema } from "../../gen/natsbridge/v1/broker_pb.js";
 import { Compression } from "../../gen/natsbridge/v1/codec_pb.js";
 import { ControlHeaders, type PublishSetupSchema } from "../../gen/natsbridge/v1/publish_pb.js";
 import { type DecodingSchema, MalformedMode } from "../../gen/natsbridge/v1/read_pb.js";
 import { AmqpFormat, DurableMode, type PositionSchema, type SourceSchema } from "../../gen/natsbridge/v1/source_pb.js";
-import { parseChoice, parseDuration, parseList } from "../parsing/quantity.js";
+import { parseChoice, parseDuration, parseList, parseSize } from "../parsing/quantity.js";
+import { openSecret } from "../parsing/secret.js";
 import { BridgeError, messageOf, quote } from "../protocol/error.js";
-import type { BrokerOptions, Duration, Position, PublishOptions, SubscribeOptions } from "./options.js";
+import type { BrokerOptions, Duration, Position, PublishOptions, StreamOptions, SubscribeOptions } from "./options.js";
 
 const COMPRESSIONS = { none: Compression.UNSPECIFIED, zlib: Compression.ZLIB, gzip: Compression.GZIP };
 const MODES = {
@@ -30,11 +31,7 @@ export function toSource(options: SubscribeOptions): MessageInitShape<typeof Sou
     queueGroup,
     address,
     tolerateDataLoss: options.failOnDataLoss === false,
-    streamSetup: ifAnySet({
-      create: createStream || undefined,
-      storage: choose("storage", options.storage, STORAGES),
-      replicas: count("replicas", options.replicas),
-    }),
+    streamSetup: ifAnySet({ create: createStream || undefined, ...toStreamSettings(options) }),
     durableSettings: ifAnySet({
       mode: choose("durableMode", options.durableMode, DURABLE_MODES),
       ackWait: ackWait === undefined ? undefined : durationFromMs(toMs("ackWait", ackWait)),
@@ -44,6 +41,7 @@ export function toSource(options: SubscribeOptions): MessageInitShape<typeof Sou
     }),
     amqpSettings: ifAnySet({
       format: choose("amqpFormat", options.amqpFormat, AMQP_FORMATS),
+      includeSummary: options.includeAmqp || undefined,
       unreliable: reliable === false || undefined,
     }),
   };
@@ -67,7 +65,8 @@ export function toDecoding(options: SubscribeOptions): MessageInitShape<typeof D
 export function toPublishSetup(options: PublishOptions): MessageInitShape<typeof PublishSetupSchema> {
   const { stream, address, subjects = [], compression, createStream } = options;
   const controlHeaders = choose("controlHeaders", options.controlHeaders, CONTROL_HEADERS);
-  const streamSetup = createStream ? { create: true, subjects: toList(createStream) } : undefined;
+  const creating = createStream ? { create: true, subjects: toList(createStream) } : {};
+  const streamSetup = ifAnySet({ ...creating, ...toStreamSettings(options) });
   return {
     sink: {
       connection: toConnection(options, address),
@@ -90,7 +89,9 @@ export function toConnection(options: BrokerOptions, address?: string): MessageI
   const prefix = jetstreamApiPrefix ? ({ case: "jetstreamApiPrefix", value: jetstreamApiPrefix } as const) : undefined;
   return {
     url: natsUrl ?? amqpUrl,
-    credentials,
+    credentials: credentials && withFiles(credentials),
+    tlsFirst: options.natsTlsFirst,
+    inboxPrefix: options.natsInboxPrefix,
     jetstreamLocation: jetstreamDomain ? { case: "jetstreamDomain", value: jetstreamDomain } : prefix,
   };
 }
@@ -109,6 +110,30 @@ export function toMs(name: string, duration: Duration): number {
 export function count(name: string, value: number | undefined, max = 0xffffffff): number | undefined {
   if (value === undefined || (Number.isInteger(value) && value >= 1 && value <= max)) return value;
   throw invalid(name, `${quote(String(value))} is not a whole number from 1 to ${max}.`);
+}
+
+function toStreamSettings({
+  storage,
+  replicas,
+  streamMaxBytes: bytes,
+  streamMaxAge: age,
+}: StreamOptions): Omit<MessageInitShape<typeof StreamSetupSchema>, "$typeName"> {
+  return {
+    storage: choose("storage", storage, STORAGES),
+    replicas: count("replicas", replicas),
+    maxBytes: bytes === undefined ? undefined : BigInt(named("streamMaxBytes", () => parseSize(String(bytes)))),
+    maxAge: age === undefined ? undefined : durationFromMs(toMs("streamMaxAge", age)),
+  };
+}
+
+/** The secrets that may be files become getters, so that each request has a renewed file's new text. */
+function withFiles(given: NonNullable<BrokerOptions["credentials"]>): typeof given {
+  const credentials = { ...given };
+  for (const name of ["creds", "nkeySeed", "tlsCa", "tlsCert", "tlsKey"] as const) {
+    const value = given[name];
+    if (value) Object.defineProperty(credentials, name, { get: openSecret(`Option credentials.${name}`, value) });
+  }
+  return credentials;
 }
 
 function toList(list: string | readonly string[]): string[] {

@@ -17,6 +17,8 @@ import {
   status,
 } from "@grpc/grpc-js";
 import { BRIDGE_SCHEMES, formatAddress, parseAddress } from "../parsing/address.js";
+import { decodeText } from "../parsing/encoding.js";
+import { openSecret, tidyPem } from "../parsing/secret.js";
 import { BridgeError, messageOf } from "../protocol/error.js";
 import { asBuffer, methodPath, serialize } from "../protocol/method.js";
 import { fromStatus, LATE_FAILURE_HEADER, withLateFailure } from "../protocol/status.js";
@@ -164,10 +166,12 @@ export class Transport {
 function channelCredentials(tls: ConnectOptions["tls"]): ChannelCredentials {
   if (!tls) return ChannelCredentials.createInsecure();
   const { ca, key, cert }: Exclude<typeof tls, true> = tls === true ? {} : tls;
+  const [root, privateKey, chain] = Object.entries({ ca, key, cert }).map(([name, pem]) => {
+    if (!pem) return undefined;
+    const text = typeof pem === "string" ? openSecret(`Option tls.${name}`, pem)() : decodeText(asBuffer(pem));
+    return Buffer.from(tidyPem(text));
+  });
   try {
-    const [root, privateKey, chain] = [ca, key, cert].map((pem) =>
-      typeof pem === "string" ? Buffer.from(pem) : pem && asBuffer(pem),
-    );
     return ChannelCredentials.createSsl(root, privateKey, chain);
   } catch (error) {
     throw new BridgeError(

@@ -7,6 +7,8 @@ import type { Target } from "./target.js";
 export interface Link {
   /** Aborts, with a BridgeError as the reason, when the connection ends. */
   readonly lost: AbortSignal;
+  /** How many users the broker lets one connection serve. Default: any number. */
+  readonly capacity?: number;
   close(): Promise<void>;
 }
 
@@ -18,7 +20,9 @@ export interface Lease<L extends Link> {
 
 interface Entry<L> {
   link: Promise<L>;
+  /** With those who still wait for the dial. */
   users: number;
+  leases: number;
   idleTimer?: NodeJS.Timeout;
 }
 
@@ -37,19 +41,10 @@ export class Pool<L extends Link> {
   }
 
   async acquire(target: Target): Promise<Lease<L>> {
-    if (this.closed) throw new BridgeError("BRIDGE_UNAVAILABLE", "The bridge is shutting down. Use another replica.");
-    const entry = this.entries.get(target.key) ?? this.add(target);
-    entry.users++;
-    clearTimeout(entry.idleTimer);
-    const link = await entry.link;
-    let released = false;
-    const release = (): void => {
-      if (released) return;
-      released = true;
-      if (--entry.users > 0 || link.lost.aborted) return;
-      entry.idleTimer = setTimeout(() => this.evict(target.key, entry), target.idleTimeoutMs).unref();
-    };
-    return { link, release };
+    for (let lane = 0; ; lane++) {
+      const lease = await this.join(lane === 0 ? target : { ...target, key: `${target.key} ${lane}` });
+      if (lease) return lease;
+    }
   }
 
   async use<T>(target: Target, work: (link: L) => Promise<T>): Promise<T> {
@@ -66,6 +61,29 @@ export class Pool<L extends Link> {
     await Promise.all([...this.entries].map(([key, entry]) => this.evict(key, entry)));
   }
 
+  /** Undefined if the connection is full. */
+  private async join(target: Target): Promise<Lease<L> | undefined> {
+    if (this.closed) throw new BridgeError("BRIDGE_UNAVAILABLE", "The bridge is shutting down. Use another replica.");
+    const entry = this.entries.get(target.key) ?? this.add(target);
+    entry.users++;
+    clearTimeout(entry.idleTimer);
+    const link = await entry.link;
+    if (entry.leases >= (link.capacity ?? Infinity)) {
+      entry.users--;
+      return undefined;
+    }
+    entry.leases++;
+    let released = false;
+    const release = (): void => {
+      if (released) return;
+      released = true;
+      entry.leases--;
+      if (--entry.users > 0 || link.lost.aborted) return;
+      entry.idleTimer = setTimeout(() => this.evict(target.key, entry), target.idleTimeoutMs).unref();
+    };
+    return { link, release };
+  }
+
   private add(target: Target): Entry<L> {
     if (this.entries.size >= this.maxConnections) {
       const idle = [...this.entries].find(([, { users }]) => users === 0);
@@ -77,7 +95,7 @@ export class Pool<L extends Link> {
       }
       void this.evict(...idle);
     }
-    const entry: Entry<L> = { link: this.dial(target), users: 0 };
+    const entry: Entry<L> = { link: this.dial(target), users: 0, leases: 0 };
     const forget = (): void => this.forget(target.key, entry);
     entry.link.then(({ lost }) => {
       // Every call on the connection listens.

@@ -1,7 +1,7 @@
 import type { Logger } from "pino";
 import { asBridgeError, type BridgeError } from "../protocol/error.js";
 import { ignore, onAbort, pause } from "../protocol/waiting.js";
-import type { Link, Pool } from "./pool.js";
+import type { Lease, Link, Pool } from "./pool.js";
 import type { Target } from "./target.js";
 
 export interface ReconnectorOptions<L extends Link> {
@@ -17,6 +17,8 @@ export interface ReconnectorOptions<L extends Link> {
   detached(): void;
   /** Gets a failure that trying again will not cure. */
   fail(error: BridgeError): void;
+  /** Gets, in place of `fail`, the refusal of a caller's login that had worked. The caller may have a renewed one. */
+  expired?(error: BridgeError): void;
 }
 
 /** Keeps a long-lived reader attached to a broker, through outages, until it is stopped. */
@@ -39,8 +41,14 @@ export class Reconnector<L extends Link> {
 
   /** The first failure goes to the caller, who is still there to be told. */
   async start(): Promise<void> {
-    const { pool, target, attach } = this.options;
-    const { link, release } = await pool.acquire(target);
+    await this.attach(await this.options.pool.acquire(this.options.target));
+  }
+
+  stop(): void {
+    this.stopped.abort();
+  }
+
+  private async attach({ link, release }: Lease<L>): Promise<void> {
     const attachment = new AbortController();
     const listeners = [link.lost, this.stopped.signal].map((cause) =>
       onAbort(cause, () => attachment.abort(cause.reason)),
@@ -51,7 +59,7 @@ export class Reconnector<L extends Link> {
     });
     try {
       attachment.signal.throwIfAborted();
-      await attach(link, attachment);
+      await this.options.attach(link, attachment);
       attachment.signal.throwIfAborted();
     } catch (error) {
       attachment.abort(error);
@@ -61,12 +69,8 @@ export class Reconnector<L extends Link> {
     onAbort(attachment.signal, () => void this.recover(asBridgeError(attachment.signal.reason)));
   }
 
-  stop(): void {
-    this.stopped.abort();
-  }
-
   private async recover(cause: BridgeError): Promise<void> {
-    const { target, log, detached, fail } = this.options;
+    const { pool, target, log, detached, fail, expired } = this.options;
     const { signal } = this.stopped;
     this.state = undefined;
     this.outage = cause;
@@ -77,11 +81,14 @@ export class Reconnector<L extends Link> {
       if (!this.outage.retryable) return fail(this.outage);
       await pause(target.reconnectWaitMs, signal).catch(ignore);
       if (signal.aborted) return;
+      let lease: Lease<L> | undefined;
       try {
+        lease = await pool.acquire(target);
         // A later loss starts a recovery of its own.
-        return await this.start();
+        return await this.attach(lease);
       } catch (error) {
         this.outage = asBridgeError(error);
+        if (!lease && target.ownLogin && expired && this.outage.reason === "BROKER_DENIED") return expired(this.outage);
       }
     }
   }

@@ -1,11 +1,10 @@
 import { createHash } from "node:crypto";
 import { type Duration, durationMs } from "@bufbuild/protobuf/wkt";
-import type { Connection, Credentials } from "../../gen/natsbridge/v1/broker_pb.js";
+import type { Connection } from "../../gen/natsbridge/v1/broker_pb.js";
 import { type Address, formatAddress, parseAddress, type Schemes } from "../parsing/address.js";
 import { parseList } from "../parsing/quantity.js";
 import { BridgeError, quote } from "../protocol/error.js";
-
-export type Secrets = Partial<Omit<Credentials, "$typeName" | "$unknown">>;
+import { present, reveal, type SecretSources, type Secrets } from "./secrets.js";
 
 /** Everything needed to dial a broker. It holds secrets: log `label` alone. */
 export interface Target {
@@ -13,8 +12,18 @@ export interface Target {
   key: string;
   label: string;
   servers: Array<Pick<Address, "host" | "port">>;
+  /** The URL's, for a kind that takes one. */
+  path: string;
   tls: boolean;
-  secrets: Secrets;
+  tlsFirst: boolean;
+  /** Reads any files anew, so call it for each dial. */
+  secrets(): Secrets;
+  /** Whether the login is the caller's own, and not the operator's. */
+  ownLogin: boolean;
+  /** Where replies go. Empty for the broker's default. */
+  inboxPrefix: string;
+  /** A name that the broker knows this client by, across connections. */
+  clientId?: string;
   /** Whether this is the operator's broker, as opposed to one that --allow-target admits. */
   configured: boolean;
   connectTimeoutMs: number;
@@ -27,7 +36,9 @@ export interface Target {
 export interface TargetPolicy {
   /** The operator's broker of this kind, if there is one. */
   url: string | undefined;
-  secrets: Secrets;
+  secrets: SecretSources;
+  tlsFirst?: boolean;
+  inboxPrefix?: string;
   /** HOST:PORT patterns in which "*" stands for any run of characters. */
   allowed: readonly string[];
   idleTimeoutMs: number;
@@ -38,6 +49,7 @@ export interface BrokerKind {
   flag: string;
   schemes: Schemes;
   tlsScheme: string;
+  takesPath?: boolean;
 }
 
 const MAX_SERVERS = 32;
@@ -71,14 +83,20 @@ export class Targets {
     }
     const own = { ...urlSecrets(named), ...present(connection?.credentials ?? {}) };
     const operators = configured ? { ...urlSecrets(servers), ...present(this.policy.secrets) } : {};
-    // A caller with credentials of its own borrows only the operator's CA, which is no secret.
-    const secrets = Object.keys(own).length > 0 ? { tlsCa: operators.tlsCa, ...own } : operators;
+    const path = pathOf(named) || pathOf(servers);
+    // The operator's login is for the operator's path. A caller without it borrows only the CA, which is no secret.
+    const ownLogin = !configured || Object.keys(own).length > 0 || (path || "/") !== (pathOf(servers) || "/");
+    const secrets: SecretSources = ownLogin ? { tlsCa: operators.tlsCa, ...own } : operators;
+    const tlsFirst = Boolean(connection?.tlsFirst || (configured && this.policy.tlsFirst));
     const settings = {
       servers: servers.map(({ host, port }) => ({ host: host === "0.0.0.0" ? "127.0.0.1" : host, port })),
+      path,
       tls:
         [...servers, ...named].some(({ scheme }) => scheme === this.kind.tlsScheme) ||
-        Boolean(secrets.tlsCa || secrets.tlsCert || operators.tlsCert),
-      secrets,
+        Boolean(tlsFirst || secrets.tlsCa || secrets.tlsCert || operators.tlsCert),
+      tlsFirst,
+      ownLogin,
+      inboxPrefix: (connection?.inboxPrefix || (!ownLogin && this.policy.inboxPrefix) || "").replace(/\.>?$/, ""),
       configured,
       connectTimeoutMs: boundedMs("connect timeout", connection?.connectTimeout, 5000, [1, 60_000]),
       pingIntervalMs: boundedMs("ping interval", connection?.pingInterval, 10_000, [1000, 3_600_000]),
@@ -86,8 +104,11 @@ export class Targets {
       reconnect: !connection?.noReconnect,
       idleTimeoutMs: Math.min(this.policy.idleTimeoutMs, boundedMs("idle timeout", connection?.idleTimeout, Infinity)),
     };
-    const key = createHash("sha256").update(JSON.stringify(settings)).digest("hex");
-    return { key, label: settings.servers.map(formatAddress).join(","), ...settings };
+    const key = createHash("sha256")
+      .update(JSON.stringify([settings, own]))
+      .digest("hex");
+    const label = settings.servers.map(formatAddress).join(",") + (path && `/${encodeURIComponent(path)}`);
+    return { key, label, secrets: () => reveal(secrets), ...settings };
   }
 
   private parse(url: string): Address[] {
@@ -97,7 +118,7 @@ export class Targets {
     if (servers.some((server, i) => /:\/\/[^@]*:\d*[^\d@/][^@]*$/.test(server) && servers[i + 1]?.includes("@"))) {
       throw new BridgeError("INVALID_OPTION", "The URL's password has a comma. Write it as %2C.");
     }
-    return servers.map((server) => parseAddress(server, this.kind.schemes));
+    return servers.map((server) => parseAddress(server, this.kind.schemes, this.kind.takesPath));
   }
 
   private requireAllowed(servers: Address[]): void {
@@ -145,6 +166,6 @@ function urlSecrets(servers: Address[]): Secrets {
   return present({ user, password });
 }
 
-function present(secrets: Secrets): Secrets {
-  return Object.fromEntries(Object.entries(secrets).filter(([name, value]) => value && !name.startsWith("$")));
+function pathOf(servers: Address[]): string {
+  return servers.find(({ path }) => path)?.path ?? "";
 }

@@ -67,7 +67,12 @@ export interface SourceKind {
   readonly routesBySubject: boolean;
   /** Validates and authorises its fields. Returns a log as a Source, and a queue as the plan of its feed. */
   open(spec: SourceSpec, call: Call): Source | FeedPlan;
+  /** For `doctor`: tries what reading it and publishing to it need, and neither takes nor stores a message. */
+  examine(spec: SourceSpec, call: Call, report: Report): Promise<void>;
 }
+
+/** Runs one check, which describes what it found or throws what is wrong. Resolves to whether it passed. */
+export type Report = (check: string, run: () => Promise<string>) => Promise<boolean>;
 
 /** One way to publish to a broker. */
 export interface SinkKind {

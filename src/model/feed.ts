@@ -29,6 +29,8 @@ export interface QueueInput {
   warn(text: string): void;
   /** Reports a failure that will not pass. */
   fail(error: BridgeError): void;
+  /** Ends the queue, so that its reader opens another with its present settings. */
+  close(cause: string): Promise<void>;
 }
 
 /** The broker's side of a queue. */
@@ -39,6 +41,8 @@ export interface Feed {
   readonly recovering?: boolean;
   /** The broker gives up on a message after some deliveries, so none may be taken before a reader wants it. */
   readonly frugal?: boolean;
+  /** The broker keeps nothing for it while it is not attached. */
+  readonly fleeting?: boolean;
   /** For a frugal feed that has been left no room: resolves once nothing more is on its way. */
   rest?(): Promise<void>;
   /**

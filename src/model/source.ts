@@ -24,6 +24,8 @@ export interface Batch {
   losses: Losses;
   /** The next comes only when the client asks for it. */
   paced?: boolean;
+  /** Only on a batch without messages. */
+  warnings?: string[];
   /** Lets a batch be sent in pieces. */
   cursorAfter(message: Message): Cursor;
   /** The part of `losses` that lies before a message, so that a reader that resumes there is not told twice. */

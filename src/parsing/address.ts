@@ -9,6 +9,8 @@ export interface Address {
   port: number;
   user: string;
   password: string;
+  /** After the first slash, decoded. */
+  path: string;
 }
 
 /** The schemes that an address may have, each with its default port. "" stands for none. */
@@ -16,15 +18,16 @@ export type Schemes = Readonly<Record<string, number>>;
 
 export const BRIDGE_SCHEMES: Schemes = { "": 50051, grpc: 50051, grpcs: 50051, http: 50051, https: 443 };
 
-const ADDRESS = /^(?:([a-z][a-z0-9+]*):\/\/)?(?:(.*)@)?(\[[0-9a-f:.]+\]|[a-z0-9_.-]*)(?::(\d{1,5}))?\/?$/i;
+const ADDRESS =
+  /^(?:([a-z][a-z0-9+]*):\/\/)?(?:(.*)@)?(\[[0-9a-f:.]+\]|[a-z0-9_.-]*)(?::(\d{1,5}))?(?:\/([^/\s?#]*|\/))?$/i;
 
 /** Reads HOST, HOST:PORT, :PORT, PORT, [IPv6]:PORT or a URL. Errors never show the credentials. */
-export function parseAddress(text: string, schemes: Schemes): Address {
+export function parseAddress(text: string, schemes: Schemes, takesPath = false): Address {
   const match = ADDRESS.exec(bracketed(text.trim()));
-  const [, prefix = "", userInfo = "", host = "", portText] = match ?? [];
+  const [, prefix = "", userInfo = "", host = "", portText, path = ""] = match ?? [];
   const scheme = prefix.toLowerCase();
   const port = Number(portText ?? (Object.hasOwn(schemes, scheme) ? schemes[scheme] : Number.NaN));
-  if (!match || !(host || portText) || !Object.hasOwn(schemes, scheme) || !(port <= 65_535)) {
+  if (!match || !(host || portText) || !Object.hasOwn(schemes, scheme) || !(port <= 65_535) || (path && !takesPath)) {
     const known = Object.keys(schemes).filter(Boolean);
     throw new BridgeError(
       "INVALID_OPTION",
@@ -39,6 +42,7 @@ export function parseAddress(text: string, schemes: Schemes): Address {
     port,
     user: percentDecoded(user),
     password: percentDecoded(password.join(":")),
+    path: percentDecoded(path),
   };
 }
 

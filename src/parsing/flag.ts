@@ -1,4 +1,5 @@
 import { parseChoice, parseCount, parseDuration, parseList, parseSize } from "./quantity.js";
+import { openSecret, type Secret } from "./secret.js";
 
 /** One setting of `serve`, declared once: its flag, its variable, its help and its default all come from this. */
 export interface Flag<T> {
@@ -6,9 +7,8 @@ export interface Flag<T> {
   value?: string;
   help: string;
   fallback?: string;
-  /** The flag names a file, and its value is that file's text. */
-  file?: true;
-  parse(text: string): T;
+  /** `flag` is its own name, for errors. */
+  parse(text: string, flag: string): T;
 }
 
 /** By name in camel case. */
@@ -25,8 +25,9 @@ export function text(value: string, help: string): Flag<string | undefined> {
   return { value, help, parse: (given) => given };
 }
 
-export function file(help: string): Flag<string | undefined> {
-  return { ...text("file", help), file: true };
+/** A file's path, or its text. */
+export function file(help: string): Flag<Secret | undefined> {
+  return { value: "file", help, parse: (given, flag) => openSecret(flag, given) };
 }
 
 export function list(value: string, help: string): Flag<string[] | undefined> {
@@ -64,6 +65,21 @@ export function pair<Name extends string>(values: Record<Name, unknown>, first: 
     (values[first] === undefined) !== (values[second] === undefined),
     `${flagName(first)} and ${flagName(second)} go together. Pass both.`,
   ];
+}
+
+/** A user needs a password, from one of the two flags that can give it. */
+export function login<Name extends string>(
+  values: Record<Name, unknown>,
+  user: Name,
+  password: Name,
+  passwordFile: Name,
+): Mistake[] {
+  return [either(values, password, passwordFile), pair(values, user, values[passwordFile] ? passwordFile : password)];
+}
+
+/** Two flags that say the same thing. */
+export function either<Name extends string>(values: Record<Name, unknown>, first: Name, second: Name): Mistake {
+  return [values[first] && values[second], `Pass ${flagName(first)} or ${flagName(second)}, not both.`];
 }
 
 export function flagName(name: string): string {

@@ -55,6 +55,6 @@ export function blame(error: unknown, where: Omit<ErrorContext, "cause">): Bridg
 }
 
 /** Shows users' text in a message: escaped, so that it stays on one line, and cut short. */
-export function quote(text: string): string {
-  return JSON.stringify(text.length > 120 ? `${text.slice(0, 120)}…` : text);
+export function quote(text: string, most = 120): string {
+  return JSON.stringify(text.length > most ? `${text.slice(0, most)}…` : text);
 }

@@ -102,16 +102,21 @@ export async function* follow(
     next > start &&
     (terms.paced ? queue.askedFrom < next : terms.maxUncommitted < Infinity && buffer.head < next);
   const allowance = (): number => (awaitsClient() ? 0 : terms.maxUncommitted - buffer.countBetween(buffer.head, next));
+  const hasNews = (): boolean => queue.untold !== undefined || queue.warnings.length > 0;
   for (let left = terms.remaining(); left > 0; left = terms.remaining()) {
     const ready = (): boolean => {
       const end = next + Math.min(left, allowance());
       if (queue.frugal) queue.demand(batchSize, end, FRUGAL_BYTES);
       else queue.demand(batchSize * 4, end);
-      return queue.failure !== undefined || queue.untold !== undefined || (buffer.tail > next && allowance() > 0);
+      return queue.failure !== undefined || hasNews() || (buffer.tail > next && allowance() > 0);
     };
     await activity.until(ready, Infinity, signal);
-    if (queue.untold) {
-      yield { ...batchOf(queue, next, next, terms.wantManifest), losses: queue.tell() ?? {} };
+    if (hasNews()) {
+      yield {
+        ...batchOf(queue, next, next, terms.wantManifest),
+        losses: queue.tell() ?? {},
+        warnings: queue.warnings.splice(0),
+      };
       continue;
     }
     await queue.rest();

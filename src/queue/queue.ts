@@ -37,7 +37,7 @@ export class Queue implements QueueInput {
   failure: BridgeError | undefined;
   /** Losses outside any range, of which no reader has been told yet. */
   untold: Required<Omit<Losses, "queueGone">> | undefined;
-  /** For the next Advance. */
+  /** For the next Advance, or a subscription's next batch. */
   readonly warnings: string[] = [];
   readonly limits: QueueInput["limits"];
   wantsOrder = false;
@@ -73,6 +73,10 @@ export class Queue implements QueueInput {
 
   get recovering(): boolean {
     return this.feed?.recovering ?? false;
+  }
+
+  get fleeting(): boolean {
+    return !this.options.plan.redelivers || (this.feed?.fleeting ?? false);
   }
 
   get frugal(): boolean {
@@ -259,6 +263,7 @@ export class Queue implements QueueInput {
   warn(text: string): void {
     this.options.onWarning(text);
     if (this.warnings.length < MAX_WARNINGS) this.warnings.push(text);
+    this.activity.notify();
   }
 
   /** What was missed since this was last called. */

@@ -114,7 +114,7 @@ export class Queues {
       const forget = (): void => void (this.successors.get(key) === successor && this.successors.delete(key));
       successor = this.create(plan, position, call, { after: gone.manifest, onClose: forget });
       // Nobody took the broker's messages between the two queues.
-      successor.then((queue) => plan.redelivers || queue.missed({ interruptions: 1 }), forget);
+      successor.then((queue) => queue.fleeting && queue.missed({ interruptions: 1 }), forget);
       this.successors.set(key, successor);
     }
     const queue = await successor;

@@ -37,6 +37,7 @@ export async function startBridge(settings: Settings, log: Logger): Promise<Runn
   const gate = new Gate(
     settings,
     brokers.all.flatMap(({ reservedSubjects }) => reservedSubjects),
+    log,
   );
   const drain = new AbortController();
   setMaxListeners(0, drain.signal);

@@ -1,6 +1,7 @@
+import { create } from "@bufbuild/protobuf";
 import type { Logger } from "pino";
 import type { Sink } from "../../gen/natsbridge/v1/publish_pb.js";
-import type { Position, Source as SourceSpec } from "../../gen/natsbridge/v1/source_pb.js";
+import { type Position, SourceSchema, type Source as SourceSpec } from "../../gen/natsbridge/v1/source_pb.js";
 import { BROKER_TYPES } from "../brokers/index.js";
 import type { Broker, SinkKind, SourceKind } from "../model/broker.js";
 import type { Call } from "../model/call.js";
@@ -45,20 +46,25 @@ export class Brokers {
 
   /** `positions` are those of the request, which not every kind of source can honour. */
   openSource(
-    spec: SourceSpec | undefined,
+    spec: SourceSpec | undefined = create(SourceSchema),
     call: Call,
     positions: Array<Position | undefined> = [],
   ): { source: Source; kind: SourceKind } {
     call.access.requireAction("read");
-    const kind = spec && this.claim((broker) => broker.sourceKind(spec));
-    if (!spec || !kind) throw invalidOption("Say what to read: a stream, subjects or an address.");
-    checkFields(spec, kind, Object.assign({}, ...this.all.map(({ fieldNames }) => fieldNames)));
+    const kind = this.kindOf(spec);
     const opened = kind.open(spec, call);
     checkPlaces(positions.map(resolvePosition), kind);
     return {
       source: "seek" in opened ? opened : new QueueSource(opened, this.queues, call, spec.tolerateDataLoss),
       kind,
     };
+  }
+
+  kindOf(spec: SourceSpec): SourceKind {
+    const kind = this.claim((broker) => broker.sourceKind(spec));
+    if (!kind) throw invalidOption("Say what to read: a stream, subjects or an address.");
+    checkFields(spec, kind, Object.assign({}, ...this.all.map(({ fieldNames }) => fieldNames)));
+    return kind;
   }
 
   /** The kind of a sink that the caller may publish to. */

@@ -1,22 +1,27 @@
-import { createSecureContext } from "node:tls";
 import { ServerCredentials, type ServerUnaryCall } from "@grpc/grpc-js";
+import type { Logger } from "pino";
 import { Access, type Grant } from "../model/access.js";
 import { formatAddress, isLoopback } from "../parsing/address.js";
+import type { Secret } from "../parsing/secret.js";
 import { BridgeError, messageOf } from "../protocol/error.js";
 import { checkFilter } from "../subjects/validate.js";
+import { ListenerTls } from "./listener-tls.js";
 import type { Settings } from "./settings.js";
 import { parseTokens, type TokenLookup, unlimited } from "./tokens.js";
 
 export type Caller = Pick<ServerUnaryCall<unknown, unknown>, "metadata" | "getAuthContext">;
 
+const RENEWAL_INTERVAL_MS = 1000;
+
 /** Decides who may connect, and what each caller may touch. */
 export class Gate {
   readonly credentials: ServerCredentials;
-  private readonly tokens: TokenLookup | undefined;
+  private tokens: TokenLookup | undefined;
 
   constructor(
     private readonly settings: Settings,
     private readonly reserved: readonly string[],
+    private readonly log: Logger,
   ) {
     const { listen, tls, tokens, insecure, allowReserved } = settings;
     if (!isLoopback(listen.host) && !insecure && !(tls && (tokens !== undefined || tls.clientCa))) {
@@ -27,12 +32,35 @@ export class Gate {
       );
     }
     allowReserved.forEach(checkFilter);
-    this.tokens = tokens === undefined ? undefined : parseTokens(tokens);
-    this.credentials = tls ? tlsCredentials(tls) : ServerCredentials.createInsecure();
+    const listenerTls = tls && new ListenerTls(tls);
+    this.credentials = listenerTls ?? ServerCredentials.createInsecure();
+    if (listenerTls) this.watch("certificate", [tls.cert, tls.key, tls.clientCa], () => listenerTls.renew());
+    if (!tokens) return;
+    const readTokens = (): void => {
+      this.tokens = parseTokens(tokens());
+    };
+    this.watch("token file", [tokens], readTokens);
+    readTokens();
   }
 
   admit(caller: Caller): Access {
     return new Access(this.identify(caller), this.reserved, this.settings.allowReserved);
+  }
+
+  private watch(what: string, files: ReadonlyArray<Secret | undefined>, renew: () => void): void {
+    const read = (): string => files.map((file) => file?.()).join();
+    let seen = read();
+    setInterval(() => {
+      const text = read();
+      if (text === seen) return;
+      seen = text;
+      try {
+        renew();
+        this.log.info(`Took up the new ${what}`);
+      } catch (error) {
+        this.log.warn(`The earlier ${what} stays in use. ${messageOf(error)}`);
+      }
+    }, RENEWAL_INTERVAL_MS).unref();
   }
 
   private identify(caller: Caller): Grant {
@@ -49,20 +77,4 @@ export class Gate {
     const cause = token === undefined ? "This bridge needs a token" : "This bridge does not know the token";
     throw new BridgeError("UNAUTHENTICATED", `${cause}. Pass one from its --token-file.`);
   }
-}
-
-function tlsCredentials({ cert, key, clientCa }: NonNullable<Settings["tls"]>): ServerCredentials {
-  try {
-    createSecureContext({ cert, key });
-  } catch (error) {
-    throw new BridgeError(
-      "INVALID_OPTION",
-      `--tls-cert and --tls-key must be a matching PEM pair (${messageOf(error)}).`,
-    );
-  }
-  return ServerCredentials.createSsl(
-    clientCa ?? null,
-    [{ cert_chain: cert, private_key: key }],
-    clientCa !== undefined,
-  );
 }

@@ -1,6 +1,7 @@
 import { ErrorReason } from "../../gen/natsbridge/v1/error_pb.js";
 import type { InspectService } from "../../gen/natsbridge/v1/inspect_pb.js";
 import type { Grant } from "../model/access.js";
+import type { Report } from "../model/broker.js";
 import { asBridgeError } from "../protocol/error.js";
 import type { Handlers } from "./adapter.js";
 import type { Brokers } from "./brokers.js";
@@ -19,27 +20,26 @@ export function createInspectService(brokers: Brokers): Handlers<typeof InspectS
       return { streams: lists.flat().sort((a, b) => (a.name < b.name ? -1 : 1)) };
     },
 
-    async diagnose(_request, call) {
+    async diagnose({ source }, call) {
       const findings: Finding[] = [{ check: "credentials", message: describeGrant(call.access.grant) }];
-      for (const { name, broker } of brokers.configured) {
-        const finding = await run(name, () => broker.probe());
-        findings.push(finding);
-        if (finding.failure) continue;
-        for (const [check, probe] of Object.entries(broker.checks ?? {}))
-          findings.push(await run(check, () => probe(call)));
+      const report: Report = async (check, run) => {
+        try {
+          findings.push({ check, message: await run() });
+          return true;
+        } catch (cause) {
+          const { reason, message } = asBridgeError(cause);
+          findings.push({ check, failure: ErrorReason[reason], message });
+          return false;
+        }
+      };
+      if (source) await brokers.kindOf(source).examine(source, call, report);
+      for (const { name, broker } of source ? [] : brokers.configured) {
+        if (!(await report(name, () => broker.probe()))) continue;
+        for (const [check, probe] of Object.entries(broker.checks ?? {})) await report(check, () => probe(call));
       }
       return { findings };
     },
   };
-}
-
-async function run(check: string, probe: () => Promise<string>): Promise<Finding> {
-  try {
-    return { check, message: await probe() };
-  } catch (cause) {
-    const { reason, message } = asBridgeError(cause);
-    return { check, failure: ErrorReason[reason], message };
-  }
 }
 
 function describeGrant({ principal, actions, subjects }: Grant): string {

@@ -1,4 +1,5 @@
 import type { Address } from "../parsing/address.js";
+import type { Secret } from "../parsing/secret.js";
 import type { QueueLimits } from "../queue/queues.js";
 
 /** How a bridge runs. The `serve` command's flags hold the defaults and the help. */
@@ -7,9 +8,9 @@ export interface Settings {
   http: Address | undefined;
   /** HOST:PORT at which clients reach this replica. Undefined uses the address that each client dialled. */
   advertise: string | undefined;
-  tls: { cert: Buffer; key: Buffer; clientCa: Buffer | undefined } | undefined;
-  /** The text of the token file. */
-  tokens: string | undefined;
+  tls: { cert: Secret; key: Secret; clientCa: Secret | undefined } | undefined;
+  /** The token file. */
+  tokens: Secret | undefined;
   insecure: boolean;
   /** The values of the flags that the brokers declare. */
   brokerFlags: Record<string, unknown>;

@@ -10,7 +10,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file natsbridge/v1/amqp.proto.
  */
 export const file_natsbridge_v1_amqp: GenFile = /*@__PURE__*/
-  fileDesc("ChhuYXRzYnJpZGdlL3YxL2FtcXAucHJvdG8SDW5hdHNicmlkZ2UudjEihwIKDEFtcXBNZXRhZGF0YRIqCgpwcm9wZXJ0aWVzGAEgASgLMhYubmF0c2JyaWRnZS52MS5BbXFwTWFwEjYKFmFwcGxpY2F0aW9uX3Byb3BlcnRpZXMYAiABKAsyFi5uYXRzYnJpZGdlLnYxLkFtcXBNYXASMwoTbWVzc2FnZV9hbm5vdGF0aW9ucxgDIAEoCzIWLm5hdHNicmlkZ2UudjEuQW1xcE1hcBIpCgV2YWx1ZRgEIAEoCzIYLm5hdHNicmlkZ2UudjEuQW1xcFZhbHVlSAASKwoIc2VxdWVuY2UYBSABKAsyFy5uYXRzYnJpZGdlLnYxLkFtcXBMaXN0SABCBgoEYm9keSLDAgoJQW1xcFZhbHVlEhcKDWJvb2xlYW5fdmFsdWUYASABKAhIABITCglpbnRfdmFsdWUYAiABKBJIABIUCgpsb25nX3ZhbHVlGAMgASgSSAASFQoLdWxvbmdfdmFsdWUYBCABKARIABIWCgxkb3VibGVfdmFsdWUYBSABKAFIABIWCgxzdHJpbmdfdmFsdWUYBiABKAlIABIWCgxiaW5hcnlfdmFsdWUYByABKAxIABIUCgp1dWlkX3ZhbHVlGAggASgJSAASGQoPdGltZXN0YW1wX3ZhbHVlGAkgASgSSAASLQoKbGlzdF92YWx1ZRgKIAEoCzIXLm5hdHNicmlkZ2UudjEuQW1xcExpc3RIABIrCgltYXBfdmFsdWUYCyABKAsyFi5uYXRzYnJpZGdlLnYxLkFtcXBNYXBIAEIGCgRraW5kIjMKCEFtcXBMaXN0EicKBWl0ZW1zGAEgAygLMhgubmF0c2JyaWRnZS52MS5BbXFwVmFsdWUiNAoHQW1xcE1hcBIpCgdlbnRyaWVzGAEgAygLMhgubmF0c2JyaWRnZS52MS5BbXFwRW50cnkiWwoJQW1xcEVudHJ5EiUKA2tleRgBIAEoCzIYLm5hdHNicmlkZ2UudjEuQW1xcFZhbHVlEicKBXZhbHVlGAIgASgLMhgubmF0c2JyaWRnZS52MS5BbXFwVmFsdWVCFAoQaW8ubmF0c2JyaWRnZS52MVABYgZwcm90bzM");
+  fileDesc("ChhuYXRzYnJpZGdlL3YxL2FtcXAucHJvdG8SDW5hdHNicmlkZ2UudjEitAIKDEFtcXBNZXRhZGF0YRIqCgpwcm9wZXJ0aWVzGAEgASgLMhYubmF0c2JyaWRnZS52MS5BbXFwTWFwEjYKFmFwcGxpY2F0aW9uX3Byb3BlcnRpZXMYAiABKAsyFi5uYXRzYnJpZGdlLnYxLkFtcXBNYXASMwoTbWVzc2FnZV9hbm5vdGF0aW9ucxgDIAEoCzIWLm5hdHNicmlkZ2UudjEuQW1xcE1hcBIpCgV2YWx1ZRgEIAEoCzIYLm5hdHNicmlkZ2UudjEuQW1xcFZhbHVlSAASKwoIc2VxdWVuY2UYBSABKAsyFy5uYXRzYnJpZGdlLnYxLkFtcXBMaXN0SAASKwoHc3VtbWFyeRgGIAEoCzIaLm5hdHNicmlkZ2UudjEuQW1xcFN1bW1hcnlCBgoEYm9keSK1BAoLQW1xcFN1bW1hcnkSFwoKbWVzc2FnZV9pZBgBIAEoCUgAiAEBEhsKDmNvcnJlbGF0aW9uX2lkGAIgASgJSAGIAQESDwoCdG8YAyABKAlIAogBARIVCghyZXBseV90bxgEIAEoCUgDiAEBEhkKDGNvbnRlbnRfdHlwZRgFIAEoCUgEiAEBEh0KEGNvbnRlbnRfZW5jb2RpbmcYBiABKAlIBYgBARIaCg1jcmVhdGlvbl90aW1lGAcgASgSSAaIAQESIQoUYWJzb2x1dGVfZXhwaXJ5X3RpbWUYCCABKBJIB4gBARIVCghncm91cF9pZBgJIAEoCUgIiAEBEhsKDmdyb3VwX3NlcXVlbmNlGAogASgSSAmIAQESQAoLYW5ub3RhdGlvbnMYCyADKAsyKy5uYXRzYnJpZGdlLnYxLkFtcXBTdW1tYXJ5LkFubm90YXRpb25zRW50cnkaMgoQQW5ub3RhdGlvbnNFbnRyeRILCgNrZXkYASABKAkSDQoFdmFsdWUYAiABKAk6AjgBQg0KC19tZXNzYWdlX2lkQhEKD19jb3JyZWxhdGlvbl9pZEIFCgNfdG9CCwoJX3JlcGx5X3RvQg8KDV9jb250ZW50X3R5cGVCEwoRX2NvbnRlbnRfZW5jb2RpbmdCEAoOX2NyZWF0aW9uX3RpbWVCFwoVX2Fic29sdXRlX2V4cGlyeV90aW1lQgsKCV9ncm91cF9pZEIRCg9fZ3JvdXBfc2VxdWVuY2UiwwIKCUFtcXBWYWx1ZRIXCg1ib29sZWFuX3ZhbHVlGAEgASgISAASEwoJaW50X3ZhbHVlGAIgASgSSAASFAoKbG9uZ192YWx1ZRgDIAEoEkgAEhUKC3Vsb25nX3ZhbHVlGAQgASgESAASFgoMZG91YmxlX3ZhbHVlGAUgASgBSAASFgoMc3RyaW5nX3ZhbHVlGAYgASgJSAASFgoMYmluYXJ5X3ZhbHVlGAcgASgMSAASFAoKdXVpZF92YWx1ZRgIIAEoCUgAEhkKD3RpbWVzdGFtcF92YWx1ZRgJIAEoEkgAEi0KCmxpc3RfdmFsdWUYCiABKAsyFy5uYXRzYnJpZGdlLnYxLkFtcXBMaXN0SAASKwoJbWFwX3ZhbHVlGAsgASgLMhYubmF0c2JyaWRnZS52MS5BbXFwTWFwSABCBgoEa2luZCIzCghBbXFwTGlzdBInCgVpdGVtcxgBIAMoCzIYLm5hdHNicmlkZ2UudjEuQW1xcFZhbHVlIjQKB0FtcXBNYXASKQoHZW50cmllcxgBIAMoCzIYLm5hdHNicmlkZ2UudjEuQW1xcEVudHJ5IlsKCUFtcXBFbnRyeRIlCgNrZXkYASABKAsyGC5uYXRzYnJpZGdlLnYxLkFtcXBWYWx1ZRInCgV2YWx1ZRgCIAEoCzIYLm5hdHNicmlkZ2UudjEuQW1xcFZhbHVlQhQKEGlvLm5hdHNicmlkZ2UudjFQAWIGcHJvdG8z");
 
 /**
  * The typed sections of an AMQP 1.0 message.
@@ -57,6 +57,13 @@ export type AmqpMetadata = Message<"natsbridge.v1.AmqpMetadata"> & {
     value: AmqpList;
     case: "sequence";
   } | { case: undefined; value?: undefined };
+
+  /**
+   * Set if AmqpSettings.include_summary is.
+   *
+   * @generated from field: natsbridge.v1.AmqpSummary summary = 6;
+   */
+  summary?: AmqpSummary | undefined;
 };
 
 /**
@@ -65,6 +72,78 @@ export type AmqpMetadata = Message<"natsbridge.v1.AmqpMetadata"> & {
  */
 export const AmqpMetadataSchema: GenMessage<AmqpMetadata> = /*@__PURE__*/
   messageDesc(file_natsbridge_v1_amqp, 0);
+
+/**
+ * A message's properties and annotations in fixed types, for engines that need
+ * a schema. Values that are not strings are given as in AMQP_FORMAT_JSON.
+ *
+ * @generated from message natsbridge.v1.AmqpSummary
+ */
+export type AmqpSummary = Message<"natsbridge.v1.AmqpSummary"> & {
+  /**
+   * @generated from field: optional string message_id = 1;
+   */
+  messageId?: string | undefined;
+
+  /**
+   * @generated from field: optional string correlation_id = 2;
+   */
+  correlationId?: string | undefined;
+
+  /**
+   * @generated from field: optional string to = 3;
+   */
+  to?: string | undefined;
+
+  /**
+   * @generated from field: optional string reply_to = 4;
+   */
+  replyTo?: string | undefined;
+
+  /**
+   * @generated from field: optional string content_type = 5;
+   */
+  contentType?: string | undefined;
+
+  /**
+   * @generated from field: optional string content_encoding = 6;
+   */
+  contentEncoding?: string | undefined;
+
+  /**
+   * Milliseconds since 1970, as is the next.
+   *
+   * @generated from field: optional sint64 creation_time = 7;
+   */
+  creationTime?: bigint | undefined;
+
+  /**
+   * @generated from field: optional sint64 absolute_expiry_time = 8;
+   */
+  absoluteExpiryTime?: bigint | undefined;
+
+  /**
+   * @generated from field: optional string group_id = 9;
+   */
+  groupId?: string | undefined;
+
+  /**
+   * @generated from field: optional sint64 group_sequence = 10;
+   */
+  groupSequence?: bigint | undefined;
+
+  /**
+   * @generated from field: map<string, string> annotations = 11;
+   */
+  annotations: { [key: string]: string };
+};
+
+/**
+ * Describes the message natsbridge.v1.AmqpSummary.
+ * Use `create(AmqpSummarySchema)` to create a new message.
+ */
+export const AmqpSummarySchema: GenMessage<AmqpSummary> = /*@__PURE__*/
+  messageDesc(file_natsbridge_v1_amqp, 1);
 
 /**
  * An AMQP value, exact. No case set means null. A described value is given
@@ -164,7 +243,7 @@ export type AmqpValue = Message<"natsbridge.v1.AmqpValue"> & {
  * Use `create(AmqpValueSchema)` to create a new message.
  */
 export const AmqpValueSchema: GenMessage<AmqpValue> = /*@__PURE__*/
-  messageDesc(file_natsbridge_v1_amqp, 1);
+  messageDesc(file_natsbridge_v1_amqp, 2);
 
 /**
  * An AMQP list or array.
@@ -183,7 +262,7 @@ export type AmqpList = Message<"natsbridge.v1.AmqpList"> & {
  * Use `create(AmqpListSchema)` to create a new message.
  */
 export const AmqpListSchema: GenMessage<AmqpList> = /*@__PURE__*/
-  messageDesc(file_natsbridge_v1_amqp, 2);
+  messageDesc(file_natsbridge_v1_amqp, 3);
 
 /**
  * An AMQP map, in the sender's order.
@@ -202,7 +281,7 @@ export type AmqpMap = Message<"natsbridge.v1.AmqpMap"> & {
  * Use `create(AmqpMapSchema)` to create a new message.
  */
 export const AmqpMapSchema: GenMessage<AmqpMap> = /*@__PURE__*/
-  messageDesc(file_natsbridge_v1_amqp, 3);
+  messageDesc(file_natsbridge_v1_amqp, 4);
 
 /**
  * One pair of an AMQP map.
@@ -226,5 +305,5 @@ export type AmqpEntry = Message<"natsbridge.v1.AmqpEntry"> & {
  * Use `create(AmqpEntrySchema)` to create a new message.
  */
 export const AmqpEntrySchema: GenMessage<AmqpEntry> = /*@__PURE__*/
-  messageDesc(file_natsbridge_v1_amqp, 4);
+  messageDesc(file_natsbridge_v1_amqp, 5);
 

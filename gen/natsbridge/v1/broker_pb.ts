@@ -12,7 +12,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file natsbridge/v1/broker.proto.
  */
 export const file_natsbridge_v1_broker: GenFile = /*@__PURE__*/
-  fileDesc("ChpuYXRzYnJpZGdlL3YxL2Jyb2tlci5wcm90bxINbmF0c2JyaWRnZS52MSL8AgoKQ29ubmVjdGlvbhILCgN1cmwYASABKAkSLwoLY3JlZGVudGlhbHMYAiABKAsyGi5uYXRzYnJpZGdlLnYxLkNyZWRlbnRpYWxzEhoKEGpldHN0cmVhbV9kb21haW4YAyABKAlIABIeChRqZXRzdHJlYW1fYXBpX3ByZWZpeBgEIAEoCUgAEjIKD2Nvbm5lY3RfdGltZW91dBgFIAEoCzIZLmdvb2dsZS5wcm90b2J1Zi5EdXJhdGlvbhIwCg1waW5nX2ludGVydmFsGAYgASgLMhkuZ29vZ2xlLnByb3RvYnVmLkR1cmF0aW9uEjEKDnJlY29ubmVjdF93YWl0GAcgASgLMhkuZ29vZ2xlLnByb3RvYnVmLkR1cmF0aW9uEhQKDG5vX3JlY29ubmVjdBgIIAEoCBIvCgxpZGxlX3RpbWVvdXQYCSABKAsyGS5nb29nbGUucHJvdG9idWYuRHVyYXRpb25CFAoSamV0c3RyZWFtX2xvY2F0aW9uIpEBCgtDcmVkZW50aWFscxIMCgR1c2VyGAEgASgJEhAKCHBhc3N3b3JkGAIgASgJEg0KBXRva2VuGAMgASgJEhEKCW5rZXlfc2VlZBgEIAEoCRINCgVjcmVkcxgFIAEoCRIOCgZ0bHNfY2EYBiABKAkSEAoIdGxzX2NlcnQYByABKAkSDwoHdGxzX2tleRgIIAEoCSKDAQoLU3RyZWFtU2V0dXASDgoGY3JlYXRlGAEgASgIEhcKD2ZpbmRfYnlfc3ViamVjdBgCIAEoCBInCgdzdG9yYWdlGAMgASgOMhYubmF0c2JyaWRnZS52MS5TdG9yYWdlEhAKCHJlcGxpY2FzGAQgASgNEhAKCHN1YmplY3RzGAUgAygJKkgKB1N0b3JhZ2USFwoTU1RPUkFHRV9VTlNQRUNJRklFRBAAEhAKDFNUT1JBR0VfRklMRRABEhIKDlNUT1JBR0VfTUVNT1JZEAJCFAoQaW8ubmF0c2JyaWRnZS52MVABYgZwcm90bzM", [file_google_protobuf_duration]);
+  fileDesc("ChpuYXRzYnJpZGdlL3YxL2Jyb2tlci5wcm90bxINbmF0c2JyaWRnZS52MSKlAwoKQ29ubmVjdGlvbhILCgN1cmwYASABKAkSLwoLY3JlZGVudGlhbHMYAiABKAsyGi5uYXRzYnJpZGdlLnYxLkNyZWRlbnRpYWxzEhoKEGpldHN0cmVhbV9kb21haW4YAyABKAlIABIeChRqZXRzdHJlYW1fYXBpX3ByZWZpeBgEIAEoCUgAEjIKD2Nvbm5lY3RfdGltZW91dBgFIAEoCzIZLmdvb2dsZS5wcm90b2J1Zi5EdXJhdGlvbhIwCg1waW5nX2ludGVydmFsGAYgASgLMhkuZ29vZ2xlLnByb3RvYnVmLkR1cmF0aW9uEjEKDnJlY29ubmVjdF93YWl0GAcgASgLMhkuZ29vZ2xlLnByb3RvYnVmLkR1cmF0aW9uEhQKDG5vX3JlY29ubmVjdBgIIAEoCBIvCgxpZGxlX3RpbWVvdXQYCSABKAsyGS5nb29nbGUucHJvdG9idWYuRHVyYXRpb24SEQoJdGxzX2ZpcnN0GAogASgIEhQKDGluYm94X3ByZWZpeBgLIAEoCUIUChJqZXRzdHJlYW1fbG9jYXRpb24ikQEKC0NyZWRlbnRpYWxzEgwKBHVzZXIYASABKAkSEAoIcGFzc3dvcmQYAiABKAkSDQoFdG9rZW4YAyABKAkSEQoJbmtleV9zZWVkGAQgASgJEg0KBWNyZWRzGAUgASgJEg4KBnRsc19jYRgGIAEoCRIQCgh0bHNfY2VydBgHIAEoCRIPCgd0bHNfa2V5GAggASgJIsIBCgtTdHJlYW1TZXR1cBIOCgZjcmVhdGUYASABKAgSFwoPZmluZF9ieV9zdWJqZWN0GAIgASgIEicKB3N0b3JhZ2UYAyABKA4yFi5uYXRzYnJpZGdlLnYxLlN0b3JhZ2USEAoIcmVwbGljYXMYBCABKA0SEAoIc3ViamVjdHMYBSADKAkSEQoJbWF4X2J5dGVzGAYgASgEEioKB21heF9hZ2UYByABKAsyGS5nb29nbGUucHJvdG9idWYuRHVyYXRpb24qSAoHU3RvcmFnZRIXChNTVE9SQUdFX1VOU1BFQ0lGSUVEEAASEAoMU1RPUkFHRV9GSUxFEAESEgoOU1RPUkFHRV9NRU1PUlkQAkIUChBpby5uYXRzYnJpZGdlLnYxUAFiBnByb3RvMw", [file_google_protobuf_duration]);
 
 /**
  * Which broker a call uses. Unset means the one that the operator configured.
@@ -24,7 +24,7 @@ export type Connection = Message<"natsbridge.v1.Connection"> & {
   /**
    * One URL, or several NATS seed servers separated by commas. Each must be
    * configured on the bridge or match its --allow-target. A user and password
-   * in the URL count as credentials.
+   * in the URL count as credentials. An AMQP URL's path is its virtual host.
    *
    * @generated from field: string url = 1;
    */
@@ -93,6 +93,20 @@ export type Connection = Message<"natsbridge.v1.Connection"> & {
    * @generated from field: google.protobuf.Duration idle_timeout = 9;
    */
   idleTimeout?: Duration | undefined;
+
+  /**
+   * NATS: start TLS before the server's greeting, as handshake_first requires.
+   *
+   * @generated from field: bool tls_first = 10;
+   */
+  tlsFirst: boolean;
+
+  /**
+   * NATS: where replies go, for a user who may not subscribe to "_INBOX.>".
+   *
+   * @generated from field: string inbox_prefix = 11;
+   */
+  inboxPrefix: string;
 };
 
 /**
@@ -104,6 +118,7 @@ export const ConnectionSchema: GenMessage<Connection> = /*@__PURE__*/
 
 /**
  * Secrets for a broker, by content: the bridge opens no file that a client names.
+ * Line breaks may be of any kind, or written as \n. PEM and creds may be in Base64.
  *
  * @generated from message natsbridge.v1.Credentials
  */
@@ -204,6 +219,18 @@ export type StreamSetup = Message<"natsbridge.v1.StreamSetup"> & {
    * @generated from field: repeated string subjects = 5;
    */
   subjects: string[];
+
+  /**
+   * The new stream's limits, beyond which it removes its oldest messages. Default none.
+   *
+   * @generated from field: uint64 max_bytes = 6;
+   */
+  maxBytes: bigint;
+
+  /**
+   * @generated from field: google.protobuf.Duration max_age = 7;
+   */
+  maxAge?: Duration | undefined;
 };
 
 /**

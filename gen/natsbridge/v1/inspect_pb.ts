@@ -8,13 +8,15 @@ import type { Connection } from "./broker_pb.js";
 import { file_natsbridge_v1_broker } from "./broker_pb.js";
 import type { ErrorReason } from "./error_pb.js";
 import { file_natsbridge_v1_error } from "./error_pb.js";
+import type { Source } from "./source_pb.js";
+import { file_natsbridge_v1_source } from "./source_pb.js";
 import type { Message } from "@bufbuild/protobuf";
 
 /**
  * Describes the file natsbridge/v1/inspect.proto.
  */
 export const file_natsbridge_v1_inspect: GenFile = /*@__PURE__*/
-  fileDesc("ChtuYXRzYnJpZGdlL3YxL2luc3BlY3QucHJvdG8SDW5hdHNicmlkZ2UudjEiQwoSTGlzdFN0cmVhbXNSZXF1ZXN0Ei0KCmNvbm5lY3Rpb24YASABKAsyGS5uYXRzYnJpZGdlLnYxLkNvbm5lY3Rpb24iRAoTTGlzdFN0cmVhbXNSZXNwb25zZRItCgdzdHJlYW1zGAEgAygLMhwubmF0c2JyaWRnZS52MS5TdHJlYW1TdW1tYXJ5IqwBCg1TdHJlYW1TdW1tYXJ5EgwKBG5hbWUYASABKAkSEAoIc3ViamVjdHMYAiADKAkSKwoJcmV0ZW50aW9uGAMgASgOMhgubmF0c2JyaWRnZS52MS5SZXRlbnRpb24SFgoOZmlyc3Rfc2VxdWVuY2UYBCABKAQSFQoNbGFzdF9zZXF1ZW5jZRgFIAEoBBIQCghtZXNzYWdlcxgGIAEoBBINCgVieXRlcxgHIAEoBCIRCg9EaWFnbm9zZVJlcXVlc3QiPAoQRGlhZ25vc2VSZXNwb25zZRIoCghmaW5kaW5ncxgBIAMoCzIWLm5hdHNicmlkZ2UudjEuRmluZGluZyJWCgdGaW5kaW5nEg0KBWNoZWNrGAEgASgJEisKB2ZhaWx1cmUYAiABKA4yGi5uYXRzYnJpZGdlLnYxLkVycm9yUmVhc29uEg8KB21lc3NhZ2UYAyABKAkqbgoJUmV0ZW50aW9uEhkKFVJFVEVOVElPTl9VTlNQRUNJRklFRBAAEhQKEFJFVEVOVElPTl9MSU1JVFMQARIWChJSRVRFTlRJT05fSU5URVJFU1QQAhIYChRSRVRFTlRJT05fV09SS19RVUVVRRADMr0BCg5JbnNwZWN0U2VydmljZRJZCgtMaXN0U3RyZWFtcxIhLm5hdHNicmlkZ2UudjEuTGlzdFN0cmVhbXNSZXF1ZXN0GiIubmF0c2JyaWRnZS52MS5MaXN0U3RyZWFtc1Jlc3BvbnNlIgOQAgESUAoIRGlhZ25vc2USHi5uYXRzYnJpZGdlLnYxLkRpYWdub3NlUmVxdWVzdBofLm5hdHNicmlkZ2UudjEuRGlhZ25vc2VSZXNwb25zZSIDkAIBQhQKEGlvLm5hdHNicmlkZ2UudjFQAWIGcHJvdG8z", [file_natsbridge_v1_broker, file_natsbridge_v1_error]);
+  fileDesc("ChtuYXRzYnJpZGdlL3YxL2luc3BlY3QucHJvdG8SDW5hdHNicmlkZ2UudjEiQwoSTGlzdFN0cmVhbXNSZXF1ZXN0Ei0KCmNvbm5lY3Rpb24YASABKAsyGS5uYXRzYnJpZGdlLnYxLkNvbm5lY3Rpb24iRAoTTGlzdFN0cmVhbXNSZXNwb25zZRItCgdzdHJlYW1zGAEgAygLMhwubmF0c2JyaWRnZS52MS5TdHJlYW1TdW1tYXJ5IqwBCg1TdHJlYW1TdW1tYXJ5EgwKBG5hbWUYASABKAkSEAoIc3ViamVjdHMYAiADKAkSKwoJcmV0ZW50aW9uGAMgASgOMhgubmF0c2JyaWRnZS52MS5SZXRlbnRpb24SFgoOZmlyc3Rfc2VxdWVuY2UYBCABKAQSFQoNbGFzdF9zZXF1ZW5jZRgFIAEoBBIQCghtZXNzYWdlcxgGIAEoBBINCgVieXRlcxgHIAEoBCI4Cg9EaWFnbm9zZVJlcXVlc3QSJQoGc291cmNlGAEgASgLMhUubmF0c2JyaWRnZS52MS5Tb3VyY2UiPAoQRGlhZ25vc2VSZXNwb25zZRIoCghmaW5kaW5ncxgBIAMoCzIWLm5hdHNicmlkZ2UudjEuRmluZGluZyJWCgdGaW5kaW5nEg0KBWNoZWNrGAEgASgJEisKB2ZhaWx1cmUYAiABKA4yGi5uYXRzYnJpZGdlLnYxLkVycm9yUmVhc29uEg8KB21lc3NhZ2UYAyABKAkqbgoJUmV0ZW50aW9uEhkKFVJFVEVOVElPTl9VTlNQRUNJRklFRBAAEhQKEFJFVEVOVElPTl9MSU1JVFMQARIWChJSRVRFTlRJT05fSU5URVJFU1QQAhIYChRSRVRFTlRJT05fV09SS19RVUVVRRADMr0BCg5JbnNwZWN0U2VydmljZRJZCgtMaXN0U3RyZWFtcxIhLm5hdHNicmlkZ2UudjEuTGlzdFN0cmVhbXNSZXF1ZXN0GiIubmF0c2JyaWRnZS52MS5MaXN0U3RyZWFtc1Jlc3BvbnNlIgOQAgESUAoIRGlhZ25vc2USHi5uYXRzYnJpZGdlLnYxLkRpYWdub3NlUmVxdWVzdBofLm5hdHNicmlkZ2UudjEuRGlhZ25vc2VSZXNwb25zZSIDkAIBQhQKEGlvLm5hdHNicmlkZ2UudjFQAWIGcHJvdG8z", [file_natsbridge_v1_broker, file_natsbridge_v1_error, file_natsbridge_v1_source]);
 
 /**
  * See InspectService.ListStreams.
@@ -111,6 +113,10 @@ export const StreamSummarySchema: GenMessage<StreamSummary> = /*@__PURE__*/
  * @generated from message natsbridge.v1.DiagnoseRequest
  */
 export type DiagnoseRequest = Message<"natsbridge.v1.DiagnoseRequest"> & {
+  /**
+   * @generated from field: natsbridge.v1.Source source = 1;
+   */
+  source?: Source | undefined;
 };
 
 /**
@@ -146,7 +152,8 @@ export const DiagnoseResponseSchema: GenMessage<DiagnoseResponse> = /*@__PURE__*
  */
 export type Finding = Message<"natsbridge.v1.Finding"> & {
   /**
-   * "credentials", "nats", "jetstream" or "amqp".
+   * "credentials", "nats", "jetstream" or "amqp"; for a source also such
+   * steps as "stream", "consumer", "pull" and "publish".
    *
    * @generated from field: string check = 1;
    */
@@ -231,11 +238,13 @@ export const InspectService: GenService<{
   },
   /**
    * Checks the caller's credentials, then each configured broker, then
-   * JetStream. A broker's failure is a finding, not a failed call.
+   * JetStream. Given a source, it checks instead what reading that source and
+   * publishing to it need, and neither takes nor stores a message. A broker's
+   * failure is a finding, not a failed call.
    *
    * Order: as above.
    * Retry: safe.
-   * Statuses: UNAUTHENTICATED.
+   * Statuses: UNAUTHENTICATED, INVALID_ARGUMENT and PERMISSION_DENIED (the source).
    *
    * @generated from rpc natsbridge.v1.InspectService.Diagnose
    */

@@ -30,7 +30,8 @@ export type Sink = Message<"natsbridge.v1.Sink"> & {
   connection?: Connection | undefined;
 
   /**
-   * The stream must take every subject published.
+   * The stream must acknowledge every message. A subject that it does not list
+   * may reach it through an import or a mapping.
    *
    * @generated from field: string stream = 2;
    */
@@ -359,7 +360,8 @@ export const ControlHeadersSchema: GenEnum<ControlHeaders> = /*@__PURE__*/
  *
  * A batch is checked whole before any of it is sent, so bad input publishes
  * nothing of its batch. After any other failure, part of the batch, and of
- * later batches, may have been published.
+ * later batches, may have been published. That includes a subject that only the
+ * stream's silence shows to be wrong.
  *
  * Every failure carries an ErrorDetail, which names the message at fault if
  * there is one. Statuses: INVALID_ARGUMENT (subject, header, value or size),

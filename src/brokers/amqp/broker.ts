@@ -4,12 +4,15 @@ import type { Sink } from "../../../gen/natsbridge/v1/publish_pb.js";
 import { AmqpFormat, type Source as SourceSpec } from "../../../gen/natsbridge/v1/source_pb.js";
 import { Pool } from "../../connection/pool.js";
 import { type Target, Targets } from "../../connection/target.js";
-import type { Broker, BrokerContext, SinkKind, SourceKind } from "../../model/broker.js";
+import type { Action } from "../../model/access.js";
+import type { Broker, BrokerContext, Report, SinkKind, SourceKind } from "../../model/broker.js";
 import type { Call } from "../../model/call.js";
 import type { FeedPlan } from "../../model/feed.js";
-import type { Publisher } from "../../model/publisher.js";
 import { BridgeError, invalidOption, quote } from "../../protocol/error.js";
 import { checkWord } from "../../subjects/validate.js";
+import type { Attachment } from "./attach.js";
+import { type Dialect, subscriptionName } from "./dialect.js";
+import { dialectOf } from "./dialects.js";
 import { AmqpFeed } from "./feed.js";
 import type { AmqpFlags } from "./flags.js";
 import { AMQP, AmqpLink } from "./link.js";
@@ -27,7 +30,7 @@ export class AmqpBroker implements Broker {
   constructor(flags: AmqpFlags, context: BrokerContext) {
     const secrets = {
       user: flags.amqpUser,
-      password: flags.amqpPassword,
+      password: flags.amqpPasswordFile ?? flags.amqpPassword,
       tlsCa: flags.amqpTlsCa,
       tlsCert: flags.amqpTlsCert,
       tlsKey: flags.amqpTlsKey,
@@ -46,16 +49,20 @@ export class AmqpBroker implements Broker {
     return this.pool.size;
   }
 
-  sourceKind({ address }: SourceSpec): SourceKind | undefined {
+  sourceKind({ address, durable }: SourceSpec): SourceKind | undefined {
     if (!address) return undefined;
     return {
       what: "an AMQP address",
-      fields: ["address", "amqpSettings"],
+      fields: ["address", "durable", "amqpSettings"],
       hasPositions: false,
       routesBySubject: false,
       open: (spec, call) => {
-        checkAddress(address, call);
+        checkSource(address, durable, call);
         return this.planFeed(spec);
+      },
+      examine: (spec, call, report) => {
+        checkSource(address, durable, call);
+        return this.examine(spec, call, report);
       },
     };
   }
@@ -68,62 +75,94 @@ export class AmqpBroker implements Broker {
         if (stream || streamSetup) throw invalidOption("Publish to a stream or to an address, not both.");
         checkAddress(address, call);
       },
-      open: (sink) => this.openPublisher(sink),
+      open: async ({ connection }) => AmqpPublisher.open(await this.pool.acquire(this.resolve(connection)), address),
     };
   }
 
   probe(): Promise<string> {
-    return this.pool.use(this.targets.resolve(), async (link) => {
-      await link.flush();
-      return `Connected to ${quote(link.product)} at ${link.target.label}.`;
-    });
+    return this.describe(this.targets.resolve());
   }
 
   close(): Promise<void> {
     return this.pool.close();
   }
 
-  private planFeed({ connection, address, amqpSettings }: SourceSpec): FeedPlan {
+  /** Heartbeats prove a connection. A session for the purpose would be a line in the broker's log each time. */
+  private describe(target: Target): Promise<string> {
+    return this.pool.use(target, async ({ product }) => `Connected to ${quote(product)} at ${target.label}.`);
+  }
+
+  private planFeed({ connection, address, durable, amqpSettings }: SourceSpec): FeedPlan {
     const { pool, log } = this;
-    const target = this.resolve(connection);
-    const { unreliable = false, format = AmqpFormat.UNSPECIFIED } = amqpSettings ?? {};
+    const shared = this.resolve(connection);
+    // A broker may know a subscription by its client's name, so that must be the same on every connection.
+    const clientId = subscriptionName(durable, address);
+    const target = durable ? { ...shared, clientId, key: `${shared.key} ${clientId}` } : shared;
+    const { unreliable = false, format = AmqpFormat.UNSPECIFIED, includeSummary } = amqpSettings ?? {};
     if (!(format in AmqpFormat)) throw new BridgeError("INVALID_OPTION", `Unknown AMQP format ${format}.`);
-    const manner = `${format === AmqpFormat.JSON ? " as JSON" : ""}${unreliable ? ", settled," : ""}`;
+    const manner = [
+      durable && ` through durable ${quote(durable)}`,
+      format === AmqpFormat.JSON && " as JSON",
+      includeSummary && " with its properties",
+      unreliable && ", settled,",
+    ];
     return {
-      label: `address ${quote(address)}${manner} at ${target.label}`,
+      label: `address ${quote(address)}${manner.filter(Boolean).join("")} at ${target.label}`,
       redelivers: !unreliable,
       // Attaching would create the address on many brokers.
-      check: () => pool.use(target, (link) => link.flush()),
+      check: async () => void (await this.describe(target)),
       async open(input): Promise<AmqpFeed> {
-        const feed = new AmqpFeed({ pool, target, log, address, format, reliable: !unreliable, input });
+        const reading = { address, durable, reliable: !unreliable, format, includeSummary };
+        const feed = new AmqpFeed({ pool, target, log, input, ...reading });
         await feed.reconnector.start();
         return feed;
       },
     };
   }
 
-  private async openPublisher({ connection, address }: Sink): Promise<Publisher> {
-    const publisher = new AmqpPublisher(await this.pool.acquire(this.resolve(connection)), address);
-    try {
-      await publisher.start();
-      return publisher;
-    } catch (error) {
-      publisher.close();
-      throw error;
-    }
+  private async examine({ connection, address, durable }: SourceSpec, { access }: Call, report: Report): Promise<void> {
+    const target = this.resolve(connection);
+    if (!(await report("amqp", () => this.describe(target)))) return;
+    const attempt = (
+      action: Action,
+      run: (dialect: Dialect, attachment: Attachment) => Promise<string>,
+    ): Promise<string> =>
+      this.pool.use(target, (link) => {
+        access.requireAction(action);
+        const life = new AbortController();
+        return run(dialectOf(link), { link, address, life }).finally(() => life.abort());
+      });
+    await report("receive", () => attempt("read", (dialect, attachment) => dialect.tryReceiving(attachment, durable)));
+    await report("publish", () => attempt("publish", (dialect, attachment) => dialect.trySending(attachment)));
   }
 
   private resolve(connection: Connection | undefined): Target {
-    const { credentials, jetstreamLocation, pingInterval, noReconnect } = connection ?? {};
+    const { credentials, jetstreamLocation, pingInterval, noReconnect, tlsFirst, inboxPrefix } = connection ?? {};
     const { token, nkeySeed, creds } = credentials ?? {};
-    if (token || nkeySeed || creds || jetstreamLocation?.value || pingInterval || noReconnect) {
+    if (
+      token ||
+      nkeySeed ||
+      creds ||
+      jetstreamLocation?.value ||
+      pingInterval ||
+      noReconnect ||
+      tlsFirst ||
+      inboxPrefix
+    ) {
       throw new BridgeError(
         "INVALID_OPTION",
-        "Tokens, NKeys, creds, JetStream, ping and reconnect settings are for NATS. Remove them for an AMQP address.",
+        "Tokens, NKeys, creds, JetStream, inbox, TLS-first, ping and reconnect settings are for NATS. Remove them for an AMQP address.",
       );
     }
     return this.targets.resolve(connection);
   }
+}
+
+function checkSource(address: string, durable: string, call: Call): void {
+  checkAddress(address, call);
+  if (durable) checkWord("durable", durable);
+  // These would let the name reach into another address's subscriptions.
+  if (/[@|]/.test(durable)) throw invalidOption(`The durable ${quote(durable)} has "@" or "|". Remove it.`);
 }
 
 function checkAddress(address: string, { access }: Call): void {

@@ -1,32 +1,25 @@
 import type { Logger } from "pino";
-import type { Delivery, EventContext, Receiver } from "rhea";
-import type { AmqpFormat } from "../../../gen/natsbridge/v1/source_pb.js";
+import type { Delivery, EventContext } from "rhea";
 import type { Pool } from "../../connection/pool.js";
 import { Reconnector } from "../../connection/reconnector.js";
 import type { Target } from "../../connection/target.js";
 import { type Feed, MESSAGE_OVERHEAD_BYTES, type QueueInput } from "../../model/feed.js";
-import { ignore, Wakeup } from "../../protocol/waiting.js";
-import { attached } from "./attach.js";
+import { quote } from "../../protocol/error.js";
+import { ignore } from "../../protocol/waiting.js";
+import type { Reading, Reception } from "./dialect.js";
+import { dialectOf } from "./dialects.js";
+import { allowanceOf, watchTransfers } from "./internals.js";
 import type { AmqpLink } from "./link.js";
-import { toMessage } from "./render.js";
+import { type Rendering, toMessage } from "./render.js";
 
-/** Deliveries that a session can hold unsettled. rhea's default of 2,048 would stall a larger batch. */
-const SESSION_DELIVERIES = 100_000;
 /** Credit counts messages and not bytes, so it starts small, until their size is known. */
 const CREDIT = { first: 16, most: 2000 };
-const DRAIN_TIMEOUT_MS = 500;
-const MAX_MESSAGE_BYTES = 64 * 1024 * 1024;
 
-/** The fields that rhea's types leave out. */
-type CreditedReceiver = Receiver & { credit: number; session: { incoming: { window: number } } };
-
-export interface AmqpFeedOptions {
+export interface AmqpFeedOptions extends Reading, Rendering {
   pool: Pool<AmqpLink>;
   target: Target;
   log: Logger;
   address: string;
-  format: AmqpFormat;
-  reliable: boolean;
   input: QueueInput;
 }
 
@@ -35,8 +28,9 @@ export class AmqpFeed implements Feed {
   /** AMQP does not tell a receiver what waits. */
   readonly lag = 0;
   readonly reconnector: Reconnector<AmqpLink>;
-  private receiver: CreditedReceiver | undefined;
-  private readonly creditUsed = new Wakeup();
+  fleeting = false;
+  /** Set by each connection. */
+  private reception!: Reception;
   private settling: Promise<unknown> = Promise.resolve();
   private returning: Delivery[] = [];
   /** By receipt, which is the number of its arrival. */
@@ -48,12 +42,21 @@ export class AmqpFeed implements Feed {
   constructor(private readonly options: AmqpFeedOptions) {
     const { pool, target, log, input } = options;
     const attach = (link: AmqpLink, attachment: AbortController): Promise<void> => this.attach(link, attachment);
-    const detached = (): void => void (options.reliable || input.missed({ interruptions: 1 }));
-    this.reconnector = new Reconnector({ pool, target, log, attach, detached, fail: (error) => input.fail(error) });
+    const detached = (): void => void ((options.reliable && !this.fleeting) || input.missed({ interruptions: 1 }));
+    const expired = options.reliable ? (): void => void input.close("its login expired") : undefined;
+    this.reconnector = new Reconnector({
+      pool,
+      target,
+      log,
+      attach,
+      detached,
+      expired,
+      fail: (error) => input.fail(error),
+    });
   }
 
   async backlog(): Promise<{ ready: number; atMost: number }> {
-    await this.reconnector.link.flush();
+    await this.attached.credit.flush();
     return { ready: 0, atMost: Infinity };
   }
 
@@ -63,7 +66,7 @@ export class AmqpFeed implements Feed {
     await this.inTurn(async () => {
       for (const delivery of deliveries) if (this.isCurrent(delivery)) delivery.accept();
     });
-    await this.reconnector.link.flush();
+    await this.attached.credit.flush();
   }
 
   handBack(receipts: readonly number[]): void {
@@ -73,7 +76,8 @@ export class AmqpFeed implements Feed {
     this.returning = this.returning.concat(deliveries);
     if (!first) return;
     void this.inTurn(async () => {
-      await this.withdrawCredit();
+      // Unused credit would bring released messages straight back.
+      if (this.reconnector.attached) await this.reception.credit.withdraw();
       for (const delivery of this.returning.splice(0)) if (this.isCurrent(delivery)) delivery.release();
     });
   }
@@ -82,54 +86,61 @@ export class AmqpFeed implements Feed {
     try {
       this.handBack(receipts);
       await this.settling;
-      this.receiver?.close();
-      await this.reconnector.link.flush();
+      const { link } = this.reconnector;
+      const { receiver } = this.attached;
+      // Closing a subscription's link would delete the subscription.
+      if (this.options.durable) receiver.detach();
+      else receiver.close();
+      this.reconnector.stop();
+      await link.ended(receiver.session);
     } finally {
       this.reconnector.stop();
     }
   }
 
-  private async attach(link: AmqpLink, attachment: AbortController): Promise<void> {
-    const { address, reliable } = this.options;
-    const receiver = link.openSession(attachment, SESSION_DELIVERIES).open_receiver({
-      source: { address },
-      credit_window: 0,
-      autoaccept: false,
-      snd_settle_mode: reliable ? 0 : 1,
-      max_message_size: MAX_MESSAGE_BYTES,
-    }) as CreditedReceiver;
-    receiver.on("message", (context: EventContext) => attachment.signal.aborted || this.receive(context));
-    receiver.on("receiver_drained", () => this.creditUsed.notify());
-    await attached(link, receiver, address, attachment);
-    this.receiver = receiver;
-    this.grantCredit(receiver, attachment.signal).catch(ignore);
+  /** Throws the cause of the outage while there is no connection. */
+  private get attached(): Reception {
+    return this.reconnector.link && this.reception;
   }
 
-  private async grantCredit(receiver: CreditedReceiver, signal: AbortSignal): Promise<void> {
+  private async attach(link: AmqpLink, life: AbortController): Promise<void> {
+    const { address, input } = this.options;
+    const reception = await dialectOf(link).receive({ link, address, life }, this.options);
+    if (reception.fleeting && !this.fleeting) {
+      input.warn(
+        `Address ${quote(address)} is a topic, so what is sent while this reader is away is missed. Set durable to have it kept.`,
+      );
+    }
+    this.fleeting ||= reception.fleeting;
+    this.reception = reception;
+    const aborted = watchTransfers(reception.receiver);
+    reception.receiver.on("message", ({ message, delivery }: EventContext) => {
+      if (life.signal.aborted || !delivery) return;
+      // A transfer that its sender gave up is settled, and is no message.
+      if (aborted()) Object.assign(delivery, { settled: true });
+      else this.receive(message as unknown as Buffer, delivery);
+      this.topUp(reception);
+    });
+    this.grantCredit(reception, life.signal).catch(ignore);
+  }
+
+  private async grantCredit(reception: Reception, signal: AbortSignal): Promise<void> {
     while (!signal.aborted) {
-      this.topUp(receiver);
+      this.topUp(reception);
       await this.options.input.changed(signal);
     }
   }
 
-  private topUp(receiver: CreditedReceiver): void {
+  private topUp({ receiver, credit }: Reception): void {
     if (this.returning.length > 0) return;
     const { messages, bytes } = this.options.input.room();
     const fitting = Math.max(1, Math.floor(bytes / (this.largest + MESSAGE_OVERHEAD_BYTES)));
-    const wanted = Math.min(
-      messages,
-      fitting,
-      CREDIT.first + this.arrivals,
-      CREDIT.most,
-      receiver.session.incoming.window,
-    );
-    if (receiver.credit <= wanted / 2) receiver.add_credit(wanted - receiver.credit);
+    credit.grant(Math.min(messages, fitting, CREDIT.first + this.arrivals, CREDIT.most, allowanceOf(receiver).window));
   }
 
-  private receive({ message: encoded, delivery }: EventContext): void {
-    if (!delivery) return;
-    const { input, address, format, reliable } = this.options;
-    const message = toMessage(encoded as unknown as Buffer, address, format);
+  private receive(encoded: Buffer, delivery: Delivery): void {
+    const { input, address, reliable } = this.options;
+    const message = toMessage(encoded, address, this.options);
     const size = message.payload.length + (message.metadata?.length ?? 0);
     this.largest = Math.max(size, this.largest * 0.999);
     const receipt = ++this.arrivals;
@@ -141,17 +152,6 @@ export class AmqpFeed implements Feed {
       // Credit that was given for smaller messages can bring more than fits.
       this.handBack([receipt]);
     } else input.put(message, receipt);
-    if (this.receiver?.credit === 0) this.creditUsed.notify();
-    if (this.receiver) this.topUp(this.receiver);
-  }
-
-  /** Unused credit would bring released messages straight back. */
-  private async withdrawCredit(): Promise<void> {
-    const { receiver } = this;
-    if (!receiver?.is_open() || receiver.credit === 0) return;
-    receiver.drain_credit();
-    await this.creditUsed.until(() => receiver.credit === 0, DRAIN_TIMEOUT_MS);
-    receiver.drain = false;
   }
 
   /** rhea can merge an accept and a release of one tick into a single accept, so each gets a tick of its own. */
@@ -167,6 +167,6 @@ export class AmqpFeed implements Feed {
   }
 
   private isCurrent(delivery: Delivery): boolean {
-    return this.reconnector.attached && delivery.link === this.receiver;
+    return this.reconnector.attached && delivery.link === this.reception.receiver;
   }
 }

@@ -5,7 +5,9 @@ import { BridgeError, blame, quote } from "../../protocol/error.js";
 import { isWellFormed } from "../../protocol/exact-text.js";
 import { asBuffer } from "../../protocol/method.js";
 import { ignore, onAbort, Wakeup } from "../../protocol/waiting.js";
-import { attached } from "./attach.js";
+import type { Attachment } from "./attach.js";
+import { explain } from "./condition.js";
+import { dialectOf } from "./dialects.js";
 import type { AmqpLink } from "./link.js";
 
 /** A broker withholds credit while it is full, so it gets longer than a request would. */
@@ -18,28 +20,33 @@ interface OpenBatch {
 
 /** Sends each message as one durable data section, and counts it only once it is accepted. */
 export class AmqpPublisher implements Publisher {
-  private readonly life = new AbortController();
   private readonly progress = new Wakeup();
   private readonly unsettled = new Map<Delivery, { batch: OpenBatch; index: number }>();
   private readonly link: AmqpLink;
-  private readonly sender: Sender;
+  private readonly address: string;
+  private readonly life: AbortController;
   private failure: BridgeError | undefined;
 
-  constructor(
-    { link, release }: Lease<AmqpLink>,
-    private readonly address: string,
+  private constructor(
+    { link, address, life }: Attachment,
+    private readonly sender: Sender,
   ) {
-    this.link = link;
-    onAbort(this.life.signal, release);
-    this.sender = link.openSession(this.life).open_sender({ target: { address }, snd_settle_mode: 0 });
-    this.sender.on("sendable", () => this.progress.notify());
+    [this.link, this.address, this.life] = [link, address, life];
+    sender.on("sendable", () => this.progress.notify());
     for (const outcome of ["accepted", "rejected", "released", "settled"]) {
-      this.sender.on(outcome, ({ delivery }: EventContext) => delivery && this.settle(delivery, outcome));
+      sender.on(outcome, ({ delivery }: EventContext) => delivery && this.settle(delivery, outcome));
     }
   }
 
-  start(): Promise<void> {
-    return attached(this.link, this.sender, this.address, this.life);
+  static async open({ link, release }: Lease<AmqpLink>, address: string): Promise<AmqpPublisher> {
+    const attachment = { link, address, life: new AbortController() };
+    onAbort(attachment.life.signal, release);
+    try {
+      return new AmqpPublisher(attachment, await dialectOf(link).send(attachment));
+    } catch (error) {
+      attachment.life.abort(error);
+      throw error;
+    }
   }
 
   async send(messages: readonly Outgoing[]): Promise<{ confirmed: Promise<Receipt> }> {
@@ -122,7 +129,8 @@ export class AmqpPublisher implements Publisher {
     if (outcome === "released") {
       return new BridgeError("BROKER_UNAVAILABLE", `${what}: it was released. Check that the address has a receiver.`);
     }
-    const cause = [outcome, state?.error?.condition, state?.error?.description].filter(Boolean).join(": ");
-    return new BridgeError("BROKER_REFUSED", `${what} (${quote(cause)}). Its log may say more.`);
+    if (state?.error?.condition)
+      return explain(state.error, this.link.target.label, `a message for ${quote(this.address)}`);
+    return new BridgeError("BROKER_REFUSED", `${what}: it was ${outcome}. Its log may say more.`);
   }
 }

@@ -1,4 +1,11 @@
-import type { AmqpMap, AmqpValue } from "../../../gen/natsbridge/v1/amqp_pb.js";
+import { create } from "@bufbuild/protobuf";
+import {
+  type AmqpMap,
+  type AmqpMetadata,
+  type AmqpSummary,
+  AmqpSummarySchema,
+  type AmqpValue,
+} from "../../../gen/natsbridge/v1/amqp_pb.js";
 import { EnvelopeSchema } from "../../../gen/natsbridge/v1/envelope_pb.js";
 import { AmqpFormat } from "../../../gen/natsbridge/v1/source_pb.js";
 import { type Caveat, type HeaderLine, type Message, received } from "../../model/message.js";
@@ -12,8 +19,13 @@ const RENDERED: Caveat = {
   cause: "its body is an AMQP value and not data, so only the string codec reads it",
 };
 
+export interface Rendering {
+  format: AmqpFormat;
+  includeSummary?: boolean;
+}
+
 /** The message in a delivery's bytes. One that cannot be read is passed on as malformed, never dropped. */
-export function toMessage(bytes: Buffer, address: string, format: AmqpFormat): Message {
+export function toMessage(bytes: Buffer, address: string, { format, includeSummary }: Rendering): Message {
   let sections: Sections;
   try {
     sections = readSections(bytes);
@@ -27,6 +39,7 @@ export function toMessage(bytes: Buffer, address: string, format: AmqpFormat): M
     });
   }
   const { metadata } = sections;
+  if (includeSummary) metadata.summary = summaryOf(metadata);
   const payload = format === AmqpFormat.JSON ? wholeJson(sections) : bodyOf(sections);
   const rendered = typeof payload === "string";
   return received({
@@ -35,6 +48,20 @@ export function toMessage(bytes: Buffer, address: string, format: AmqpFormat): M
     headers: metadata.applicationProperties && linesOf(metadata.applicationProperties),
     metadata: serialize(EnvelopeSchema, { amqp: metadata }),
     caveat: rendered ? RENDERED : undefined,
+  });
+}
+
+function summaryOf({ properties, messageAnnotations }: AmqpMetadata): AmqpSummary {
+  const byName = (map: AmqpMap | undefined): Record<string, string> =>
+    Object.fromEntries(linesOf(map).map(({ name, value }) => [name, value]));
+  const { creationTime, absoluteExpiryTime, groupSequence, ...texts } = byName(properties);
+  const whole = (digits = ""): bigint | undefined => (/^-?\d{1,18}$/.test(digits) ? BigInt(digits) : undefined);
+  return create(AmqpSummarySchema, {
+    ...texts,
+    creationTime: whole(creationTime),
+    absoluteExpiryTime: whole(absoluteExpiryTime),
+    groupSequence: whole(groupSequence),
+    annotations: byName(messageAnnotations),
   });
 }
 

@@ -1,10 +1,9 @@
 import { type ConsumerConfig, type ConsumerInfo, ErrorCode, NatsError, type StreamConfig, type StreamInfo } from "nats";
-import type { Anchor } from "../../model/cursor.js";
-import { tryParseTime } from "../../parsing/time.js";
 import { BridgeError, quote } from "../../protocol/error.js";
 import { textOf } from "../../protocol/exact-text.js";
 import { asDelivery, type Delivery } from "./wire/delivery.js";
 import { ANSWER_TIMEOUT_MS, type NatsLink } from "./wire/link.js";
+import { MissingRight } from "./wire/rights.js";
 
 /** The server's error codes that change what the bridge does. */
 const CODE = {
@@ -16,6 +15,8 @@ const CODE = {
   /** No leader yet, a stream or consumer offline, a full inbound queue, a store that is closing. */
   transient: [10008, 10009, 10118, 10119, 10158, 10167, 10194, 10195, 10202],
 };
+
+export const DEFAULT_API_PREFIX = "$JS.API";
 
 const BASE64_GROWTH = 4 / 3;
 
@@ -34,16 +35,34 @@ export interface ApiFailure {
   description: string;
 }
 
+/** JetStream's own no, which some callers can work around. */
+export class Refusal extends BridgeError {
+  constructor(
+    readonly failure: ApiFailure,
+    what: string,
+  ) {
+    super("BROKER_REFUSED", `JetStream refused to ${what}: ${quote(failure.description)} (${failure.err_code ?? 0}).`);
+  }
+}
+
 /** Explains a refusal in a JetStream reply. `what` completes "JetStream refused to …". */
-export function refusal({ err_code = 0, description }: ApiFailure, what: string): BridgeError {
+export function refusal(failure: ApiFailure, what: string): BridgeError {
+  const { err_code = 0, description } = failure;
   if (CODE.transient.includes(err_code) || /store is closed|shutting down|not leader/i.test(description)) {
     return new BridgeError("BROKER_UNAVAILABLE", `JetStream cannot ${what} now: ${quote(description)}.`);
   }
-  const remedy = CODE.notEnabled.includes(err_code) ? " Enable JetStream for the server and the account." : "";
-  return new BridgeError(
-    "BROKER_REFUSED",
-    `JetStream refused to ${what}: ${quote(description)} (${err_code}).${remedy}`,
-  );
+  const refused = new Refusal(failure, what);
+  if (!CODE.notEnabled.includes(err_code)) return refused;
+  return new MissingRight(refused.reason, `${refused.message} Enable JetStream for the server and the account.`);
+}
+
+/** The parts of an account's limits that the bridge reports. */
+export interface AccountLimits {
+  max_consumers?: number;
+  max_ack_pending?: number;
+  max_bytes_required?: boolean;
+  storage_max_stream_bytes?: number;
+  memory_max_stream_bytes?: number;
 }
 
 /** The JetStream requests that the bridge makes. Names must have been validated. */
@@ -51,9 +70,37 @@ export class JetStreamApi {
   constructor(
     readonly link: NatsLink,
     readonly prefix: string,
+    /** Nothing has worked yet, so a server without JetStream is a mistake. Later it may be an outage behind that server. */
+    private readonly firstContact = false,
   ) {}
 
-  async accountInfo(): Promise<{ streams: number; domain?: string }> {
+  /** It is another account's, of whose subjects this one may have imported only some. */
+  get imported(): boolean {
+    return !/^\$JS\.([^.]+\.)?API$/.test(this.prefix);
+  }
+
+  /** The domain that the prefix stands for, unless only JetStream itself could say. */
+  get domain(): string | undefined {
+    if (this.imported) return undefined;
+    const { jetstream, domain = "" } = this.link.server;
+    return this.prefix === DEFAULT_API_PREFIX ? (jetstream ? domain : undefined) : this.prefix.split(".")[1];
+  }
+
+  /** An import or a leaf link lies on the way, where a missing right shows only as silence. */
+  get indirect(): boolean {
+    return this.domain === undefined || !this.link.hostsDomain(this.domain);
+  }
+
+  /** The result of the first of these ways that the user has the rights for. */
+  either<T>(task: string, ...ways: Array<() => Promise<T>>): Promise<T> {
+    return this.link.ways.take(`${this.prefix} ${task}`, ways);
+  }
+
+  async accountInfo(): Promise<{
+    streams: number;
+    limits: AccountLimits;
+    tiers?: Record<string, { limits: AccountLimits }>;
+  }> {
     return this.require("INFO", undefined, "describe the account");
   }
 
@@ -79,16 +126,6 @@ export class JetStreamApi {
 
   listStreams(offset: number): Promise<{ streams: StreamInfo[] | null; total: number }> {
     return this.require("STREAM.LIST", { offset }, "list streams");
-  }
-
-  /** The sequence and time of a stored message, if there is one that fits. */
-  async findMessage(
-    stream: string,
-    query: { seq: number; next_by_subj?: string } | { last_by_subj: string },
-  ): Promise<Anchor | undefined> {
-    // The answer carries the whole message, whatever its size.
-    const found = await this.getMessage(stream, query, this.link.maxPayload / 2);
-    return found && { sequence: found.seq, nanos: tryParseTime(found.time) ?? 0n };
   }
 
   async getMessage(stream: string, query: object, expectedBytes: number): Promise<StoredMessage | undefined> {
@@ -126,13 +163,26 @@ export class JetStreamApi {
     return info;
   }
 
-  /** Creates or updates a consumer. */
+  /** Creates or updates a consumer. Servers take that on several subjects, and operators grant any one of them. */
   putConsumer(stream: string, name: string, config: Partial<ConsumerConfig>): Promise<ConsumerInfo> {
+    const { filter_subject: filter, durable_name: durable } = config;
+    const paths = [
+      `CREATE.${stream}.${name}`,
+      ...(filter ? [`CREATE.${stream}.${name}.${filter}`] : []),
+      durable ? `DURABLE.CREATE.${stream}.${name}` : `CREATE.${stream}`,
+    ];
+    const body = { stream_name: stream, config: { ...config, name } };
     const what = `create a consumer on stream ${quote(stream)}`;
-    return this.require(
-      `CONSUMER.CREATE.${stream}.${name}`,
-      { stream_name: stream, config: { ...config, name } },
-      what,
+    return this.either(
+      `create ${stream} ${durable} ${filter}`,
+      ...paths.map((path) => () => this.require<ConsumerInfo>(`CONSUMER.${path}`, body, what)),
+    );
+  }
+
+  async consumerNames(stream: string): Promise<string[]> {
+    const what = `list the consumers of stream ${quote(stream)}`;
+    return (
+      (await this.require<{ consumers: string[] | null }>(`CONSUMER.NAMES.${stream}`, undefined, what)).consumers ?? []
     );
   }
 
@@ -158,7 +208,7 @@ export class JetStreamApi {
         (await this.link.nc.request(`${this.prefix}.${path}`, payload, { timeout: ANSWER_TIMEOUT_MS })).data,
       );
     } catch (error) {
-      if (error instanceof NatsError && error.code === ErrorCode.NoResponders) throw this.noJetStream();
+      if (error instanceof NatsError && error.code === ErrorCode.NoResponders) throw this.noAnswer(path);
       throw this.link.translate(error, `a request to ${what}`);
     }
     if (!text.startsWith("{")) {
@@ -175,14 +225,21 @@ export class JetStreamApi {
     throw refusal(reply.error, what);
   }
 
-  private noJetStream(): BridgeError {
-    const { nc, target } = this.link;
-    if (this.prefix === "$JS.API" && !nc.info?.jetstream) {
-      return new BridgeError("BROKER_REFUSED", `NATS at ${target.label} has no JetStream. Start the server with -js.`);
+  private noAnswer(path: string): BridgeError {
+    const { server, target } = this.link;
+    const absent = `No JetStream answers on ${quote(this.prefix)} at ${target.label}`;
+    if (this.imported) {
+      return new MissingRight(
+        "BROKER_UNAVAILABLE",
+        `${absent} for ${quote(path)}. Check the API prefix, and that this subject is exported and imported.`,
+      );
     }
+    if (this.prefix !== DEFAULT_API_PREFIX || server.jetstream)
+      return new BridgeError("BROKER_UNAVAILABLE", `${absent}. Check that it is up, and the domain or API prefix.`);
     return new BridgeError(
-      "BROKER_UNAVAILABLE",
-      `No JetStream answers on ${quote(this.prefix)} at ${target.label}. Check that it is up, and the domain or API prefix.`,
+      this.firstContact ? "BROKER_REFUSED" : "BROKER_UNAVAILABLE",
+      `NATS at ${target.label} has no JetStream, and reaches none. Start the server with -js, check that its cluster ` +
+        "or hub is up, or name the hub's domain.",
     );
   }
 }

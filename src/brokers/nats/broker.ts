@@ -4,6 +4,7 @@ import type { Sink } from "../../../gen/natsbridge/v1/publish_pb.js";
 import type { Source as SourceSpec } from "../../../gen/natsbridge/v1/source_pb.js";
 import { Pool } from "../../connection/pool.js";
 import { Targets } from "../../connection/target.js";
+import type { Access } from "../../model/access.js";
 import type { Broker, BrokerContext, SinkKind, SourceKind, StreamListing } from "../../model/broker.js";
 import type { Call } from "../../model/call.js";
 import type { FeedPlan } from "../../model/feed.js";
@@ -11,17 +12,19 @@ import type { Publisher } from "../../model/publisher.js";
 import type { Source } from "../../model/source.js";
 import { BridgeError, invalidOption, quote } from "../../protocol/error.js";
 import { intersectAll } from "../../subjects/filter.js";
-import { ID_HEADER } from "../../subjects/validate.js";
+import { checkSubject, ID_HEADER } from "../../subjects/validate.js";
+import { DEFAULT_API_PREFIX } from "./api.js";
 import { planCoreFeed } from "./core/feed.js";
+import { examine, examineJetStream } from "./doctor.js";
 import { planDurableFeed } from "./durable/plan.js";
-import { apiPrefixFor, DEFAULT_API_PREFIX, NatsEndpoint } from "./endpoint.js";
+import { apiPrefixFor, NatsEndpoint } from "./endpoint.js";
 import type { NatsFlags } from "./flags.js";
 import { LogSource } from "./log/source.js";
 import { isControlHeader } from "./publish/control-headers.js";
 import { createCorePublisher } from "./publish/core-publisher.js";
 import { StreamPublisher } from "./publish/stream-publisher.js";
 import { checkSink, checkSource, namesStream } from "./requests.js";
-import { type StreamView, viewOf } from "./stream.js";
+import { type StreamView, viewOf } from "./stream-view.js";
 import { NATS, NatsLink } from "./wire/link.js";
 
 const MAX_LISTED_STREAMS = 10_000;
@@ -56,10 +59,12 @@ const CORE: Reading = {
 export class NatsBroker implements Broker {
   readonly reservedSubjects: readonly string[];
   readonly fieldNames = {
-    streamSetup: "createStream, storage or replicas",
+    streamSetup: "createStream, or a setting of a new stream,",
     durableSettings: "A durable's setting (such as ackWait, maxInFlight or exclusive)",
   };
-  readonly checks = { jetstream: (call: Call): Promise<string> => this.probeJetStream(call) };
+  readonly checks = {
+    jetstream: (call: Call): Promise<string> => this.endpoint(undefined, call).first(examineJetStream),
+  };
   private readonly pool: Pool<NatsLink>;
   private readonly targets: Targets;
   private readonly apiPrefix: string;
@@ -68,8 +73,8 @@ export class NatsBroker implements Broker {
   constructor(flags: NatsFlags, context: BrokerContext) {
     const secrets = {
       user: flags.natsUser,
-      password: flags.natsPassword,
-      token: flags.natsToken,
+      password: flags.natsPasswordFile ?? flags.natsPassword,
+      token: flags.natsTokenFile ?? flags.natsToken,
       nkeySeed: flags.natsNkey,
       creds: flags.natsCreds,
       tlsCa: flags.natsTlsCa,
@@ -77,16 +82,18 @@ export class NatsBroker implements Broker {
       tlsKey: flags.natsTlsKey,
     };
     const url = flags.nats ?? (context.noneNamed ? "localhost:4222" : undefined);
+    const inboxPrefix = flags.natsInboxPrefix?.replace(/\.>?$/, "");
+    if (inboxPrefix) checkSubject(inboxPrefix);
     this.log = context.log;
     this.pool = new Pool(NatsLink.dial, context.maxConnections);
-    this.targets = new Targets(NATS, { ...context, url, secrets });
+    this.targets = new Targets(NATS, { ...context, url, secrets, tlsFirst: flags.natsTlsFirst, inboxPrefix });
     this.apiPrefix =
       apiPrefixFor(
         flags.jetstreamDomain
           ? { case: "jetstreamDomain", value: flags.jetstreamDomain }
           : { case: "jetstreamApiPrefix", value: flags.jetstreamApiPrefix ?? "" },
       ) ?? DEFAULT_API_PREFIX;
-    this.reservedSubjects = [...RESERVED_SUBJECTS, `${this.apiPrefix}.>`];
+    this.reservedSubjects = [...RESERVED_SUBJECTS, `${this.apiPrefix}.>`, ...(inboxPrefix ? [`${inboxPrefix}.>`] : [])];
   }
 
   get configured(): boolean {
@@ -108,6 +115,10 @@ export class NatsBroker implements Broker {
         checkSource(source, call.access);
         return reading.open(this.endpoint(source.connection, call), source, call);
       },
+      examine: (source, call, report) => {
+        checkSource(source, call.access);
+        return examine(this.endpoint(source.connection, call), source, call, report);
+      },
     };
   }
 
@@ -124,7 +135,7 @@ export class NatsBroker implements Broker {
   async listStreams(connection: Connection | undefined, call: Call): Promise<StreamListing[]> {
     const allowed = call.access.grant.subjects;
     const views: StreamView[] = [];
-    await this.endpoint(connection, call).use(async (api) => {
+    await this.endpoint(connection, call).first(async (api) => {
       while (views.length < MAX_LISTED_STREAMS) {
         const { streams, total } = await api.listStreams(views.length);
         views.push(...(streams ?? []).map(viewOf));
@@ -145,10 +156,7 @@ export class NatsBroker implements Broker {
   }
 
   probe(): Promise<string> {
-    return this.pool.use(this.targets.resolve(), async (link) => {
-      await link.flush();
-      return `Connected to nats-server ${link.version} at ${link.target.label}.`;
-    });
+    return this.pool.use(this.targets.resolve(), (link) => link.describe());
   }
 
   close(): Promise<void> {
@@ -171,30 +179,29 @@ export class NatsBroker implements Broker {
     }
   }
 
-  private probeJetStream(call: Call): Promise<string> {
-    return this.endpoint(undefined, call).use(
-      async (api) => `JetStream answers on ${api.prefix}, with ${(await api.accountInfo()).streams} streams.`,
-    );
-  }
-
   private endpoint(connection: Connection | undefined, { access }: Call): NatsEndpoint {
     const target = this.targets.resolve(connection);
     const named = apiPrefixFor(connection?.jetstreamLocation);
-    // The bridge publishes its requests under the prefix, so a client's prefix is a subject that it publishes to.
-    if (named && named !== this.apiPrefix && !/^\$JS(\.[^.]+)?\.API$/.test(named)) {
-      if (access.grant.subjects || !access.grant.actions.includes("publish")) {
-        throw new BridgeError(
-          "FORBIDDEN",
-          `A limited token cannot choose the API prefix ${quote(named)}. Set it on the bridge.`,
-        );
-      }
-      access.require(`${named}.>`);
-    }
-    return new NatsEndpoint(
-      this.pool,
-      target,
-      named ?? (target.configured ? this.apiPrefix : DEFAULT_API_PREFIX),
-      this.log,
-    );
+    if (named && named !== this.apiPrefix && !/^\$JS(\.[^.]+)?\.API$/.test(named))
+      requirePrefix("API prefix", named, access);
+    if (connection?.inboxPrefix) checkSubject(target.inboxPrefix);
+    if (connection?.inboxPrefix && !target.ownLogin && !this.isInbox(target.inboxPrefix))
+      requirePrefix("inbox prefix", target.inboxPrefix, access);
+    const prefix = named ?? (target.configured ? this.apiPrefix : DEFAULT_API_PREFIX);
+    return new NatsEndpoint(this.pool, target, prefix, this.log);
   }
+
+  private isInbox(prefix: string): boolean {
+    return prefix.startsWith("_INBOX") || prefix === this.targets.resolve().inboxPrefix;
+  }
+}
+
+/** Requests or replies are published under a prefix, so a client's prefix is a subject that it publishes to. */
+function requirePrefix(what: string, prefix: string, access: Access): void {
+  if (access.grant.subjects || !access.grant.actions.includes("publish"))
+    throw new BridgeError(
+      "FORBIDDEN",
+      `A limited token cannot choose the ${what} ${quote(prefix)}. Set it on the bridge.`,
+    );
+  access.require(`${prefix}.>`);
 }

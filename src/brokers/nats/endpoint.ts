@@ -6,8 +6,6 @@ import { checkName, checkSubject } from "../../subjects/validate.js";
 import { JetStreamApi } from "./api.js";
 import type { NatsLink } from "./wire/link.js";
 
-export const DEFAULT_API_PREFIX = "$JS.API";
-
 /** The NATS server, and the JetStream on it, that one call works with. */
 export class NatsEndpoint {
   constructor(
@@ -23,6 +21,11 @@ export class NatsEndpoint {
 
   use<T>(work: (api: JetStreamApi) => Promise<T>): Promise<T> {
     return this.pool.use(this.target, (link) => work(this.api(link)));
+  }
+
+  /** As `use`, for a call that no earlier one leads up to. */
+  first<T>(work: (api: JetStreamApi) => Promise<T>): Promise<T> {
+    return this.pool.use(this.target, (link) => work(new JetStreamApi(link, this.apiPrefix, true)));
   }
 }
 

@@ -1,14 +1,15 @@
 import type { BrokerType } from "../../model/broker.js";
-import { pair } from "../../parsing/flag.js";
+import { either, login, pair } from "../../parsing/flag.js";
 import { FLAGS } from "./flags.js";
 
 export const nats: BrokerType<typeof FLAGS> = {
   name: "nats",
   flags: FLAGS,
   mistakes: (flags) => [
-    [flags.jetstreamDomain && flags.jetstreamApiPrefix, "Pass --jetstream-domain or --jetstream-api-prefix, not both."],
+    either(flags, "jetstreamDomain", "jetstreamApiPrefix"),
     pair(flags, "natsTlsCert", "natsTlsKey"),
-    pair(flags, "natsUser", "natsPassword"),
+    ...login(flags, "natsUser", "natsPassword", "natsPasswordFile"),
+    either(flags, "natsToken", "natsTokenFile"),
   ],
   load: async (flags, context) => new (await import("./broker.js")).NatsBroker(flags, context),
 };

@@ -1,10 +1,11 @@
-import { createInbox, type Msg, type NatsError, type Subscription } from "nats";
+import type { Msg, NatsError, Subscription } from "nats";
 import { BridgeError, quote } from "../../protocol/error.js";
 import { textOf } from "../../protocol/exact-text.js";
 import { ignore, onAbort, withTimeout } from "../../protocol/waiting.js";
 import type { JetStreamApi } from "./api.js";
 import { asDelivery, contentOf, type Delivery, statusOf } from "./wire/delivery.js";
-import { ANSWER_TIMEOUT_MS, denied } from "./wire/link.js";
+import { ANSWER_TIMEOUT_MS } from "./wire/link.js";
+import { denied } from "./wire/rights.js";
 
 export interface PullTerms {
   messages: number;
@@ -18,6 +19,9 @@ export interface PullTerms {
 
 /** "filled": a limit was reached. "dry": the consumer had no more. "oversize": one message is above the byte limit. */
 export type PullEnd = "filled" | "dry" | "oversize" | "cancelled";
+
+/** Across an import or a leaf link, that may be an outage or a missing right. */
+export class UnansweredPull extends BridgeError {}
 
 interface Pull {
   reply: string;
@@ -102,7 +106,7 @@ export class Puller {
       link.lost.throwIfAborted();
       let seen = 0;
       const watchdog = setInterval(() => {
-        if (pull.received === seen) pull.settle(pull.ended ?? link.silence("a pull"));
+        if (pull.received === seen) pull.settle(pull.ended ?? this.unanswered());
         seen = pull.received;
       }, waitMs + SILENCE_MS);
       const listeners: Array<() => void> = [];
@@ -142,7 +146,7 @@ export class Puller {
 
   private listen(): string {
     if (!this.subscription) {
-      this.inbox = createInbox();
+      this.inbox = this.api.link.createInbox();
       this.subscription = this.api.link.nc.subscribe(`${this.inbox}.*`, { callback: this.receive });
     }
     return this.inbox;
@@ -178,6 +182,16 @@ export class Puller {
     else pull.settle(outcome);
   }
 
+  private unanswered(): BridgeError {
+    const { link, indirect } = this.api;
+    if (!indirect || link.lost.aborted) return link.silence("a pull");
+    return new UnansweredPull(
+      "BROKER_UNAVAILABLE",
+      `NATS at ${link.target.label} did not answer a pull on ${quote(this.requestSubject)}. ` +
+        "Check that this subject passes any leaf link, or is imported from an export with response_type stream.",
+    );
+  }
+
   /** A status has only its text to tell one 409 from another. */
   private interpret({ code, text }: { code: number; text: string }, delivered: number): PullEnd | BridgeError {
     if (code === 404 || code === 408) return "dry";
@@ -186,7 +200,9 @@ export class Puller {
     const name = `Consumer ${quote(this.consumer.name)} of stream ${quote(this.consumer.stream)}`;
     if (/Consumer Deleted/i.test(text))
       return new BridgeError("DURABLE_NOT_FOUND", `${name} was deleted. Create it again.`);
-    if (code === 503 || /Leadership|Shutdown|MaxWaiting/i.test(text)) {
+    if (code === 503) return this.unanswered();
+    // A reader that attaches again learns the consumer's new limits.
+    if (/Leadership|Shutdown|MaxWaiting|Exceeded MaxRequest/i.test(text)) {
       return new BridgeError("BROKER_UNAVAILABLE", `${name} does not answer (${code} ${quote(text)}).`);
     }
     return new BridgeError("BROKER_REFUSED", `${name} refused a pull (${code} ${quote(text)}). Check its settings.`);

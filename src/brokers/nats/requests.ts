@@ -36,9 +36,12 @@ function checkStream({ stream, streamSetup }: SourceSpec | Sink): void {
   checkFilterCount(streamSetup.subjects);
   streamSetup.subjects.forEach(checkFilter);
   if (streamSetup.replicas > 5) throw invalidOption(`A stream has 1 to 5 replicas, not ${streamSetup.replicas}.`);
-  if (!streamSetup.create && (streamSetup.storage || streamSetup.replicas)) {
+  if (
+    !streamSetup.create &&
+    (streamSetup.storage || streamSetup.replicas || streamSetup.maxBytes || streamSetup.maxAge)
+  ) {
     throw invalidOption(
-      "storage and replicas apply only to a stream that the bridge creates. Set createStream, or remove them.",
+      "storage, replicas, streamMaxBytes and streamMaxAge apply only to a stream that the bridge creates. Set createStream, or remove them.",
     );
   }
 }

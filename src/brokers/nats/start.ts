@@ -4,7 +4,8 @@ import { formatTime } from "../../parsing/time.js";
 import { BridgeError, quote } from "../../protocol/error.js";
 import { pause } from "../../protocol/waiting.js";
 import type { JetStreamApi } from "./api.js";
-import { existingStream, type StreamView, viewStream } from "./stream.js";
+import { existingStream, viewStream } from "./stream.js";
+import type { StreamView } from "./stream-view.js";
 
 /** A start this far ahead is waited for, which covers clocks that differ. */
 const MAX_AHEAD_MS = 60_000;
@@ -16,11 +17,17 @@ export async function refuseTimeAsSequence(
   start: Place | undefined,
 ): Promise<void> {
   if (start?.kind !== "sequence" || !start.asTime) return;
-  requireWithin((await existingStream(api, spec.stream, spec.subjects)) ?? { name: spec.stream, last: 0 }, start);
+  const view = await existingStream(api, spec.stream, spec.subjects);
+  requireWithin(view ?? { name: spec.stream, last: 0, hidden: false }, start);
 }
 
-export function requireWithin({ name, last }: Pick<StreamView, "name" | "last">, start: Place | undefined): void {
+export function requireWithin(
+  { name, last, hidden }: Pick<StreamView, "name" | "last" | "hidden">,
+  start: Place | undefined,
+): void {
   if (start?.kind !== "sequence" || start.sequence <= last + 1) return;
+  if (hidden && !start.asTime) return;
+  if (hidden && start.asTime) throw new BridgeError("POSITION_OUT_OF_RANGE", timeHint(start.asTime));
   throw new BridgeError(
     "POSITION_OUT_OF_RANGE",
     `Stream ${quote(name)} ends at sequence ${last}, so it cannot be read from ${start.sequence}. ` +
@@ -48,5 +55,5 @@ export async function awaitStart(
     );
   }
   await pause(aheadMs + 1, signal);
-  return viewStream(api, view.name);
+  return viewStream(api, view.name, { mayBeHidden: view.hidden });
 }

@@ -1,126 +1,17 @@
 import { createHash } from "node:crypto";
-import { RetentionPolicy, StorageType, type StreamInfo } from "nats";
+import { nanos, StorageType } from "nats";
 import { Storage, type StreamSetup } from "../../../gen/natsbridge/v1/broker_pb.js";
-import { Retention } from "../../../gen/natsbridge/v1/inspect_pb.js";
+import { boundedMs } from "../../connection/target.js";
 import type { Access } from "../../model/access.js";
-import { tryParseTime } from "../../parsing/time.js";
 import { BridgeError, quote } from "../../protocol/error.js";
 import { intersectAll, simplify } from "../../subjects/filter.js";
-import type { JetStreamApi } from "./api.js";
+import { type JetStreamApi, Refusal } from "./api.js";
+import { locate } from "./locator.js";
+import { hiddenView, isNearby, type StreamView, viewOf } from "./stream-view.js";
+import { unlessMissingRight } from "./wire/rights.js";
 
-/** A stream at one moment. */
-export interface StreamView {
-  name: string;
-  /** What publishers can send to it. */
-  subjects: string[];
-  /** What its messages' subjects may be, which is anything if it copies or rewrites them. */
-  holds: string[];
-  retention: Retention;
-  created: bigint;
-  /** The oldest sequence kept. One more than `last` if the stream is empty. */
-  first: number;
-  last: number;
-  firstNanos: bigint;
-  lastNanos: bigint;
-  messages: number;
-  bytes: number;
-  /** The server's clock, or on servers before 2.10 the bridge's. */
-  now: bigint;
-  /** Empty if its JetStream has none. */
-  domain: string;
-  acknowledges: boolean;
-  /** It takes atomic batches. */
-  atomic: boolean;
-  mirror: boolean;
-  /** A mirror of some of its origin's subjects, which its limits may leave with none of the messages that it had. */
-  skipsWhenEmpty: boolean;
-  limited: boolean;
-  /** Its own rules can explain that its oldest messages are gone. */
-  atLimit: boolean;
-  /** The only limit that it has reached is the one for each subject. */
-  supersedes: boolean;
-  /** By its own rules, it removes messages while older ones stay. */
-  removesInside: boolean;
-  /** Nothing can remove a message while older ones stay. */
-  onlyTrims: boolean;
-  hasGaps: boolean;
-  /** It answers direct gets. */
-  direct: boolean;
-  /** Its limits may remove a message soon after it was stored. */
-  shortLived: boolean;
-  /** Its own limits have begun to remove its oldest messages. */
-  trimming: boolean;
-  replicated: boolean;
-}
-
-const RETENTIONS = {
-  [RetentionPolicy.Limits]: Retention.LIMITS,
-  [RetentionPolicy.Interest]: Retention.INTEREST,
-  [RetentionPolicy.Workqueue]: Retention.WORK_QUEUE,
-};
-
-/** Below any of these limits, a stream counts as short-lived. */
-const SHORT = { nanos: 600e9, messages: 1_000_000, bytes: 256 * 1024 * 1024 };
-
-/** What servers send, and the library's types leave out. */
-type FullInfo = StreamInfo & { domain?: string; config: { allow_atomic?: boolean; allow_msg_ttl?: boolean } };
-
-export function viewOf({ config, state, created, ts, domain = "" }: FullInfo): StreamView {
-  const {
-    mirror,
-    max_age: maxAge,
-    max_msgs: maxMessages,
-    max_bytes: maxBytes,
-    max_msgs_per_subject: perSubject,
-  } = config;
-  const below = (limit: number, bound: number): boolean => limit > 0 && limit <= bound;
-  const removesInside = perSubject > 0 || Boolean(config.allow_msg_ttl || config.allow_rollup_hdrs);
-  const full = below(maxMessages, state.messages) || below(maxBytes, state.bytes * 2);
-  const subjects = config.subjects ?? [];
-  const copies = Boolean(mirror || config.sources?.length || config.subject_transform);
-  const limited = [maxAge, maxMessages, maxBytes, perSubject].some((max) => max > 0);
-  if (!Number.isSafeInteger(state.last_seq + 1)) {
-    throw new BridgeError(
-      "BROKER_REFUSED",
-      `Stream ${quote(config.name)} has sequences above 2^53. Give it a lower first_seq.`,
-    );
-  }
-  return {
-    name: config.name,
-    subjects,
-    holds: copies || subjects.length === 0 ? [">"] : subjects,
-    retention: RETENTIONS[config.retention],
-    created: tryParseTime(created) ?? 0n,
-    first: state.messages === 0 ? state.last_seq + 1 : state.first_seq,
-    last: state.last_seq,
-    firstNanos: tryParseTime(state.first_ts) ?? 0n,
-    lastNanos: tryParseTime(state.last_ts) ?? 0n,
-    messages: state.messages,
-    bytes: state.bytes,
-    now: tryParseTime(ts ?? "") ?? BigInt(Date.now()) * 1_000_000n,
-    domain,
-    acknowledges: !config.no_ack,
-    atomic: Boolean(config.allow_atomic),
-    mirror: Boolean(mirror),
-    skipsWhenEmpty:
-      Boolean(mirror?.filter_subject || mirror?.subject_transforms?.length) &&
-      ((maxAge > 0 && !full) || perSubject > 0 || maxMessages === 1),
-    limited,
-    atLimit: full || maxAge > 0 || removesInside,
-    supersedes: perSubject > 0 && maxAge === 0 && !full,
-    removesInside,
-    onlyTrims: !removesInside && config.deny_delete && config.deny_purge,
-    hasGaps: state.messages > 0 && state.messages <= state.last_seq - state.first_seq,
-    direct: Boolean(config.allow_direct),
-    shortLived:
-      perSubject > 0 ||
-      below(maxAge, SHORT.nanos) ||
-      below(maxMessages, SHORT.messages) ||
-      below(maxBytes, SHORT.bytes),
-    trimming: limited && state.messages > 0 && state.first_seq > 1,
-    replicated: config.num_replicas > 1,
-  };
-}
+const CODE = { maxBytesRequired: 10113, maxBytesExceeded: 10122 };
+const MAX_AGE_MS = 100 * 365 * 86_400_000;
 
 async function findStream(api: JetStreamApi, name: string): Promise<StreamView | undefined> {
   const info = await api.findStream(name);
@@ -130,8 +21,17 @@ async function findStream(api: JetStreamApi, name: string): Promise<StreamView |
   return info && viewOf(info);
 }
 
-export async function viewStream(api: JetStreamApi, name: string): Promise<StreamView> {
-  const view = await findStream(api, name);
+/** As `findStream`, for what a plain client can do without the right to describe the stream. */
+function peekStream(api: JetStreamApi, name: string): Promise<StreamView | undefined> {
+  return api.either(
+    `view ${name}`,
+    () => findStream(api, name),
+    () => Promise.resolve(hiddenView(name, api.domain ?? "")),
+  );
+}
+
+export async function viewStream(api: JetStreamApi, name: string, { mayBeHidden = false } = {}): Promise<StreamView> {
+  const view = await (mayBeHidden ? peekStream : findStream)(api, name);
   if (view) return view;
   throw new BridgeError(
     "STREAM_NOT_FOUND",
@@ -146,7 +46,7 @@ export async function existingStream(
   subjects: readonly string[],
 ): Promise<StreamView | undefined> {
   const [found] = name ? [name] : await streamsTaking(api, subjects);
-  return found ? findStream(api, found) : undefined;
+  return found ? peekStream(api, found) : undefined;
 }
 
 export interface StreamWish {
@@ -154,6 +54,8 @@ export interface StreamWish {
   name: string;
   subjects: readonly string[];
   setup: StreamSetup | undefined;
+  /** The caller can do without the right to describe it. */
+  mayBeHidden?: boolean;
 }
 
 /** The stream that a source or sink means, created first if it is missing and that was asked for. */
@@ -161,20 +63,44 @@ export async function ensureStream(api: JetStreamApi, wish: StreamWish, access: 
   const { setup } = wish;
   const subjects = setup?.subjects.length ? setup.subjects : wish.subjects;
   const name = wish.name || (await nameBySubject(api, wish));
-  if (!setup?.create) return viewStream(api, name);
-  const existing = await findStream(api, name);
-  if (existing) return existing;
+  if (!setup?.create) return viewStream(api, name, wish);
+  const existing = await (wish.mayBeHidden ? peekStream : findStream)(api, name);
+  if (existing && !existing.hidden) return existing;
   if (subjects.length === 0) {
+    if (existing) return existing;
     throw new BridgeError("INVALID_OPTION", `Stream ${quote(name)} cannot be created without subjects. Name them.`);
   }
   for (const subject of subjects) access.requireForStream(subject);
-  await api.createStream({
-    name,
-    subjects: simplify(subjects),
-    storage: setup.storage === Storage.MEMORY ? StorageType.Memory : StorageType.File,
-    num_replicas: setup.replicas || 1,
-  });
-  return viewStream(api, name);
+  const creating = createStream(api, name, subjects, setup);
+  await (existing ? creating.catch(unlessMissingRight) : creating);
+  return viewStream(api, name, wish);
+}
+
+async function createStream(
+  api: JetStreamApi,
+  name: string,
+  subjects: readonly string[],
+  setup: StreamSetup,
+): Promise<void> {
+  const inMemory = setup.storage === Storage.MEMORY;
+  const replicas = setup.replicas || 1;
+  try {
+    await api.createStream({
+      name,
+      subjects: simplify(subjects),
+      storage: inMemory ? StorageType.Memory : StorageType.File,
+      num_replicas: replicas,
+      max_bytes: Number(setup.maxBytes) || -1,
+      max_age: nanos(boundedMs("stream's max age", setup.maxAge, 0, [100, MAX_AGE_MS])),
+    });
+  } catch (error) {
+    if (!(error instanceof Refusal && Object.values(CODE).includes(error.failure.err_code ?? 0))) throw error;
+    const account = await api.accountInfo().catch(unlessMissingRight);
+    const limits = (account?.tiers?.[`R${replicas}`] ?? account)?.limits;
+    const most = (inMemory ? limits?.memory_max_stream_bytes : limits?.storage_max_stream_bytes) ?? 0;
+    const bound = most > 0 ? `, to at most ${most}` : "";
+    throw new BridgeError(error.reason, `${error.message} Set streamMaxBytes or --stream-max-bytes${bound}.`);
+  }
 }
 
 /** Catches a misspelt filter, which would otherwise read nothing for ever. */
@@ -182,15 +108,18 @@ export async function requireReachable(api: JetStreamApi, view: StreamView, filt
   for (const filter of filters) {
     if (intersectAll([filter], view.holds).length > 0) continue;
     // The stream may have taken other subjects in the past.
-    if (!(await api.findMessage(view.name, { seq: view.first, next_by_subj: filter }))) throw notInStream(view, filter);
+    // Servers before 2.10 make no consumer for such a filter.
+    const searchable = api.link.takesSeveralFilters || isNearby(api.link, view);
+    if (!searchable || !(await locate(api, view, { from: view.first, filter }).catch(unlessMissingRight)))
+      throw notInStream(view, filter);
   }
 }
 
 export function notInStream({ name, subjects }: StreamView, subject: string): BridgeError {
+  const takes = subjects.length > 0 ? `; it takes ${quote(subjects.join(", "))}. Use one of those` : ". Use another";
   return new BridgeError(
     "SUBJECT_NOT_IN_STREAM",
-    `Stream ${quote(name)} does not take subject ${quote(subject)}; it takes ${quote(subjects.join(", "))}. ` +
-      "Use one of those, or add the subject to the stream.",
+    `Stream ${quote(name)} does not take subject ${quote(subject)}${takes}, or add the subject to the stream.`,
   );
 }
 

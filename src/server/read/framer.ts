@@ -66,7 +66,7 @@ export class Framer {
           next = filled.next;
           const last = next < messages.length ? messages[next - 1] : undefined;
           const due = (last && batch.lossesBefore?.(last)) ?? batch.losses;
-          yield this.finish(last ? batch.cursorAfter(last) : batch.end, difference(due, told), batch.paced);
+          yield this.finish(last ? batch.cursorAfter(last) : batch.end, difference(due, told), batch);
           told = due;
         }
         if (filled.failure) throw filled.failure;
@@ -147,12 +147,12 @@ export class Framer {
     return undefined;
   }
 
-  private finish(cursor: Cursor, missed: Losses, paced = false): Uint8Array {
+  private finish(cursor: Cursor, missed: Losses, { paced, warnings }: Batch): Uint8Array {
     const { out } = this.writer;
     const { malformed, count } = this;
     const { lost = 0, gaps = 0 } = missed;
     const losses = encodeLosses({ ...missed, gaps: gaps + this.markers }, malformed);
-    const rest = serialize(SubscribeResponseSchema, { cursor: encodeCursor(cursor), losses, paced });
+    const rest = serialize(SubscribeResponseSchema, { cursor: encodeCursor(cursor), losses, paced, warnings });
     out.reserve(rest.length);
     out.raw(rest);
     this.remaining -= count;

@@ -1,8 +1,9 @@
 import rhea from "rhea";
 import { describe, expect, test } from "vitest";
 import { until } from "../../../scripts/rig/until.js";
-import { texts, useAmqp } from "../../support/amqp.js";
+import { expectExchangeWithProton, expectTopicPromises, proton, texts, useAmqp } from "../../support/amqp.js";
 import { createCertificates } from "../../support/certificates.js";
+import { failures } from "../../support/main-job.js";
 import { cli, collect, expectFailure, jsonLines, listen, range, sorted } from "../../support/system.js";
 import { proxyTo } from "../../support/tcp.js";
 
@@ -167,9 +168,45 @@ describe("AMQP on Apache Artemis", () => {
     await expectFailure(sdk.subscribe({ address: "a", from: "earliest" }), "INVALID_POSITION", /no positions/);
   });
 
+  test("Proton and the bridge read each other's messages, and a clean close is quiet", async () => {
+    const before = system.bridge.child.stderr;
+    await expectExchangeWithProton(system.sdk, proton(`127.0.0.1:${system.artemis.port}`), await system.filled([]));
+    expect([system.bridge.child.stderr, system.warnings]).toEqual([before, []]);
+  });
+
+  test("a topic loses nothing through a durable, and without one the reader is told", async () => {
+    const proxy = await proxyTo(system.artemis.port);
+    await expectTopicPromises(system, "topic.a", proxy, { amqpUrl: proxy.url });
+    await expectFailure(
+      system.sdk.subscribe({ address: await system.filled([]), durable: "d" }),
+      "INVALID_OPTION",
+      /is a queue/,
+    );
+  });
+
+  test("one durable name on two topics is two subscriptions", async () => {
+    for (const address of ["topic.b", "topic.c"]) {
+      const reader = listen(system.sdk, { address, durable: "same" });
+      await reader.ready.then(reader.stop);
+      await system.sdk.publish([{ value: address }], { address, codec: "string" });
+    }
+    for (const address of ["topic.b", "topic.c"])
+      expect(await values(address, 1, { durable: "same" })).toEqual([address]);
+  });
+
+  test("doctor tries an address, and takes nothing from it", async () => {
+    const address = await system.filled(texts(["kept"]));
+    expect(await failures(system.sdk, { address })).toEqual({});
+    expect(await values(address, 1)).toEqual(["kept"]);
+    const refused = expect.stringContaining("unauthorized-access");
+    expect(await failures(system.sdk, { address: "private.b" })).toEqual({ receive: refused, publish: refused });
+  });
+
   test("the command line publishes to an address and subscribes to it", async () => {
     const flags = ["--bridge", system.bridge.address, "--address", await system.filled([]), "--codec", "double"];
-    expect((await cli(["publish", ...flags], '{"value":21.5}\n')).code).toBe(0);
-    expect(jsonLines((await cli(["subscribe", ...flags, "--count", "1"])).stdout)).toMatchObject([{ value: 21.5 }]);
+    expect((await cli(["publish", ...flags], '{"value":21.5,"id":"m"}\n')).code).toBe(0);
+    const { stdout } = await cli(["subscribe", ...flags, "--count", "1", "--include-amqp"]);
+    expect(jsonLines(stdout)).toMatchObject([{ value: 21.5, amqp: { messageId: "m" } }]);
+    expect((await cli(["publish", ...flags], stdout)).code).toBe(0);
   });
 });

@@ -105,6 +105,86 @@ describe("AMQP with a plain listening peer", () => {
     ]);
   });
 
+  test.each(["amqp:internal-error", "amqp:illegal-state", "com.microsoft:server-busy"])(
+    "%s is tried again, for a link and for a message",
+    async (condition) => {
+      const tries = { attach: 0, message: 0, read: 0 };
+      const peer = await plainPeer(
+        {
+          receiver_open: ({ receiver }) => ++tries.attach === 1 && receiver.close({ condition }),
+          message: ({ delivery }) => (++tries.message === 1 ? delivery.reject({ condition }) : delivery.accept()),
+          sender_open({ sender }) {
+            const body = ++tries.read;
+            sender.once("sendable", () => (body === 1 ? sender.close({ condition }) : sender.send({ body })));
+          },
+        },
+        { autoaccept: false },
+      );
+      expect((await publish(1, peer)).published).toBe(1);
+      const options = { address: "a", amqpUrl: peer.url, codec: "string", limit: 1 };
+      expect(await collect(system.sdk.subscribe(options))).toMatchObject([{ value: "2" }]);
+    },
+  );
+
+  test("an aborted transfer is no message", async () => {
+    const sender_open = ({ sender }) =>
+      sender.once("sendable", () => {
+        const { session } = sender;
+        const output = session.output.bind(session);
+        session.output = (frame, payload) => {
+          if (!payload?.includes("gone")) return output(frame, payload);
+          // The first is given up after a part, and the second with all its bytes sent.
+          output(Object.assign(frame, { more: true }), payload.includes("gone1") ? payload.subarray(0, 9) : payload);
+          output(Object.assign(frame, { more: false, aborted: true }));
+        };
+        for (const body of ["gone1", "gone2", "kept"]) sender.send({ body });
+      });
+    const options = { address: "a", amqpUrl: (await plainPeer({ sender_open })).url, codec: "string", limit: 1 };
+    expect(await collect(system.sdk.subscribe(options))).toMatchObject([{ value: "kept" }]);
+  });
+
+  test("70 publishers share two connections to a peer that allows 64 sessions", async () => {
+    const sessions = new Map();
+    const session_open = ({ connection, session }) =>
+      sessions.set(connection, Math.max(sessions.get(connection) ?? 0, session.remote.channel + 1));
+    const peer = await plainPeer({ session_open }, { channel_max: 63 });
+    let confirmed = 0;
+    async function* lasting() {
+      yield { value: "x" };
+      await until(() => confirmed === 70);
+    }
+    const options = { address: "a", amqpUrl: peer.url, codec: "string", onProgress: () => confirmed++ };
+    await Promise.all(range(1, 70).map(() => system.sdk.publish(lasting(), options)));
+    expect([sessions.size, Math.max(...sessions.values()) <= 64]).toEqual([2, true]);
+  });
+
+  test("a peer that falls silent in the middle of a frame is left, and the reader goes on", async () => {
+    let connections = 0;
+    const sender_open = ({ sender, connection }) =>
+      sender.once("sendable", () => {
+        if (++connections > 1) return sender.send({ body: "again" });
+        const { socket } = connection;
+        socket.write(Buffer.of(0, 0, 1, 0, 2, 0, 0, 0, 0, 0x53));
+        socket.write = () => true;
+      });
+    const options = { address: "a", amqpUrl: (await plainPeer({ sender_open })).url, codec: "string", limit: 1 };
+    expect(await collect(system.sdk.subscribe(options))).toMatchObject([{ value: "again" }]);
+  });
+
+  test("a URL's path is the virtual host, and a durable has the same names on every connection", async () => {
+    const seen = [];
+    const sender_open = ({ sender, connection: { hostname, container_id } }) => {
+      seen.push([hostname, container_id, sender.name, sender.source.durable, sender.source.expiry_policy]);
+      sender.set_source(sender.source);
+    };
+    const peer = await plainPeer({ sender_open });
+    const reader = listen(system.sdk, { address: "a", durable: "d", amqpUrl: `amqp://${peer.url}/a%2Fb` });
+    await reader.ready.then(peer.cut);
+    await until(() => seen.length === 2);
+    await reader.stop();
+    expect(seen).toEqual(Array(2).fill(["vhost:a/b", "nats-spark-bridge-d@a", "d@a", 2, "never"]));
+  });
+
   test("a peer that speaks 0-9-1 is told apart from one that is absent or not allowed", async () => {
     const old = await serve((socket) => socket.once("data", () => socket.end(Buffer.from("AMQP\0\0\x09\x01"))));
     await expectFailure(publish(1, old), "BROKER_REFUSED", /0-9-1, and AMQP 1\.0 is needed/);
@@ -124,19 +204,21 @@ test("any JSON value sent as an AMQP value is rendered as that JSON, and any byt
   }));
   fc.assert(
     fc.property(value, (body) => {
-      const { payload } = toMessage(rhea.message.encode({ body }), "a", AmqpFormat.JSON);
+      const { payload } = toMessage(rhea.message.encode({ body }), "a", { format: AmqpFormat.JSON });
       expect(JSON.parse(payload.toString()).body).toEqual({ type: "amqpValue", section: body });
     }),
   );
   fc.assert(
     fc.property(fc.uint8Array({ maxLength: 40 }), fc.integer({ min: 0x70, max: 0x78 }), (rest, section) => {
       const bytes = Buffer.concat([Buffer.of(0, 0x53, section), rest]);
-      expect(toMessage(bytes, "a", AmqpFormat.JSON).payload.length).toBeGreaterThan(0);
+      expect(toMessage(bytes, "a", { format: AmqpFormat.JSON, includeSummary: true }).payload.length).toBeGreaterThan(
+        0,
+      );
     }),
   );
 });
 
 test("text that is not UTF-8 makes a message malformed, with all its bytes", () => {
   const bytes = Buffer.of(0, 0x53, 0x77, 0xa1, 2, 0x61, 0xff);
-  expect(toMessage(bytes, "a", AmqpFormat.UNSPECIFIED)).toMatchObject({ payload: bytes, caveat: { kind: "defect" } });
+  expect(toMessage(bytes, "a", {})).toMatchObject({ payload: bytes, caveat: { kind: "defect" } });
 });

@@ -44,6 +44,27 @@ seen`;
     ]);
   });
 
+  test("includeAmqp adds a column with the properties and annotations", async () => {
+    const message = { message_id: 7, content_type: "text/plain", creation_time: new Date(1_700_000_000_123) };
+    const address = await system.filled([{ ...message, message_annotations: { "x-opt-a": [1, "b"] }, body: "x" }]);
+    const code = `seen = []
+frame = read_stream(address=address, includeAmqp=True).selectExpr("amqp.*", "unix_millis(amqp.creationTime) AS millis")
+drain(each_batch(frame, lambda frame, _: seen.extend(rows(frame)), checkpoint))
+[seen, "amqp" in read_stream(address=address).columns]`;
+    expect(await spark.run(code, { address, checkpoint: scratchFolder() })).toMatchObject([
+      [
+        {
+          messageId: "7",
+          contentType: "text/plain",
+          millis: 1_700_000_000_123,
+          replyTo: null,
+          annotations: { "x-opt-a": '[1,"b"]' },
+        },
+      ],
+      false,
+    ]);
+  });
+
   test("AMQPUtils gives bodies, JSON and a converter's values, to Java and to Scala", async () => {
     const { message, types } = rhea;
     const largest = types.wrap_ulong(Buffer.alloc(8, 255));

@@ -3,19 +3,8 @@ import { describe, expect, test } from "vitest";
 import { accountsConfig, startHubAndLeaf } from "../../../scripts/rig/nats.js";
 import { createOperator } from "../../../scripts/rig/operator.js";
 import { fileWith } from "../../support/files.js";
-import { collect, expectFailure, range, SERVERS, withSystem } from "../../support/system.js";
-
-/** Publishes to a new stream, and reads it as a log and as a durable. */
-async function expectMainJob(sdk, options = {}) {
-  const place = { stream: "S", codec: "string", ...options };
-  const values = range(1, 50).map(String);
-  await sdk.publish(
-    values.map((value) => ({ subject: "s", value })),
-    { ...place, createStream: "s" },
-  );
-  for (const batches of [sdk.read(place), sdk.subscribe({ ...place, durable: "d", limit: 50 })])
-    expect((await collect(batches)).map(({ value }) => value)).toEqual(values);
-}
+import { expectMainJob } from "../../support/main-job.js";
+import { expectFailure, SERVERS, withSystem } from "../../support/system.js";
 
 describe.each(SERVERS)("nats-server %s", (version) => {
   test("in an account with limits, which another account does not see", () => {

@@ -1,23 +1,14 @@
 import { nkeys } from "nats";
-import { describe, expect, onTestFinished, test } from "vitest";
-import { BridgeProcess } from "../../../scripts/rig/bridge.js";
+import { describe, expect, test } from "vitest";
 import { NatsServer } from "../../../scripts/rig/nats.js";
 import { createOperator } from "../../../scripts/rig/operator.js";
 import { freePort } from "../../../scripts/rig/ports.js";
-import { connect } from "../../../src/client/index.js";
 import { createCertificates } from "../../support/certificates.js";
 import { fileWith } from "../../support/files.js";
+import { bridgeWith } from "../../support/main-job.js";
 import { collect, expectFailure, listen } from "../../support/system.js";
 
-async function bridgeTo(url, ...flags) {
-  const bridge = await BridgeProcess.start(["--nats", url, "--log-level", "debug", ...flags]);
-  const sdk = connect(bridge.address);
-  onTestFinished(() => {
-    sdk.close();
-    return bridge.child.kill();
-  });
-  return { sdk, log: () => bridge.child.stderr };
-}
+const bridgeTo = (url, ...flags) => bridgeWith("--nats", url, ...flags);
 
 async function expectRoundTrip(sdk, options = {}) {
   const reader = listen(sdk, { subjects: "ping", limit: 1, ...options });

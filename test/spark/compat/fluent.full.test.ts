@@ -1,6 +1,8 @@
 import { describe, expect, onTestFinished, test } from "vitest";
 import { until } from "../../../scripts/rig/until.js";
 import { formatTime } from "../../../src/parsing/time.js";
+import { createCertificates } from "../../support/certificates.js";
+import { fileWith } from "../../support/files.js";
 import { SPARK_LINES, useJobs } from "../../support/spark.js";
 import { collect, range, sorted, useSystem } from "../../support/system.js";
 import { CODEC_VECTORS } from "../../support/vectors.js";
@@ -176,6 +178,25 @@ describe.each(SPARK_LINES)("the DStream and RDD interfaces on Spark %s", (line) 
     ]);
     expect(JSON.parse(await call("eventBatch", stream, 101))).toEqual([[[]], []]);
     await expect(call("eventBatch", "NOPE", 1)).rejects.toThrow(/"NOPE" does not exist/);
+  });
+
+  test("an event batch whose start was purged fails, unless withFailOnDataLoss is false", async () => {
+    const { stream } = await filled(10);
+    await system.jsm.streams.purge(stream, { seq: 4 });
+    await expect(call("eventCount", stream, true)).rejects.toThrow(/no longer has sequences 1 to 3/);
+    expect(await call("eventCount", stream, false)).toBe(7);
+  });
+
+  test("withBridgeTls and withBridgeToken reach executors in another JVM, with files or with text", async () => {
+    const { ca, server, client } = createCertificates();
+    const tls = ["--tls-cert", server.certFile, "--tls-key", server.keyFile, "--tls-client-ca", ca.certFile];
+    const { bridge } = await system.replica(...tls, "--token-file", fileWith("job-token"));
+    const [{ stream }, heard] = [await filled(5), await overhear("guarded")];
+    const files = [ca.certFile, client.certFile, client.keyFile];
+    for (const pem of [files, [ca.cert, client.cert, client.key.replaceAll("\n", "\\n")]])
+      expect(await call("guarded", bridge.address, "job-token", pem, stream)).toBe(5);
+    await until(() => heard.length === 6);
+    await expect(call("guarded", bridge.address, "other", files, stream)).rejects.toThrow(/does not know the token/);
   });
 
   test("an event stream replays and follows with no gap or repeat, across a restart of the bridge", async () => {

@@ -23,7 +23,7 @@ export function planCoreFeed(nats: NatsEndpoint, spec: SourceSpec, access: Acces
       const earlier = queue ? [] : filters.slice(0, i).filter((other) => intersect(other, filter));
       const alreadyTaken = createMatcher(earlier);
       // A filter that matches inboxes also gets other readers' JetStream deliveries, under their stored subjects.
-      const seesInboxes = intersect(filter, "_INBOX.>") !== undefined;
+      const seesInboxes = ["_INBOX", link.inboxPrefix].some((prefix) => intersect(filter, `${prefix}.>`));
       const callback = (error: NatsError | null, msg: Msg): void => {
         if (error) {
           attachment.abort(link.translate(error, "a subscription"));

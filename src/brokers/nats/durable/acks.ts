@@ -1,4 +1,5 @@
 import { AckPolicy, type ConsumerInfo } from "nats";
+import { quote } from "../../../protocol/error.js";
 import { textOf } from "../../../protocol/exact-text.js";
 import { ANSWER_TIMEOUT_MS, type NatsLink } from "../wire/link.js";
 import { signalAll } from "../wire/send.js";
@@ -47,7 +48,7 @@ export class Acks {
         await link.nc.request(`${before}${sequences[last]}${after}`, word, { timeout: ANSWER_TIMEOUT_MS });
       }
     } catch (error) {
-      throw link.translate(error, "an acknowledgement");
+      throw link.translate(error, `an acknowledgement on ${quote(`${before.slice(0, -2)}>`)}`);
     }
   }
 

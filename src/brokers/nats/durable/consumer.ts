@@ -8,13 +8,13 @@ import { formatTime } from "../../../parsing/time.js";
 import { BridgeError, quote } from "../../../protocol/error.js";
 import { anyOverlap, createMatcher, simplify } from "../../../subjects/filter.js";
 import type { JetStreamApi } from "../api.js";
-import { filterConfig } from "../log/consumer.js";
+import { createConsumer, filterConfig } from "../consumers.js";
 import { awaitStart, refuseTimeAsSequence, requireWithin } from "../start.js";
-import { ensureStream, requireReachable, type StreamView } from "../stream.js";
+import { ensureStream, existingStream, requireReachable } from "../stream.js";
+import type { StreamView } from "../stream-view.js";
 
-const DEFAULT_ACK_WAIT_MS = 30_000;
-/** The server's default of 1,000 would cap every batch at that. */
-const DEFAULT_MAX_IN_FLIGHT = 100_000;
+/** The server's default of 1,000 unacknowledged messages would cap every batch at that. */
+const DEFAULTS = { ack_wait: nanos(30_000), max_ack_pending: 100_000 };
 
 /** Binds to, creates or updates the consumer behind a durable source. */
 export class Durable {
@@ -44,11 +44,12 @@ export class Durable {
     return !this.spec.durableSettings?.ackNone;
   }
 
-  /** Everything that `ensure` would refuse and that can be known without creating anything. */
-  async check(api: JetStreamApi, position: Place | undefined): Promise<void> {
+  /** Everything that `ensure` would refuse and that can be known without creating anything. Returns the consumer, if it looked for one and found it. */
+  async check(api: JetStreamApi, position: Place | undefined): Promise<ConsumerInfo | undefined> {
     await refuseTimeAsSequence(api, this.spec, position);
-    if (this.spec.streamSetup?.create) await api.accountInfo();
-    else await this.inspect(api);
+    if (!this.spec.streamSetup?.create) return (await this.inspect(api)).existing;
+    await existingStream(api, this.spec.stream, this.spec.subjects);
+    return undefined;
   }
 
   async ensure(
@@ -69,10 +70,6 @@ export class Durable {
     const base: Partial<ConsumerConfig> = existing?.config ?? {
       durable_name: durable,
       ack_policy: cumulative ? AckPolicy.All : this.acknowledged ? AckPolicy.Explicit : AckPolicy.None,
-      ...(this.acknowledged && {
-        ack_wait: nanos(DEFAULT_ACK_WAIT_MS),
-        max_ack_pending: DEFAULT_MAX_IN_FLIGHT,
-      }),
       ...startConfig(position),
     };
     const filtering = subjects.length > 0 && {
@@ -80,7 +77,9 @@ export class Durable {
       filter_subjects: undefined,
       ...filterConfig(filters),
     };
-    return { info: await api.putConsumer(view.name, durable, { ...base, ...this.wanted, ...filtering }), view };
+    const defaults = existing || !this.acknowledged ? {} : DEFAULTS;
+    const config = { ...base, ...this.wanted, ...filtering };
+    return { info: await createConsumer(api, { stream: view.name, name: durable, defaults, config, signal }), view };
   }
 
   /** Checks the caller's right to the durable's messages, and returns the filters that select them. It creates nothing. */
@@ -89,7 +88,7 @@ export class Durable {
   ): Promise<{ view: StreamView; filters: string[]; existing: ConsumerInfo | undefined }> {
     const { stream, subjects, streamSetup } = this.spec;
     const setup = streamSetup && { ...streamSetup, create: false };
-    const view = await ensureStream(api, { name: stream, subjects, setup }, this.access);
+    const view = await ensureStream(api, { name: stream, subjects, setup, mayBeHidden: true }, this.access);
     const existing = await this.findAllowed(api, view, subjects);
     return { view, filters: existing ? filtersOf(existing.config) : subjects, existing };
   }
@@ -106,7 +105,11 @@ export class Durable {
     api: JetStreamApi,
   ): Promise<{ view: StreamView; filters: string[]; existing: ConsumerInfo | undefined; differences: string[] }> {
     const { stream, subjects, streamSetup, durable, durableSettings } = this.spec;
-    const view = await ensureStream(api, { name: stream, subjects, setup: streamSetup }, this.access);
+    const view = await ensureStream(
+      api,
+      { name: stream, subjects, setup: streamSetup, mayBeHidden: true },
+      this.access,
+    );
     await requireReachable(api, view, subjects);
     const filters = this.filtersFor(api, view);
     const existing = await this.findAllowed(api, view, filters);

@@ -3,11 +3,11 @@ import { Reconnector } from "../../../connection/reconnector.js";
 import type { Feed, QueueInput } from "../../../model/feed.js";
 import type { Message } from "../../../model/message.js";
 import type { Place } from "../../../parsing/position.js";
-import { asBridgeError, BridgeError } from "../../../protocol/error.js";
+import { asBridgeError, BridgeError, quote } from "../../../protocol/error.js";
 import { ignore, onAbort } from "../../../protocol/waiting.js";
 import type { JetStreamApi } from "../api.js";
 import type { NatsEndpoint } from "../endpoint.js";
-import type { StreamView } from "../stream.js";
+import type { StreamView } from "../stream-view.js";
 import { AckReader, type Delivery } from "../wire/delivery.js";
 import type { NatsLink } from "../wire/link.js";
 import { OriginEncoder } from "../wire/origin.js";
@@ -22,6 +22,8 @@ import { acknowledgeManifest, scopeOf } from "./recall.js";
 import { createRecovery } from "./recovery.js";
 import { Removals } from "./removals.js";
 import { Settler } from "./settler.js";
+import { Starvation } from "./starvation.js";
+import { mayFetch } from "./stored.js";
 
 const CHORE_INTERVAL_MS = 500;
 
@@ -45,6 +47,7 @@ export class DurableFeed implements Feed {
   private readonly custody: Custody;
   private readonly gate: OrderGate;
   private readonly overruns: OverrunWatch;
+  private readonly starvation = new Starvation();
   private readonly ackReader = new AckReader();
   /** Set by the first connection. */
   private consumer!: { stamp: Stamp; view: StreamView; settler: Settler; removals: Removals; origin: OriginEncoder };
@@ -55,6 +58,9 @@ export class DurableFeed implements Feed {
   private returned: Promise<void> = Promise.resolve();
   private lastArrival = performance.now();
   private learnt = false;
+  /** Without the right to get messages by sequence, a manifest would promise what no replica can do. */
+  private replayable = true;
+  private toldOfNoReplay = false;
 
   constructor(private readonly options: DurableFeedOptions) {
     const { nats, input, durable, label, after } = options;
@@ -68,6 +74,7 @@ export class DurableFeed implements Feed {
       attach: (link, attachment) => this.attach(link, attachment),
       detached: () => durable.acknowledged || input.missed({ interruptions: 1 }),
       fail: (error) => input.fail(error),
+      expired: durable.acknowledged ? () => void input.close("its login expired") : undefined,
     });
   }
 
@@ -135,6 +142,7 @@ export class DurableFeed implements Feed {
   describe(batch: Iterable<Message>, earlier: readonly number[]): Uint8Array | undefined {
     const { source, durable } = this.options;
     if (!durable.acknowledged) return undefined;
+    if (!this.replayable) return this.warnOfNoReplay();
     const { columns, bytes, largest } = tabulate(batch);
     const inherited = this.inherited && (this.inherited.uncommitted || this.inherited.columns.sequence[0]);
     return encodeManifest({
@@ -147,6 +155,14 @@ export class DurableFeed implements Feed {
       largest,
       columns,
     });
+  }
+
+  private warnOfNoReplay(): undefined {
+    const { input, label, nats } = this.options;
+    const subject = quote(`${nats.apiPrefix}.STREAM.MSG.GET.${this.consumer.view.name}`);
+    if (!this.toldOfNoReplay)
+      input.warn(`The NATS user cannot reach ${subject}, so if a bridge dies, messages of ${label} may come twice.`);
+    this.toldOfNoReplay = true;
   }
 
   private get identity(): Identity {
@@ -166,6 +182,7 @@ export class DurableFeed implements Feed {
     const api = nats.api(link);
     const { info, view } = await durable.ensure(api, position, attachment.signal);
     await (this.consumer ? this.recognise(api, info) : this.meet(api, info, view));
+    this.replayable = !durable.acknowledged || (await mayFetch(api, view.name));
     const { settler, removals } = this.consumer;
     const allCame = this.custody.unbroken && info.delivered.consumer_seq === this.custody.delivered.consumer;
     if ((info.num_ack_pending > 0 && !allCame) || removals.needsRescue(info)) this.gate.close();
@@ -175,12 +192,10 @@ export class DurableFeed implements Feed {
     this.pending = info.num_pending;
     this.frugal = (info.config.max_deliver ?? 0) > 0;
     const receive = (delivery: Delivery, reply: Uint8Array): void => this.receive(delivery, reply);
-    const pumps = Array.from(
-      { length: this.frugal ? 1 : pulls.parallel },
-      () => new Pump(api, info, this.frugal ? { ...pulls, parallel: 1 } : pulls, receive),
-    );
+    const parallel = Math.min(this.frugal ? 1 : pulls.parallel, info.config.max_waiting || Infinity);
+    const pumps = Array.from({ length: parallel }, () => new Pump(api, info, { ...pulls, parallel }, receive));
     this.pumps = pumps;
-    const abort = (error: unknown): void => attachment.abort(asBridgeError(error));
+    const abort = (error: unknown): void => attachment.abort(this.starvation.judge(asBridgeError(error)));
     const ackWaitMs = millis(info.config.backoff?.[0] ?? info.config.ack_wait ?? 30e9);
     const timers = [
       setInterval(() => settler.keepAlive(), Math.min(ackWaitMs / 3, 600_000)),
@@ -245,6 +260,7 @@ export class DurableFeed implements Feed {
   private async pump(pump: Pump, signal: AbortSignal): Promise<void> {
     while (!signal.aborted && !this.idle && !this.gate.holding) {
       const outcome = await (pump.fill(this.options.input.room(), this.frugal) ?? this.awaitRoom(signal));
+      if (outcome) this.starvation.noteAnswer();
       if (outcome === "dry") this.pending = 0;
     }
   }

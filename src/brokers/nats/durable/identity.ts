@@ -46,7 +46,8 @@ export async function isSameConsumer(api: JetStreamApi, earlier: Identity, info:
   if (createdMicros === earlier.createdMicros) return true;
   const sameCreation = Math.abs(createdMicros - earlier.createdMicros) <= CREATION_SLACK_MICROS;
   if (!sameCreation && info.delivered.consumer_seq < earlier.delivered.consumer) return false;
-  const { first, firstNanos, messages } = await viewStream(api, info.stream_name);
+  const { first, firstNanos, messages, hidden } = await viewStream(api, info.stream_name, { mayBeHidden: true });
+  if (hidden && sameCreation) return true;
   if (earlier.newestMicros === 0 || first > earlier.delivered.stream) return true;
   return messages > 0 && Number(firstNanos / 1000n) <= earlier.newestMicros;
 }

@@ -44,7 +44,7 @@ export class OverrunWatch {
 
   async report(api: JetStreamApi, stream: string): Promise<void> {
     if (this.skipped.length === 0) return;
-    const { first, retention, mirror, trimming } = await viewStream(api, stream);
+    const { first, retention, mirror, trimming } = await viewStream(api, stream, { mayBeHidden: true });
     const [skipped, uncounted] = [this.skipped.splice(0), this.uncounted];
     this.uncounted = 0;
     if (skipped.length === 0) return;

@@ -38,7 +38,7 @@ export function planDurableFeed(nats: NatsEndpoint, spec: SourceSpec, access: Ac
     label,
     redelivers: !ackNone,
     shared: { key: JSON.stringify([nats.target.key, nats.apiPrefix, source, spec.stream || spec.subjects]), exclusive },
-    check: (start) => nats.use((api) => durable.check(api, start)),
+    check: (start) => nats.first(async (api) => void (await durable.check(api, start))),
     async open(input, position, after) {
       const feed = new DurableFeed({ nats, durable, input, pulls, position, label, source, after: own(after) });
       await feed.start();

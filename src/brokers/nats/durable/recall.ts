@@ -9,7 +9,8 @@ import { textOf } from "../../../protocol/exact-text.js";
 import { createMatcher } from "../../../subjects/filter.js";
 import type { JetStreamApi } from "../api.js";
 import type { NatsEndpoint } from "../endpoint.js";
-import { type StreamView, viewStream } from "../stream.js";
+import { viewStream } from "../stream.js";
+import type { StreamView } from "../stream-view.js";
 import { OriginEncoder } from "../wire/origin.js";
 import { Acks, highestOf } from "./acks.js";
 import { type Durable, filtersOf } from "./consumer.js";
@@ -98,9 +99,9 @@ export class RecalledDurableBatch implements RecalledBatch {
     stream: string,
     consumer: ConsumerInfo | undefined,
   ): Promise<Losses> {
-    const view = await viewStream(api, stream);
+    const view = await viewStream(api, stream, { mayBeHidden: true });
     const same = consumer !== undefined && (await isSameConsumer(api, this.manifest, consumer));
-    const keeps = view.retention === Retention.LIMITS;
+    const keeps = view.retention === Retention.LIMITS && !view.hidden;
     const gone = keeps && same ? missing.filter((sequence) => sequence < view.first) : missing;
     const deliveredSince = same && consumer.delivered.consumer_seq > this.manifest.delivered.consumer;
     const { durable, tolerateDataLoss } = this.durable.spec;
@@ -133,7 +134,8 @@ export async function acknowledgeManifest(
   if (!(await isSameConsumer(api, manifest, info)) || (config.ack_policy === AckPolicy.All && !durable.exclusive))
     return false;
   // A work queue deletes any message whose sequence is acknowledged, even one that is another consumer's.
-  if (filtered && view.retention === Retention.WORK_QUEUE && durable.access.grant.subjects) return false;
+  if (filtered && (view.retention === Retention.WORK_QUEUE || view.hidden) && durable.access.grant.subjects)
+    return false;
   const acks = new Acks(info, scopeOf(manifest, view));
   const own = manifest.columns.sequence;
   const top = Math.max(highestOf(own), manifest.given.at(-1)?.[1] ?? 0);

@@ -41,7 +41,7 @@ export function createRecovery(parts: RecoveryParts): Recovery {
       signal.throwIfAborted();
       const deliveredElsewhere = custody.bypassed || info.delivered.consumer_seq > custody.delivered.consumer;
       if (custody.arrivals === arrivals) custody.catchUp(info);
-      const view = await viewStream(api, info.stream_name);
+      const view = await viewStream(api, info.stream_name, { mayBeHidden: true });
       for (const stored of await removals.rescue(api, info, view)) {
         custody.adopt(stored.sequence, microsOf(stored));
         const metadata = origin.encode({

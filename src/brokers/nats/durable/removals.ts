@@ -2,10 +2,12 @@ import type { ConsumerInfo } from "nats";
 import { Retention } from "../../../../gen/natsbridge/v1/inspect_pb.js";
 import type { QueueInput } from "../../../model/feed.js";
 import type { JetStreamApi } from "../api.js";
-import type { StreamView } from "../stream.js";
+import { type Located, locate, locateFirst } from "../locator.js";
+import type { StreamView } from "../stream-view.js";
+import { unlessMissingRight } from "../wire/rights.js";
 import { filtersOf } from "./consumer.js";
 import type { Custody } from "./custody.js";
-import { fetchNext, type Stored } from "./stored.js";
+import { createFetcher, type Stored } from "./stored.js";
 
 const MAX_LOOKUPS = 100_000;
 
@@ -26,8 +28,9 @@ export class Removals {
   async begin(api: JetStreamApi, { ack_floor: floor }: ConsumerInfo, view: StreamView): Promise<void> {
     if (!this.cumulative || this.custody.givenThrough > 0) return;
     this.base = floor.stream_seq;
-    if (view.retention !== Retention.LIMITS || !view.hasGaps || floor.stream_seq <= view.first) return;
-    if (!(await api.findMessage(view.name, { seq: floor.stream_seq }))) this.input.missed({ interruptions: 1 });
+    if (view.retention !== Retention.LIMITS || !view.hasGaps || view.hidden || floor.stream_seq <= view.first) return;
+    const next = await locate(api, view, { from: floor.stream_seq, filter: ">" }).catch(unlessMissingRight);
+    if (next?.sequence !== floor.stream_seq) this.input.missed({ interruptions: 1 });
   }
 
   /** What was rescued has been handed back, which brings nothing back that the consumer counts as done. */
@@ -48,9 +51,11 @@ export class Removals {
     const [start, end] = [this.through + 1, info.ack_floor.stream_seq + 1];
     const rescued: Stored[] = [];
     let bytes = 0;
-    const whole = await this.walk(api, info, start, end, (message) => {
-      bytes += message.payload.length;
-      return rescued.push(message) <= MAX_LOOKUPS && bytes <= this.input.limits.bytes * 2;
+    const whole = await this.walk(api, info, view, [start, end], async ({ sequence, bytes: size }) => {
+      const message = await createFetcher(api, view, { mean: size, largest: size })(sequence);
+      if (message) rescued.push(message);
+      bytes += size;
+      return bytes <= this.input.limits.bytes * 2;
     });
     // More than a queue can have held is another reader's doing. An interest stream has deleted them.
     const deleted =
@@ -68,29 +73,36 @@ export class Removals {
     // Otherwise the server corrects its count by itself.
     const keepsCounting = this.cumulative || !api.link.takesSeveralFilters;
     if (!keepsCounting || !(view.hasGaps || view.first > start)) return false;
-    return this.walk(api, info, start, info.delivered.stream_seq + 1, () => false);
+    return this.walk(api, info, view, [start, info.delivered.stream_seq + 1], () => Promise.resolve(false));
   }
 
   private get through(): number {
     return Math.max(this.base, this.rescuedThrough, this.custody.givenThrough);
   }
 
-  /** Visits the durable's stored messages that the reader has not had. Resolves to whether it got to the end. */
+  /**
+   * Visits the durable's stored messages that the reader has not had. Resolves to whether it got to
+   * the end, which it does not without the right to look.
+   */
   private async walk(
     api: JetStreamApi,
-    info: ConsumerInfo,
-    start: number,
-    end: number,
-    visit: (message: Stored) => boolean,
+    { config }: ConsumerInfo,
+    view: StreamView,
+    [start, end]: [number, number],
+    visit: (message: Located) => Promise<boolean>,
   ): Promise<boolean> {
     let next = this.custody.firstUnknown(start);
-    for (let lookups = 0; next < end; lookups++) {
-      const message = await fetchNext(api, info.stream_name, filtersOf(info.config), next);
-      if (!message || message.sequence >= end) break;
-      const unknown = this.custody.firstUnknown(message.sequence) === message.sequence;
-      if ((unknown && !visit(message)) || lookups > MAX_LOOKUPS) return false;
-      next = this.custody.firstUnknown(message.sequence + 1);
+    try {
+      for (let lookups = 0; next < end; lookups++) {
+        const message = await locateFirst(api, view, filtersOf(config), next);
+        if (!message || message.sequence >= end) break;
+        const unknown = this.custody.firstUnknown(message.sequence) === message.sequence;
+        if ((unknown && !(await visit(message))) || lookups > MAX_LOOKUPS) return false;
+        next = this.custody.firstUnknown(message.sequence + 1);
+      }
+      return true;
+    } catch (error) {
+      return unlessMissingRight(error) ?? false;
     }
-    return true;
   }
 }

@@ -3,7 +3,7 @@ import { NANOS_PER_SECOND, tryParseTime } from "../../../parsing/time.js";
 import { BridgeError, quote } from "../../../protocol/error.js";
 import { bytesOf } from "../../../protocol/exact-text.js";
 import type { JetStreamApi, StoredMessage } from "../api.js";
-import type { StreamView } from "../stream.js";
+import { isNearby, type StreamView } from "../stream-view.js";
 import { contentOf, markerOf, parseHeaders, statusOf } from "../wire/delivery.js";
 
 /** A message as its stream has it, with nothing of a delivery. */
@@ -28,7 +28,7 @@ export function createFetcher(
     const found = await api.getMessage(view.name, { seq }, sizes.mean);
     return found && fromJson(found);
   };
-  if (link.hostsDomain(view.domain) || (sizes.largest * 4) / 3 + WRAPPING_BYTES <= link.maxPayload) return asJson;
+  if (isNearby(link, view) || (sizes.largest * 4) / 3 + WRAPPING_BYTES <= link.maxPayload) return asJson;
   const fits = sizes.largest + WRAPPING_BYTES <= link.maxPayload;
   if (!view.direct || !fits) {
     throw new BridgeError(
@@ -55,19 +55,13 @@ export function createFetcher(
   };
 }
 
-/** The first message from `sequence` on that matches one of the filters. */
-export async function fetchNext(
-  api: JetStreamApi,
-  stream: string,
-  filters: readonly string[],
-  sequence: number,
-): Promise<Stored | undefined> {
-  let first: StoredMessage | undefined;
-  for (const filter of filters.length > 0 ? filters : [">"]) {
-    const found = await api.getMessage(stream, { seq: sequence, next_by_subj: filter }, api.link.maxPayload / 2);
-    if (found && found.seq < (first?.seq ?? Infinity)) first = found;
-  }
-  return first && fromJson(first);
+/** Whether the user may get messages by sequence. It asks for one that cannot exist. */
+export function mayFetch(api: JetStreamApi, stream: string): Promise<boolean> {
+  return api.either(
+    `fetch ${stream}`,
+    () => api.getMessage(stream, { seq: Number.MAX_SAFE_INTEGER }, WRAPPING_BYTES).then(() => true),
+    () => Promise.resolve(false),
+  );
 }
 
 function fromJson({ subject, seq, time, hdrs = "", data = "" }: StoredMessage): Stored {

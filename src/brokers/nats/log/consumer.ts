@@ -1,10 +1,12 @@
-import { AckPolicy, type ConsumerConfig, DeliverPolicy, nanos, nuid } from "nats";
+import { DeliverPolicy } from "nats";
 import type { Message } from "../../../model/message.js";
 import { asBridgeError, BridgeError } from "../../../protocol/error.js";
 import { ignore, Wakeup } from "../../../protocol/waiting.js";
 import type { JetStreamApi } from "../api.js";
+import { createConsumer, filterConfig, throwAwayDefaults, throwAwayName } from "../consumers.js";
 import type { NatsEndpoint } from "../endpoint.js";
 import { Puller } from "../puller.js";
+import { type Holder, Turns } from "../turns.js";
 import { AckReader, type Delivery } from "../wire/delivery.js";
 import { OriginEncoder } from "../wire/origin.js";
 
@@ -17,6 +19,8 @@ const HANDOVER_WAIT_MS = 5;
 const FOLLOW_WAIT_MS = 2000;
 /** The server removes a consumer whose bridge died. A reader that pauses longer gets a new one. */
 const INACTIVE_MS = 60_000;
+/** How long a reader keeps its consumer while others wait for one. */
+const TURN_MS = 500;
 
 export interface Handover {
   messages: Message[];
@@ -25,10 +29,10 @@ export interface Handover {
 }
 
 /** A throw-away consumer that reads sequences `from` up to `end`, at most one pull ahead of its reader. */
-export class LogConsumer {
+export class LogConsumer implements Holder {
   /** Nothing more waited when the consumer last said. */
   atTip = false;
-  private readonly name = `nats-spark-bridge-${nuid.next()}`;
+  private readonly name = throwAwayName();
   private readonly origin: Uint8Array;
   private readonly puller: Puller;
   private readonly ack = new AckReader();
@@ -40,9 +44,12 @@ export class LogConsumer {
   private next: number;
   private dry = false;
   private closed = false;
+  private pulled = false;
+  private turn: { since: number; end(): void } | undefined;
   private failure: BridgeError | undefined;
 
   constructor(
+    private readonly nats: NatsEndpoint,
     private readonly api: JetStreamApi,
     private readonly range: { stream: string; from: number; end: number },
   ) {
@@ -53,23 +60,29 @@ export class LogConsumer {
     );
   }
 
-  async open(filters: readonly string[]): Promise<void> {
-    const config: Partial<ConsumerConfig> = {
-      deliver_policy: DeliverPolicy.StartSequence,
-      opt_start_seq: this.range.from,
-      ack_policy: AckPolicy.None,
-      inactive_threshold: nanos(INACTIVE_MS),
-      mem_storage: true,
-      num_replicas: 1,
-      ...filterConfig(filters),
-    };
-    await this.api.putConsumer(this.range.stream, this.name, config);
-    this.pump().catch((error) => this.fail(asBridgeError(error)));
+  async open(filters: readonly string[], signal: AbortSignal): Promise<void> {
+    const { api, name } = this;
+    const { stream, from } = this.range;
+    const config = { deliver_policy: DeliverPolicy.StartSequence, opt_start_seq: from, ...filterConfig(filters) };
+    const info = await createConsumer(api, { stream, name, defaults: throwAwayDefaults(INACTIVE_MS), config, signal });
+    this.turn = { since: performance.now(), end: Turns.at(api, stream).hold(this) };
+    this.pump(info.config.max_batch || PULL_MESSAGES).catch((error) => this.fail(asBridgeError(error)));
+  }
+
+  /** It has given way to another reader, and all that it brought has been taken. */
+  get spent(): boolean {
+    return this.closed && this.messages.length === 0;
+  }
+
+  giveWay(): boolean {
+    if (!this.turn || !this.pulled || performance.now() - this.turn.since < TURN_MS) return false;
+    this.close();
+    return true;
   }
 
   /** Messages that arrived before a failure are handed over before it is thrown. */
   async take(signal: AbortSignal): Promise<Handover> {
-    const urgent = (): boolean => this.dry || this.failure !== undefined || this.next >= this.range.end;
+    const urgent = (): boolean => this.dry || this.closed || this.failure !== undefined || this.next >= this.range.end;
     await this.ready.until(() => this.messages.length > 0 || urgent(), Infinity, signal);
     await this.ready.until(() => this.bytes >= HANDOVER_BYTES || this.atTip || urgent(), HANDOVER_WAIT_MS, signal);
     if (this.failure && this.messages.length === 0) throw this.failure;
@@ -86,15 +99,19 @@ export class LogConsumer {
     return this.messages.length > 0;
   }
 
-  /** `nats` gives a new connection, if this one was lost. */
-  close(nats: NatsEndpoint): void {
+  close(): void {
+    if (this.closed) return;
     this.closed = true;
     this.puller.close();
     this.taken.notify();
-    nats.use((api) => api.deleteConsumer(this.range.stream, this.name)).catch(ignore);
+    this.ready.notify();
+    // The endpoint gives a new connection, if this one was lost.
+    const deleted = this.nats.use((api) => api.deleteConsumer(this.range.stream, this.name));
+    deleted.catch(ignore).finally(this.turn?.end);
+    this.turn = undefined;
   }
 
-  private async pump(): Promise<void> {
+  private async pump(maxBatch: number): Promise<void> {
     const waitMs = this.range.end === Infinity ? FOLLOW_WAIT_MS : 0;
     let oversize = false;
     while (!this.closed && !this.failure && this.next < this.range.end) {
@@ -103,9 +120,10 @@ export class LogConsumer {
         await this.taken.wait(INACTIVE_MS);
         continue;
       }
-      const messages = Math.min(PULL_MESSAGES, this.range.end - this.next);
+      const messages = Math.min(PULL_MESSAGES, maxBatch, this.range.end - this.next);
       const outcome = await this.puller.pull({ messages, bytes: oversize ? Infinity : PULL_BYTES, waitMs, oversize });
       oversize = outcome === "oversize";
+      this.pulled ||= !oversize;
       if (outcome === "dry") this.dry = this.atTip = true;
       this.ready.notify();
     }
@@ -136,8 +154,4 @@ export class LogConsumer {
     this.failure ??= error.reason === "DURABLE_NOT_FOUND" ? this.api.link.silence("a pull") : error;
     this.ready.notify();
   }
-}
-
-export function filterConfig(filters: readonly string[]): Pick<ConsumerConfig, "filter_subject" | "filter_subjects"> {
-  return filters.length > 1 ? { filter_subjects: [...filters] } : { filter_subject: filters[0] };
 }

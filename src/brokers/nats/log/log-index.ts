@@ -2,9 +2,11 @@ import type { Anchor, LogCursor } from "../../../model/cursor.js";
 import type { Place } from "../../../parsing/position.js";
 import { pause } from "../../../protocol/waiting.js";
 import type { JetStreamApi } from "../api.js";
-import { type StreamView, viewStream } from "../stream.js";
+import { locate, locateFirst } from "../locator.js";
+import { viewStream } from "../stream.js";
+import { isNearby, type StreamView } from "../stream-view.js";
 
-/** Questions about where things are in a stream, answered without a consumer. */
+/** Questions about where things are in a stream. */
 export class LogIndex {
   constructor(
     readonly api: JetStreamApi,
@@ -22,6 +24,15 @@ export class LogIndex {
 
   get meanBytes(): number {
     return this.view.messages === 0 ? 1 : this.view.bytes / this.view.messages;
+  }
+
+  get nearby(): boolean {
+    return isNearby(this.api.link, this.view);
+  }
+
+  /** The source's subject, if it has just one. A user's rights may be confined to that. */
+  get onlySubject(): string | undefined {
+    return this.subjects.length === 1 ? this.subjects[0] : undefined;
   }
 
   async refresh(): Promise<void> {
@@ -56,8 +67,7 @@ export class LogIndex {
 
   /** The first matching sequence from `from` on, or Infinity. The only proof that a range has no more. */
   async nextMatch(from: number, filters = this.filters ?? []): Promise<number> {
-    const found = await this.eachFilter(filters, (filter) => ({ seq: from, next_by_subj: filter }));
-    return Math.min(...found);
+    return (await locateFirst(this.api, this.view, filters, from))?.sequence ?? Infinity;
   }
 
   /** Whether a cursor was made on this stream, and not on an earlier one of its name or before a rollback. */
@@ -79,15 +89,18 @@ export class LogIndex {
   }
 
   private async storedAt(sequence: number): Promise<Anchor | undefined> {
-    const { name, first, last, lastNanos } = this.view;
+    const { first, last, lastNanos } = this.view;
     if (sequence < first || sequence > last) return undefined;
     if (sequence === last && lastNanos > 0n) return { sequence, nanos: lastNanos };
-    return this.api.findMessage(name, { seq: sequence });
+    const found = await this.firstFrom(sequence);
+    return found?.sequence === sequence ? { sequence, nanos: found.nanos } : undefined;
   }
 
   private async lastMatch(): Promise<number> {
-    const found = await this.eachFilter(this.subjects, (filter) => ({ last_by_subj: filter }));
-    return found.length === 0 ? this.tip : Math.min(Math.max(...found), this.tip);
+    let last = 0;
+    for (const filter of this.subjects.length > 0 ? this.subjects : [">"])
+      last = Math.max(last, (await locate(this.api, this.view, { from: "last", filter }))?.sequence ?? 0);
+    return Math.min(last || Infinity, this.tip);
   }
 
   private async firstAtOrAfter(nanos: bigint): Promise<number> {
@@ -95,23 +108,17 @@ export class LogIndex {
     let high = nanos <= this.view.firstNanos ? low : this.tip;
     while (low < high) {
       const middle = low + Math.floor((high - low) / 2);
-      const found = await this.api.findMessage(this.view.name, { seq: middle, next_by_subj: ">" });
+      const found = await this.firstFrom(middle);
       if (found && found.nanos < nanos) low = Math.min(found.sequence + 1, high);
       else high = middle;
     }
     return low;
   }
 
-  private async eachFilter(
-    filters: readonly string[],
-    query: (filter: string) => Parameters<JetStreamApi["findMessage"]>[1],
-  ): Promise<number[]> {
-    const sequences: number[] = [];
-    // One at a time, because every answer carries a whole message.
-    for (const filter of filters.length > 0 ? filters : [">"]) {
-      const found = await this.api.findMessage(this.view.name, query(filter));
-      if (found) sequences.push(found.sequence);
-    }
-    return sequences;
+  /** The first message from a sequence on or, for a user who may look only at the source's subject, the first of those. */
+  private firstFrom(from: number): Promise<Anchor | undefined> {
+    const { api, view, onlySubject } = this;
+    const filters = onlySubject ? [">", onlySubject] : [">"];
+    return api.either(`search ${view.name}`, ...filters.map((filter) => () => locate(api, view, { from, filter })));
   }
 }

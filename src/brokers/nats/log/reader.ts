@@ -23,6 +23,8 @@ export interface LogReadTerms {
 const MAX_STALLS = 10;
 /** A follower asks the stream about skipped sequences at most this often. */
 const CHECK_INTERVAL_MS = 10;
+/** Far from its stream, where a proof takes consumers, a follower passes over other subjects at most this often. */
+const FAR_PROOF_INTERVAL_MS = 5000;
 /** A follower leaves its filter to the server until it has passed a backlog above this size. */
 const BACKLOG_BYTES = 8 * 1024 * 1024;
 
@@ -32,55 +34,68 @@ export class LogReader {
   private readonly end: number;
   private serverFilters: readonly string[] = [];
   private matches: ((subject: string) => boolean) | undefined;
-  private consumer: LogConsumer;
+  /** Set by `open`. */
+  private consumer!: LogConsumer;
+  /** The user may create consumers only on the source's own subject. */
+  private confined = false;
+  private caughtUp = false;
   /** The end of the backlog, while the server filters only for the sake of that. */
   private backlogEnd = Infinity;
   private stalls = 0;
   private lastCheck = -Infinity;
+  private lastProof = -Infinity;
 
   constructor(
+    private readonly nats: NatsEndpoint,
     private readonly index: LogIndex,
     private readonly terms: LogReadTerms,
   ) {
     this.cursor = terms.start;
     this.end = terms.end?.next ?? Infinity;
-    this.consumer = this.plan(terms.start.next);
   }
 
-  async *batches(nats: NatsEndpoint): AsyncIterable<Batch> {
+  async *batches(): AsyncIterable<Batch> {
     try {
-      await this.consumer.open(this.serverFilters);
+      await this.open();
       while (this.cursor.next < this.end) {
-        if (this.cursor.next >= this.backlogEnd) {
-          this.consumer.close(nats);
-          this.consumer = this.plan(Infinity);
-          await this.consumer.open(this.serverFilters);
-        }
+        this.caughtUp ||= this.cursor.next >= this.backlogEnd;
+        if (this.cursor.next >= this.backlogEnd || this.consumer.spent) await this.open();
         const restMs = this.lastCheck + CHECK_INTERVAL_MS - performance.now();
         if (restMs > 0 && this.consumer.atTip && !this.terms.end) await pause(restMs, this.terms.signal);
         yield* this.account(await this.consumer.take(this.terms.signal));
       }
     } finally {
-      this.consumer.close(nats);
+      this.consumer?.close();
     }
   }
 
-  /** Decides who filters. */
-  private plan(backlogStart: number): LogConsumer {
-    const { filters = [], api, view, tip, meanBytes } = this.index;
+  /**
+   * A filter on the server hides whether what a stream's limits removed was a match. Where they
+   * remove messages soon, a follower that only keeps up would be told of losses that are none.
+   */
+  private get exposed(): boolean {
+    return this.index.filters !== undefined && !this.terms.end && this.index.view.shortLived;
+  }
+
+  /** Makes a consumer from the cursor on, and decides who filters. */
+  private async open(): Promise<void> {
+    const { filters = [], onlySubject, api, view, tip, meanBytes } = this.index;
     // Servers refuse overlapping filters, and 2.9 takes only one, within the stream's subjects.
     const onServer = api.link.takesSeveralFilters
       ? !anyOverlap(filters)
       : filters.length <= 1 && filters.every(createMatcher(view.subjects));
-    // A filter on the server hides whether what a stream's limits removed was a match. Where they
-    // remove messages soon, a follower that only keeps up would be told of losses that are none.
-    const exposed = filters.length > 0 && !this.terms.end && view.shortLived;
-    const behind = Math.min(tip - backlogStart, view.messages) * meanBytes > BACKLOG_BYTES;
-    const here = filters.length > 0 && (!onServer || (exposed && !behind));
-    this.backlogEnd = exposed && !here ? tip : Infinity;
-    this.serverFilters = here ? [] : filters;
-    this.matches = here ? createMatcher(filters) : undefined;
-    return new LogConsumer(api, { stream: view.name, from: this.cursor.next, end: this.end });
+    const behind = !this.caughtUp && Math.min(tip - this.cursor.next, view.messages) * meanBytes > BACKLOG_BYTES;
+    const chosen = onServer && (!this.exposed || behind) ? filters : [];
+    const create = async (serverFilters: readonly string[], confined: boolean): Promise<void> => {
+      this.consumer?.close();
+      this.consumer = new LogConsumer(this.nats, api, { stream: view.name, from: this.cursor.next, end: this.end });
+      [this.serverFilters, this.confined] = [serverFilters, confined];
+      this.matches = filters.length > 0 && serverFilters !== filters ? createMatcher(filters) : undefined;
+      this.backlogEnd = this.exposed && serverFilters.length > 0 && !confined ? tip : Infinity;
+      await this.consumer.open(serverFilters, this.terms.signal);
+    };
+    const otherwise = onlySubject && chosen.join() !== onlySubject ? [() => create([onlySubject], true)] : [];
+    await api.either(`read ${view.name} ${chosen.join()}`, () => create(chosen, false), ...otherwise);
   }
 
   private async *account(handover: Handover): AsyncIterable<Batch> {
@@ -104,8 +119,8 @@ export class LogReader {
     const { view } = this.index;
     const first = Math.min(view.first, next);
     const removed = Math.max(0, first - from - messages.filter(({ sequence }) => sequence < first).length);
-    // A busy subject moves the start of such a stream all the time, whichever subject is followed.
-    const bystander = view.supersedes && view.messages > 0 && !this.terms.end && this.index.filters !== undefined;
+    // Other subjects move the start of such a stream all the time, and cannot be told from the follower's own.
+    const bystander = this.exposed && (this.confined || (view.supersedes && view.messages > 0));
     const verdict = bystander ? "doubt" : judgeHead(view, this.cursor);
     if (removed > 0 && verdict === "loss" && !this.terms.tolerateLoss) {
       const intact = messages.filter(({ sequence }, i) => sequence === from + i);
@@ -113,7 +128,7 @@ export class LogReader {
       throw removedError(view.name, from + intact.length, Math.min(view.first, this.end));
     }
     const gaps = this.serverFilters.length > 0 ? 0 : skipped - removed;
-    const blinded = this.serverFilters.length > 0 && !this.terms.end && view.shortLived && this.backlogEnd === Infinity;
+    const blinded = this.exposed && this.serverFilters.length > 0 && !this.confined && this.backlogEnd === Infinity;
     yield this.batch(messages, next, {
       lost: verdict === "nothing" ? 0 : removed,
       gaps,
@@ -129,6 +144,8 @@ export class LogReader {
     // The tip is read first, so that a message stored during the proof is not skipped.
     const limit = this.terms.end ? this.end : Math.max(index.tip, next);
     if (limit === next || this.consumer.hasMore) return next;
+    if (!this.terms.end && !index.nearby && performance.now() < this.lastProof + FAR_PROOF_INTERVAL_MS) return next;
+    this.lastProof = performance.now();
     const match = await index.nextMatch(next, this.serverFilters);
     if (this.consumer.hasMore) return next;
     if (match >= limit) return limit;

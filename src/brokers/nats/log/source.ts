@@ -21,7 +21,7 @@ import { pause } from "../../../protocol/waiting.js";
 import type { JetStreamApi } from "../api.js";
 import type { NatsEndpoint } from "../endpoint.js";
 import { awaitStart, refuseTimeAsSequence, requireWithin } from "../start.js";
-import { ensureStream, requireReachable } from "../stream.js";
+import { ensureStream, existingStream, requireReachable } from "../stream.js";
 import { judgeHead, removedError } from "./head.js";
 import { LogIndex } from "./log-index.js";
 import { narrowFilters, narrowRange } from "./narrowing.js";
@@ -38,15 +38,15 @@ export class LogSource implements Source {
   ) {}
 
   check(start: Place | undefined): Promise<void> {
-    return this.nats.use(async (api) => {
+    return this.nats.first(async (api) => {
       await refuseTimeAsSequence(api, this.spec, start);
-      if (this.spec.streamSetup?.create) return void (await api.accountInfo());
+      if (this.spec.streamSetup?.create) return void (await existingStream(api, this.spec.stream, this.spec.subjects));
       await requireReachable(api, (await this.open(api)).view, this.spec.subjects);
     });
   }
 
   seek(start: Place | undefined, end: Place | undefined): Promise<Seek> {
-    return this.nats.use(async (api) => this.place(await this.open(api, start), start, end));
+    return this.nats.first(async (api) => this.place(await this.open(api, start), start, end));
   }
 
   advance(cursor: Cursor, terms: AdvanceTerms): Promise<Advance> {
@@ -105,12 +105,12 @@ export class LogSource implements Source {
       if (end && (start.next >= end.next || index.filters?.length === 0)) return yield emptyBatch(end, { lost });
       if (!end || lost > 0) yield emptyBatch(start, { lost });
       if (index.filters?.length === 0) return;
-      yield* new LogReader(index, {
+      yield* new LogReader(this.nats, index, {
         start,
         end,
         tolerateLoss: this.spec.tolerateDataLoss,
         signal: this.call.signal,
-      }).batches(this.nats);
+      }).batches();
     } finally {
       release();
     }

@@ -1,7 +1,8 @@
 import type { Lease } from "../../../connection/pool.js";
 import type { Outgoing, Publisher, Receipt } from "../../../model/publisher.js";
 import { blame } from "../../../protocol/error.js";
-import { denied, type NatsLink } from "../wire/link.js";
+import type { NatsLink } from "../wire/link.js";
+import { denied } from "../wire/rights.js";
 import { frame, transmit } from "../wire/send.js";
 
 /** Core NATS confirms nothing, so a batch counts as published once a flush has come back with no refusal. */

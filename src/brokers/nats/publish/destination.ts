@@ -3,9 +3,9 @@ import { BridgeError, quote } from "../../../protocol/error.js";
 import { textOf } from "../../../protocol/exact-text.js";
 import { createMatcher, intersectAll } from "../../../subjects/filter.js";
 import { type ApiFailure, JetStreamApi, refusal } from "../api.js";
-import { type StreamView, viewStream } from "../stream.js";
+import { notInStream, viewStream } from "../stream.js";
+import type { StreamView } from "../stream-view.js";
 import { type Delivery, payloadOf, statusOf } from "../wire/delivery.js";
-import type { NatsLink } from "../wire/link.js";
 import { Window } from "./window.js";
 
 const CODE = { tooLarge: 10054, idInProgress: 10158, tooManyRequests: 10167 };
@@ -26,6 +26,8 @@ export interface Refused {
   throttled: boolean;
   /** How long an acknowledgement may still overturn it. */
   graceMs: number;
+  /** Nobody listens on a subject that the stream does not list, so it may be wrong, or the stream without a leader. */
+  unheard?: boolean;
 }
 
 interface Ack {
@@ -42,15 +44,19 @@ interface Ack {
  */
 export class Destination {
   readonly window: Window;
-  takes: (subject: string) => boolean;
+  lists: (subject: string) => boolean;
+  /** It has stored a message whose subject it does not list, so an import or a mapping leads to it. */
+  reachedIndirectly = false;
+  /** Undefined until a stream that could not be described says which it is in. */
+  private domain: string | undefined;
   /** A stream of the same name in another domain has answered. */
   private contested = false;
   /** How its acknowledgements start, up to the sequence, once one has been seen. */
   private prefix: Uint8Array | undefined;
 
   constructor(
-    private readonly link: NatsLink,
-    private readonly view: StreamView,
+    private readonly api: JetStreamApi,
+    readonly view: StreamView,
   ) {
     if (!view.acknowledges) {
       throw new BridgeError(
@@ -58,8 +64,9 @@ export class Destination {
         `Stream ${quote(view.name)} has no_ack set, so it confirms nothing. Turn that off, or publish without naming the stream.`,
       );
     }
-    this.takes = createMatcher(view.subjects);
-    this.window = Window.join(link, `${view.domain}.${view.name}`);
+    this.lists = createMatcher(view.subjects);
+    this.domain = view.hidden ? api.domain : view.domain;
+    this.window = Window.join(api.link, `${view.domain}.${view.name}`);
   }
 
   /** The messages of an atomic batch get no acknowledgement each, so they would be sent over and over. */
@@ -88,33 +95,58 @@ export class Destination {
   read(delivery: Delivery, subject: string): Stored | Refused | undefined {
     const payload = payloadOf(delivery);
     // Nobody listens on the subject while the stream has no leader, or once it is deleted.
-    if (payload.length === 0 && statusOf(delivery).code === NO_RESPONDERS)
-      return {
-        error: this.link.silence(`a publish to ${quote(subject)}`),
-        passing: true,
-        throttled: false,
-        graceMs: 0,
-      };
+    if (payload.length === 0 && statusOf(delivery).code === NO_RESPONDERS) {
+      const unheard = !this.lists(subject);
+      return { error: this.unanswered(subject), passing: true, throttled: false, graceMs: 0, unheard };
+    }
     const text = textOf(payload);
     const { stream, domain = "", seq, duplicate = false, error } = parse(text);
-    if (stream !== this.view.name) return undefined;
-    if (error) return domain && domain !== this.view.domain ? undefined : this.weigh(explain(error, subject));
-    if (domain !== this.view.domain) this.contested = true;
-    if (domain !== this.view.domain || !seq) return undefined;
+    if (stream !== this.view.name)
+      return stream && !this.lists(subject) ? this.tookInstead(stream, subject) : undefined;
+    if (error) return domain && domain !== (this.domain ?? domain) ? undefined : this.weigh(explain(error, subject));
+    this.domain ??= domain;
+    if (domain !== this.domain) this.contested = true;
+    if (domain !== this.domain || !seq) return undefined;
     this.prefix ??= Buffer.from(text.slice(0, text.lastIndexOf('"seq":') + '"seq":'.length));
     return { sequence: seq, duplicate };
   }
 
+  /** Why nobody answers a publish, as far as can be told without asking. */
+  unanswered(subject: string): BridgeError {
+    const { link } = this.api;
+    if (!this.view.hidden) return link.silence(`a publish to ${quote(subject)}`);
+    return new BridgeError(
+      "BROKER_UNAVAILABLE",
+      `No stream at ${link.target.label} answers a publish to ${quote(subject)}. Check that this account has or imports ` +
+        `stream ${quote(this.view.name)}, that it takes the subject and, in a cluster, that it has a leader.`,
+    );
+  }
+
+  /** Why nobody answers on a subject that the stream does not list. If the stream is there, the subject is wrong. */
+  async diagnose(subject: string): Promise<BridgeError> {
+    const view = await viewStream(this.api, this.view.name, { mayBeHidden: true });
+    return view.hidden ? this.unanswered(subject) : notInStream(view, subject);
+  }
+
+  private tookInstead(other: string, subject: string): Refused {
+    const { reason, message } = notInStream(this.view, subject);
+    const error = new BridgeError(
+      reason,
+      `${message} Stream ${quote(other)} answered instead, and may have stored it.`,
+    );
+    return { error, passing: false, throttled: false, graceMs: GRACE_MS.final };
+  }
+
   /** A stream that is only busy has acknowledged other messages, but one that is full may never have. */
   private weigh(refused: Omit<Refused, "graceMs">): Refused {
-    const doubtful = this.contested || (!refused.passing && this.view.domain !== "");
+    const doubtful = this.contested || (!refused.passing && this.domain !== "");
     return { ...refused, graceMs: doubtful ? GRACE_MS[refused.passing ? "passing" : "final"] : 0 };
   }
 }
 
 /** Acknowledgements name no account, so an imported stream's cannot be told from those of a local one like it. */
-export async function refuseTwin({ link, prefix }: JetStreamApi, view: StreamView): Promise<void> {
-  if (/^\$JS\.([^.]+\.)?API$/.test(prefix)) return;
+export async function refuseTwin({ link, prefix, imported }: JetStreamApi, view: StreamView): Promise<void> {
+  if (!imported || view.hidden) return;
   // The account may have no JetStream of its own, or no right to ask.
   const local = await viewStream(new JetStreamApi(link, "$JS.API"), view.name).catch(() => undefined);
   if (local?.domain !== view.domain || local.created === view.created) return;

@@ -1,18 +1,17 @@
-import { createInbox, type Msg, type NatsError, type Subscription } from "nats";
+import type { Msg, NatsError, Subscription } from "nats";
 import type { Sink } from "../../../../gen/natsbridge/v1/publish_pb.js";
 import type { Call } from "../../../model/call.js";
 import { interrupted, type Outgoing, type Publisher, type Receipt } from "../../../model/publisher.js";
 import { asBridgeError, type BridgeError, blame } from "../../../protocol/error.js";
 import { ignore, onAbort, pause, Wakeup } from "../../../protocol/waiting.js";
-import { createMatcher } from "../../../subjects/filter.js";
 import type { JetStreamApi } from "../api.js";
-import { ensureStream, notInStream, type StreamView } from "../stream.js";
 import { asDelivery, digits } from "../wire/delivery.js";
-import { ANSWER_TIMEOUT_MS, denied } from "../wire/link.js";
+import { ANSWER_TIMEOUT_MS } from "../wire/link.js";
+import { denied } from "../wire/rights.js";
 import { type Framed, frame, transmit } from "../wire/send.js";
-import { Destination, type Refused, refuseTwin } from "./destination.js";
+import type { Destination, Refused } from "./destination.js";
+import { Destinations } from "./destinations.js";
 
-const MAX_REMEMBERED_SUBJECTS = 10_000;
 /** Refusals are collected for this long at a time. */
 const REVIEW_MS = 20;
 /** Where a message is. Only one that is on its way counts in its stream's window. */
@@ -32,17 +31,20 @@ interface OpenBatch {
 
 /** Publishes to JetStream with one inbox for all acknowledgements, which is far cheaper than a request each. */
 export class StreamPublisher implements Publisher {
-  private readonly inbox = createInbox();
+  private readonly inbox: string;
   private readonly subscription: Subscription;
   private readonly listeners: Array<() => void>;
   private readonly watchdog = setInterval(() => this.checkProgress(), ANSWER_TIMEOUT_MS);
-  private readonly streams = new Map<string, Destination>();
-  private readonly bySubject = new Map<string, Destination>();
+  private readonly destinations: Destinations;
+  /** A message that found nobody listening while its stream was there. */
+  private suspect: number | undefined;
   private readonly open: OpenBatch[] = [];
   /** By number. Nothing new is sent while there are any, which keeps the order as far as it can be kept. */
   private readonly refusals = new Map<number, Refused>();
   private readonly reviewed = new Wakeup();
   private reviewing = false;
+  /** The message on whose acknowledgement the rest wait. */
+  private trial = -1;
   private numbered = 0;
   private unconfirmed = 0;
   private stalled = false;
@@ -52,11 +54,13 @@ export class StreamPublisher implements Publisher {
 
   constructor(
     private readonly api: JetStreamApi,
-    private readonly sink: Sink,
+    sink: Sink,
     private readonly call: Call,
     release: () => void,
   ) {
     const { link } = api;
+    this.inbox = link.createInbox();
+    this.destinations = new Destinations(api, sink, call.access);
     this.subscription = link.nc.subscribe(`${this.inbox}.*`, { callback: this.receive });
     this.listeners = [
       onAbort(link.lost, () => this.fail(link.lost.reason)),
@@ -65,19 +69,13 @@ export class StreamPublisher implements Publisher {
     ];
   }
 
-  /** Fails at once for a named stream that is missing and cannot be created. */
-  async start(): Promise<void> {
-    if (this.sink.stream) await this.lookUp([]);
+  start(): Promise<void> {
+    return this.destinations.start();
   }
 
   async send(outgoing: readonly Outgoing[]): Promise<{ confirmed: Promise<Receipt> }> {
     const messages = outgoing.map((message) => frame(this.api.link, message));
-    const destinations: Destination[] = [];
-    for (const message of outgoing) {
-      const destination = this.bySubject.get(message.subject) ?? (await this.admit(message));
-      destination.check(message);
-      destinations.push(destination);
-    }
+    const { destinations, trial } = await this.destinations.route(outgoing);
     if (this.failure) throw this.failure;
     const { length } = messages;
     const receipt = { published: length, duplicates: 0, lastSequence: 0 };
@@ -98,15 +96,18 @@ export class StreamPublisher implements Publisher {
     });
     confirmed.catch(ignore);
     const batch = this.open[this.open.length - 1];
-    for (let next = 0; next < length && !this.failure; ) {
-      const { window } = destinations[next];
-      if (this.reviewing) await this.reviewed.wait(ANSWER_TIMEOUT_MS, this.call.signal);
-      else if (window.full) await window.room.wait(ANSWER_TIMEOUT_MS, this.call.signal);
-      else {
-        const end = this.transmit(batch, next, length);
-        this.unconfirmed += end - next;
-        next = end;
-      }
+    if (trial === undefined) await this.transmitAll(batch, 0, length);
+    else {
+      // If its subject is a mistake, as little as possible goes astray.
+      this.trial = base + trial;
+      await this.transmitAll(batch, 0, trial + 1);
+      await this.reviewed.until(
+        () => batch.states[trial] === STORED || Boolean(this.failure),
+        Infinity,
+        this.call.signal,
+      );
+      destinations[trial].reachedIndirectly ||= batch.states[trial] === STORED;
+      await this.transmitAll(batch, trial + 1, length);
     }
     return { confirmed };
   }
@@ -116,8 +117,20 @@ export class StreamPublisher implements Publisher {
     this.subscription.unsubscribe();
     for (const stopListening of this.listeners) stopListening();
     this.fail(interrupted());
-    for (const { window } of this.streams.values()) window.leave();
-    this.streams.clear();
+    this.destinations.close();
+  }
+
+  private async transmitAll(batch: OpenBatch, start: number, length: number): Promise<void> {
+    for (let next = start; next < length && !this.failure; ) {
+      const { window } = batch.destinations[next];
+      if (this.reviewing) await this.reviewed.wait(ANSWER_TIMEOUT_MS, this.call.signal);
+      else if (window.full) await window.room.wait(ANSWER_TIMEOUT_MS, this.call.signal);
+      else {
+        const end = this.transmit(batch, next, length);
+        this.unconfirmed += end - next;
+        next = end;
+      }
+    }
   }
 
   /** Sends as many messages from `start` as have room, and returns where it stopped. */
@@ -129,32 +142,6 @@ export class StreamPublisher implements Publisher {
     }
     transmit(this.api.link, batch.messages.slice(start, next), { inbox: this.inbox, first: batch.base + start });
     return next;
-  }
-
-  /** The check comes first because another stream, or a plain subscriber, might take a stray subject. */
-  private async admit({ subject, index }: Outgoing): Promise<Destination> {
-    let destination = [...this.streams.values()].find(({ takes }) => takes(subject));
-    if (!destination) {
-      const found = await this.lookUp([subject]).catch((error) =>
-        Promise.reject(blame(error, { messageIndex: index })),
-      );
-      if (!found.destination.takes(subject)) throw blame(notInStream(found.view, subject), { messageIndex: index });
-      destination = found.destination;
-    }
-    if (this.bySubject.size >= MAX_REMEMBERED_SUBJECTS) this.bySubject.clear();
-    this.bySubject.set(subject, destination);
-    return destination;
-  }
-
-  private async lookUp(subjects: string[]): Promise<{ view: StreamView; destination: Destination }> {
-    const { stream, streamSetup } = this.sink;
-    const view = await ensureStream(this.api, { name: stream, subjects, setup: streamSetup }, this.call.access);
-    if (!this.streams.has(view.name)) await refuseTwin(this.api, view);
-    if (this.failure) throw this.failure;
-    const destination = this.streams.get(view.name) ?? new Destination(this.api.link, view);
-    destination.takes = createMatcher(view.subjects);
-    this.streams.set(view.name, destination);
-    return { view, destination };
   }
 
   private readonly receive = (error: NatsError | null, msg: Msg): void => {
@@ -185,6 +172,7 @@ export class StreamPublisher implements Publisher {
     if (this.refusals.size > 0) this.refusals.delete(number);
     this.unconfirmed--;
     this.stalled = false;
+    if (number === this.trial) this.reviewed.notify();
     if (--batch.waiting > 0) return;
     this.open.splice(this.open.indexOf(batch), 1);
     batch.resolve(batch.receipt);
@@ -209,8 +197,10 @@ export class StreamPublisher implements Publisher {
         const deadline = performance.now() + due.reduce((most, [, { graceMs }]) => Math.max(most, graceMs), 0);
         do await pause(REVIEW_MS);
         while (performance.now() < deadline && due.some(([number]) => this.refusals.has(number)));
+        const unheard = due.find(([number, refused]) => refused.unheard && this.refusals.has(number));
+        if (unheard) await this.judgeUnheard(unheard);
         const throttled = due.find(([number, { throttled }]) => throttled && this.refusals.has(number));
-        if (throttled) for (const { window } of this.streams.values()) window.narrow();
+        if (throttled) for (const { window } of this.destinations.all) window.narrow();
         for (const [number, { error, passing }] of due) {
           const batch = this.batchOf(number);
           const index = number - (batch?.base ?? 0);
@@ -228,6 +218,18 @@ export class StreamPublisher implements Publisher {
     this.reviewed.notify();
   }
 
+  /** Decides what it means that nobody listened on a subject that the stream does not list. */
+  private async judgeUnheard([number, refused]: [number, Refused]): Promise<void> {
+    const batch = this.batchOf(number);
+    if (!batch) return;
+    const destination = batch.destinations[number - batch.base];
+    const error = await destination.diagnose(batch.messages[number - batch.base].message.subject).catch(asBridgeError);
+    // The stream may have found its leader just after the refusal, so it takes two.
+    const passing = error.retryable ? destination.reachedIndirectly : this.suspect !== number;
+    this.suspect = error.retryable ? undefined : number;
+    Object.assign(refused, { error, passing });
+  }
+
   private deny(subject: string): void {
     for (const batch of this.open) {
       const index = batch.messages.findIndex(({ message }) => message.subject === subject);
@@ -239,11 +241,20 @@ export class StreamPublisher implements Publisher {
 
   /** A leader that steps down leaves messages unanswered for good, while its successor answers newer ones. */
   private checkProgress(): void {
-    if (this.stalled || this.overdue !== undefined)
-      this.fail([...this.refusals.values()][0]?.error ?? this.api.link.silence("a publish"));
+    if (this.stalled || this.overdue !== undefined) void this.giveUp();
     this.stalled = this.unconfirmed > 0;
     const oldest = this.open.find(({ states }) => states.includes(ON_ITS_WAY));
     this.overdue = oldest && oldest.base + oldest.states.indexOf(ON_ITS_WAY);
+  }
+
+  private async giveUp(): Promise<void> {
+    const batch = this.batchOf(this.overdue ?? -1);
+    const index = (this.overdue ?? 0) - (batch?.base ?? 0);
+    const [destination, subject] = [batch?.destinations[index], batch?.messages[index].message.subject ?? ""];
+    // A plain subscriber takes a stray subject without a word.
+    if (batch && destination && !destination.reachedIndirectly && !destination.lists(subject))
+      this.fail(await destination.diagnose(subject).catch(asBridgeError), { batch, index });
+    this.fail([...this.refusals.values()][0]?.error ?? this.api.link.silence("a publish"));
   }
 
   /** With a culprit, earlier batches are left to be confirmed, so that the client learns how far it got. */
@@ -257,7 +268,7 @@ export class StreamPublisher implements Publisher {
       const messageIndex = batch === culprit?.batch ? batch.messages[culprit.index].message.index : undefined;
       batch.reject(messageIndex === undefined ? error : blame(error, { messageIndex }));
     }
-    for (const { window } of this.streams.values()) window.room.notify();
+    for (const { window } of this.destinations.all) window.room.notify();
     this.reviewed.notify();
   }
 }

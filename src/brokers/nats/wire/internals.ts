@@ -7,6 +7,7 @@ interface Internals {
     parser: { state: number; parse(chunk: Uint8Array): void };
     processMsg(line: FrameLine, data: Uint8Array): void;
     sendCommand(frames: Uint8Array): void;
+    lastError?: Error;
   };
 }
 
@@ -19,6 +20,11 @@ export function readFramesFast(nc: NatsConnection): void {
   const parse = parser.parse.bind(parser);
   const reader = new FrameReader({ message: (line, data) => protocol.processMsg(line, data), control: parse });
   parser.parse = (chunk) => (parser.state === BETWEEN_FRAMES ? reader.push(chunk) : parse(chunk));
+}
+
+/** The server's latest error that was not about a right, such as too many subscriptions. */
+export function lastComplaint(nc: NatsConnection): string | undefined {
+  return (nc as unknown as Internals).protocol.lastError?.message;
 }
 
 /** Sends whole frames, in order with the connection's other traffic. Their subjects must have been validated. */

@@ -1,20 +1,12 @@
-import {
-  type ConnectionOptions,
-  connect,
-  credsAuthenticator,
-  ErrorCode,
-  Events,
-  type NatsConnection,
-  NatsError,
-  nkeyAuthenticator,
-} from "nats";
+import { createInbox, Events, type NatsConnection, NatsError } from "nats";
 import type { Link } from "../../../connection/pool.js";
 import type { BrokerKind, Target } from "../../../connection/target.js";
-import { formatAddress } from "../../../parsing/address.js";
 import { BridgeError, messageOf, quote } from "../../../protocol/error.js";
 import { withTimeout } from "../../../protocol/waiting.js";
 import { ByteBudget } from "./byte-budget.js";
-import { readFramesFast } from "./internals.js";
+import { dial } from "./dial.js";
+import { lastComplaint, readFramesFast } from "./internals.js";
+import { denied, deniedInbox, Ways } from "./rights.js";
 
 export const NATS: BrokerKind = {
   name: "NATS",
@@ -37,6 +29,7 @@ const TURN_TIMEOUT_MS = 40_000;
 export class NatsLink implements Link {
   private readonly ending = new AbortController();
   readonly lost: AbortSignal = this.ending.signal;
+  readonly ways = new Ways();
   /** Lookups have their own, so that they never wait behind a pull that waits for messages. */
   private readonly budgets = { pulls: new ByteBudget(BUDGET_BYTES), lookups: new ByteBudget(BUDGET_BYTES) };
   private readonly denialListeners = new Set<(subject: string) => void>();
@@ -51,11 +44,11 @@ export class NatsLink implements Link {
   }
 
   static async dial(target: Target): Promise<NatsLink> {
-    try {
-      return new NatsLink(await connect(optionsFor(target)), target);
-    } catch (error) {
-      throw dialError(error, target);
-    }
+    return new NatsLink(await dial(target), target);
+  }
+
+  get inboxPrefix(): string {
+    return this.target.inboxPrefix || "_INBOX";
   }
 
   get maxPayload(): number {
@@ -66,16 +59,34 @@ export class NatsLink implements Link {
     return this.nc.info?.version ?? "0.0.0";
   }
 
+  /** What the server says of itself. */
+  get server(): { server_name?: string; cluster?: string; jetstream?: boolean; domain?: string } {
+    return this.nc.info ?? {};
+  }
+
   /** Several filters on one consumer came with nats-server 2.10. */
   get takesSeveralFilters(): boolean {
-    const [major = 0, minor = 0] = this.version.split(".").map(Number);
-    return major > 2 || minor >= 10;
+    return this.isAtLeast(2, 10);
+  }
+
+  isAtLeast(major: number, minor: number): boolean {
+    const [ownMajor = 0, ownMinor = 0] = this.version.split(".").map(Number);
+    return ownMajor > major || (ownMajor === major && ownMinor >= minor);
   }
 
   /** Whether this server, and not one beyond a leaf link, has that domain's JetStream. */
   hostsDomain(domain: string): boolean {
-    const info: { jetstream?: boolean; domain?: string } = this.nc.info ?? {};
-    return Boolean(info.jetstream) && (info.domain ?? "") === domain;
+    return Boolean(this.server.jetstream) && (this.server.domain ?? "") === domain;
+  }
+
+  createInbox(): string {
+    return createInbox(this.inboxPrefix);
+  }
+
+  /** Proves that the server answers, and says which it is. */
+  async describe(): Promise<string> {
+    await this.flush();
+    return `Connected to nats-server ${this.version} at ${this.target.label}.`;
   }
 
   /** Resolves once the server has handled, or refused, everything sent so far. */
@@ -116,16 +127,18 @@ export class NatsLink implements Link {
     if (error instanceof BridgeError) return error;
     if (error instanceof NatsError && error.isPermissionError()) {
       const { operation = "use", subject = "" } = error.permissionContext ?? {};
-      return denied(operation, subject);
+      const isInbox = operation === "subscription" && subject.startsWith(`${this.inboxPrefix}.`);
+      return isInbox ? deniedInbox(this.inboxPrefix) : denied(operation, subject);
     }
     return this.nc.isClosed() ? (this.lost.reason ?? this.lossError(error)) : this.silence(what);
   }
 
   silence(what: string): BridgeError {
-    return new BridgeError(
-      "BROKER_UNAVAILABLE",
-      `NATS at ${this.target.label} did not answer ${what}. Check that it is up and, in a cluster, has a leader.`,
-    );
+    const complaint = lastComplaint(this.nc);
+    const remedy = complaint
+      ? `It has reported ${quote(complaint)}. Check the limits of the server, the account and the user.`
+      : "Check that it is up and, in a cluster, has a leader.";
+    return new BridgeError("BROKER_UNAVAILABLE", `NATS at ${this.target.label} did not answer ${what}. ${remedy}`);
   }
 
   close(): Promise<void> {
@@ -145,55 +158,4 @@ export class NatsLink implements Link {
     if (!this.target.reconnect) return new BridgeError("BROKER_REFUSED", `${lost}, and reconnecting is turned off.`);
     return new BridgeError("BROKER_UNAVAILABLE", `${lost}. Check that the server is up.`);
   }
-}
-
-export function denied(operation: string, subject: string): BridgeError {
-  return new BridgeError(
-    "BROKER_DENIED",
-    `NATS reports a permissions violation: ${operation} on ${quote(subject)}. Grant it to the NATS user.`,
-  );
-}
-
-function optionsFor({ servers, secrets, tls, connectTimeoutMs, pingIntervalMs }: Target): ConnectionOptions {
-  const { user, password, token, nkeySeed, creds, tlsCa, tlsCert, tlsKey } = secrets;
-  const options: ConnectionOptions = {
-    name: "nats-spark-bridge",
-    servers: servers.map(formatAddress),
-    timeout: connectTimeoutMs,
-    pingInterval: pingIntervalMs,
-    reconnect: false,
-    noAsyncTraces: true,
-    // Credentials go only to the servers that were named, never to ones that a server advertises.
-    ignoreClusterUpdates: true,
-  };
-  if (tls) options.tls = { ca: tlsCa, cert: tlsCert, key: tlsKey };
-  if (creds) options.authenticator = credsAuthenticator(Buffer.from(creds));
-  else if (nkeySeed) options.authenticator = nkeyAuthenticator(Buffer.from(seedIn(nkeySeed)));
-  else if (user && password) Object.assign(options, { user, pass: password });
-  // In a URL, a user without a password is a token.
-  else if (token ?? user) options.token = token ?? user;
-  return options;
-}
-
-/** A seed file may have comments and the public key around the seed. */
-function seedIn(text: string): string {
-  return /\bS[A-Z2-7]{57}\b/.exec(text)?.[0] ?? text.trim();
-}
-
-function dialError(error: unknown, { label }: Target): BridgeError {
-  const code = error instanceof Error && "code" in error ? String(error.code) : "";
-  const cause = quote(messageOf(error ?? "the server closed the connection"));
-  if (/^AUTH|BAD_(AUTH|CREDS)/.test(code) || (error instanceof Error && error.name === "NKeysError")) {
-    return new BridgeError("BROKER_DENIED", `NATS at ${label} refused the credentials (${cause}). Check them.`);
-  }
-  if (code === ErrorCode.ServerOptionNotAvailable || /CERT|SSL|TLS|SIGNATURE/.test(code)) {
-    return new BridgeError(
-      "BROKER_DENIED",
-      `TLS with NATS at ${label} failed (${cause}). Check that the server uses TLS, and the CA and client certificate.`,
-    );
-  }
-  return new BridgeError(
-    "BROKER_UNAVAILABLE",
-    `No NATS server answers at ${label} (${cause}). Start one, check the address, or run the bridge with --embedded.`,
-  );
 }

@@ -26,7 +26,11 @@ public abstract class BridgeBuilder<B> {
     return self();
   }
 
-  /** Turns TLS on. The PEM files must be on the driver and every executor; any may be null. */
+  /**
+   * Turns TLS on. Each is PEM text, a file that the driver and every executor has, or null. A job
+   * that restarts from a checkpoint takes a key that was text from the variable
+   * NATS_BRIDGE_CLIENT_KEY.
+   */
   public B withBridgeTls(String caFile, String certFile, String keyFile) {
     hop = hop.withTls(caFile, certFile, keyFile);
     return self();

@@ -1,6 +1,7 @@
 package io.natsbridge.spark.compat.nats;
 
 import io.natsbridge.spark.internal.client.Endpoint;
+import io.natsbridge.spark.internal.client.SecretText;
 import io.natsbridge.spark.internal.client.Text;
 import io.natsbridge.spark.internal.client.Times;
 import io.natsbridge.spark.internal.options.Options;
@@ -41,6 +42,7 @@ final class ConnectionOptions {
             .setReconnectWait(seconds(options, "nats.reconnect.wait", 20, 3600))
             .setCredentials(credentials(options));
     options.text("nats.js.api-prefix").ifPresent(builder::setJetstreamApiPrefix);
+    SharedOptions.natsSettings(options, builder);
     connection = builder.build();
     // These tuned the old connector's own client, and have no effect.
     options.text("nats.flush.wait.millis");
@@ -82,9 +84,9 @@ final class ConnectionOptions {
     options.raw("nats.connection.user.password").ifPresent(credentials::setPassword);
     if (credentials.getUser().isEmpty()) {
       KeyStores.variable("NATS_CREDS")
-          .ifPresent(path -> credentials.setCreds(Text.file("NATS_CREDS", path)));
+          .ifPresent(path -> credentials.setCreds(SecretText.read("NATS_CREDS", path)));
       KeyStores.variable("NATS_NKEY")
-          .ifPresent(path -> credentials.setNkeySeed(Text.file("NATS_NKEY", path)));
+          .ifPresent(path -> credentials.setNkeySeed(SecretText.read("NATS_NKEY", path)));
     }
     KeyStores.copyAsPem(options, credentials);
     return credentials.build();

@@ -6,6 +6,7 @@ import io.natsbridge.spark.internal.options.Options;
 import io.natsbridge.spark.internal.options.SourceOptions;
 import io.natsbridge.spark.internal.read.Bounds;
 import io.natsbridge.spark.internal.read.ReadPlan;
+import io.natsbridge.spark.internal.read.RenewedSource;
 import io.natsbridge.spark.internal.write.WritePlan;
 import io.natsbridge.v1.Decoding;
 import io.natsbridge.v1.DescribeRequest;
@@ -39,7 +40,9 @@ public final class NatsProvider extends BridgeProvider {
     options.requireAllKnown("source");
     new BridgeClient(link.endpoint)
         .describe(DescribeRequest.newBuilder().setSource(source).build());
-    return new ReadPlan(link.endpoint, source, decoding, bounds, rows);
+    RenewedSource renewed =
+        new RenewedSource(source, () -> new ConnectionOptions(options).connection);
+    return new ReadPlan(link.endpoint, renewed, decoding, bounds, rows);
   }
 
   @Override

@@ -67,6 +67,6 @@ final class Channels {
   }
 
   private static InputStream stream(String pem) {
-    return new ByteArrayInputStream(pem.getBytes(StandardCharsets.UTF_8));
+    return new ByteArrayInputStream(SecretText.plainPem(pem).getBytes(StandardCharsets.UTF_8));
   }
 }

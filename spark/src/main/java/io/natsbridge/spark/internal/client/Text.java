@@ -1,10 +1,7 @@
 package io.natsbridge.spark.internal.client;
 
 import com.fasterxml.jackson.databind.node.JsonNodeFactory;
-import java.io.IOException;
 import java.nio.charset.StandardCharsets;
-import java.nio.file.Files;
-import java.nio.file.Paths;
 import java.util.Arrays;
 import java.util.List;
 import java.util.Locale;
@@ -80,21 +77,6 @@ public final class Text {
       }
     }
     throw new IllegalArgumentException("a size, as in 4096, 512KiB or 10MiB");
-  }
-
-  /** The text of a file on this machine. {@code setting} names it in the error. */
-  public static String file(String setting, String path) {
-    try {
-      return new String(Files.readAllBytes(Paths.get(path)), StandardCharsets.UTF_8)
-          .replace("\uFEFF", "");
-    } catch (IOException e) {
-      String shown =
-          path.contains("\n")
-              ? "the value, which must be a path and not the file's text"
-              : quote(path);
-      throw new IllegalArgumentException(
-          setting + ": cannot read " + shown + " (" + e.getClass().getSimpleName() + ").");
-    }
   }
 
   private static int timeUnit(String spelling) {

@@ -2,7 +2,7 @@ package io.natsbridge.spark.internal.dstream;
 
 import io.natsbridge.spark.internal.client.BridgeClient;
 import io.natsbridge.spark.internal.client.Endpoint;
-import io.natsbridge.spark.internal.client.Text;
+import io.natsbridge.spark.internal.client.SecretText;
 import io.natsbridge.spark.internal.client.Times;
 import io.natsbridge.v1.Connection;
 import java.io.Serializable;
@@ -21,6 +21,7 @@ public final class Hop implements Serializable, Cloneable {
   private String bridges;
   private Secret token = secret(TOKEN_VARIABLE, System.getenv(TOKEN_VARIABLE));
   private String[] tlsFiles;
+  private Secret tlsKey;
   private String url = "";
   private Secret urlWithLogin;
   private String user = "";
@@ -36,9 +37,19 @@ public final class Hop implements Serializable, Cloneable {
     return changed(hop -> hop.token = secret(TOKEN_VARIABLE, value));
   }
 
-  /** Paths, any of which may be null. They are read wherever a connection is made. */
+  /** Paths, which are read wherever a connection is made, or PEM text. Any may be null. */
   public Hop withTls(String caFile, String certFile, String keyFile) {
-    return changed(hop -> hop.tlsFiles = new String[] {caFile, certFile, keyFile});
+    boolean keyIsText = keyFile != null && SecretText.isText(keyFile);
+    if (keyIsText && keyFile.equals(certFile) || (caFile + certFile).contains("PRIVATE KEY")) {
+      throw new IllegalArgumentException(
+          "A certificate's text holds a private key, which a checkpoint would store. Give the two"
+              + " apart.");
+    }
+    return changed(
+        hop -> {
+          hop.tlsFiles = new String[] {caFile, certFile, keyIsText ? null : keyFile};
+          hop.tlsKey = keyIsText ? secret("NATS_BRIDGE_CLIENT_KEY", keyFile) : null;
+        });
   }
 
   /** {@code variable} gives the URL again after a restart, if it holds a login. */
@@ -67,7 +78,10 @@ public final class Hop implements Serializable, Cloneable {
   }
 
   public BridgeClient client() {
-    Endpoint.Tls tls = tlsFiles == null ? null : new Endpoint.Tls(pem(0), pem(1), pem(2));
+    Endpoint.Tls tls =
+        tlsFiles == null
+            ? null
+            : new Endpoint.Tls(pem(0), pem(1), tlsKey == null ? pem(2) : tlsKey.reveal());
     return new BridgeClient(
         new Endpoint(
             bridges,
@@ -90,7 +104,7 @@ public final class Hop implements Serializable, Cloneable {
   }
 
   private String pem(int index) {
-    return tlsFiles[index] == null ? "" : Text.file("withBridgeTls", tlsFiles[index]);
+    return tlsFiles[index] == null ? "" : SecretText.read("withBridgeTls", tlsFiles[index]);
   }
 
   private static Secret secret(String variable, String value) {

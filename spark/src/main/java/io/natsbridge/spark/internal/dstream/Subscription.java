@@ -17,12 +17,15 @@ import java.util.concurrent.Callable;
 import java.util.concurrent.CountDownLatch;
 import java.util.concurrent.TimeUnit;
 import org.apache.spark.SparkEnv;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
 
 /**
  * One run of a receiver's subscription. It gathers messages into blocks, and commits each once
  * Spark has stored it.
  */
 final class Subscription<T> {
+  private static final Logger LOG = LoggerFactory.getLogger(Subscription.class);
   private static final int BLOCK_MESSAGES = 10_000;
   private static final int BLOCK_BYTES = 8 << 20;
 
@@ -105,6 +108,7 @@ final class Subscription<T> {
       throw new BridgeException("BRIDGE_UNAVAILABLE", "The subscription ended.");
     }
     SkipMetrics.warnOfLoss(response.getLosses());
+    response.getWarningsList().forEach(LOG::warn);
     List<T> items = itemsOf(response);
     synchronized (this) {
       block.addAll(items);

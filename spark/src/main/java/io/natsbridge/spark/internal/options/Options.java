@@ -1,5 +1,6 @@
 package io.natsbridge.spark.internal.options;
 
+import io.natsbridge.spark.internal.client.SecretText;
 import io.natsbridge.spark.internal.client.Text;
 import java.math.BigInteger;
 import java.util.Arrays;
@@ -13,7 +14,9 @@ import java.util.Set;
 import java.util.TreeMap;
 import java.util.TreeSet;
 import java.util.function.Function;
+import java.util.regex.Pattern;
 import org.apache.commons.text.similarity.LevenshteinDistance;
+import org.apache.spark.sql.internal.SQLConf;
 
 /** A query's options. It notes each name asked for, so that whatever is left over is a mistake. */
 public final class Options {
@@ -46,8 +49,22 @@ public final class Options {
     return Text.list(text(name).orElse(""));
   }
 
+  /** The text of the file that the option names, or its value if that is such a text. */
   public Optional<String> file(String name) {
-    return text(name).map(path -> Text.file("Option " + name, path));
+    Optional<String> value = text(name);
+    if (value.filter(SecretText::isText).isPresent()) {
+      hideFromPlans(name);
+    }
+    return value.map(given -> SecretText.read("Option " + name, given));
+  }
+
+  /** A password or token, from this option or from the file that its twin names. */
+  public Optional<String> secret(String name) {
+    Optional<String> saved = file(name + "File");
+    if (saved.isPresent() && raw(name).isPresent()) {
+      throw new IllegalArgumentException("Set " + name + " or " + name + "File, not both.");
+    }
+    return saved.isPresent() ? saved : raw(name);
   }
 
   public Optional<Boolean> flag(String name) {
@@ -113,6 +130,15 @@ public final class Options {
     if (given.containsKey("path") && !given.get("path").contains(":/")) {
       throw new IllegalArgumentException(
           "The " + what + " takes no path. Name a stream or subjects in its options.");
+    }
+  }
+
+  /** Plans print every option whose name this setting of the session does not match. */
+  private static void hideFromPlans(String name) {
+    String setting = "spark.sql.redaction.options.regex";
+    String hidden = SQLConf.get().getConfString(setting);
+    if (!Pattern.compile(hidden).matcher(name).find()) {
+      SQLConf.get().setConfString(setting, hidden + "|(?i)" + name);
     }
   }
 

@@ -1,6 +1,7 @@
 package io.natsbridge.spark.internal.options;
 
 import io.natsbridge.spark.internal.client.Endpoint;
+import io.natsbridge.spark.internal.client.Times;
 import io.natsbridge.v1.Codec;
 import io.natsbridge.v1.Compression;
 import io.natsbridge.v1.Connection;
@@ -48,14 +49,15 @@ public final class SharedOptions {
     }
     Credentials.Builder credentials = connection.getCredentialsBuilder();
     options.raw(broker + "User").ifPresent(credentials::setUser);
-    options.raw(broker + "Password").ifPresent(credentials::setPassword);
+    options.secret(broker + "Password").ifPresent(credentials::setPassword);
     options.file(broker + "TlsCa").ifPresent(credentials::setTlsCa);
     options.file(broker + "TlsCert").ifPresent(credentials::setTlsCert);
     options.file(broker + "TlsKey").ifPresent(credentials::setTlsKey);
     if (broker.equals("nats")) {
-      options.raw("natsToken").ifPresent(credentials::setToken);
+      options.secret("natsToken").ifPresent(credentials::setToken);
       options.file("natsNkey").ifPresent(credentials::setNkeySeed);
       options.file("natsCreds").ifPresent(credentials::setCreds);
+      natsSettings(options, connection);
       options.text("jetstreamDomain").ifPresent(connection::setJetstreamDomain);
       if (connection.hasJetstreamDomain() && options.text("jetstreamApiPrefix").isPresent()) {
         throw new IllegalArgumentException("Set jetstreamDomain or jetstreamApiPrefix, not both.");
@@ -63,6 +65,12 @@ public final class SharedOptions {
       options.text("jetstreamApiPrefix").ifPresent(connection::setJetstreamApiPrefix);
     }
     return connection.build();
+  }
+
+  /** What a NATS server may ask of any client. */
+  public static void natsSettings(Options options, Connection.Builder connection) {
+    options.flag("natsTlsFirst").ifPresent(connection::setTlsFirst);
+    options.text("natsInboxPrefix").ifPresent(connection::setInboxPrefix);
   }
 
   static Codec.Builder codec(Options options) {
@@ -85,6 +93,8 @@ public final class SharedOptions {
     options.flag("createStream").ifPresent(setup::setCreate);
     options.count("replicas").ifPresent(setup::setReplicas);
     storage(options, "storage").ifPresent(setup::setStorage);
+    options.bytes("streamMaxBytes").ifPresent(setup::setMaxBytes);
+    options.millis("streamMaxAge").map(Times::duration).ifPresent(setup::setMaxAge);
     setup.addAllSubjects(options.list("streamSubjects"));
     return Optional.of(setup.build())
         .filter(built -> !built.equals(StreamSetup.getDefaultInstance()));

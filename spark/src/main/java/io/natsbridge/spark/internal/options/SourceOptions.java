@@ -6,6 +6,8 @@ import io.natsbridge.spark.internal.client.Times;
 import io.natsbridge.spark.internal.read.Bounds;
 import io.natsbridge.spark.internal.read.EnvelopeRows;
 import io.natsbridge.spark.internal.read.ReadPlan;
+import io.natsbridge.spark.internal.read.RenewedSource;
+import io.natsbridge.spark.internal.read.RowFormat;
 import io.natsbridge.v1.AmqpFormat;
 import io.natsbridge.v1.Codec;
 import io.natsbridge.v1.Decoding;
@@ -48,7 +50,13 @@ public final class SourceOptions {
             .describe(describe.addPositions(bounds.start).addPositions(bounds.end).build());
     Decoding decoding =
         Decoding.newBuilder().setCodec(resolved).setMalformed(mode).setKeepMarkers(true).build();
-    return new ReadPlan(endpoint, source, decoding, bounds, new EnvelopeRows(resolved, mode));
+    RowFormat rows = new EnvelopeRows(resolved, mode, source.getAmqpSettings().getIncludeSummary());
+    return new ReadPlan(
+        endpoint,
+        new RenewedSource(source, () -> SharedOptions.connection(options)),
+        decoding,
+        bounds,
+        rows);
   }
 
   /** The limits of a trigger, and how far it is cut. */
@@ -111,6 +119,9 @@ public final class SourceOptions {
     options
         .flag("reliable")
         .ifPresent(reliable -> source.getAmqpSettingsBuilder().setUnreliable(!reliable));
+    if (options.flag("includeAmqp").orElse(false)) {
+      source.getAmqpSettingsBuilder().setIncludeSummary(true);
+    }
     return source.build();
   }
 }

@@ -83,7 +83,7 @@ final class BridgeScan implements Scan, Batch {
       SeekResponse range =
           client.seek(
               SeekRequest.newBuilder()
-                  .setSource(plan.source)
+                  .setSource(plan.source.get())
                   .setStart(bounds.start)
                   .setEnd(end)
                   .build());

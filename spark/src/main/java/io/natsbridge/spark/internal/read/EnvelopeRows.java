@@ -58,6 +58,7 @@ public final class EnvelopeRows implements RowFormat {
             .add("pending", DataTypes.LongType),
         EnvelopePart.ENVELOPE_PART_JETSTREAM,
         EnvelopePart.ENVELOPE_PART_TIMESTAMP),
+    AMQP(AmqpColumn.TYPE, EnvelopePart.ENVELOPE_PART_AMQP),
     ERROR(DataTypes.StringType),
     PAYLOAD(DataTypes.BinaryType, EnvelopePart.ENVELOPE_PART_BODY);
 
@@ -73,13 +74,14 @@ public final class EnvelopeRows implements RowFormat {
   private final Codec codec;
   private final Column[] columns;
 
-  public EnvelopeRows(Codec codec, MalformedMode mode) {
+  public EnvelopeRows(Codec codec, MalformedMode mode, boolean withAmqp) {
     this(
         codec,
         EnumSet.range(
-            Column.SUBJECT,
-            mode == MalformedMode.MALFORMED_MODE_KEEP ? Column.PAYLOAD : Column.JETSTREAM)
-            .stream());
+                Column.SUBJECT,
+                mode == MalformedMode.MALFORMED_MODE_KEEP ? Column.PAYLOAD : Column.AMQP)
+            .stream()
+            .filter(column -> withAmqp || column != Column.AMQP));
   }
 
   private EnvelopeRows(Codec codec, Stream<Column> columns) {
@@ -156,6 +158,10 @@ public final class EnvelopeRows implements RowFormat {
         return envelope.getSequence();
       case JETSTREAM:
         return envelope.hasJetstream() ? jetstream(envelope) : null;
+      case AMQP:
+        return envelope.getAmqp().hasSummary()
+            ? AmqpColumn.toCell(envelope.getAmqp().getSummary())
+            : null;
       case ERROR:
         return malformed ? UTF8String.fromString(envelope.getError()) : null;
       default:

@@ -79,7 +79,7 @@ final class Planner {
   synchronized CursorOffset initialOffset() {
     if (initial == null) {
       SeekRequest request =
-          SeekRequest.newBuilder().setSource(plan.source).setStart(plan.bounds.start).build();
+          SeekRequest.newBuilder().setSource(plan.source.get()).setStart(plan.bounds.start).build();
       initial = checkpoint.start(() -> new CursorOffset(client.seek(request).getStart(), 0));
       heartbeat.follow(initial.cursor);
     }
@@ -174,7 +174,7 @@ final class Planner {
   /** Settles a queue that format 1 gave to a second use of this source, and lets go of it. */
   void retire(Checkpoint own, CursorOffset end) {
     if (!own.isUnread(end.cursor)) {
-      client.commit(end.cursor, plan.source);
+      client.commit(end.cursor, plan.source.get());
     }
     client.release(end.cursor, false);
   }
@@ -199,7 +199,7 @@ final class Planner {
       if (checkpoint.isLogged(open.batchId, open.end)) {
         decide(open.end, 0);
         if (step.settlement == Settlement.SETTLEMENT_COMMIT) {
-          client.commitOnce(step.from.cursor, plan.source);
+          client.commitOnce(step.from.cursor, plan.source.get());
         }
       }
     } catch (RuntimeException e) {
@@ -243,7 +243,7 @@ final class Planner {
   private AdvanceResponse advance(Cursor from, Settlement settlement, boolean limited) {
     AdvanceRequest.Builder request =
         AdvanceRequest.newBuilder()
-            .setSource(plan.source)
+            .setSource(plan.source.get())
             .setStart(from)
             .setSettlement(settlement)
             .setPosition(plan.bounds.start)

@@ -20,12 +20,12 @@ import org.apache.spark.sql.types.StructType;
 public final class ReadPlan {
   public final RowFormat rows;
   final Endpoint endpoint;
-  final Source source;
+  final RenewedSource source;
   final Decoding decoding;
   final Bounds bounds;
 
   public ReadPlan(
-      Endpoint endpoint, Source source, Decoding decoding, Bounds bounds, RowFormat rows) {
+      Endpoint endpoint, RenewedSource source, Decoding decoding, Bounds bounds, RowFormat rows) {
     this.endpoint = endpoint;
     this.source = source;
     this.decoding = decoding;
@@ -35,18 +35,13 @@ public final class ReadPlan {
 
   /** The same plan, for fewer columns and rows. */
   ReadPlan pushDown(StructType columns, Narrowing narrowing) {
-    return new ReadPlan(
-        endpoint,
-        source.toBuilder().setNarrowing(narrowing).build(),
-        decoding,
-        bounds,
-        rows.select(columns));
+    return new ReadPlan(endpoint, source.narrow(narrowing), decoding, bounds, rows.select(columns));
   }
 
   SplitResponse split(BridgeClient client, Cursor start, Cursor end) {
     return client.split(
         SplitRequest.newBuilder()
-            .setSource(source)
+            .setSource(source.get())
             .setRange(Range.newBuilder().setStart(start).setEnd(end))
             .setMinSplits(bounds.minPartitions)
             .setParallelism(SparkContext.getOrCreate().defaultParallelism())
@@ -57,7 +52,7 @@ public final class ReadPlan {
   PartitionReaderFactory readers(BatchReads reads) {
     ReadRequest request =
         ReadRequest.newBuilder()
-            .setSource(source)
+            .setSource(source.get())
             .setDecoding(decoding.toBuilder().addAllOmit(rows.unusedParts()))
             .build();
     return new SplitReaderFactory(endpoint, request, rows, reads == null ? null : reads.reports);
@@ -66,6 +61,7 @@ public final class ReadPlan {
   /** For plans and progress reports: what is read, without the connection and its secrets. */
   @Override
   public String toString() {
+    Source source = this.source.original;
     String subjects = String.join(",", source.getSubjectsList());
     return Stream.of(
             source.getStream(),

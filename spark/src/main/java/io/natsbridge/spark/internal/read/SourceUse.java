@@ -43,7 +43,7 @@ final class SourceUse {
   /** The first stream's checkpoint folder serves them all. */
   static SourceUse of(ReadPlan plan, Checkpoint checkpoint) {
     Source.Builder key =
-        plan.source.toBuilder()
+        plan.source.original.toBuilder()
             .clearNarrowing()
             .clearStreamSetup()
             .clearDurableSettings()

@@ -1,0 +1,46 @@
+import { createHash } from "node:crypto";
+import type { Receiver, Sender } from "rhea";
+import { type BridgeError, invalidOption, quote } from "../../protocol/error.js";
+import type { Attachment } from "./attach.js";
+import type { Credit } from "./credit.js";
+
+/** A queue's name may have 255 bytes, and some brokers add to it. */
+const MAX_NAME_BYTES = 200;
+
+export interface Reading {
+  /** The name of a subscription, or "" for none. */
+  durable: string;
+  reliable: boolean;
+}
+
+export interface Reception {
+  receiver: Receiver;
+  credit: Credit;
+  /** The address is a topic, and what it holds for this receiver goes when the receiver does. */
+  fleeting: boolean;
+}
+
+/** AMQP 1.0 leaves it to each broker what an address means, and what attaching to one creates. */
+export interface Dialect {
+  receive(attachment: Attachment, reading: Reading): Promise<Reception>;
+  send(attachment: Attachment): Promise<Sender>;
+  /** For `doctor`. Each describes what it found or throws what is wrong, and neither takes nor stores a message. */
+  tryReceiving(attachment: Attachment, durable: string): Promise<string>;
+  trySending(attachment: Attachment): Promise<string>;
+}
+
+/**
+ * The broker's name for a subscription. It holds the address, because a broker that meets a known
+ * name on another address empties it or mixes the two. Brokers store it, so this must never change.
+ */
+export function subscriptionName(durable: string, address: string): string {
+  const name = `${durable}@${address}`;
+  if (Buffer.byteLength(name) <= MAX_NAME_BYTES && !/[|%]|::/.test(name)) return name;
+  return `${[...durable].slice(0, 32).join("")}@${createHash("sha256").update(name).digest("hex").slice(0, 32)}`;
+}
+
+export function notATopic(address: string): BridgeError {
+  return invalidOption(
+    `Address ${quote(address)} is a queue, which keeps its messages as it is. Remove durable, which is for topics.`,
+  );
+}

@@ -1,0 +1,101 @@
+import { AckPolicy, type ConsumerConfig, type ConsumerInfo, nanos, nuid } from "nats";
+import { tryParseDuration } from "../../parsing/quantity.js";
+import { BridgeError, quote } from "../../protocol/error.js";
+import { pause } from "../../protocol/waiting.js";
+import { type JetStreamApi, Refusal } from "./api.js";
+import { Turns } from "./turns.js";
+
+type Config = Partial<ConsumerConfig>;
+
+const CODE = { tooManyConsumers: 10026, noTier: 10120, ackPending: 10121, inactiveThreshold: 10153 };
+const THROW_AWAY = "nats-spark-bridge-";
+/** Below the deadline of a client's call. */
+const TURN_TIMEOUT_MS = 40_000;
+const TURN_POLL_MS = 100;
+
+export function throwAwayName(): string {
+  return THROW_AWAY + nuid.next();
+}
+
+/** The defaults of a consumer that changes nothing, and that the server removes if its bridge dies. */
+export function throwAwayDefaults(inactiveMs: number): Config {
+  return { ack_policy: AckPolicy.None, inactive_threshold: nanos(inactiveMs), mem_storage: true, num_replicas: 1 };
+}
+
+export function filterConfig(filters: readonly string[]): Pick<ConsumerConfig, "filter_subject" | "filter_subjects"> {
+  return filters.length > 1 ? { filter_subjects: [...filters] } : { filter_subject: filters[0] };
+}
+
+export interface ConsumerWish {
+  stream: string;
+  name: string;
+  /** The bridge's own choices, which give way to any limit of the server, the account or the stream. */
+  defaults: Config;
+  config: Config;
+  signal: AbortSignal;
+}
+
+/** Creates or updates a consumer. If the stream has all that it may have, this waits for its turn. */
+export async function createConsumer(api: JetStreamApi, wish: ConsumerWish): Promise<ConsumerInfo> {
+  const turns = Turns.at(api, wish.stream);
+  const deadline = performance.now() + TURN_TIMEOUT_MS;
+  const first = turns.contended ? undefined : await tryCreate(api, wish);
+  if (first) return first;
+  return turns.inLine(
+    TURN_TIMEOUT_MS,
+    wish.signal,
+    () => tooMany(wish.stream, true),
+    async () => {
+      for (let hopeless = 0; hopeless < 2 && performance.now() < deadline; ) {
+        const created = await tryCreate(api, wish);
+        if (created) return created;
+        // It takes two looks, because a consumer may have gone between the refusal and the list.
+        hopeless = turns.askOldest() || (await hasThrowAways(api, wish.stream)) ? 0 : hopeless + 1;
+        await pause(TURN_POLL_MS, wish.signal);
+      }
+      throw tooMany(wish.stream, performance.now() >= deadline);
+    },
+  );
+}
+
+/** Undefined if the stream has no room for it. */
+async function tryCreate(api: JetStreamApi, wish: ConsumerWish): Promise<ConsumerInfo | undefined> {
+  const { stream, name, config } = wish;
+  for (let { defaults } = wish; ; ) {
+    try {
+      return await api.putConsumer(stream, name, { ...defaults, ...config });
+    } catch (error) {
+      if (!(error instanceof Refusal)) throw error;
+      if (error.failure.err_code === CODE.tooManyConsumers) return undefined;
+      const [key, limit] = limitIn(error) ?? [];
+      if (!key || key in config || !(Number(limit) < Number(defaults[key]))) throw error;
+      defaults = { ...defaults, [key]: limit };
+    }
+  }
+}
+
+/** A limit's value is stated only in the refusal's text. */
+function limitIn({ failure: { err_code: code, description } }: Refusal): [keyof Config, number] | undefined {
+  const stated = description.split(" ").at(-1) ?? "";
+  if (code === CODE.ackPending) return ["max_ack_pending", Number(stated)];
+  if (code === CODE.inactiveThreshold) return ["inactive_threshold", nanos(tryParseDuration(stated) ?? Number.NaN)];
+  // An account may have limits only for its streams' number of replicas, which 0 stands for.
+  return code === CODE.noTier ? ["num_replicas", 0] : undefined;
+}
+
+/** Other replicas' reads end or expire. Without the right to list consumers, there may be some. */
+function hasThrowAways(api: JetStreamApi, stream: string): Promise<boolean> {
+  return api.either(
+    `names ${stream}`,
+    async () => (await api.consumerNames(stream)).some((name) => name.startsWith(THROW_AWAY)),
+    () => Promise.resolve(true),
+  );
+}
+
+function tooMany(stream: string, passing: boolean): BridgeError {
+  return new BridgeError(
+    passing ? "BROKER_UNAVAILABLE" : "BROKER_REFUSED",
+    `Stream ${quote(stream)} has as many consumers as its own or its account's max_consumers allows, and a read needs one. ` +
+      "Delete one, or raise the limit.",
+  );
+}

@@ -1,0 +1,98 @@
+import type { Sink } from "../../../../gen/natsbridge/v1/publish_pb.js";
+import type { Access } from "../../../model/access.js";
+import type { Outgoing } from "../../../model/publisher.js";
+import { interrupted } from "../../../model/publisher.js";
+import { blame } from "../../../protocol/error.js";
+import { createMatcher } from "../../../subjects/filter.js";
+import type { JetStreamApi } from "../api.js";
+import { ensureStream, notInStream } from "../stream.js";
+import type { StreamView } from "../stream-view.js";
+import { leadsNowhere } from "../wire/dry-run.js";
+import { unlessMissingRight } from "../wire/rights.js";
+import { Destination, refuseTwin } from "./destination.js";
+
+const MAX_REMEMBERED_SUBJECTS = 10_000;
+
+/** Finds the stream for each subject of one publish. */
+export class Destinations {
+  private readonly streams = new Map<string, Destination>();
+  private readonly bySubject = new Map<string, Destination>();
+  private closed = false;
+
+  constructor(
+    private readonly api: JetStreamApi,
+    private readonly sink: Sink,
+    private readonly access: Access,
+  ) {}
+
+  get all(): Destination[] {
+    return [...this.streams.values()];
+  }
+
+  /** Fails at once for a named stream that is missing and cannot be created. */
+  async start(): Promise<void> {
+    if (this.sink.stream) await this.lookUp([]);
+  }
+
+  /**
+   * Each message's stream. `trial` is the first message, if any, that only its acknowledgement can
+   * prove to be for that stream.
+   */
+  async route(messages: readonly Outgoing[]): Promise<{ destinations: Destination[]; trial: number | undefined }> {
+    const destinations: Destination[] = [];
+    let trial: number | undefined;
+    for (const message of messages) {
+      const { subject, index } = message;
+      let destination = this.bySubject.get(subject);
+      if (!destination) {
+        try {
+          destination = await this.admit(subject, trial === undefined, destinations.length > 0);
+        } catch (error) {
+          throw blame(error, { messageIndex: index });
+        }
+        if (!destination.reachedIndirectly && !destination.lists(subject)) trial ??= destinations.length;
+        if (this.bySubject.size >= MAX_REMEMBERED_SUBJECTS) this.bySubject.clear();
+        this.bySubject.set(subject, destination);
+      }
+      destination.check(message);
+      destinations.push(destination);
+    }
+    return { destinations, trial };
+  }
+
+  close(): void {
+    this.closed = true;
+    for (const { window } of this.all) window.leave();
+    this.streams.clear();
+  }
+
+  private async admit(subject: string, firstInDoubt: boolean, followsOthers: boolean): Promise<Destination> {
+    const listing = this.all.find(({ lists }) => lists(subject));
+    if (listing) return listing;
+    const named = this.streams.get(this.sink.stream);
+    if (named && (named.reachedIndirectly || named.view.hidden || !firstInDoubt)) return named;
+    const { view, destination } = await this.lookUp([subject]);
+    if (destination.lists(subject) || view.hidden) return destination;
+    if (await this.isStray(subject, followsOthers)) throw notInStream(view, subject);
+    return destination;
+  }
+
+  /** Catches what mistakes it can before any of the batch is sent, and before another stream stores the message. */
+  private async isStray(subject: string, followsOthers: boolean): Promise<boolean> {
+    const { api } = this;
+    // An imported stream's neighbours are in another account, where this subject means something else.
+    if (!api.imported && (await api.streamsTaking(subject).catch(unlessMissingRight))?.length) return true;
+    return followsOthers && leadsNowhere(api.link, subject);
+  }
+
+  private async lookUp(subjects: string[]): Promise<{ view: StreamView; destination: Destination }> {
+    const { stream: name, streamSetup: setup } = this.sink;
+    const view = await ensureStream(this.api, { name, subjects, setup, mayBeHidden: true }, this.access);
+    if (!this.streams.has(view.name)) await refuseTwin(this.api, view);
+    if (this.closed) throw interrupted();
+    const destination = this.streams.get(view.name) ?? new Destination(this.api, view);
+    destination.lists = createMatcher(view.subjects);
+    this.streams.set(view.name, destination);
+    return { view, destination };
+  }
+}

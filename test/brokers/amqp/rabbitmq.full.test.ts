@@ -1,0 +1,196 @@
+import { connect as connect091 } from "amqplib";
+import { afterAll, beforeAll, beforeEach, describe, expect, test } from "vitest";
+import { BridgeProcess } from "../../../scripts/rig/bridge.js";
+import { RabbitMq } from "../../../scripts/rig/rabbitmq.js";
+import { until } from "../../../scripts/rig/until.js";
+import { connect } from "../../../src/client/index.js";
+import { expectExchangeWithProton, expectTopicPromises, proton } from "../../support/amqp.js";
+import { createCertificates } from "../../support/certificates.js";
+import { fileWith } from "../../support/files.js";
+import { bridgeWith, failures, numbered, numbersIn } from "../../support/main-job.js";
+import { expectFailure, listen, range, sorted } from "../../support/system.js";
+import { proxyTo } from "../../support/tcp.js";
+
+const USERS = {
+  guest: { password: "guest", rights: [".*", ".*", ".*"] },
+  etl: { password: "pässword", rights: [".*", ".*", ".*"], vhost: "prod" },
+  client: { password: "unused", rights: [".*", ".*", ".*"] },
+  plain: { password: "plain", rights: ["", ".*", ".*"] },
+  idle: { password: "idle", rights: ["", "", ""] },
+};
+const DEFINITIONS = {
+  vhosts: [{ name: "/" }, { name: "prod" }],
+  users: Object.entries(USERS).map(([name, { password }]) => ({ name, password, tags: "" })),
+  permissions: Object.entries(USERS).map(
+    ([
+      user,
+      {
+        rights: [configure, write, read],
+        vhost = "/",
+      },
+    ]) => ({ user, vhost, configure, write, read }),
+  ),
+};
+
+describe("AMQP on RabbitMQ", () => {
+  const { ca, server, client } = createCertificates();
+  const system = { warnings: [] };
+  const login = (user) => ({ credentials: { user, password: USERS[user].password } });
+  const publish = (address, count, options) =>
+    system.sdk.publish(numbered("k", 1, count), { address, codec: "string", ...options });
+  const take = (address, limit, options) =>
+    numbersIn(system.sdk.subscribe({ address, limit, codec: "string", ...options }));
+  /** Runs one request over AMQP 0-9-1, as the broker's own clients would. */
+  const natively = async (request) => {
+    const connection = await connect091(`amqp://127.0.0.1:${system.rabbit.port}`);
+    const channel = await connection.createChannel();
+    channel.on("error", () => undefined);
+    return request(channel).finally(() => connection.close());
+  };
+  const waiting = async (queue) => (await natively((channel) => channel.checkQueue(queue))).messageCount;
+
+  beforeAll(async () => {
+    const tls = { ca: ca.certFile, cert: server.certFile, key: server.keyFile };
+    system.rabbit = await RabbitMq.start({ definitions: DEFINITIONS, tls });
+    system.url = `amqp://guest:guest@127.0.0.1:${system.rabbit.port}`;
+    system.bridge = await BridgeProcess.start([
+      "--amqp",
+      system.url,
+      "--allow-target",
+      "127.0.0.1:*",
+      "--queue-size",
+      "8MiB",
+    ]);
+    system.sdk = connect(system.bridge.address, { onWarning: (text) => system.warnings.push(text) });
+  });
+  beforeEach(() => void system.warnings.splice(0));
+  afterAll(() => system.sdk?.close());
+
+  test("Proton and the bridge read each other's messages", async () => {
+    await natively((channel) => channel.assertQueue("shared", { durable: true }));
+    await expectExchangeWithProton(system.sdk, proton(system.url), "/amq/queue/shared");
+  });
+
+  test.each([
+    ["durable", { durable: true }],
+    ["transient", { durable: false }],
+    ["quorum", { durable: true, arguments: { "x-queue-type": "quorum" } }],
+    ["bounded", { durable: true, maxLength: 100_000 }],
+  ])(
+    "a %s queue that exists works in every form, also for a user who may not configure it",
+    async (queue, settings) => {
+      await natively((channel) => channel.assertQueue(queue, settings));
+      for (const [address, options] of [
+        [queue],
+        [`/queue/${queue}`],
+        [`/amq/queue/${queue}`],
+        [queue, login("plain")],
+      ]) {
+        await publish(address, 3000, options);
+        expect(await take(address, 3000, options)).toEqual(range(1, 3000));
+      }
+      expect(await waiting(queue)).toBe(0);
+    },
+  );
+
+  test("a queue that is not there is refused where the broker would drop its messages", async () => {
+    await expectFailure(publish("/amq/queue/absent", 1), "ADDRESS_NOT_FOUND", /no queue "absent"/);
+    await expectFailure(publish("absent", 1, login("plain")), "BROKER_DENIED", /absent/);
+    await expectFailure(system.sdk.subscribe({ address: "/amq/queue/absent" }), "ADDRESS_NOT_FOUND", /absent/);
+  });
+
+  test("a topic loses nothing through a durable, and without one the reader is told and no queue is left", async () => {
+    const proxy = await proxyTo(system.rabbit.port);
+    await expectTopicPromises(system, "/topic/readings", proxy, { amqpUrl: proxy.url, ...login("guest") });
+    await natively((channel) => channel.deleteQueue("etl@/topic/readings"));
+    // The broker returns a mandatory message that no queue is bound for.
+    const unbound = (channel) => {
+      const returned = [];
+      channel.on("return", (message) => returned.push(message));
+      return until(
+        () => channel.publish("amq.topic", "readings", Buffer.of(), { mandatory: true }) && returned.length > 0,
+      );
+    };
+    await natively(unbound);
+    await expectFailure(system.sdk.subscribe({ address: "shared", durable: "d" }), "INVALID_OPTION", /is a queue/);
+  });
+
+  test.each([{}, { "x-queue-type": "quorum" }])(
+    "300 small messages and then 100 of 1 MB reach a slow reader (%j)",
+    async (settings) => {
+      const address = `uneven${Object.keys(settings).length}`;
+      await natively((channel) => channel.assertQueue(address, { durable: true, arguments: settings }));
+      const messages = range(1, 400).map((i) => ({ value: String(i).padStart(i > 300 ? 1_000_000 : 0) }));
+      await system.sdk.publish(messages, { address, codec: "string" });
+      const [seen, logged] = [[], system.bridge.child.stderr];
+      for await (const batch of system.sdk.subscribe({ address, codec: "string", limit: 400, autoCommit: false })) {
+        seen.push(...batch.messages.map(({ value }) => Number(value)));
+        await batch.commit();
+      }
+      expect([sorted(seen), await waiting(address), system.bridge.child.stderr]).toEqual([range(1, 400), 0, logged]);
+    },
+  );
+
+  test("a virtual host, with a password that is not ASCII", async () => {
+    const url = `amqp://127.0.0.1:${system.rabbit.port}/prod`;
+    const { sdk } = await bridgeWith(
+      "--amqp",
+      url,
+      "--amqp-user",
+      "etl",
+      "--amqp-password-file",
+      fileWith("pässword\r\n"),
+    );
+    const reader = listen(sdk, { address: "/topic/p", durable: "d", limit: 2 });
+    await reader.ready;
+    await publish("/topic/p", 2, { amqpUrl: url, ...login("etl") });
+    await reader.done;
+    expect(reader.values).toEqual(["1", "2"]);
+    // The operator's login is for the operator's virtual host alone.
+    await expectFailure(sdk.publish([], { address: "q", amqpUrl: `${url}2` }), "BROKER_DENIED");
+  });
+
+  test("a client certificate is a login by itself, or goes with a password", async () => {
+    const amqpUrl = `amqps://127.0.0.1:${system.rabbit.tlsPort}`;
+    const files = ["--amqp-tls-ca", ca.certFile, "--amqp-tls-cert", client.certFile, "--amqp-tls-key", client.keyFile];
+    const reader = listen((await bridgeWith("--amqp", amqpUrl, ...files)).sdk, { address: "/topic/tls", limit: 1 });
+    await reader.ready;
+    const credentials = { tlsCa: ca.cert, tlsCert: client.cert, tlsKey: client.key, ...login("plain").credentials };
+    await publish("/topic/tls", 1, { amqpUrl, credentials });
+    await reader.done;
+    expect(system.rabbit.log).toContain("user 'client' authenticated");
+    await expectFailure(publish("q", 1, { amqpUrl, credentials: { tlsCa: ca.cert } }), "BROKER_DENIED", /TLS/);
+  });
+
+  test("doctor names a missing right or queue, and neither makes a queue nor takes a message", async () => {
+    await natively((channel) => channel.assertQueue("once", { autoDelete: true }));
+    await publish("once", 1);
+    for (const address of ["once", "later", "/topic/a"]) expect(await failures(system.sdk, { address })).toEqual({});
+    expect(await failures(system.sdk, { address: "once", ...login("idle") })).toEqual({
+      receive: expect.stringMatching(/reading queue "once".*refused for user 'idle'/),
+      publish: expect.stringMatching(/writing to exchange "amq.default".*refused for user 'idle'/),
+    });
+    expect(Object.keys(await failures(system.sdk, { address: "/amq/queue/later" }))).toEqual(["receive", "publish"]);
+    expect(await waiting("once")).toBe(1);
+  });
+
+  test("an idle bridge, commits and a clean close leave no line in either log", async () => {
+    await publish("quiet", 3);
+    const batches = system.sdk.subscribe({ address: "quiet", batchSize: 1, limit: 3 });
+    await batches.next();
+    const lines = () => [
+      system.bridge.child.stderr,
+      system.rabbit.log.match(/AMQP 1\.0 connection|\[(warn|erro)/g).length,
+    ];
+    await until(() => system.rabbit.log.trim().endsWith("vhost '/'"));
+    const before = lines();
+    for await (const _ of batches) await system.sdk.diagnose();
+    expect(lines()).toEqual(before);
+  });
+
+  test("a queue that a publish has made keeps its messages through a restart of the broker", async () => {
+    await publish("readings", 100);
+    await system.rabbit.restart();
+    expect(await take("readings", 100)).toEqual(range(1, 100));
+  });
+});

@@ -1,0 +1,142 @@
+import { durationFromMs } from "@bufbuild/protobuf/wkt";
+import { describe, expect, onTestFinished, test } from "vitest";
+import { NatsServer } from "../../../scripts/rig/nats.js";
+import { until } from "../../../scripts/rig/until.js";
+import { connect } from "../../../src/client/index.js";
+import { fileWith } from "../../support/files.js";
+import { bridgeWith, expectMainJob, failures, numbered, numbersIn } from "../../support/main-job.js";
+import { planner } from "../../support/planner.js";
+import { expectFailure, listen, range, SERVERS } from "../../support/system.js";
+
+const API = "$JS.API";
+const DURABLE = [`${API}.CONSUMER.INFO.S.d`, `${API}.CONSUMER.MSG.NEXT.S.d`, "$JS.ACK.S.d.>"];
+const place = { stream: "S", codec: "string" };
+
+describe.each(SERVERS)("a user with few rights, on nats-server %s", (version) => {
+  /** Stream S on s.>, with 1 to 20 on s.odd and s.even, and a bridge that logs in with these rights. */
+  async function withRights(publish, { subscribe = ["_INBOX.>"], flags = [], stream = {} } = {}) {
+    const permissions = JSON.stringify({ publish, subscribe });
+    const users = `{ user: admin, password: a }, { user: u, password: u, permissions: ${permissions} }`;
+    const nats = await NatsServer.start({ version, config: `authorization { users: [${users}] }` });
+    const nc = await nats.connect({ user: "admin", pass: "a" });
+    onTestFinished(() => nc.close());
+    const jsm = await nc.jetstreamManager();
+    await jsm.streams.add({ name: "S", subjects: ["s.>"], ...stream });
+    const store = async (first, last) => {
+      for (const i of range(first, last)) await nc.request(i % 2 ? "s.odd" : "s.even", String(i));
+    };
+    await store(1, 20);
+    const stored = async () => (await jsm.streams.info("S")).state.last_seq;
+    return { nc, jsm, store, stored, ...(await bridgeWith("--nats", `nats://u:u@127.0.0.1:${nats.port}`, ...flags)) };
+  }
+
+  test("who may subscribe only to an inbox of its own", async () => {
+    const plain = await withRights([">"], { subscribe: ["_INBOX_etl.>"] });
+    await plain.jsm.streams.delete("S");
+    await expectFailure(plain.sdk.streams(), "BROKER_DENIED", /--nats-inbox-prefix/);
+    await expectMainJob(plain.sdk, { natsInboxPrefix: "_INBOX_etl" });
+    const { sdk, jsm } = await withRights([">"], {
+      subscribe: ["_INBOX_etl.>"],
+      flags: ["--nats-inbox-prefix", "_INBOX_etl.>"],
+    });
+    await jsm.streams.delete("S");
+    await expectMainJob(sdk);
+    await expectFailure(sdk.subscribe({ subjects: "_INBOX_etl.>" }), "RESERVED_SUBJECT");
+  });
+
+  test("a limited token cannot have replies published to a subject of its choice", async () => {
+    const { bridge } = await withRights([">"], { flags: ["--token-file", fileWith("t read s.>")] });
+    const sdk = connect(bridge.address, { token: "t" });
+    onTestFinished(() => sdk.close());
+    await expectFailure(sdk.streams({ natsInboxPrefix: "s" }), "FORBIDDEN", /inbox prefix/);
+  });
+
+  test("who may only publish gets the named stream's acknowledgements, and no other's", async () => {
+    const { sdk, jsm, stored } = await withRights(["s.>", "t", "nowhere"]);
+    expect(await sdk.publish(numbered("s.x", 1, 3000), { ...place, createStream: "s.>" })).toMatchObject({
+      lastSequence: 3020n,
+    });
+    await jsm.streams.add({ name: "T", subjects: ["t"] });
+    await expectFailure(sdk.publish(numbered("t", 1, 100), place), "SUBJECT_NOT_IN_STREAM", /"T" answered instead/);
+    expect((await jsm.streams.info("T")).state.messages).toBe(1);
+    await expectFailure(sdk.publish(numbered("nowhere", 1, 1), place), "BROKER_UNAVAILABLE", /takes the subject/);
+    expect(await failures(sdk, { stream: "S", subjects: "s.x" })).toEqual({
+      stream: expect.stringContaining("STREAM.INFO.S"),
+    });
+    expect(await stored()).toBe(3020);
+  });
+
+  test("who may only read one durable does so, and is told that a dead bridge means repeats", async () => {
+    const system = await withRights(DURABLE, { stream: { retention: "workqueue" } });
+    const { sdk, jsm, bridge, warnings } = system;
+    await jsm.consumers.add("S", { durable_name: "d", ack_policy: "explicit", ack_wait: 1e9 });
+    expect(Object.keys(await failures(sdk, { stream: "S", durable: "d", subjects: "s.>" }))).toEqual(["publish"]);
+    expect((await jsm.consumers.info("S", "d")).delivered.consumer_seq).toBe(0);
+    expect(await numbersIn(sdk.subscribe({ ...place, durable: "d", exclusive: true, limit: 10 }))).toEqual(
+      range(1, 10),
+    );
+    expect(warnings).toEqual([expect.stringMatching(/STREAM\.MSG\.GET\.S.*may come twice/)]);
+
+    const plan = planner({ stream: "S", durable: "d", durableSettings: { ackWait: durationFromMs(1000) } });
+    const batch = await plan.next(system);
+    await bridge.restart();
+    expect(await until(() => plan.rows(system, batch).catch(() => undefined))).toEqual([]);
+    expect((await plan.take(system, batch.end, 10)).sequences).toEqual(range(11, 20));
+  });
+
+  test.each([`${API}.CONSUMER.CREATE.S.d.s.odd`, `${API}.CONSUMER.DURABLE.CREATE.S.d`])(
+    "who may create a durable through %s",
+    async (right) => {
+      const { sdk } = await withRights([...DURABLE, right, "s.>"]);
+      const source = { stream: "S", durable: "d", subjects: "s.odd" };
+      expect(await failures(sdk, source)).toEqual({});
+      expect(await numbersIn(sdk.subscribe({ ...place, ...source, limit: 3 }))).toEqual([1, 3, 5]);
+    },
+  );
+
+  test.each([{}, { max_msgs: 1000 }])(
+    "who may create consumers on one filter reads it as a log (%j)",
+    async (stream) => {
+      const consumers = ["CREATE.S.*.s.odd", "MSG.NEXT.S.*", "DELETE.S.*"].map((path) => `${API}.CONSUMER.${path}`);
+      const { sdk, store } = await withRights([`${API}.STREAM.INFO.S`, ...consumers], { stream });
+      const odd = { ...place, subjects: "s.odd" };
+      let [messages, cursor] = [[], ""];
+      for await (const batch of sdk.read({ ...odd, to: 15 }))
+        [messages, cursor] = [[...messages, ...batch.messages], batch.cursor];
+      const since = new Date(Number(messages[0].timestampNanos / 1_000_000n) - 1);
+      expect(await numbersIn(sdk.read({ ...odd, resume: cursor }))).toEqual([15, 17, 19]);
+      expect(await numbersIn(sdk.read({ ...odd, from: since, to: 6 }))).toEqual([1, 3, 5]);
+      expect(await numbersIn(sdk.read({ ...odd, from: new Date(Date.now() + 5) }))).toEqual([]);
+      const follower = listen(sdk, { ...odd, from: "last", limit: 3 });
+      await follower.ready;
+      await store(21, 24);
+      await follower.done;
+      expect(follower.values).toEqual(["19", "21", "23"]);
+      await expectFailure(sdk.read(place), "BROKER_DENIED", /CONSUMER\.CREATE\.S/);
+    },
+  );
+
+  test("doctor names each right that is missing, and changes nothing", async () => {
+    const { cli, nc, jsm, sdk, stored } = await withRights([
+      `${API}.STREAM.INFO.S`,
+      `${API}.CONSUMER.INFO.S.d`,
+      "s.odd",
+    ]);
+    const heard = nc.subscribe("s.>");
+    await jsm.consumers.add("S", { durable_name: "d", ack_policy: "explicit" });
+    const { code, stdout } = await cli(["doctor", "--stream", "S"]);
+    expect([code, stdout.match(/^FAIL.*/gm)]).toEqual([
+      1,
+      [/consumer .*CONSUMER\.CREATE\.S\./, /pull .*CONSUMER\.MSG\.NEXT\.S\./, /publish .*"s\.>"/].map((line) =>
+        expect.stringMatching(line),
+      ),
+    ]);
+    expect(await failures(sdk, { stream: "S", durable: "d" })).toEqual({
+      pull: expect.stringContaining("MSG.NEXT.S.d"),
+      acknowledge: expect.stringContaining("$JS.ACK.S.d"),
+      publish: expect.stringContaining("s.>"),
+    });
+    expect(await failures(sdk, { subjects: "s.odd" })).toEqual({ subscribe: expect.stringContaining("s.odd") });
+    expect([await failures(sdk), heard.getReceived(), await stored()]).toEqual([{}, 0, 20]);
+  });
+});

@@ -1,0 +1,138 @@
+import { describe, expect, onTestFinished, test } from "vitest";
+import { NatsServer, startHubAndLeaf } from "../../../scripts/rig/nats.js";
+import { freePort } from "../../../scripts/rig/ports.js";
+import { until } from "../../../scripts/rig/until.js";
+import { connect } from "../../../src/client/index.js";
+import { bridgeWith, failures, numbered, numbersIn } from "../../support/main-job.js";
+import { collect, expectFailure, listen, range, SERVERS, withSystem } from "../../support/system.js";
+
+const place = { stream: "S", codec: "string" };
+
+async function manage(nats, login) {
+  const nc = await nats.connect(login);
+  onTestFinished(() => nc.close());
+  return { nc, jsm: await nc.jetstreamManager() };
+}
+
+describe.each(SERVERS)("JetStream at a distance, on nats-server %s", (version) => {
+  test("behind a leaf node, messages of 800 KB are resumed after and searched for, and the link stays up", async () => {
+    const { hub, leaf } = await startHubAndLeaf({ version });
+    const { nc, jsm } = await manage(hub);
+    await jsm.streams.add({ name: "S", subjects: ["s.>"] });
+    for (const i of range(1, 6)) await nc.request(i % 2 ? "s.odd" : "s.even", String(i).padStart(800_000));
+    const { sdk } = await bridgeWith("--nats", leaf.url, "--jetstream-domain", "hub");
+    let resume = "";
+    for await (const { cursor } of sdk.read({ ...place, to: 3 })) resume = cursor;
+    const [, , third] = await collect(sdk.read(place));
+    const from = new Date(Number(third.timestampNanos / 1_000_000n));
+    expect(await numbersIn(sdk.read({ ...place, resume }))).toEqual(range(3, 6));
+    expect(await numbersIn(sdk.read({ ...place, from }))).toEqual(expect.arrayContaining(range(3, 6)));
+    expect(await numbersIn(sdk.read({ ...place, subjects: "s.odd", from: "last" }))).toEqual([5]);
+    expect(await numbersIn(sdk.read({ ...place, subjects: "s.odd", to: 5 }))).toEqual([1, 3]);
+    await expectFailure(sdk.read({ ...place, subjects: "typo" }), "SUBJECT_NOT_IN_STREAM");
+    expect(leaf.child.stderr + hub.child.stderr).not.toMatch(/maximum payload|connection closed/i);
+    await until(async () => (await jsm.streams.info("S")).state.consumer_count === 0);
+  });
+
+  test("readers and a publisher wait out a restart of JetStream behind a server that has none", async () => {
+    const address = `127.0.0.1:${await freePort()}`;
+    const hub = await NatsServer.start({
+      version,
+      config: `leafnodes { listen: ${address} }\ndefault_js_domain: { "$G": "" }`,
+    });
+    const config = `leafnodes { reconnect: 1, remotes: [{ url: "nats://${address}" }] }\ndefault_js_domain: { "$G": "" }`;
+    const edge = await NatsServer.start({ version, jetstream: false, config });
+    const { sdk, log } = await bridgeWith("--nats", edge.url);
+    await until(() => sdk.publish(numbered("s", 1, 5), { ...place, createStream: "s" }).catch(() => undefined));
+    const readers = [{}, { durable: "d", exclusive: true }].map((kind) =>
+      listen(sdk, { ...place, ...kind, limit: 10 }),
+    );
+    await until(() => readers.every(({ values }) => values.length === 5));
+    await hub.child.stop();
+    await until(() => log().includes("has no JetStream"), "the outage to be noticed");
+    await hub.restart();
+    await until(() => sdk.streams().catch(() => undefined));
+    await sdk.publish(numbered("s", 6, 10), place);
+    for (const { done } of readers) await done;
+    for (const { values } of readers) expect(values.map(Number)).toEqual(range(1, 10));
+  });
+
+  test("a subject that is mapped into the stream is published, in order among those that it lists", () =>
+    withSystem({ version, config: 'mappings { "old.*": "S.$1" }' }, async (system) => {
+      await system.stream({ name: "S" });
+      const messages = range(1, 3000).map((i) => ({ subject: i % 3 ? "S.x" : `old.${i}`, value: String(i) }));
+      expect(await system.sdk.publish(messages, place)).toMatchObject({ published: 3000, lastSequence: 3000n });
+      expect(await numbersIn(system.sdk.read(place))).toEqual(range(1, 3000));
+      expect((await failures(system.sdk, { stream: "S", subjects: "old.1" })).publish).toBeUndefined();
+    }));
+
+  test("a stray subject fails: unsent if another stream takes it, and after one message if a subscriber does", () =>
+    withSystem({ version }, async (system) => {
+      await system.stream({ name: "S" });
+      const [other, heard] = [await system.stream(), system.nc.subscribe("stray")];
+      await system.nc.flush();
+      for (const subject of [`${other}.x`, "nowhere", "stray"])
+        await expectFailure(system.sdk.publish(numbered(subject, 1, 100), place), "SUBJECT_NOT_IN_STREAM");
+      expect([(await system.state(other)).messages, heard.getReceived()]).toEqual([0, 1]);
+    }));
+
+  describe("in another account", () => {
+    /** Stream S with 1 to 5 and a durable d, of which the bridge's account imports these API subjects. */
+    async function importing(paths, { prefix = "", responses = "stream" } = {}) {
+      const service = (subject, to = subject) => `{ service: { account: OWNER, subject: "${subject}" }, to: "${to}" }`;
+      const imports = [
+        service("s.>", `${prefix}s.>`),
+        service("$JS.ACK.>"),
+        ...paths.map((path) => service(`$JS.API.${path}`, `owner.${path}`)),
+      ];
+      const exports = `{ service: "$JS.API.>", response_type: ${responses} }, { service: "$JS.ACK.>" }, { service: "s.>" }`;
+      const nats = await NatsServer.start({
+        version,
+        config: `accounts {
+          OWNER { jetstream: enabled, users: [{ user: o, password: o }], exports: [${exports}] }
+          GUEST { users: [{ user: g, password: g }], imports: [${imports.join()}] }
+        }`,
+      });
+      const { nc, jsm } = await manage(nats, { user: "o", pass: "o" });
+      await jsm.streams.add({ name: "S", subjects: ["s.>"] });
+      await jsm.consumers.add("S", { durable_name: "d", ack_policy: "explicit" });
+      for (const i of range(1, 5)) await nc.request("s.x", String(i));
+      const flags = paths.length > 0 ? ["--jetstream-api-prefix", "owner"] : [];
+      return bridgeWith("--nats", `nats://g:g@127.0.0.1:${nats.port}`, ...flags);
+    }
+
+    test.each([[[">"]], [[]]])(
+      "a subject that is imported under a prefix is published (API imported: %j)",
+      async (paths) => {
+        const { sdk } = await importing(paths, { prefix: "shop." });
+        expect(await sdk.publish(numbered("shop.s.x", 6, 10), place)).toMatchObject({
+          published: 5,
+          lastSequence: 10n,
+        });
+      },
+    );
+
+    test("one durable is read with only its own subjects imported", async () => {
+      const { sdk } = await importing(["CONSUMER.INFO.S.d", "CONSUMER.MSG.NEXT.S.d"]);
+      expect(await failures(sdk, { stream: "S", durable: "d", subjects: "s.>" })).not.toHaveProperty("pull");
+      expect(await numbersIn(sdk.subscribe({ ...place, durable: "d", limit: 5 }))).toEqual(range(1, 5));
+    });
+
+    test("an import that lacks CONSUMER.MSG.NEXT fails every read, naming the subject", async () => {
+      const { bridge } = await importing(["STREAM.>", "CONSUMER.INFO.>", "CONSUMER.CREATE.>", "CONSUMER.DELETE.>"]);
+      const sdk = connect(bridge.address, { retryTimeout: 500 });
+      onTestFinished(() => sdk.close());
+      const naming = /owner\.CONSUMER\.MSG\.NEXT\.S\./;
+      await expectFailure(sdk.subscribe({ ...place, durable: "d" }), "BROKER_DENIED", naming);
+      for (const batches of [sdk.read(place), sdk.subscribe(place)])
+        await expectFailure(batches, "BROKER_UNAVAILABLE", naming);
+      for (const durable of [undefined, "d"])
+        expect(await failures(sdk, { stream: "S", durable })).toEqual({ pull: expect.stringMatching(naming) });
+    });
+
+    test("doctor finds an export that allows one response", async () => {
+      const { sdk } = await importing([">"], { responses: "singleton" });
+      expect(await failures(sdk, { stream: "S" })).toEqual({ pull: expect.stringContaining("response_type stream") });
+    });
+  });
+});
