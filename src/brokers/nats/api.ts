@@ -56,10 +56,17 @@ export function refusal(failure: ApiFailure, what: string): BridgeError {
   return new MissingRight(refused.reason, `${refused.message} Enable JetStream for the server and the account.`);
 }
 
+/** Servers take a request to create a consumer on any of these, and operators grant any one of them. */
+export function creationPaths(stream: string, name: string, config: Partial<ConsumerConfig>): string[] {
+  return [
+    `CONSUMER.CREATE.${stream}.${name}`,
+    ...(config.filter_subject ? [`CONSUMER.CREATE.${stream}.${name}.${config.filter_subject}`] : []),
+    config.durable_name ? `CONSUMER.DURABLE.CREATE.${stream}.${name}` : `CONSUMER.CREATE.${stream}`,
+  ];
+}
+
 /** The parts of an account's limits that the bridge reports. */
-export interface AccountLimits {
-  max_consumers?: number;
-  max_ack_pending?: number;
+interface AccountLimits {
   max_bytes_required?: boolean;
   storage_max_stream_bytes?: number;
   memory_max_stream_bytes?: number;
@@ -163,19 +170,14 @@ export class JetStreamApi {
     return info;
   }
 
-  /** Creates or updates a consumer. Servers take that on several subjects, and operators grant any one of them. */
+  /** Creates or updates a consumer. */
   putConsumer(stream: string, name: string, config: Partial<ConsumerConfig>): Promise<ConsumerInfo> {
     const { filter_subject: filter, durable_name: durable } = config;
-    const paths = [
-      `CREATE.${stream}.${name}`,
-      ...(filter ? [`CREATE.${stream}.${name}.${filter}`] : []),
-      durable ? `DURABLE.CREATE.${stream}.${name}` : `CREATE.${stream}`,
-    ];
     const body = { stream_name: stream, config: { ...config, name } };
     const what = `create a consumer on stream ${quote(stream)}`;
     return this.either(
       `create ${stream} ${durable} ${filter}`,
-      ...paths.map((path) => () => this.require<ConsumerInfo>(`CONSUMER.${path}`, body, what)),
+      ...creationPaths(stream, name, config).map((path) => () => this.require<ConsumerInfo>(path, body, what)),
     );
   }
 

@@ -6,7 +6,7 @@ import type { Call } from "../../model/call.js";
 import { BridgeError, quote } from "../../protocol/error.js";
 import { ignore } from "../../protocol/waiting.js";
 import { intersectAll } from "../../subjects/filter.js";
-import type { JetStreamApi } from "./api.js";
+import { creationPaths, type JetStreamApi } from "./api.js";
 import { createConsumer, filterConfig, throwAwayDefaults, throwAwayName } from "./consumers.js";
 import { Durable } from "./durable/consumer.js";
 import { mayFetch } from "./durable/stored.js";
@@ -87,7 +87,10 @@ class Examination {
   private async ofLog(view: StreamView): Promise<void> {
     const { api, spec, call } = this;
     const [stream, name] = [view.name, throwAwayName()];
-    const created = await this.reading("consumer", async () => {
+    let created = false;
+    await this.reading("consumer", async () => {
+      // It may be an interest stream, from which a consumer would remove messages.
+      if (view.hidden) return this.requireCreation(name);
       if (spec.subjects.length === 0) for (const subject of view.holds) call.access.requireGranted(subject);
       const config = {
         deliver_policy: DeliverPolicy.All,
@@ -95,7 +98,9 @@ class Examination {
         ...filterConfig(spec.subjects.slice(0, 1)),
       };
       const defaults = throwAwayDefaults(INACTIVE_MS);
-      return `A throw-away consumer can be made.${limitsOf(await createConsumer(api, { stream, name, defaults, config, signal: call.signal }))}`;
+      const info = await createConsumer(api, { stream, name, defaults, config, signal: call.signal });
+      created = true;
+      return `A throw-away consumer can be made.${limitsOf(info)}`;
     });
     await this.reading("pull", async () => {
       if (!created) return this.requireRight(`${api.prefix}.CONSUMER.MSG.NEXT.${stream}.${name}`);
@@ -115,23 +120,14 @@ class Examination {
     await this.reading("durable", async () => {
       existing = await new Durable(spec, call.access).check(api, undefined);
       if (existing) return `It exists.${limitsOf(existing)}`;
-      const paths = [
-        `CREATE.${pair}`,
-        `DURABLE.CREATE.${pair}`,
-        ...spec.subjects.slice(0, 1).map((filter) => `CREATE.${pair}.${filter}`),
-      ];
-      await api.either(
-        `examine ${pair}`,
-        ...paths.map((path) => () => this.requireRight(`${api.prefix}.CONSUMER.${path}`)),
-      );
-      return "It does not exist yet, and the NATS user may create it.";
+      return `It does not exist yet. ${await this.requireCreation(spec.durable)}`;
     });
     const reach = (subject: string, request: string): Promise<string> =>
       existing ? requireAnswer(api.link, subject, request) : this.requireRight(subject);
-    // The consumer refuses this pull, and there is no message 0 to keep alive.
+    // The consumer refuses this pull, and there is no such message to keep alive.
     await this.reading("pull", () => reach(`${api.prefix}.CONSUMER.MSG.NEXT.${pair}`, '{"batch":"none"}'));
     if (existing?.config.ack_policy !== AckPolicy.None)
-      await this.reading("acknowledge", () => reach(`$JS.ACK.${pair}.1.0.0.0.0`, "+WPI"));
+      await this.reading("acknowledge", () => reach(`$JS.ACK.${pair}.1.${Number.MAX_SAFE_INTEGER}.0.0.0`, "+WPI"));
     await this.reading("replay", async () => {
       if (await mayFetch(api, stream)) return "A batch can be read again if a bridge dies.";
       const subject = quote(`${api.prefix}.STREAM.MSG.GET.${stream}`);
@@ -166,6 +162,13 @@ class Examination {
     this.call.access.requireAction("publish");
     for (const subject of subjects) await this.requireRight(subject);
     return `The NATS user may publish to ${quote(subjects.join(", "))}.`;
+  }
+
+  private requireCreation(name: string): Promise<string> {
+    const { api, spec } = this;
+    const paths = creationPaths(spec.stream, name, { durable_name: spec.durable, filter_subject: spec.subjects[0] });
+    const ways = paths.map((path) => () => this.requireRight(`${api.prefix}.${path}`));
+    return api.either(`examine ${spec.stream} ${name}`, ...ways);
   }
 
   private async requireRight(subject: string): Promise<string> {

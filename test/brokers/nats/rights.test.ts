@@ -60,9 +60,7 @@ describe.each(SERVERS)("a user with few rights, on nats-server %s", (version) =>
     await expectFailure(sdk.publish(numbered("t", 1, 100), place), "SUBJECT_NOT_IN_STREAM", /"T" answered instead/);
     expect((await jsm.streams.info("T")).state.messages).toBe(1);
     await expectFailure(sdk.publish(numbered("nowhere", 1, 1), place), "BROKER_UNAVAILABLE", /takes the subject/);
-    expect(await failures(sdk, { stream: "S", subjects: "s.x" })).toEqual({
-      stream: expect.stringContaining("STREAM.INFO.S"),
-    });
+    expect(Object.keys(await failures(sdk, { stream: "S", subjects: "s.x" }))).toEqual(["stream", "consumer", "pull"]);
     expect(await stored()).toBe(3020);
   });
 

@@ -169,7 +169,10 @@ export class Durable {
     const describe = (list: string[]): string =>
       list.length === 0 || view.holds.every(createMatcher(list)) ? "everything" : quote(list.toSorted().join(","));
     const [actual, wanted] = [describe(filtersOf(config)), describe(filters)];
-    if (this.spec.subjects.length > 0 && actual !== wanted) differences.push(`it reads ${actual}, not ${wanted}`);
+    // Where the stream's own subjects are hidden, the caller's may well be all of them.
+    const unknowable = view.hidden && filtersOf(config).length === 0;
+    if (this.spec.subjects.length > 0 && actual !== wanted && !unknowable)
+      differences.push(`it reads ${actual}, not ${wanted}`);
     return differences;
   }
 
