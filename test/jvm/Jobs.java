@@ -223,34 +223,6 @@ public final class Jobs {
         .writeValueAsString(List.of(events.map(DurableEvent::sequenceNr).glom().collect(), sorted));
   }
 
-  public static long eventCount(String log, boolean failOnDataLoss) {
-    return new SparkBatchAdapter<>(spark().sc(), bytes -> new String(bytes, UTF_8))
-        .withFailOnDataLoss(failOnDataLoss)
-        .eventBatch(log, 1)
-        .count();
-  }
-
-  /**
-   * Executors publish 1 to 3 and read the log back. {@code tls} has a CA, a certificate and a key.
-   */
-  public static long guarded(String bridge, String token, List<String> tls, String log) {
-    spark()
-        .parallelize(List.of("1", "2", "3"), 3)
-        .foreach(
-            SparkToNatsConnector.newConnection()
-                .withBridge(bridge)
-                .withBridgeToken(token)
-                .withBridgeTls(tls.get(0), tls.get(1), tls.get(2))
-                .withSubjects("guarded")
-                .publishToNats());
-    return new SparkBatchAdapter<>(spark().sc(), bytes -> new String(bytes, UTF_8))
-        .withBridge(bridge)
-        .withBridgeToken(token)
-        .withBridgeTls(tls.get(0), tls.get(1), tls.get(2))
-        .eventBatch(log, 1)
-        .count();
-  }
-
   public static void eventStream(String log, long from, String progress) {
     SparkStreamAdapter<String> adapter =
         new SparkStreamAdapter<>(context.ssc(), bytes -> new String(bytes, UTF_8));

@@ -39,7 +39,7 @@ export function folderText(folder) {
 
 /** A driver with the jobs of test/jvm, whose executors run in a JVM of their own. Each receiver takes a core. */
 export function useJobs(line, system, options = {}) {
-  const sources = ["test/jvm/Jobs.java", "test/jvm/ScalaJobs.scala"];
+  const sources = ["test/jvm/Jobs.java", "test/jvm/SettingJobs.java", "test/jvm/ScalaJobs.scala"];
   const spark = useSpark(line, system, { master: "local-cluster[1,14,1024]", sources, ...options });
   const call = (method, ...args) =>
     spark.run(`spark._jvm.${method.includes(".") ? "" : "Jobs."}${method}(*args)`, { args });

@@ -95,7 +95,7 @@ function hasThrowAways(api: JetStreamApi, stream: string): Promise<boolean> {
 function tooMany(stream: string, passing: boolean): BridgeError {
   return new BridgeError(
     passing ? "BROKER_UNAVAILABLE" : "BROKER_REFUSED",
-    `Stream ${quote(stream)} has as many consumers as its own or its account's max_consumers allows, and a read needs one. ` +
+    `Stream ${quote(stream)} has reached its own or its account's maximum consumers (max_consumers), and a read needs one. ` +
       "Delete one, or raise the limit.",
   );
 }

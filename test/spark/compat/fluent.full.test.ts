@@ -183,8 +183,8 @@ describe.each(SPARK_LINES)("the DStream and RDD interfaces on Spark %s", (line) 
   test("an event batch whose start was purged fails, unless withFailOnDataLoss is false", async () => {
     const { stream } = await filled(10);
     await system.jsm.streams.purge(stream, { seq: 4 });
-    await expect(call("eventCount", stream, true)).rejects.toThrow(/no longer has sequences 1 to 3/);
-    expect(await call("eventCount", stream, false)).toBe(7);
+    await expect(call("SettingJobs.eventCount", stream, true)).rejects.toThrow(/no longer has sequences 1 to 3/);
+    expect(await call("SettingJobs.eventCount", stream, false)).toBe(7);
   });
 
   test("withBridgeTls and withBridgeToken reach executors in another JVM, with files or with text", async () => {
@@ -194,9 +194,11 @@ describe.each(SPARK_LINES)("the DStream and RDD interfaces on Spark %s", (line) 
     const [{ stream }, heard] = [await filled(5), await overhear("guarded")];
     const files = [ca.certFile, client.certFile, client.keyFile];
     for (const pem of [files, [ca.cert, client.cert, client.key.replaceAll("\n", "\\n")]])
-      expect(await call("guarded", bridge.address, "job-token", pem, stream)).toBe(5);
+      expect(await call("SettingJobs.guarded", bridge.address, "job-token", pem, stream)).toBe(5);
     await until(() => heard.length === 6);
-    await expect(call("guarded", bridge.address, "other", files, stream)).rejects.toThrow(/does not know the token/);
+    await expect(call("SettingJobs.guarded", bridge.address, "other", files, stream)).rejects.toThrow(
+      /does not know the token/,
+    );
   });
 
   test("an event stream replays and follows with no gap or repeat, across a restart of the bridge", async () => {
