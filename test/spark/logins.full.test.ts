@@ -7,7 +7,7 @@ import { createOperator } from "../../scripts/rig/operator.js";
 import { until } from "../../scripts/rig/until.js";
 import { createCertificates } from "../support/certificates.js";
 import { fileWith } from "../support/files.js";
-import { folderText, SPARK_LINES, useSpark } from "../support/spark.js";
+import { folderText, SPARK_LINES, subscribed, useSpark } from "../support/spark.js";
 import { range, sorted, useSystem } from "../support/system.js";
 
 describe.each(SPARK_LINES)("a job's own login on Spark %s", (line) => {
@@ -72,15 +72,17 @@ plans = [source._jdf.queryExecution().toString() for source in (stream, read(**o
 
   test("a durable's query outlives its login, if the creds file is renewed", async () => {
     const publish = await streamOf("RENEWED");
-    const expires = Math.ceil(Date.now() / 1000) + 12;
+    const expires = Math.ceil(Date.now() / 1000) + 20;
     const file = fileWith(operator.creds({}, expires));
+    const checkpoint = scratchFolder();
     await publish(1);
     await spark.run(
       `seen = []
 frame = read_stream(codec="string", durable="d", exclusive=True, **options)
 query = each_batch(frame, lambda frame, _: seen.extend(column(frame, "value")), checkpoint).start()`,
-      { options: optionsFor("RENEWED", file), checkpoint: scratchFolder() },
+      { options: optionsFor("RENEWED", file), checkpoint },
     );
+    await subscribed(checkpoint);
     writeFileSync(file, creds);
     await until(() => /authentication expired/i.test(system.bridge.child.stderr), "the login to expire", 60_000);
     for (const value of [2, 3]) await publish(value);

@@ -30,12 +30,13 @@ export class Ways {
   async take<T>(task: string, ways: ReadonlyArray<() => Promise<T>>): Promise<T> {
     const known = this.found.get(task);
     const start = known && known.until > performance.now() ? known.index : 0;
-    const lacks: unknown[] = [];
+    const lacks: MissingRight[] = [];
     for (let tried = 0; tried < ways.length; tried++) {
       const index = (start + tried) % ways.length;
       try {
         const result = await ways[index]();
-        if (tried > 0) this.remember(task, index);
+        // An import that does not answer may only be away.
+        if (tried > 0 && lacks.every(({ reason }) => reason === "BROKER_DENIED")) this.remember(task, index);
         return result;
       } catch (error) {
         if (!(error instanceof MissingRight)) throw error;
