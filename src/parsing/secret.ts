@@ -3,12 +3,13 @@ import { dirname } from "node:path";
 import { type BridgeError, invalidOption, messageOf, quote } from "../protocol/error.js";
 import { decodeText } from "./encoding.js";
 
-/** Gives a secret's present text. */
-export type Secret = () => string;
+/** Gives a secret's present text. `onStale` hears if that is an earlier one, because its file is missing or empty. */
+export type Secret = (onStale?: () => void) => string;
 
 /** "-----" at the start of Base64. */
 const ARMOUR_IN_BASE64 = /^\s*LS0tLS[01]/;
-const SECRET_TEXT = /[\r\n]|\\n-|-----BEGIN|^\s*S[A-Z2-7]{57}\s*$/;
+/** A line break at the end alone is no sign, since a path from a Windows file of variables has one too. */
+const SECRET_TEXT = /\S\s*[\r\n]\s*\S|\\n-|-----BEGIN|^\s*S[A-Z2-7]{57}\s*$/;
 const PEM_BLOCK = /-----BEGIN ([A-Z0-9 ]+)-----([A-Za-z0-9+/=\s]+)-----END \1-----/g;
 
 /**
@@ -17,23 +18,30 @@ const PEM_BLOCK = /-----BEGIN ([A-Z0-9 ]+)-----([A-Za-z0-9+/=\s]+)-----END \1---
  */
 export function openSecret(setting: string, given: string): Secret {
   if ((SECRET_TEXT.test(given) || ARMOUR_IN_BASE64.test(given)) && !existsSync(given)) return () => given;
+  const path = oneLine(given);
   let text: string;
   try {
-    text = decodeText(readFileSync(given));
+    text = decodeText(readFileSync(path));
     // A pipe can be read only once.
-    if (!statSync(given).isFile()) return () => text;
+    if (!statSync(path).isFile()) return () => text;
   } catch (error) {
-    throw unreadable(setting, given, error);
+    throw unreadable(setting, path, error);
   }
-  return () => {
-    try {
-      const renewed = decodeText(readFileSync(given));
-      if (renewed.trim() !== "") text = renewed;
-    } catch {
-      // The next use tries again.
-    }
+  return (onStale) => {
+    const renewed = readIfWhole(path);
+    if (renewed === undefined) onStale?.();
+    text = renewed ?? text;
     return text;
   };
+}
+
+function readIfWhole(path: string): string | undefined {
+  try {
+    const text = decodeText(readFileSync(path));
+    return text.trim() === "" ? undefined : text;
+  } catch {
+    return undefined;
+  }
 }
 
 /** Undoes what editors and secret stores do to a file of several lines: Base64, escaped or foreign line breaks, a mark. */

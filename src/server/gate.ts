@@ -48,13 +48,21 @@ export class Gate {
   }
 
   private watch(what: string, files: ReadonlyArray<Secret | undefined>, renew: () => void): void {
-    const read = (): string => files.map((file) => file?.()).join();
+    const read = (): string | undefined => {
+      let whole = true;
+      const stale = (): void => {
+        whole = false;
+      };
+      const text = files.map((file) => file?.(stale)).join();
+      return whole ? text : undefined;
+    };
     let seen = read();
     setInterval(() => {
       const text = read();
       if (text === seen) return;
       seen = text;
       try {
+        if (text === undefined) throw new Error("A file is missing or empty.");
         renew();
         this.log.info(`Took up the new ${what}`);
       } catch (error) {

@@ -75,7 +75,7 @@ export class AmqpBroker implements Broker {
         if (stream || streamSetup) throw invalidOption("Publish to a stream or to an address, not both.");
         checkAddress(address, call);
       },
-      open: async ({ connection }) => AmqpPublisher.open(await this.pool.acquire(this.resolve(connection)), address),
+      open: ({ connection }) => this.openPublisher(this.resolve(connection), address),
     };
   }
 
@@ -118,6 +118,13 @@ export class AmqpBroker implements Broker {
         return feed;
       },
     };
+  }
+
+  private async openPublisher(target: Target, address: string): Promise<AmqpPublisher> {
+    const shared = await this.pool.acquire(target);
+    if (!dialectOf(shared.link).publishingHazard) return AmqpPublisher.open(shared, address);
+    shared.release();
+    return AmqpPublisher.open(await this.pool.acquire({ ...target, key: `${target.key} publishers` }), address);
   }
 
   private async examine({ connection, address, durable }: SourceSpec, { access }: Call, report: Report): Promise<void> {

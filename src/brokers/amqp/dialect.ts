@@ -7,10 +7,14 @@ import type { Credit } from "./credit.js";
 /** A queue's name may have 255 bytes, and some brokers add to it. */
 const MAX_NAME_BYTES = 200;
 
+export const TOPIC_ADVICE = "It is a topic: set durable, or miss what is sent while no reader runs.";
+
 export interface Reading {
   /** The name of a subscription, or "" for none. */
   durable: string;
   reliable: boolean;
+  /** This reader was attached before. */
+  again?: boolean;
 }
 
 export interface Reception {
@@ -18,10 +22,16 @@ export interface Reception {
   credit: Credit;
   /** The address is a topic, and what it holds for this receiver goes when the receiver does. */
   fleeting: boolean;
+  /** Its queue has gone since it was last attached, and was made anew. */
+  remade?: boolean;
+  /** What the reader should know about how it is attached. */
+  caveat?: string;
 }
 
 /** AMQP 1.0 leaves it to each broker what an address means, and what attaching to one creates. */
 export interface Dialect {
+  /** If a publisher can bring its connection down, what then to check. It gets a connection apart from the readers'. */
+  readonly publishingHazard?: string;
   receive(attachment: Attachment, reading: Reading): Promise<Reception>;
   send(attachment: Attachment): Promise<Sender>;
   /** For `doctor`. Each describes what it found or throws what is wrong, and neither takes nor stores a message. */

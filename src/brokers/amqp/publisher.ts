@@ -74,13 +74,19 @@ export class AmqpPublisher implements Publisher {
   /** A slow peer is waited for as long as it makes progress. */
   private async until(condition: () => boolean): Promise<void> {
     while (!condition()) {
-      if (await this.progress.wait(STALL_TIMEOUT_MS, this.life.signal)) continue;
+      if (await this.progress.wait(STALL_TIMEOUT_MS, this.life.signal).catch((error) => this.rethrow(error))) continue;
       throw new BridgeError(
         "BROKER_UNAVAILABLE",
         `The AMQP peer at ${this.link.target.label} takes no messages for ${quote(this.address)}. ` +
           "Check that the address is not full, or has a receiver.",
       );
     }
+  }
+
+  private rethrow(error: unknown): never {
+    const hazard = dialectOf(this.link).publishingHazard;
+    if (!hazard || !this.link.lost.aborted || !(error instanceof BridgeError)) throw error;
+    throw new BridgeError(error.reason, `${error.message} ${hazard}`);
   }
 
   private encode({ subject, payload, headers, id, index }: Outgoing): Buffer {

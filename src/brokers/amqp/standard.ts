@@ -1,9 +1,9 @@
-import rhea, { type Receiver } from "rhea";
+import rhea, { type Receiver, type ReceiverOptions } from "rhea";
 import { BridgeError, quote } from "../../protocol/error.js";
 import { type Attachment, attachReceiver, attachSender } from "./attach.js";
 import { hasCondition } from "./condition.js";
 import { standardCredit } from "./credit.js";
-import { type Dialect, notATopic, subscriptionName } from "./dialect.js";
+import { type Dialect, notATopic, subscriptionName, TOPIC_ADVICE } from "./dialect.js";
 
 /** A terminus that keeps its unsettled messages for good. */
 const LASTING = { durable: 2, expiry_policy: "never" };
@@ -26,11 +26,14 @@ export const standard: Dialect = {
   send: (attachment) => attachSender(attachment, { address: attachment.address }),
 
   async tryReceiving(attachment, durable) {
-    const { fleeting } = await standard.receive(attachment, { durable: "", reliable: true });
-    if (durable && !fleeting && isArtemis(attachment)) throw notATopic(attachment.address);
-    const advice =
-      fleeting && !durable ? " It is a topic: set durable, or miss what is sent while no reader runs." : "";
-    return `A receiver can attach.${advice}`;
+    const { address } = attachment;
+    if (durable) {
+      // As a topic, so that a missing address is not made a queue. Its subscription ends with the link.
+      await attachToTopic(attachment, { source: { address, capabilities: ["topic"] } });
+      return "A receiver can attach to it as a topic.";
+    }
+    const { fleeting } = await standard.receive(attachment, { durable, reliable: true });
+    return `A receiver can attach.${fleeting ? ` ${TOPIC_ADVICE}` : ""}`;
   },
 
   async trySending(attachment) {
@@ -46,16 +49,18 @@ async function subscribe(attachment: Attachment, durable: string, mode: { snd_se
   const shared = link.offers("SHARED-SUBS");
   const name = shared ? `${subscription}|${rhea.generate_uuid()}` : subscription;
   const capabilities = shared ? ["topic", "shared", "global"] : ["topic"];
-  const receiver = await attachReceiver(attachment, {
-    ...mode,
-    name,
-    source: { address, ...LASTING, capabilities },
-  }).catch((error) => Promise.reject(refusesKind(error) ? notATopic(address) : error));
+  const receiver = await attachToTopic(attachment, { ...mode, name, source: { address, ...LASTING, capabilities } });
   // A peer that answers with no address at all has not said what it made.
   if (!receiver.source?.address || receiver.source.durable) return receiver;
   throw new BridgeError(
     "BROKER_REFUSED",
     `The AMQP peer at ${link.target.label} keeps no subscription to ${quote(address)}. Create a queue for it on the broker, and read that.`,
+  );
+}
+
+function attachToTopic(attachment: Attachment, options: ReceiverOptions): Promise<Receiver> {
+  return attachReceiver(attachment, options).catch((error) =>
+    Promise.reject(refusesKind(error) ? notATopic(attachment.address) : error),
   );
 }
 

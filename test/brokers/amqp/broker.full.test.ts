@@ -198,6 +198,7 @@ describe("AMQP on Apache Artemis", () => {
     const address = await system.filled(texts(["kept"]));
     expect(await failures(system.sdk, { address })).toEqual({});
     expect(await values(address, 1)).toEqual(["kept"]);
+    expect(await failures(system.sdk, { address: "unmade", durable: "d" })).toEqual({});
     const refused = expect.stringContaining("unauthorized-access");
     expect(await failures(system.sdk, { address: "private.b" })).toEqual({ receive: refused, publish: refused });
   });

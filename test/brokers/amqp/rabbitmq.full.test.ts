@@ -1,3 +1,4 @@
+import { connect as dial } from "node:net";
 import { connect as connect091 } from "amqplib";
 import { afterAll, beforeAll, beforeEach, describe, expect, test } from "vitest";
 import { BridgeProcess } from "../../../scripts/rig/bridge.js";
@@ -9,13 +10,14 @@ import { createCertificates } from "../../support/certificates.js";
 import { fileWith } from "../../support/files.js";
 import { bridgeWith, failures, numbered, numbersIn } from "../../support/main-job.js";
 import { expectFailure, listen, range, sorted } from "../../support/system.js";
-import { proxyTo } from "../../support/tcp.js";
+import { proxyTo, serve } from "../../support/tcp.js";
 
 const USERS = {
   guest: { password: "guest", rights: [".*", ".*", ".*"] },
   etl: { password: "pässword", rights: [".*", ".*", ".*"], vhost: "prod" },
   client: { password: "unused", rights: [".*", ".*", ".*"] },
   plain: { password: "plain", rights: ["", ".*", ".*"] },
+  reader: { password: "reader", rights: ["", "", ".*"] },
   idle: { password: "idle", rights: ["", "", ""] },
 };
 const DEFINITIONS = {
@@ -131,6 +133,81 @@ describe("AMQP on RabbitMQ", () => {
     },
   );
 
+  test("names that are not ASCII reach the queue that has them, and a topic as Proton spells it", async () => {
+    for (const queue of ["köln", "日本"]) {
+      await natively((channel) => channel.assertQueue(queue, { durable: true }));
+      for (const address of [queue, `/amq/queue/${queue}`]) await publish(address, 2);
+      expect([await waiting(queue), await take(queue, 4)]).toEqual([4, [1, 2, 1, 2]]);
+    }
+    const readers = [{ address: "/topic/küche" }, { address: "/topic/*", durable: "küche" }].map((source) =>
+      listen(system.sdk, { ...source, limit: 1 }),
+    );
+    for (const { ready } of readers) await ready;
+    await proton(system.url).send("/topic/küche", [{ body: "x" }]);
+    for (const { done } of readers) await done;
+    expect(readers.map(({ values }) => values)).toEqual([["x"], ["x"]]);
+    await natively((channel) => channel.deleteQueue("küche@/topic/*"));
+    await expectFailure(publish("/topic/日本", 1), "INVALID_OPTION", /garbles/);
+  });
+
+  test.each([
+    [{ address: "doomed" }, "doomed"],
+    [{ address: "/topic/doomed", durable: "d" }, "d@/topic/doomed"],
+  ])("a reader of %j is told if its queue was deleted and had to be made again", async (source, queue) => {
+    const proxy = await proxyTo(system.rabbit.port);
+    const reader = listen(system.sdk, { ...source, amqpUrl: proxy.url, ...login("guest") });
+    await reader.ready;
+    await natively((channel) => channel.deleteQueue(queue));
+    proxy.cut();
+    await until(() => system.warnings.length > 0);
+    await reader.stop();
+    expect(system.warnings).toEqual([expect.stringContaining("may have missed")]);
+  });
+
+  test("a subscription that the operator has made is read with the right to read alone", async () => {
+    await natively(async (channel) => {
+      await channel.assertQueue("ops@/topic/made", { durable: true, maxLength: 10 });
+      await channel.bindQueue("ops@/topic/made", "amq.topic", "made");
+    });
+    await publish("/topic/made", 2);
+    expect(await take("/topic/made", 2, { durable: "ops", ...login("reader") })).toEqual([1, 2]);
+  });
+
+  test("behind a gateway for AMQP 1.0 alone, a missing queue is still refused and a topic still read", async () => {
+    const gateway = await serve((socket) =>
+      socket.once("data", (header) => {
+        if (header[6] === 9) return socket.destroy();
+        const upstream = dial(system.rabbit.port, "127.0.0.1").on("error", () => socket.destroy());
+        upstream.write(header);
+        socket
+          .on("close", () => upstream.destroy())
+          .pipe(upstream)
+          .pipe(socket);
+      }),
+    );
+    const through = { amqpUrl: gateway.url, ...login("guest") };
+    await expectFailure(publish("/amq/queue/absent", 1, through), "ADDRESS_NOT_FOUND");
+    await natively((channel) => channel.assertQueue("gated", { autoDelete: true }));
+    await publish("/amq/queue/gated", 1, through);
+    expect([await failures(system.sdk, { address: "gated", ...through }), await waiting("gated")]).toEqual([{}, 1]);
+    const reader = listen(system.sdk, { address: "/topic/gated", limit: 1, ...through });
+    await reader.ready;
+    await publish("/topic/gated", 1, through);
+    await reader.done;
+    expect([reader.values, system.warnings[0]]).toEqual([["1"], expect.stringContaining("leaves a queue behind")]);
+  });
+
+  test("a full queue that refuses messages fails its publish by name, and disturbs no reader", async () => {
+    await natively((channel) =>
+      channel.assertQueue("full", { arguments: { "x-max-length": 1, "x-overflow": "reject-publish" } }),
+    );
+    const [reader, logged] = [listen(system.sdk, { address: "bystander" }), system.bridge.child.stderr];
+    await reader.ready;
+    await expectFailure(publish("full", 5), "BROKER_UNAVAILABLE", /queue that is full/);
+    await reader.stop();
+    expect(system.bridge.child.stderr).toBe(logged);
+  });
+
   test("a virtual host, with a password that is not ASCII", async () => {
     const url = `amqp://127.0.0.1:${system.rabbit.port}/prod`;
     const { sdk } = await bridgeWith(
@@ -167,11 +244,18 @@ describe("AMQP on RabbitMQ", () => {
     await publish("once", 1);
     for (const address of ["once", "later", "/topic/a"]) expect(await failures(system.sdk, { address })).toEqual({});
     expect(await failures(system.sdk, { address: "once", ...login("idle") })).toEqual({
-      receive: expect.stringMatching(/reading queue "once".*refused for user 'idle'/),
+      receive: expect.stringMatching(/queue .once..*refused for user 'idle'/),
       publish: expect.stringMatching(/writing to exchange "amq.default".*refused for user 'idle'/),
     });
     expect(Object.keys(await failures(system.sdk, { address: "/amq/queue/later" }))).toEqual(["receive", "publish"]);
     expect(await waiting("once")).toBe(1);
+    expect(Object.keys(await failures(system.sdk, { address: "later", ...login("plain") }))).toEqual([
+      "receive",
+      "publish",
+    ]);
+    expect(await failures(system.sdk, { address: "/exchange/absent/k", durable: "d" })).toHaveProperty("receive");
+    expect(await failures(system.sdk, { address: "/topic/a", durable: "d" })).toEqual({});
+    for (const queue of ["later", "d@/topic/a"]) await expect(waiting(queue)).rejects.toThrow(/NOT.FOUND/);
   });
 
   test("an idle bridge, commits and a clean close leave no line in either log", async () => {

@@ -85,10 +85,16 @@ describe("secrets as users keep them", () => {
     }
     const { sdk } = await bridgeWith("--nats", (await NatsServer.start()).url);
     await expectFailure(
-      sdk.streams({ credentials: { creds: `${cut}\n` } }),
+      sdk.streams({ credentials: { creds: `# a seed\n${cut}` } }),
       "BROKER_DENIED",
       /^The NATS creds hold no JWT/,
     );
+  });
+
+  test("a path that ends in a line break is still a path, and never a token", async () => {
+    const nats = await NatsServer.start();
+    const { cli } = await bridgeWith("--nats", nats.url, "--token-file", `${fileWith("real")}\r`);
+    expect((await cli(["streams", "--token", "real"])).code).toBe(0);
   });
 
   test.each(["operator", "caller"])(
@@ -133,9 +139,11 @@ describe("secrets as users keep them", () => {
       onTestFinished(() => sdk.close());
       return sdk.streams();
     };
+    writeFileSync(tokens, "");
+    await until(() => log().includes("missing or empty"));
     writeFileSync(tokens, "new nonsense");
     writeFileSync(cert, next.server.cert);
-    await until(() => log().match(/stays in use/g)?.length === 2);
+    await until(() => log().match(/stays in use\. (Line|--tls)/g)?.length === 2);
     expect(await streams("old", ca)).toEqual([]);
     writeFileSync(tokens, "new");
     writeFileSync(key, readFileSync(next.server.keyFile));

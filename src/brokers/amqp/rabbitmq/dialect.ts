@@ -1,110 +1,117 @@
-import type { Receiver, Source } from "rhea";
-import { BridgeError, quote } from "../../../protocol/error.js";
+import type { Receiver, Sender } from "rhea";
+import { invalidOption, quote } from "../../../protocol/error.js";
 import { type Attachment, attachReceiver, attachSender } from "../attach.js";
 import { hasCondition } from "../condition.js";
 import { standardCredit } from "../credit.js";
-import { type Dialect, notATopic, subscriptionName } from "../dialect.js";
+import { type Dialect, notATopic, type Reception, subscriptionName, TOPIC_ADVICE } from "../dialect.js";
 import { standard } from "../standard.js";
-import { existingQueue, parseNode } from "./address.js";
+import { type Exchange, existingQueue, hasPlugin, natively, parseNode, scriptOf } from "./address.js";
 import { pluginCredit } from "./credit.js";
-import { Topology } from "./topology.js";
+import { attachToQueue, hasQueue, requireQueue, type Terminus, tryReading } from "./queues.js";
+import { NoTopology, Topology } from "./topology.js";
 
-type Terminus = Pick<Source, "address" | "durable">;
-
-const MAX_REMEMBERED_QUEUES = 1000;
+type Route = { address: string } & Pick<Reception, "caveat">;
 
 export const rabbitMq: Dialect = {
-  async receive(attachment, { durable, reliable }) {
+  publishingHazard: "RabbitMQ 3 also drops the connection when a queue that is full refuses a message.",
+
+  async receive(attachment, { durable, reliable, again }) {
     const { link, address } = attachment;
     const node = parseNode(address);
     if (durable && node.kind !== "exchange") throw notATopic(address);
+    const made = durable ? subscriptionName(durable, address) : node.kind === "queue" && node.declares && node.name;
+    const remade = Boolean(
+      again && made && scriptOf(link, made) !== "latin1" && (await hasQueue(link, made)) === false,
+    );
     const open = (source: Terminus): Promise<Receiver> =>
       attachReceiver(attachment, { source, snd_settle_mode: reliable ? 0 : 1 });
-    const receiver = await (node.kind === "exchange"
-      ? open({ address: await subscribe(attachment, node, durable) })
-      : withQueue(attachment, open));
-    const credit = link.product.startsWith("RabbitMQ 3.")
-      ? pluginCredit(attachment, receiver)
-      : standardCredit(link, receiver);
-    return { receiver, credit, fleeting: node.kind === "exchange" && !durable };
+    const route: Route = node.kind === "exchange" ? await subscribe(attachment, node, durable) : { address };
+    const receiver = await (node.kind === "queue"
+      ? attachToQueue(attachment, node, open)
+      : open({ address: route.address }));
+    const credit = hasPlugin(link) ? pluginCredit(attachment, receiver) : standardCredit(link, receiver);
+    return { receiver, credit, fleeting: node.kind === "exchange" && !durable, remade, caveat: route.caveat };
   },
 
   async send(attachment) {
-    const node = parseNode(attachment.address);
-    // RabbitMQ 3 accepts, and drops, what is sent to a queue that is not there.
-    if (node.kind === "queue" && !node.declares && (await Topology.of(attachment.link).hasQueue(node.name)) === false)
-      throw noQueue(attachment, node.name);
-    return withQueue(attachment, (target) => attachSender(attachment, target));
+    const { link, address } = attachment;
+    const node = parseNode(address);
+    const open = (target: Terminus): Promise<Sender> => attachSender(attachment, target);
+    if (node.kind !== "queue") {
+      if (scriptOf(link, address) === "beyond") throw unspeakable(address);
+      return open({ address });
+    }
+    await requireQueue(link, node);
+    return attachToQueue(attachment, node, open);
   },
 
   async tryReceiving(attachment, durable) {
     const { link, address } = attachment;
-    const [node, topology] = [parseNode(address), Topology.of(link)];
+    const [node, topology] = [parseNode(address), new Topology(link)];
     if (durable && node.kind !== "exchange") throw notATopic(address);
     if (node.kind === "other") return standard.tryReceiving(attachment, durable);
     if (node.kind === "exchange" && !durable) {
-      await rabbitMq.receive(attachment, { durable, reliable: true });
-      return "It is a topic: set durable, or miss what is sent while no reader runs.";
+      // The broker names such a reader's queue, and the bridge need not create one to learn the rest.
+      await topology.tryBinding("amq.gen-nats-spark-bridge", node);
+      return TOPIC_ADVICE;
     }
     const queue = node.kind === "queue" ? node.name : subscriptionName(durable, address);
     try {
-      await topology.tryConsuming(queue);
+      await tryReading(link, queue);
       return `The user may read queue ${quote(queue)}.`;
     } catch (error) {
       if (!hasCondition(error, "amqp:not-found") || (node.kind === "queue" && !node.declares)) throw error;
-      return `Queue ${quote(queue)} does not exist yet. Its first use creates it, if the user may configure it.`;
+      await topology.tryCreating(queue);
+      if (node.kind === "exchange") await topology.tryBinding(queue, node);
+      return `Queue ${quote(queue)} does not exist yet, and its first use will create it.`;
     }
   },
 
   async trySending(attachment) {
-    const [node, topology] = [parseNode(attachment.address), Topology.of(attachment.link)];
+    const { link, address } = attachment;
+    const [node, topology] = [parseNode(address), new Topology(link)];
     if (node.kind === "other") return standard.trySending(attachment);
-    if (node.kind === "exchange") {
-      await topology.tryPublishing(node.name, node.key);
-      return `The user may write to exchange ${quote(node.name)}, which drops what no queue is bound for.`;
+    try {
+      if (node.kind === "exchange") {
+        await topology.tryPublishing(node);
+        return `The user may write to exchange ${quote(node.name)}, which drops what no queue is bound for.`;
+      }
+      await requireQueue(link, node);
+      if ((await hasQueue(link, node.name)) === false) await topology.tryCreating(node.name);
+      await topology.tryPublishing({ name: "", key: node.name });
+      return "The user may write to queues.";
+    } catch (error) {
+      if (error instanceof NoTopology) return "Without AMQP 0-9-1, only a publish can show the right to write.";
+      throw error;
     }
-    if (!node.declares && (await topology.hasQueue(node.name)) === false) throw noQueue(attachment, node.name);
-    await topology.tryPublishing("", node.name);
-    return "The user may write to queues.";
   },
 };
 
-/** The address of a queue that gets the exchange's messages. The plugin's own would never be removed. */
-async function subscribe(
-  { link, address }: Attachment,
-  exchange: { name: string; key: string },
-  durable: string,
-): Promise<string> {
-  const name = durable ? subscriptionName(durable, address) : undefined;
-  return existingQueue(await Topology.of(link).subscribe(exchange, name));
-}
-
-/**
- * Attaches so that a missing queue is made durable, and one that exists is taken as it is: transient,
- * a quorum queue, or one that the user may not configure.
- */
-async function withQueue<End>({ link, address }: Attachment, open: (terminus: Terminus) => Promise<End>): Promise<End> {
-  const node = parseNode(address);
-  if (node.kind !== "queue" || !node.declares) return open({ address });
-  const topology = Topology.of(link);
-  const { undeclarable } = topology;
-  // Each refusal is an error in the broker's log, so it is provoked only once.
-  if (!(undeclarable.has(node.name) && (await topology.hasQueue(node.name)))) {
-    try {
-      return await open({ address, durable: 1 });
-    } catch (error) {
-      const forbidden = hasCondition(error, "amqp:unauthorized-access");
-      const exists = forbidden ? await topology.hasQueue(node.name) : hasCondition(error, "amqp:precondition-failed");
-      if (!exists) throw error;
-      if (undeclarable.size < MAX_REMEMBERED_QUEUES) undeclarable.add(node.name);
-    }
+/** Where to read an exchange's messages. The queue that the plugin makes by itself is never removed, so it is the last resort. */
+async function subscribe({ link, address }: Attachment, exchange: Exchange, durable: string): Promise<Route> {
+  const script = scriptOf(link, address);
+  if (script === "beyond" || (script === "latin1" && durable)) throw unspeakable(address);
+  const leaves = `each connection to ${quote(address)} leaves a queue behind at the broker`;
+  if (script === "latin1")
+    return { address, caveat: `The address is not ASCII, so it matches only senders of AMQP 1.0, and ${leaves}.` };
+  try {
+    const { queue, bound } = await new Topology(link).subscribe(
+      exchange,
+      durable ? subscriptionName(durable, address) : undefined,
+    );
+    const caveat = bound
+      ? undefined
+      : `The user may not bind queue ${quote(queue)}, so it is read as the operator has bound it.`;
+    return { address: natively(link, existingQueue(queue)), caveat };
+  } catch (error) {
+    if (durable || !(error instanceof NoTopology)) throw error;
+    return { address, caveat: `Without AMQP 0-9-1, ${leaves}.` };
   }
-  return open({ address: existingQueue(node.name) });
 }
 
-function noQueue({ link }: Attachment, name: string): BridgeError {
-  return new BridgeError(
-    "ADDRESS_NOT_FOUND",
-    `RabbitMQ at ${link.target.label} has no queue ${quote(name)}. Create it, or give its bare name to have it created.`,
+function unspeakable(address: string): Error {
+  return invalidOption(
+    `RabbitMQ 3 garbles ${quote(address)}, which is not ASCII. Read with a wildcard in the key, and publish to ` +
+      "/exchange/NAME with the key as each message's subject.",
   );
 }

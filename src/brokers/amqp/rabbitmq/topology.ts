@@ -1,10 +1,12 @@
 import { type Channel, type ChannelModel, connect } from "amqplib";
 import { BridgeError, messageOf, quote } from "../../../protocol/error.js";
-import { ignore, onAbort, withTimeout } from "../../../protocol/waiting.js";
+import { ignore, withTimeout } from "../../../protocol/waiting.js";
 import { explain, hasCondition } from "../condition.js";
 import type { AmqpLink } from "../link.js";
+import type { Exchange } from "./address.js";
 
 const ANSWER_TIMEOUT_MS = 10_000;
+const CLOSE_TIMEOUT_MS = 1000;
 /** A queue that was made for a receiver that never came is removed after this long. */
 const UNUSED_MS = 60_000;
 const CONDITIONS: Record<number, string> = {
@@ -14,26 +16,16 @@ const CONDITIONS: Record<number, string> = {
   406: "amqp:precondition-failed",
 };
 
-const topologies = new WeakMap<AmqpLink, Topology>();
+/** The broker, or something before it, does not let this user in over AMQP 0-9-1. */
+export class NoTopology extends BridgeError {}
 
 /**
- * Over AMQP 1.0, RabbitMQ 3 can neither bind a named queue nor say whether a queue exists. It
- * speaks 0-9-1 on the same port, so a second connection does that, with the same login. No message travels on it.
+ * Over AMQP 1.0, RabbitMQ 3 cannot bind a named queue, or say whether one exists without an error
+ * in its log. It speaks 0-9-1 on the same port, so a brief connection does that, with the same
+ * login. No message travels on it.
  */
 export class Topology {
-  /** Queues that attaching could not declare. */
-  readonly undeclarable = new Set<string>();
-  private connection: Promise<ChannelModel> | undefined;
-
-  private constructor(private readonly link: AmqpLink) {
-    onAbort(link.lost, () => void this.connection?.then((connection) => connection.close()).catch(ignore));
-  }
-
-  static of(link: AmqpLink): Topology {
-    const topology = topologies.get(link) ?? new Topology(link);
-    topologies.set(link, topology);
-    return topology;
-  }
+  constructor(private readonly link: AmqpLink) {}
 
   /** Undefined if the broker will not say. */
   hasQueue(name: string): Promise<boolean | undefined> {
@@ -43,82 +35,98 @@ export class Topology {
     );
   }
 
-  /** Binds a queue to an exchange, and returns its name. Without one, the queue goes with its receiver. */
-  async subscribe(exchange: { name: string; key: string }, name: string | undefined): Promise<string> {
-    const what = `a subscription to exchange ${quote(exchange.name)}`;
-    await this.use(what, (channel) => channel.checkExchange(exchange.name));
+  /** Binds a queue to an exchange. Without a name, the queue goes with its receiver. */
+  async subscribe(exchange: Exchange, name: string | undefined): Promise<{ queue: string; bound: boolean }> {
+    const what = subscriptionTo(exchange);
     const settings = name ? { durable: true } : { durable: true, autoDelete: true, expires: UNUSED_MS };
-    const { queue } = await this.use(what, (channel) => channel.assertQueue(name ?? "", settings)).catch(
-      async (error) => {
-        // The operator may have made it, with settings of their own.
-        if (name && (await this.hasQueue(name))) return { queue: name };
-        throw error;
-      },
-    );
-    await this.use(what, (channel) => channel.bindQueue(queue, exchange.name, exchange.key));
-    return queue;
+    let declared = false;
+    try {
+      return await this.use(what, async (channel) => {
+        await channel.checkExchange(exchange.name);
+        const { queue } = await channel.assertQueue(name ?? "", settings);
+        declared = true;
+        await channel.bindQueue(queue, exchange.name, exchange.key);
+        return { queue, bound: true };
+      });
+    } catch (error) {
+      // The operator may have made it, with settings of their own, and bound it.
+      const refused = hasCondition(error, "amqp:precondition-failed", "amqp:unauthorized-access");
+      if (!name || declared || !refused || !(await this.hasQueue(name))) throw error;
+      const binding = this.use(what, (channel) => channel.bindQueue(name, exchange.name, exchange.key));
+      return { queue: name, bound: await succeeds(binding, "amqp:unauthorized-access") };
+    }
   }
 
-  /** RabbitMQ checks the right to read before it refuses a priority that is no number, so no consumer is made. */
-  tryConsuming(queue: string): Promise<void> {
-    return this.expectRefusal(`reading queue ${quote(queue)}`, (channel) =>
-      channel.consume(queue, ignore, { arguments: { "x-priority": "none" } }),
-    );
-  }
+  // Each of the following asks for something invalid, which RabbitMQ refuses only after it has checked the rights.
 
-  /** Likewise, it checks the right to write before it refuses an expiry that is no number. */
-  tryPublishing(exchange: string, key: string): Promise<void> {
-    return this.expectRefusal(`writing to exchange ${quote(exchange || "amq.default")}`, async (channel) => {
-      channel.publish(exchange, key, Buffer.alloc(0), { expiration: "never" });
+  async tryPublishing({ name, key }: Exchange): Promise<void> {
+    const work = this.use(`writing to exchange ${quote(name || "amq.default")}`, async (channel) => {
+      channel.publish(name, key, Buffer.alloc(0), { expiration: "never" });
       await channel.prefetch(1);
     });
+    await succeeds(work, "amqp:precondition-failed");
   }
 
-  private async expectRefusal(what: string, work: (channel: Channel) => Promise<unknown>): Promise<void> {
-    await this.use(what, work).catch(
-      (error) => hasCondition(error, "amqp:precondition-failed") || Promise.reject(error),
+  /** For a queue that does not exist, as is the next. */
+  async tryCreating(queue: string): Promise<void> {
+    const declaring = this.use(`creating queue ${quote(queue)}`, (channel) =>
+      channel.assertQueue(queue, { arguments: { "x-max-length": "none" } }),
     );
+    await succeeds(declaring, "amqp:precondition-failed");
   }
 
-  /** A refusal closes its channel, so each request has its own. */
+  async tryBinding(queue: string, exchange: Exchange): Promise<void> {
+    await this.use(subscriptionTo(exchange), (channel) => channel.checkExchange(exchange.name));
+    const binding = this.use(subscriptionTo(exchange), (channel) =>
+      channel.bindQueue(queue, exchange.name, exchange.key),
+    );
+    await succeeds(binding, "amqp:not-found");
+  }
+
+  /** The connection is not kept, because it counts against the limits of the user and the virtual host. */
   private async use<T>(what: string, work: (channel: Channel) => Promise<T>): Promise<T> {
     const { label } = this.link.target;
+    const connecting = this.connect();
     let refusal: unknown;
     const run = async (): Promise<T> => {
-      const channel = await (await this.connect()).createChannel();
+      const channel = await (await connecting).on("error", ignore).createChannel();
       channel.on("error", (error) => {
         refusal = error;
       });
-      return work(channel).finally(() => channel.close().catch(ignore));
+      return work(channel);
     };
+    const late = (): Error => new Error("no answer in time");
     try {
-      return await withTimeout(run(), ANSWER_TIMEOUT_MS, () => new Error("no answer in time"));
+      return await withTimeout(run(), ANSWER_TIMEOUT_MS, late);
     } catch (error) {
       const description = messageOf(refusal ?? error).replace(/^.*with message "(.*)"$/s, "$1");
-      const { code = /^ACCESS.REFUSED/.test(description) ? 403 : 0 } = (refusal ?? error) as { code?: number };
-      if (CONDITIONS[code]) throw explain({ condition: CONDITIONS[code], description }, label, what);
-      throw new BridgeError(
+      const condition = CONDITIONS[(refusal as { code?: number } | undefined)?.code ?? 0];
+      if (condition) throw explain({ condition, description }, label, what);
+      throw new NoTopology(
         "BROKER_UNAVAILABLE",
-        `RabbitMQ at ${label} did not answer over AMQP 0-9-1, which ${what} needs (${quote(description)}).`,
+        `RabbitMQ at ${label} did not answer over AMQP 0-9-1, which ${what} needs (${quote(description)}). ` +
+          "Check that it lets this user in with that protocol too.",
       );
+    } finally {
+      await withTimeout(
+        connecting.then((connection) => connection.close()),
+        CLOSE_TIMEOUT_MS,
+        late,
+      ).catch(ignore);
     }
   }
 
   private connect(): Promise<ChannelModel> {
-    const { target, server, secrets, login, lost } = this.link;
-    lost.throwIfAborted();
-    if (this.connection) return this.connection;
-    const forget = (): void => {
-      this.connection = undefined;
-    };
+    const { target, server, secrets, login } = this.link;
     // Without a login the library offers RabbitMQ's default user, which is whom its plugin takes an anonymous client for.
     const named = login && login.mechanism !== "ANONYMOUS";
-    this.connection = connect(
+    return connect(
       {
         protocol: target.tls ? "amqps" : "amqp",
         hostname: server.host,
         port: server.port,
         vhost: encodeURIComponent(target.path),
+        heartbeat: 5,
       },
       {
         ca: secrets.tlsCa,
@@ -129,7 +137,17 @@ export class Topology {
         credentials: named ? { mechanism: login.mechanism, response: () => login.response } : undefined,
       },
     );
-    this.connection.then((connection) => connection.on("error", ignore).on("close", forget), forget);
-    return this.connection;
   }
+}
+
+function subscriptionTo({ name }: Exchange): string {
+  return `a subscription to exchange ${quote(name)}`;
+}
+
+/** False if it is refused with this condition. Any other failure is thrown. */
+function succeeds(work: Promise<unknown>, condition: string): Promise<boolean> {
+  return work.then(
+    () => true,
+    (error) => (hasCondition(error, condition) ? false : Promise.reject(error)),
+  );
 }

@@ -16,7 +16,7 @@ public final class SecretText {
   private static final Pattern ARMOUR_IN_BASE64 = Pattern.compile("^\\s*LS0tLS[01]");
 
   private static final Pattern TEXT =
-      Pattern.compile("[\\r\\n]|-----BEGIN|^\\s*S[A-Z2-7]{57}\\s*$|" + ARMOUR_IN_BASE64);
+      Pattern.compile("\\S\\s*[\\r\\n]\\s*\\S|-----BEGIN|^\\s*S[A-Z2-7]{57}\\s*$|" + ARMOUR_IN_BASE64);
 
   private SecretText() {}
 
@@ -30,7 +30,7 @@ public final class SecretText {
       return given;
     }
     try {
-      byte[] bytes = Files.readAllBytes(Paths.get(given));
+      byte[] bytes = Files.readAllBytes(Paths.get(given.trim()));
       return new String(bytes, charsetOf(bytes)).replace("\uFEFF", "");
     } catch (IOException | InvalidPathException e) {
       // What was given may be the secret itself, so it is shown only if its folder exists.
