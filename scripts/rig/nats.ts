@@ -50,17 +50,21 @@ export class NatsServer {
   }
 }
 
-/** Three nodes, named n0 to n2, once they have a JetStream leader. */
-export async function startCluster({ config = "", ...options }: NatsOptions = {}): Promise<NatsServer[]> {
+/** Three nodes, named n0 to n2, once they have a JetStream leader. `own` gives each node more configuration. */
+export async function startCluster(
+  { config = "", ...options }: NatsOptions = {},
+  login: ConnectionOptions = {},
+  own: (node: number) => string = () => "",
+): Promise<NatsServer[]> {
   const ports = [await freePort(), await freePort(), await freePort()];
   const routes = ports.map((port) => `nats://127.0.0.1:${port}`).join(", ");
   const nodes: NatsServer[] = [];
   // In turn, because nodes of 2.10 that start together can fail to learn of each other's JetStream.
   for (const [i, port] of ports.entries()) {
     const cluster = `cluster { name: c, listen: 127.0.0.1:${port}, routes: [${routes}] }`;
-    nodes.push(await NatsServer.start({ ...options, config: `${config}\nserver_name: n${i}\n${cluster}` }));
+    nodes.push(await NatsServer.start({ ...options, config: `${config}\n${own(i)}\nserver_name: n${i}\n${cluster}` }));
   }
-  const nc = await nodes[0].connect();
+  const nc = await nodes[0].connect(login);
   const manager = await nc.jetstreamManager({ checkAPI: false, timeout: 1000 });
   const probe = { name: "PROBE", subjects: ["probe"], num_replicas: 3 };
   await until(() => manager.streams.add(probe).catch(() => undefined), "the cluster to form", 60_000);

@@ -12,6 +12,8 @@ export function createProgram(): Command {
   const program = new Command("nats-spark-bridge")
     .description(description)
     .version(version)
+    // A misspelt flag's value may be a secret.
+    .configureOutput({ outputError: (text, write) => write(text.replace(/(unknown option '[\w-]*).*'/s, "$1'")) })
     .showHelpAfterError("Add --help for the flags and an example.")
     .addHelpText("after", "\nExample:\n  nats-spark-bridge serve --embedded");
   addServeCommand(program);

@@ -65,11 +65,18 @@ export function creationPaths(stream: string, name: string, config: Partial<Cons
   ];
 }
 
-/** The parts of an account's limits that the bridge reports. */
-interface AccountLimits {
-  max_bytes_required?: boolean;
-  storage_max_stream_bytes?: number;
-  memory_max_stream_bytes?: number;
+/** An account's use and limits, for all its streams or for those with one number of replicas. Below 1 is no limit. */
+export interface AccountTier {
+  storage: number;
+  memory: number;
+  limits: {
+    max_storage: number;
+    max_memory: number;
+    max_consumers: number;
+    max_bytes_required?: boolean;
+    storage_max_stream_bytes?: number;
+    memory_max_stream_bytes?: number;
+  };
 }
 
 /** The JetStream requests that the bridge makes. Names must have been validated. */
@@ -103,12 +110,16 @@ export class JetStreamApi {
     return this.link.ways.take(`${this.prefix} ${task}`, ways);
   }
 
-  async accountInfo(): Promise<{
-    streams: number;
-    limits: AccountLimits;
-    tiers?: Record<string, { limits: AccountLimits }>;
-  }> {
+  accountInfo(): Promise<AccountTier & { streams: number; tiers?: Record<string, AccountTier> }> {
     return this.require("INFO", undefined, "describe the account");
+  }
+
+  /** What applies to streams with so many replicas. Undefined if the user may not ask. */
+  async accountTier(replicas: number): Promise<AccountTier | undefined> {
+    const account = await this.accountInfo().catch((error) =>
+      error instanceof MissingRight ? undefined : Promise.reject(error),
+    );
+    return account?.tiers?.[`R${replicas}`] ?? account;
   }
 
   findStream(stream: string): Promise<StreamInfo | undefined> {
@@ -227,21 +238,21 @@ export class JetStreamApi {
     throw refusal(reply.error, what);
   }
 
+  /** Across an import or a leaf link, a subject that is not let through looks like an outage. */
   private noAnswer(path: string): BridgeError {
-    const { server, target } = this.link;
+    const { target } = this.link;
     const absent = `No JetStream answers on ${quote(this.prefix)} at ${target.label}`;
-    if (this.imported) {
+    const passage = `${quote(path)} ${this.imported ? "is exported and imported" : "passes any leaf link"}`;
+    if (!this.indirect) return new BridgeError("BROKER_UNAVAILABLE", `${absent}. Check that it is up.`);
+    if (this.prefix !== DEFAULT_API_PREFIX)
       return new MissingRight(
         "BROKER_UNAVAILABLE",
-        `${absent} for ${quote(path)}. Check the API prefix, and that this subject is exported and imported.`,
+        `${absent}. Check that it is up, the domain or API prefix, and that ${passage}.`,
       );
-    }
-    if (this.prefix !== DEFAULT_API_PREFIX || server.jetstream)
-      return new BridgeError("BROKER_UNAVAILABLE", `${absent}. Check that it is up, and the domain or API prefix.`);
-    return new BridgeError(
+    return new MissingRight(
       this.firstContact ? "BROKER_REFUSED" : "BROKER_UNAVAILABLE",
-      `NATS at ${target.label} has no JetStream, and reaches none. Start the server with -js, check that its cluster ` +
-        "or hub is up, or name the hub's domain.",
+      `NATS at ${target.label} has no JetStream, and reaches none. Start the server with -js. If its cluster or hub ` +
+        `has one, check that it is up, the hub's domain, and that ${passage}.`,
     );
   }
 }

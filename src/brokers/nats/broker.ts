@@ -15,7 +15,7 @@ import { intersectAll } from "../../subjects/filter.js";
 import { checkSubject, ID_HEADER } from "../../subjects/validate.js";
 import { DEFAULT_API_PREFIX } from "./api.js";
 import { planCoreFeed } from "./core/feed.js";
-import { examine, examineJetStream } from "./doctor.js";
+import { examine, examineJetStream } from "./doctor/examination.js";
 import { planDurableFeed } from "./durable/plan.js";
 import { apiPrefixFor, NatsEndpoint } from "./endpoint.js";
 import type { NatsFlags } from "./flags.js";

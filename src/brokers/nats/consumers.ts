@@ -61,26 +61,32 @@ export async function createConsumer(api: JetStreamApi, wish: ConsumerWish): Pro
 /** Undefined if the stream has no room for it. */
 async function tryCreate(api: JetStreamApi, wish: ConsumerWish): Promise<ConsumerInfo | undefined> {
   const { stream, name, config } = wish;
+  const tried = new Set<string>();
   for (let { defaults } = wish; ; ) {
     try {
       return await api.putConsumer(stream, name, { ...defaults, ...config });
     } catch (error) {
       if (!(error instanceof Refusal)) throw error;
       if (error.failure.err_code === CODE.tooManyConsumers) return undefined;
-      const [key, limit] = limitIn(error) ?? [];
-      if (!key || key in config || !(Number(limit) < Number(defaults[key]))) throw error;
+      const [key, limit] = (await limitIn(api, stream, error)) ?? [];
+      if (!key || !limit || key in config || tried.has(`${key} ${limit}`) || !(key in defaults)) throw error;
+      tried.add(`${key} ${limit}`);
       defaults = { ...defaults, [key]: limit };
     }
   }
 }
 
 /** A limit's value is stated only in the refusal's text. */
-function limitIn({ failure: { err_code: code, description } }: Refusal): [keyof Config, number] | undefined {
+async function limitIn(
+  api: JetStreamApi,
+  stream: string,
+  { failure: { err_code: code, description } }: Refusal,
+): Promise<[keyof Config, number] | undefined> {
   const stated = description.split(" ").at(-1) ?? "";
   if (code === CODE.ackPending) return ["max_ack_pending", Number(stated)];
-  if (code === CODE.inactiveThreshold) return ["inactive_threshold", nanos(tryParseDuration(stated) ?? Number.NaN)];
-  // An account may have limits only for its streams' number of replicas, which 0 stands for.
-  return code === CODE.noTier ? ["num_replicas", 0] : undefined;
+  if (code === CODE.inactiveThreshold) return ["inactive_threshold", nanos(tryParseDuration(stated) ?? 0)];
+  // An account may have limits only for its streams' own number of replicas.
+  return code === CODE.noTier ? ["num_replicas", (await api.findStream(stream))?.config.num_replicas ?? 0] : undefined;
 }
 
 /** Other replicas' reads end or expire. Without the right to list consumers, there may be some. */

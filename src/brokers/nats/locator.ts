@@ -74,7 +74,7 @@ async function probe(api: JetStreamApi, view: StreamView, query: Query): Promise
   for (let probes = 0; probes < MAX_PROBES; probes++) {
     const { found, pending, host } = await look(api, view.name, query);
     // Another replica may be behind, so only the leader can say that nothing comes later.
-    const leads = !view.replicated || host === view.leader;
+    const leads = view.replicas <= 1 || host === view.leader;
     if (found && (query.from === "last" ? leads : found.sequence >= query.from)) return found;
     if (leads && (found || pending === 0)) return undefined;
   }

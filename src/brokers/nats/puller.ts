@@ -1,9 +1,10 @@
 import type { Msg, NatsError, Subscription } from "nats";
 import { BridgeError, quote } from "../../protocol/error.js";
 import { textOf } from "../../protocol/exact-text.js";
-import { ignore, onAbort, withTimeout } from "../../protocol/waiting.js";
+import { ignore, onAbort, pause, withTimeout } from "../../protocol/waiting.js";
 import type { JetStreamApi } from "./api.js";
 import { asDelivery, contentOf, type Delivery, statusOf } from "./wire/delivery.js";
+import { isAnswered } from "./wire/dry-run.js";
 import { ANSWER_TIMEOUT_MS } from "./wire/link.js";
 import { denied } from "./wire/rights.js";
 
@@ -37,6 +38,11 @@ interface Pull {
 /** How long past its own wait a pull may stay silent. A consumer's lost leader shows only this way. */
 const SILENCE_MS = 3000;
 
+const REACH_TIMEOUTS_MS = [150, 300, 600, 2000];
+const MAX_REACH_PAUSE_MS = 300;
+/** A consumer answers this with an error, and delivers nothing. */
+export const REFUSED_PULL = '{"batch":"none"}';
+
 /** A pull holds its share of the connection while it waits. So an idle reader asks for little, and a busy one briefly. */
 const IDLE_BYTES = 32 * 1024;
 const BUSY_WAIT_MS = 250;
@@ -51,6 +57,7 @@ export class Puller {
   private meanBytes = 512;
   private idle = false;
   private withdrawals = 0;
+  private reached: boolean;
 
   constructor(
     private readonly api: JetStreamApi,
@@ -58,11 +65,13 @@ export class Puller {
     private readonly onMessage: (delivery: Delivery, reply: Uint8Array) => void,
   ) {
     this.requestSubject = `${api.prefix}.CONSUMER.MSG.NEXT.${consumer.stream}.${consumer.name}`;
+    this.reached = !api.indirect;
   }
 
   async pull({ messages, bytes, waitMs, oversize }: PullTerms): Promise<PullEnd> {
     const { link } = this.api;
     const { withdrawals } = this;
+    if (!this.reached) await this.reach();
     const small = this.idle && waitMs > 0;
     const most = Math.min(bytes, oversize ? link.maxPayload : small ? IDLE_BYTES : Infinity);
     const least = oversize ? most : Math.min(most, Math.max(IDLE_BYTES, this.meanBytes * 2));
@@ -95,6 +104,17 @@ export class Puller {
     this.subscription?.unsubscribe();
     this.subscription = undefined;
     this.current?.settle("cancelled");
+  }
+
+  /** News of a new consumer takes a moment to cross a leaf link, and a pull that is sent before is dropped. */
+  private async reach(): Promise<void> {
+    for (const timeout of REACH_TIMEOUTS_MS) {
+      const start = performance.now();
+      this.reached = await isAnswered(this.api.link, this.requestSubject, REFUSED_PULL, timeout);
+      if (this.reached) return;
+      await pause(Math.max(0, Math.min(timeout, MAX_REACH_PAUSE_MS) - (performance.now() - start)));
+    }
+    throw this.unanswered();
   }
 
   private request(messages: number, bytes: number, waitMs: number): Promise<PullEnd> {

@@ -18,7 +18,7 @@ export async function refuseTimeAsSequence(
 ): Promise<void> {
   if (start?.kind !== "sequence" || !start.asTime) return;
   const view = await existingStream(api, spec.stream, spec.subjects);
-  requireWithin(view ?? { name: spec.stream, last: 0, hidden: false }, start);
+  if (!view?.hidden) requireWithin(view ?? { name: spec.stream, last: 0, hidden: false }, start);
 }
 
 export function requireWithin(

@@ -1,4 +1,4 @@
-import { DiscardPolicy, RetentionPolicy, type StreamInfo } from "nats";
+import { DiscardPolicy, RetentionPolicy, StorageType, type StreamInfo } from "nats";
 import { Retention } from "../../../gen/natsbridge/v1/inspect_pb.js";
 import { tryParseTime } from "../../parsing/time.js";
 import { BridgeError, quote } from "../../protocol/error.js";
@@ -29,8 +29,12 @@ export interface StreamView {
   acknowledges: boolean;
   /** Why it takes no new message now, or "". It completes "The stream …". */
   closed: string;
-  /** Its own limit, or less than 1 for none. */
+  consumers: number;
+  /** Its own limit, or less than 1 for none, as is the next. */
   maxConsumers: number;
+  maxMessageBytes: number;
+  inMemory: boolean;
+  replicas: number;
   /** It takes atomic batches. */
   atomic: boolean;
   mirror: boolean;
@@ -52,7 +56,6 @@ export interface StreamView {
   shortLived: boolean;
   /** Its own limits have begun to remove its oldest messages. */
   trimming: boolean;
-  replicated: boolean;
   /** The server that leads it and that server's cluster, or "" for either. */
   leader: string;
   cluster: string;
@@ -107,7 +110,11 @@ export function viewOf({ config, state, created, ts, cluster, domain = "" }: Ful
     domain,
     acknowledges: !config.no_ack,
     closed: closedCause({ config, state }),
+    consumers: state.consumer_count,
     maxConsumers: config.max_consumers,
+    maxMessageBytes: config.max_msg_size,
+    inMemory: config.storage === StorageType.Memory,
+    replicas: config.num_replicas,
     atomic: Boolean(config.allow_atomic),
     mirror: Boolean(mirror),
     skipsWhenEmpty:
@@ -126,7 +133,6 @@ export function viewOf({ config, state, created, ts, cluster, domain = "" }: Ful
       below(maxMessages, SHORT.messages) ||
       below(maxBytes, SHORT.bytes),
     trimming: limited && state.messages > 0 && state.first_seq > 1,
-    replicated: config.num_replicas > 1,
     leader: cluster?.leader ?? "",
     cluster: cluster?.name ?? "",
   };

@@ -10,7 +10,7 @@ import { locate } from "./locator.js";
 import { hiddenView, isNearby, type StreamView, viewOf } from "./stream-view.js";
 import { unlessMissingRight } from "./wire/rights.js";
 
-const CODE = { maxBytesRequired: 10113, maxBytesExceeded: 10122 };
+const CODE = { maxBytesRequired: 10113, noTier: 10120, maxBytesExceeded: 10122 };
 const MAX_AGE_MS = 100 * 365 * 86_400_000;
 
 async function findStream(api: JetStreamApi, name: string): Promise<StreamView | undefined> {
@@ -44,9 +44,10 @@ export async function existingStream(
   api: JetStreamApi,
   name: string,
   subjects: readonly string[],
+  { mayBeHidden = true } = {},
 ): Promise<StreamView | undefined> {
   const [found] = name ? [name] : await streamsTaking(api, subjects);
-  return found ? peekStream(api, found) : undefined;
+  return found ? (mayBeHidden ? peekStream : findStream)(api, found) : undefined;
 }
 
 export interface StreamWish {
@@ -95,8 +96,12 @@ async function createStream(
     });
   } catch (error) {
     if (!(error instanceof Refusal && Object.values(CODE).includes(error.failure.err_code ?? 0))) throw error;
-    const account = await api.accountInfo().catch(unlessMissingRight);
-    const limits = (account?.tiers?.[`R${replicas}`] ?? account)?.limits;
+    if (error.failure.err_code === CODE.noTier)
+      throw new BridgeError(
+        error.reason,
+        `${error.message} The account has no limits for ${replicas} replicas. Set replicas.`,
+      );
+    const limits = (await api.accountTier(replicas))?.limits;
     const most = (inMemory ? limits?.memory_max_stream_bytes : limits?.storage_max_stream_bytes) ?? 0;
     const bound = most > 0 ? `, to at most ${most}` : "";
     throw new BridgeError(error.reason, `${error.message} Set streamMaxBytes or --stream-max-bytes${bound}.`);

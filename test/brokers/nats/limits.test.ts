@@ -43,6 +43,36 @@ describe.each(SERVERS)("the limits of nats-server %s", (version) => {
       },
     ));
 
+  test("doctor finds the limits that a job would fail on at once", () =>
+    withSystem({ version, ...inAccount("max_file: 20000, max_consumers: 2") }, async (system) => {
+      const stream = await system.stream({ retention: "workqueue", max_msg_size: 1000 });
+      const add = (name) =>
+        system.jsm.consumers.add(stream, {
+          durable_name: name,
+          ack_policy: "explicit",
+          filter_subject: `${stream}.${name}`,
+        });
+      await add("a");
+      expect(await failures(system.sdk, { stream, durable: "d" })).toEqual({
+        durable: expect.stringContaining("work queue"),
+      });
+      await add("b");
+      const js = system.nc.jetstream();
+      await until(() =>
+        js.publish(`${stream}.c`, Buffer.alloc(900)).then(
+          () => false,
+          () => true,
+        ),
+      );
+      expect(await failures(system.sdk, { stream, durable: "d", subjects: `${stream}.c` })).toEqual({
+        durable: expect.stringContaining("max_consumers"),
+        publish: expect.stringContaining("used up its 20000 bytes"),
+      });
+      expect(await system.sdk.diagnose({ stream })).toContainEqual(
+        expect.objectContaining({ message: expect.stringContaining("may have 1000 bytes") }),
+      );
+    }));
+
   describe("a stream's and a consumer's own", () => {
     const system = useSystem({ version });
     const place = (stream) => ({ stream, codec: "string" });

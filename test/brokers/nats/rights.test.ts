@@ -82,6 +82,16 @@ describe.each(SERVERS)("a user with few rights, on nats-server %s", (version) =>
     expect((await plan.take(system, batch.end, 10)).sequences).toEqual(range(11, 20));
   });
 
+  test("who may not describe the stream is warned that a filtered durable's losses cannot be seen", async () => {
+    const rights = ["CONSUMER.INFO", "CONSUMER.MSG.NEXT"].map((path) => `${API}.${path}.S.*`);
+    const { sdk, jsm, warnings } = await withRights([...rights, "$JS.ACK.>"], { stream: { max_msgs: 20 } });
+    await jsm.consumers.add("S", { durable_name: "d", ack_policy: "explicit" });
+    await jsm.consumers.add("S", { durable_name: "odd", ack_policy: "explicit", filter_subject: "s.odd" });
+    await numbersIn(sdk.subscribe({ ...place, durable: "d", limit: 20 }));
+    await numbersIn(sdk.subscribe({ ...place, durable: "odd", limit: 1 }));
+    expect(warnings).toEqual([expect.stringMatching(/"odd".*cannot be reported/)]);
+  });
+
   test.each([`${API}.CONSUMER.CREATE.S.d.s.odd`, `${API}.CONSUMER.DURABLE.CREATE.S.d`])(
     "who may create a durable through %s",
     async (right) => {

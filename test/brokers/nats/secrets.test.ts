@@ -83,6 +83,9 @@ describe("secrets as users keep them", () => {
       const { code, stderr } = await cli(args);
       expect([code, stderr]).toEqual([1, expect.stringMatching(/^[^S]*cannot read the file \(ENOENT\)/)]);
     }
+    expect((await cli(["serve", `--nats-cred=${operator.creds()}`])).stderr).toMatch(
+      /^error: unknown option '--nats-cred'\n[^S]*$/,
+    );
     const { sdk } = await bridgeWith("--nats", (await NatsServer.start()).url);
     await expectFailure(
       sdk.streams({ credentials: { creds: `# a seed\n${cut}` } }),

@@ -1,9 +1,12 @@
+import { credsAuthenticator } from "nats";
 import { describe, expect, onTestFinished, test } from "vitest";
-import { NatsServer, startHubAndLeaf } from "../../../scripts/rig/nats.js";
+import { NatsServer, startCluster, startHubAndLeaf } from "../../../scripts/rig/nats.js";
+import { createOperator } from "../../../scripts/rig/operator.js";
 import { freePort } from "../../../scripts/rig/ports.js";
 import { until } from "../../../scripts/rig/until.js";
 import { connect } from "../../../src/client/index.js";
-import { bridgeWith, failures, numbered, numbersIn } from "../../support/main-job.js";
+import { fileWith } from "../../support/files.js";
+import { bridgeWith, expectMainJob, failures, numbered, numbersIn } from "../../support/main-job.js";
 import { collect, expectFailure, listen, range, SERVERS, withSystem } from "../../support/system.js";
 
 const place = { stream: "S", codec: "string" };
@@ -57,9 +60,46 @@ describe.each(SERVERS)("JetStream at a distance, on nats-server %s", (version) =
     for (const { values } of readers) expect(values.map(Number)).toEqual(range(1, 10));
   });
 
+  test("a user who may only publish, on a leaf with a JetStream of its own, reaches the hub's stream", async () => {
+    const users = '{ user: u, password: u, permissions: { publish: ["s"] } }, { user: open, password: x }';
+    const { hub, leaf } = await startHubAndLeaf({
+      version,
+      config: `no_auth_user: open\nauthorization { users: [${users}] }`,
+    });
+    const { jsm } = await manage(hub);
+    await jsm.streams.add({ name: "S", subjects: ["s"] });
+    const { sdk } = await bridgeWith("--nats", `nats://u:u@127.0.0.1:${leaf.port}`);
+    expect(await sdk.publish(numbered("s", 1, 5), place)).toMatchObject({ published: 5, lastSequence: 5n });
+  });
+
+  test("a leaf link that keeps the stream API back still passes a publish and a durable, but not a wrong domain", async () => {
+    const address = `127.0.0.1:${await freePort()}`;
+    const hub = await NatsServer.start({
+      version,
+      jetstream: "domain: hub",
+      config: `leafnodes { listen: ${address} }`,
+    });
+    const config = `leafnodes { remotes: [{ url: "nats://${address}", deny_exports: ["$JS.hub.API.STREAM.>"] }] }`;
+    const leaf = await NatsServer.start({ version, jetstream: false, config });
+    const { jsm } = await manage(hub);
+    await jsm.streams.add({ name: "S", subjects: ["s"] });
+    const { sdk } = await bridgeWith("--nats", leaf.url, "--jetstream-domain", "hub");
+    await until(async () => !(await failures(sdk)).jetstream);
+    await expectFailure(
+      sdk.publish(numbered("s", 1, 5), { ...place, jetstreamDomain: "hup" }),
+      "BROKER_UNAVAILABLE",
+      /domain/,
+    );
+    expect(await sdk.publish(numbered("s", 1, 5), place)).toMatchObject({ lastSequence: 5n });
+    expect(await numbersIn(sdk.subscribe({ ...place, durable: "d", limit: 5 }))).toEqual(range(1, 5));
+    expect(await failures(sdk, { stream: "S" })).toEqual({ stream: expect.stringContaining("STREAM.INFO.S") });
+  });
+
   test("a subject that is mapped into the stream is published, in order among those that it lists", () =>
     withSystem({ version, config: 'mappings { "old.*": "S.$1" }' }, async (system) => {
       await system.stream({ name: "S" });
+      // Only a trace can show that the mapping comes before this stream.
+      if (version === "current" || version === "2.11") await system.stream({ subjects: ["old.*"] });
       const messages = range(1, 3000).map((i) => ({ subject: i % 3 ? "S.x" : `old.${i}`, value: String(i) }));
       expect(await system.sdk.publish(messages, place)).toMatchObject({ published: 3000, lastSequence: 3000n });
       expect(await numbersIn(system.sdk.read(place))).toEqual(range(1, 3000));
@@ -135,4 +175,43 @@ describe.each(SERVERS)("JetStream at a distance, on nats-server %s", (version) =
       expect(await failures(sdk, { stream: "S" })).toEqual({ pull: expect.stringContaining("response_type stream") });
     });
   });
+});
+
+test("an account that has limits only for three replicas reads its logs", async () => {
+  const tier = { mem_storage: 0, disk_storage: 1e9, streams: -1, consumer: -1 };
+  const operator = createOperator({
+    mem_storage: 0,
+    disk_storage: 0,
+    streams: 0,
+    consumer: 0,
+    tiered_limits: { R3: tier },
+  });
+  const login = { authenticator: credsAuthenticator(Buffer.from(operator.creds())) };
+  const [node] = await startCluster({ config: operator.config }, login);
+  const { sdk } = await bridgeWith("--nats", node.url, "--nats-creds", fileWith(operator.creds()));
+  await expectFailure(sdk.publish([], { stream: "S", createStream: "s" }), "BROKER_REFUSED", /Set replicas/);
+  await expectMainJob(sdk, {}, { replicas: 3 });
+});
+
+test("a replicated stream behind a leaf node is searched with no try left unanswered", async () => {
+  const listeners = [await freePort(), await freePort(), await freePort()];
+  const nodes = await startCluster(
+    { jetstream: "domain: hub" },
+    {},
+    (i) => `leafnodes { listen: 127.0.0.1:${listeners[i]} }`,
+  );
+  const { nc, jsm } = await manage(nodes[0]);
+  await jsm.streams.add({ name: "S", subjects: ["s.>"], num_replicas: 3 });
+  for (const i of range(1, 200)) await nc.request(`s.${i % 50}`, String(i));
+  const config = `leafnodes { remotes: [{ url: "nats://127.0.0.1:${listeners[0]}" }] }`;
+  const leaf = await NatsServer.start({ jetstream: false, config });
+  const { sdk, log } = await bridgeWith("--nats", leaf.url, "--jetstream-domain", "hub");
+  await until(() => sdk.streams().catch(() => undefined));
+  for (const i of range(1, 30))
+    expect(await numbersIn(sdk.read({ ...place, subjects: `s.${i}`, from: 51, to: 190 }))).toEqual([
+      50 + i,
+      100 + i,
+      150 + i,
+    ]);
+  expect(log()).not.toContain("did not answer a pull");
 });

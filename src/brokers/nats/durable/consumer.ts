@@ -48,8 +48,9 @@ export class Durable {
   async check(api: JetStreamApi, position: Place | undefined): Promise<ConsumerInfo | undefined> {
     await refuseTimeAsSequence(api, this.spec, position);
     if (!this.spec.streamSetup?.create) return (await this.inspect(api)).existing;
-    await existingStream(api, this.spec.stream, this.spec.subjects);
-    return undefined;
+    const view = await existingStream(api, this.spec.stream, this.spec.subjects);
+    // Only the consumer can show that JetStream is there at all.
+    return view?.hidden ? api.findConsumer(view.name, this.spec.durable) : undefined;
   }
 
   async ensure(
@@ -145,6 +146,7 @@ export class Durable {
 
   private requireUsable(config: ConsumerConfig): void {
     if (config.deliver_subject) throw this.conflict("it is a push consumer. Use a pull consumer");
+    if ("priority_groups" in config) throw this.conflict("it has priority groups. Use another durable");
     if (config.headers_only) throw this.conflict("it delivers no payloads. Use another durable");
     const policy = this.acknowledged ? AckPolicy.Explicit : AckPolicy.None;
     if (config.ack_policy === AckPolicy.All && this.acknowledged) {

@@ -188,7 +188,7 @@ export class DurableFeed implements Feed {
     if ((info.num_ack_pending > 0 && !allCame) || removals.needsRescue(info)) this.gate.close();
     this.gate.reset();
     this.custody.observe(info);
-    this.overruns.attach(info);
+    this.overruns.attach(info, view);
     this.pending = info.num_pending;
     this.frugal = (info.config.max_deliver ?? 0) > 0;
     const receive = (delivery: Delivery, reply: Uint8Array): void => this.receive(delivery, reply);

@@ -2,8 +2,10 @@ import { type ConsumerInfo, DeliverPolicy } from "nats";
 import { Retention } from "../../../../gen/natsbridge/v1/inspect_pb.js";
 import type { QueueInput } from "../../../model/feed.js";
 import type { Run } from "../../../model/runs.js";
+import { quote } from "../../../protocol/error.js";
 import type { JetStreamApi } from "../api.js";
 import { viewStream } from "../stream.js";
+import type { StreamView } from "../stream-view.js";
 import { filtersOf } from "./consumer.js";
 
 const MAX_RUNS = 10_000;
@@ -19,13 +21,21 @@ export class OverrunWatch {
   private filtered = false;
   private enabled = false;
   private started = false;
+  private toldOfBlindness = false;
   /** The durable was behind before the delivery now at hand. */
   private behind = true;
 
   constructor(private readonly input: QueueInput) {}
 
-  attach({ config, delivered }: ConsumerInfo): void {
+  attach({ config, delivered, name }: ConsumerInfo, view: StreamView): void {
     this.filtered = filtersOf(config).length > 0;
+    if (this.filtered && view.hidden && !this.toldOfBlindness) {
+      this.toldOfBlindness = true;
+      this.input.warn(
+        `The NATS user may not describe stream ${quote(view.name)}, so if its limits remove messages before durable ` +
+          `${quote(name)} has read them, that cannot be reported. Grant STREAM.INFO to the user.`,
+      );
+    }
     this.enabled = config.deliver_policy !== DeliverPolicy.LastPerSubject;
     this.started = delivered.consumer_seq > 0;
     this.behind = true;
@@ -44,7 +54,7 @@ export class OverrunWatch {
 
   async report(api: JetStreamApi, stream: string): Promise<void> {
     if (this.skipped.length === 0) return;
-    const { first, retention, mirror, trimming } = await viewStream(api, stream, { mayBeHidden: true });
+    const { first, retention, mirror, trimming, hidden } = await viewStream(api, stream, { mayBeHidden: true });
     const [skipped, uncounted] = [this.skipped.splice(0), this.uncounted];
     this.uncounted = 0;
     if (skipped.length === 0) return;
@@ -54,7 +64,7 @@ export class OverrunWatch {
     }
     const total = skipped.reduce((sum, [from, to]) => sum + to + 1 - from, uncounted);
     // Elsewhere acknowledgements move the stream's start too, and a mirror has gaps of its own.
-    const start = retention === Retention.LIMITS ? (mirror && !trimming ? 0 : first) : Infinity;
+    const start = retention === Retention.LIMITS && !hidden ? (mirror && !trimming ? 0 : first) : Infinity;
     const lost = skipped.reduce((sum, [from, to]) => sum + Math.max(0, Math.min(to + 1, start) - from), 0);
     this.input.missed({ lost, gaps: total - lost });
   }

@@ -74,7 +74,7 @@ export class LogIndex {
   async owns(cursor: LogCursor): Promise<boolean> {
     const newest = Math.max(cursor.next - 1, cursor.anchor?.sequence ?? 0);
     // A new leader may still be applying what the old one had stored.
-    for (let tries = 0; newest > this.view.last && this.view.replicated && tries < 6; tries++) {
+    for (let tries = 0; newest > this.view.last && this.view.replicas > 1 && tries < 6; tries++) {
       await pause(500);
       await this.refresh();
     }

@@ -40,7 +40,8 @@ export class LogSource implements Source {
   check(start: Place | undefined): Promise<void> {
     return this.nats.first(async (api) => {
       await refuseTimeAsSequence(api, this.spec, start);
-      if (this.spec.streamSetup?.create) return void (await existingStream(api, this.spec.stream, this.spec.subjects));
+      const { stream, subjects, streamSetup } = this.spec;
+      if (streamSetup?.create) return void (await existingStream(api, stream, subjects, { mayBeHidden: false }));
       await requireReachable(api, (await this.open(api)).view, this.spec.subjects);
     });
   }

@@ -2,7 +2,7 @@ import type { Outgoing } from "../../../model/publisher.js";
 import { BridgeError, quote } from "../../../protocol/error.js";
 import { textOf } from "../../../protocol/exact-text.js";
 import { createMatcher, intersectAll } from "../../../subjects/filter.js";
-import { type ApiFailure, JetStreamApi, refusal } from "../api.js";
+import { type ApiFailure, DEFAULT_API_PREFIX, JetStreamApi, refusal } from "../api.js";
 import { notInStream, viewStream } from "../stream.js";
 import type { StreamView } from "../stream-view.js";
 import { type Delivery, payloadOf, statusOf } from "../wire/delivery.js";
@@ -65,7 +65,7 @@ export class Destination {
       );
     }
     this.lists = createMatcher(view.subjects);
-    this.domain = view.hidden ? api.domain : view.domain;
+    this.domain = !view.hidden ? view.domain : api.prefix === DEFAULT_API_PREFIX ? undefined : api.domain;
     this.window = Window.join(api.link, `${view.domain}.${view.name}`);
   }
 
@@ -104,7 +104,9 @@ export class Destination {
     if (stream !== this.view.name)
       return stream && !this.lists(subject) ? this.tookInstead(stream, subject) : undefined;
     if (error) return domain && domain !== (this.domain ?? domain) ? undefined : this.weigh(explain(error, subject));
-    this.domain ??= domain;
+    // If a hidden stream has a twin, the one in this server's own domain is meant.
+    if (this.domain === undefined || (this.view.hidden && domain !== this.domain && domain === this.api.domain))
+      [this.domain, this.prefix] = [domain, undefined];
     if (domain !== this.domain) this.contested = true;
     if (domain !== this.domain || !seq) return undefined;
     this.prefix ??= Buffer.from(text.slice(0, text.lastIndexOf('"seq":') + '"seq":'.length));
@@ -148,7 +150,7 @@ export class Destination {
 export async function refuseTwin({ link, prefix, imported }: JetStreamApi, view: StreamView): Promise<void> {
   if (!imported || view.hidden) return;
   // The account may have no JetStream of its own, or no right to ask.
-  const local = await viewStream(new JetStreamApi(link, "$JS.API"), view.name).catch(() => undefined);
+  const local = await viewStream(new JetStreamApi(link, DEFAULT_API_PREFIX), view.name).catch(() => undefined);
   if (local?.domain !== view.domain || local.created === view.created) return;
   if (intersectAll(local.subjects, view.subjects).length === 0) return;
   throw new BridgeError(

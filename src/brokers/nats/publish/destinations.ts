@@ -7,7 +7,7 @@ import { createMatcher } from "../../../subjects/filter.js";
 import type { JetStreamApi } from "../api.js";
 import { ensureStream, notInStream } from "../stream.js";
 import type { StreamView } from "../stream-view.js";
-import { leadsNowhere } from "../wire/dry-run.js";
+import { trace } from "../wire/dry-run.js";
 import { unlessMissingRight } from "../wire/rights.js";
 import { Destination, refuseTwin } from "./destination.js";
 
@@ -81,13 +81,22 @@ export class Destinations {
   private async isStray(subject: string, followsOthers: boolean): Promise<boolean> {
     const { api } = this;
     // An imported stream's neighbours are in another account, where this subject means something else.
-    if (!api.imported && (await api.streamsTaking(subject).catch(unlessMissingRight))?.length) return true;
-    return followsOthers && leadsNowhere(api.link, subject);
+    const others = api.imported
+      ? []
+      : await api.either(
+          "names",
+          () => api.streamsTaking(subject),
+          () => Promise.resolve([]),
+        );
+    const fate = others.length > 0 || followsOthers ? await trace(api.link, subject) : undefined;
+    return fate?.taken === false || (others.length > 0 && !fate?.mapped);
   }
 
   private async lookUp(subjects: string[]): Promise<{ view: StreamView; destination: Destination }> {
     const { stream: name, streamSetup: setup } = this.sink;
     const view = await ensureStream(this.api, { name, subjects, setup, mayBeHidden: true }, this.access);
+    // Behind a leaf link, the silence that hides a stream may as well mean a wrong domain.
+    if (view.hidden && this.api.indirect && !this.api.imported) await this.api.accountInfo().catch(unlessMissingRight);
     if (!this.streams.has(view.name)) await refuseTwin(this.api, view);
     if (this.closed) throw interrupted();
     const destination = this.streams.get(view.name) ?? new Destination(this.api, view);

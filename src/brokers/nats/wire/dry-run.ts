@@ -1,4 +1,4 @@
-import { headers } from "nats";
+import { ErrorCode, headers, NatsError } from "nats";
 import type { NatsLink } from "./link.js";
 
 /** A server refuses a client's message that asks for a reply here, just after it has checked the right to publish. */
@@ -20,27 +20,42 @@ export async function mayPublish(link: NatsLink, subject: string): Promise<boole
   return allowed;
 }
 
+/** Whether anything replies to a request. A refusal of the right to send it is thrown. */
+export async function isAnswered(link: NatsLink, subject: string, request: string, timeout: number): Promise<boolean> {
+  try {
+    await link.nc.request(subject, request, { timeout });
+    return true;
+  } catch (error) {
+    const code = error instanceof NatsError ? error.code : "";
+    if (!link.lost.aborted && (code === ErrorCode.NoResponders || code === ErrorCode.Timeout)) return false;
+    throw link.translate(error, "a request");
+  }
+}
+
 /**
- * Whether a message on this subject would provably reach nobody, through any mapping or import. It
- * is sent as a trace, which is delivered nowhere. Servers before 2.11 have no traces, and prove nothing.
+ * What this server would do with a message on a subject. It is sent as a trace, which is delivered
+ * nowhere. Undefined before 2.11, which has no traces, and for a user who has no right to one.
  */
-export async function leadsNowhere(link: NatsLink, subject: string): Promise<boolean> {
-  if (!link.isAtLeast(2, 11)) return false;
-  const [inbox, trace] = [link.createInbox(), headers()];
-  trace.set("Nats-Trace-Dest", inbox);
-  trace.set("Nats-Trace-Only", "true");
+export async function trace(link: NatsLink, subject: string): Promise<{ mapped: boolean; taken: boolean } | undefined> {
+  if (!link.isAtLeast(2, 11)) return undefined;
+  const [inbox, marks] = [link.createInbox(), headers()];
+  marks.set("Nats-Trace-Dest", inbox);
+  marks.set("Nats-Trace-Only", "true");
   const subscription = link.nc.subscribe(inbox, { max: 1, timeout: TRACE_WAIT_MS });
   try {
-    link.nc.publish(subject, undefined, { headers: trace });
+    link.nc.publish(subject, undefined, { headers: marks });
     for await (const report of subscription) {
       const { events } = report.json<{ events: Array<{ type: string; error?: string }> }>();
-      // It came in, and was perhaps mapped, and that is all.
-      return events.every(({ type, error }) => (type === "in" || type === "sm") && !error);
+      if (events.some(({ type, error }) => type === "in" && error)) break;
+      return {
+        mapped: events.some(({ type }) => type === "sm"),
+        taken: events.some(({ type }) => type !== "in" && type !== "sm"),
+      };
     }
   } catch {
-    // The user may have no right to a trace.
+    // No report came.
   } finally {
     subscription.unsubscribe();
   }
-  return false;
+  return undefined;
 }

@@ -1,23 +1,24 @@
-import { AckPolicy, type ConsumerInfo, DeliverPolicy, ErrorCode, NatsError } from "nats";
-import { Retention } from "../../../gen/natsbridge/v1/inspect_pb.js";
-import type { Source as SourceSpec } from "../../../gen/natsbridge/v1/source_pb.js";
-import type { Report } from "../../model/broker.js";
-import type { Call } from "../../model/call.js";
-import { BridgeError, quote } from "../../protocol/error.js";
-import { ignore } from "../../protocol/waiting.js";
-import { intersectAll } from "../../subjects/filter.js";
-import { creationPaths, type JetStreamApi } from "./api.js";
-import { createConsumer, filterConfig, throwAwayDefaults, throwAwayName } from "./consumers.js";
-import { Durable } from "./durable/consumer.js";
-import { mayFetch } from "./durable/stored.js";
-import type { NatsEndpoint } from "./endpoint.js";
-import { Destination } from "./publish/destination.js";
-import { Puller } from "./puller.js";
-import { notInStream, viewStream } from "./stream.js";
-import type { StreamView } from "./stream-view.js";
-import { leadsNowhere, mayPublish } from "./wire/dry-run.js";
-import { ANSWER_TIMEOUT_MS, type NatsLink } from "./wire/link.js";
-import { denied, MissingRight } from "./wire/rights.js";
+import { AckPolicy, type ConsumerInfo, DeliverPolicy } from "nats";
+import { Retention } from "../../../../gen/natsbridge/v1/inspect_pb.js";
+import type { Source as SourceSpec } from "../../../../gen/natsbridge/v1/source_pb.js";
+import type { Report } from "../../../model/broker.js";
+import type { Call } from "../../../model/call.js";
+import { BridgeError, quote } from "../../../protocol/error.js";
+import { ignore } from "../../../protocol/waiting.js";
+import { intersectAll } from "../../../subjects/filter.js";
+import { creationPaths, type JetStreamApi } from "../api.js";
+import { createConsumer, throwAwayDefaults, throwAwayName } from "../consumers.js";
+import { Durable } from "../durable/consumer.js";
+import { mayFetch } from "../durable/stored.js";
+import type { NatsEndpoint } from "../endpoint.js";
+import { Destination } from "../publish/destination.js";
+import { Puller, REFUSED_PULL } from "../puller.js";
+import { notInStream, viewStream } from "../stream.js";
+import type { StreamView } from "../stream-view.js";
+import { isAnswered, mayPublish, trace } from "../wire/dry-run.js";
+import { ANSWER_TIMEOUT_MS, type NatsLink } from "../wire/link.js";
+import { denied, MissingRight } from "../wire/rights.js";
+import { describeConsumer, describeStream, requireRoomForDurable, requireRoomForMessages } from "./capacity.js";
 
 const INACTIVE_MS = 10_000;
 
@@ -76,12 +77,11 @@ class Examination {
   private async describe(view: StreamView): Promise<string> {
     const { api, spec } = this;
     if (view.hidden && spec.durable)
-      return "The NATS user may not describe it, so messages that its limits remove unread count as gaps.";
+      return "The NATS user may not describe it, so what its limits remove ahead of a filtered durable goes unreported.";
     // This fails, and names the right.
     if (view.hidden) await viewStream(api, view.name);
     const queue = view.retention === Retention.LIMITS || spec.durable ? "" : " Name a durable to check reading it.";
-    const most = view.maxConsumers > 0 ? ` It allows ${view.maxConsumers} consumers, so reads take turns.` : "";
-    return `It exists, and a message may have ${api.link.maxPayload} bytes.${most}${queue}`;
+    return (await describeStream(api, view)) + queue;
   }
 
   private async ofLog(view: StreamView): Promise<void> {
@@ -95,12 +95,12 @@ class Examination {
       const config = {
         deliver_policy: DeliverPolicy.All,
         headers_only: true,
-        ...filterConfig(spec.subjects.slice(0, 1)),
+        filter_subject: this.onlySubject,
       };
       const defaults = throwAwayDefaults(INACTIVE_MS);
       const info = await createConsumer(api, { stream, name, defaults, config, signal: call.signal });
       created = true;
-      return `A throw-away consumer can be made.${limitsOf(info)}`;
+      return `A throw-away consumer can be made.${describeConsumer(info)}`;
     });
     await this.reading("pull", async () => {
       if (!created) return this.requireRight(`${api.prefix}.CONSUMER.MSG.NEXT.${stream}.${name}`);
@@ -113,19 +113,21 @@ class Examination {
       await this.reading("clean-up", () => api.deleteConsumer(stream, name).then(() => "It can be deleted."));
   }
 
-  private async ofDurable({ name: stream }: StreamView): Promise<void> {
+  private async ofDurable(view: StreamView): Promise<void> {
     const { api, spec, call } = this;
+    const stream = view.name;
     const pair = `${stream}.${spec.durable}`;
     let existing: ConsumerInfo | undefined;
     await this.reading("durable", async () => {
       existing = await new Durable(spec, call.access).check(api, undefined);
-      if (existing) return `It exists.${limitsOf(existing)}`;
+      if (existing) return `It exists.${describeConsumer(existing)}`;
+      await requireRoomForDurable(api, view, spec.subjects.length > 0);
       return `It does not exist yet. ${await this.requireCreation(spec.durable)}`;
     });
     const reach = (subject: string, request: string): Promise<string> =>
       existing ? requireAnswer(api.link, subject, request) : this.requireRight(subject);
     // The consumer refuses this pull, and there is no such message to keep alive.
-    await this.reading("pull", () => reach(`${api.prefix}.CONSUMER.MSG.NEXT.${pair}`, '{"batch":"none"}'));
+    await this.reading("pull", () => reach(`${api.prefix}.CONSUMER.MSG.NEXT.${pair}`, REFUSED_PULL));
     if (existing?.config.ack_policy !== AckPolicy.None)
       await this.reading("acknowledge", () => reach(`$JS.ACK.${pair}.1.${Number.MAX_SAFE_INTEGER}.0.0.0`, "+WPI"));
     await this.reading("replay", async () => {
@@ -140,7 +142,7 @@ class Examination {
     call.access.requireAction("publish");
     const destination = new Destination(api, view);
     destination.window.leave();
-    if (view.closed) throw new BridgeError("BROKER_REFUSED", `Stream ${quote(view.name)} ${view.closed}.`);
+    await requireRoomForMessages(api, view);
     const granted = call.access.grant.subjects;
     const own = granted ? intersectAll(view.subjects, granted) : view.subjects;
     const subjects = spec.subjects.length > 0 ? spec.subjects : own;
@@ -148,7 +150,7 @@ class Examination {
     const allowed = await this.tryPublishing(subjects);
     for (const subject of subjects) {
       const doubtful = api.imported || !destination.lists(subject);
-      if (!doubtful || !(await leadsNowhere(api.link, subject))) continue;
+      if (!doubtful || (await trace(api.link, subject))?.taken !== false) continue;
       if (!api.imported) throw notInStream(view, subject);
       throw new BridgeError(
         "BROKER_DENIED",
@@ -164,9 +166,14 @@ class Examination {
     return `The NATS user may publish to ${quote(subjects.join(", "))}.`;
   }
 
+  /** A consumer with several filters needs the same right as one with none. */
+  private get onlySubject(): string | undefined {
+    return this.spec.subjects.length === 1 ? this.spec.subjects[0] : undefined;
+  }
+
   private requireCreation(name: string): Promise<string> {
     const { api, spec } = this;
-    const paths = creationPaths(spec.stream, name, { durable_name: spec.durable, filter_subject: spec.subjects[0] });
+    const paths = creationPaths(spec.stream, name, { durable_name: spec.durable, filter_subject: this.onlySubject });
     const ways = paths.map((path) => () => this.requireRight(`${api.prefix}.${path}`));
     return api.either(`examine ${spec.stream} ${name}`, ...ways);
   }
@@ -184,25 +191,12 @@ class Examination {
   }
 }
 
-function limitsOf({ config }: ConsumerInfo): string {
-  const limits = (["max_batch", "max_ack_pending", "max_deliver"] as const).filter((key) => (config[key] ?? 0) > 0);
-  return limits.length > 0
-    ? ` The bridge keeps to its ${limits.map((key) => `${key} of ${config[key]}`).join(" and ")}.`
-    : "";
-}
-
 async function requireAnswer(link: NatsLink, subject: string, request: string): Promise<string> {
-  try {
-    await link.nc.request(subject, request, { timeout: ANSWER_TIMEOUT_MS });
-    return `The consumer answers on ${quote(subject)}.`;
-  } catch (error) {
-    const code = error instanceof NatsError ? error.code : "";
-    if (code !== ErrorCode.NoResponders && code !== ErrorCode.Timeout) throw link.translate(error, "a request");
-    throw new BridgeError(
-      "BROKER_DENIED",
-      `The consumer does not answer on ${quote(subject)}. Check that this subject is exported and imported, and passes any leaf link.`,
-    );
-  }
+  if (await isAnswered(link, subject, request, ANSWER_TIMEOUT_MS)) return `The consumer answers on ${quote(subject)}.`;
+  throw new BridgeError(
+    "BROKER_DENIED",
+    `The consumer does not answer on ${quote(subject)}. Check that this subject is exported and imported, and passes any leaf link.`,
+  );
 }
 
 async function trySubscription(link: NatsLink, subject: string): Promise<void> {
