@@ -83,7 +83,8 @@ describe.each(SERVERS)("publishing to nats-server %s", (version) => {
     expect(
       await expectFailure(failAt(2100, { subject: "elsewhere" }), "SUBJECT_NOT_IN_STREAM", /"elsewhere"/),
     ).toMatchObject({ messageIndex: 2100, confirmed: 2000 });
-    expect((await system.state(stream)).messages).toBe(2000);
+    // Without traces, only sending the message shows that nothing takes its subject.
+    expect((await system.state(stream)).messages).toBe(["2.9", "2.10"].includes(version) ? 2100 : 2000);
     expect(await expectFailure(failAt(7, { value: 5 }), "INVALID_VALUE", /as string/)).toMatchObject({
       messageIndex: 7,
       confirmed: 7,
