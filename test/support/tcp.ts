@@ -30,3 +30,15 @@ export function proxyTo(port) {
       .pipe(socket);
   });
 }
+
+/** As `proxyTo`, and `before` may hold each chunk that the client sends, to act just ahead of it. */
+export function tapTo(port, before) {
+  return serve((socket) => {
+    const upstream = dial(port, "127.0.0.1").on("error", () => socket.destroy());
+    upstream.setNoDelay().pipe(socket.setNoDelay().on("close", () => upstream.destroy()));
+    let passed = Promise.resolve();
+    socket.on("data", (chunk) => {
+      passed = passed.then(() => before(chunk.toString("latin1"))).then(() => upstream.write(chunk));
+    });
+  });
+}

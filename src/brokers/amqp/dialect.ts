@@ -13,8 +13,8 @@ export interface Reading {
   /** The name of a subscription, or "" for none. */
   durable: string;
   reliable: boolean;
-  /** This reader was attached before. */
-  again?: boolean;
+  /** Given by a reader that was attached before. It hears if its queue has gone since. */
+  onGone?(): void;
 }
 
 export interface Reception {
@@ -22,8 +22,6 @@ export interface Reception {
   credit: Credit;
   /** The address is a topic, and what it holds for this receiver goes when the receiver does. */
   fleeting: boolean;
-  /** Its queue has gone since it was last attached, and was made anew. */
-  remade?: boolean;
   /** What the reader should know about how it is attached. */
   caveat?: string;
 }

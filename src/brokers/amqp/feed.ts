@@ -106,9 +106,9 @@ export class AmqpFeed implements Feed {
   private async attach(link: AmqpLink, life: AbortController): Promise<void> {
     const { address, input } = this.options;
     const again = this.reception !== undefined;
-    const reception = await dialectOf(link).receive({ link, address, life }, { ...this.options, again });
+    const onGone = again ? (): void => input.missed({ interruptions: 1 }) : undefined;
+    const reception = await dialectOf(link).receive({ link, address, life }, { ...this.options, onGone });
     if (reception.caveat && !again) input.warn(reception.caveat);
-    if (reception.remade) input.missed({ interruptions: 1 });
     if (reception.fleeting && !this.fleeting) {
       input.warn(
         `Address ${quote(address)} is a topic, so what is sent while this reader is away is missed. Set durable to have it kept.`,

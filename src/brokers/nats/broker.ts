@@ -13,7 +13,7 @@ import type { Source } from "../../model/source.js";
 import { BridgeError, invalidOption, quote } from "../../protocol/error.js";
 import { intersectAll } from "../../subjects/filter.js";
 import { checkSubject, ID_HEADER } from "../../subjects/validate.js";
-import { DEFAULT_API_PREFIX } from "./api.js";
+import { DEFAULT_API_PREFIX } from "./channel.js";
 import { planCoreFeed } from "./core/feed.js";
 import { examine, examineJetStream } from "./doctor/examination.js";
 import { planDurableFeed } from "./durable/plan.js";
@@ -113,11 +113,11 @@ export class NatsBroker implements Broker {
       routesBySubject: true,
       open: (source, call) => {
         checkSource(source, call.access);
-        return reading.open(this.endpoint(source.connection, call), source, call);
+        return reading.open(this.endpointOf(source, call, source.durable), source, call);
       },
       examine: (source, call, report) => {
         checkSource(source, call.access);
-        return examine(this.endpoint(source.connection, call), source, call, report);
+        return examine(this.endpointOf(source, call, source.durable), source, call, report);
       },
     };
   }
@@ -164,7 +164,7 @@ export class NatsBroker implements Broker {
   }
 
   private async openPublisher(sink: Sink, call: Call): Promise<Publisher> {
-    const nats = this.endpoint(sink.connection, call);
+    const nats = this.endpointOf(sink, call);
     const lease = await this.pool.acquire(nats.target);
     if (!namesStream(sink)) return createCorePublisher(lease);
     let publisher: StreamPublisher | undefined;
@@ -177,6 +177,11 @@ export class NatsBroker implements Broker {
       lease.release();
       throw lease.link.translate(error, "a publish");
     }
+  }
+
+  private endpointOf({ connection, stream }: SourceSpec | Sink, call: Call, durable = ""): NatsEndpoint {
+    const nats = this.endpoint(connection, call);
+    return stream ? nats.witnessedBy(durable ? `CONSUMER.INFO.${stream}.${durable}` : `STREAM.INFO.${stream}`) : nats;
   }
 
   private endpoint(connection: Connection | undefined, { access }: Call): NatsEndpoint {

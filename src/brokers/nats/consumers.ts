@@ -2,7 +2,8 @@ import { AckPolicy, type ConsumerConfig, type ConsumerInfo, nanos, nuid } from "
 import { tryParseDuration } from "../../parsing/quantity.js";
 import { BridgeError, quote } from "../../protocol/error.js";
 import { pause } from "../../protocol/waiting.js";
-import { type JetStreamApi, Refusal } from "./api.js";
+import type { JetStreamApi } from "./api.js";
+import { Refusal } from "./refusal.js";
 import { Turns } from "./turns.js";
 
 type Config = Partial<ConsumerConfig>;

@@ -13,10 +13,16 @@ export class NatsEndpoint {
     readonly target: Target,
     readonly apiPrefix: string,
     readonly log: Logger,
+    private readonly witness?: string,
   ) {}
 
+  /** The same, for a job whose user may have the right to little more than this request. */
+  witnessedBy(path: string): NatsEndpoint {
+    return new NatsEndpoint(this.pool, this.target, this.apiPrefix, this.log, path);
+  }
+
   api(link: NatsLink): JetStreamApi {
-    return new JetStreamApi(link, this.apiPrefix);
+    return new JetStreamApi(link, this.apiPrefix, { witness: this.witness });
   }
 
   use<T>(work: (api: JetStreamApi) => Promise<T>): Promise<T> {
@@ -25,7 +31,9 @@ export class NatsEndpoint {
 
   /** As `use`, for a call that no earlier one leads up to. */
   first<T>(work: (api: JetStreamApi) => Promise<T>): Promise<T> {
-    return this.pool.use(this.target, (link) => work(new JetStreamApi(link, this.apiPrefix, true)));
+    return this.pool.use(this.target, (link) =>
+      work(new JetStreamApi(link, this.apiPrefix, { witness: this.witness, firstContact: true })),
+    );
   }
 }
 

@@ -5,8 +5,9 @@ import { boundedMs } from "../../connection/target.js";
 import type { Access } from "../../model/access.js";
 import { BridgeError, quote } from "../../protocol/error.js";
 import { intersectAll, simplify } from "../../subjects/filter.js";
-import { type JetStreamApi, Refusal } from "./api.js";
+import type { JetStreamApi } from "./api.js";
 import { locate } from "./locator.js";
+import { Refusal } from "./refusal.js";
 import { hiddenView, isNearby, type StreamView, viewOf } from "./stream-view.js";
 import { unlessMissingRight } from "./wire/rights.js";
 

@@ -249,6 +249,8 @@ describe("AMQP on RabbitMQ", () => {
     });
     expect(Object.keys(await failures(system.sdk, { address: "/amq/queue/later" }))).toEqual(["receive", "publish"]);
     expect(await waiting("once")).toBe(1);
+    await natively((channel) => channel.assertQueue("log", { arguments: { "x-queue-type": "stream" } }));
+    expect(await failures(system.sdk, { address: "log" })).toEqual({});
     expect(Object.keys(await failures(system.sdk, { address: "later", ...login("plain") }))).toEqual([
       "receive",
       "publish",

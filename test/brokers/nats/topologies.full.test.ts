@@ -7,7 +7,9 @@ import { until } from "../../../scripts/rig/until.js";
 import { connect } from "../../../src/client/index.js";
 import { fileWith } from "../../support/files.js";
 import { bridgeWith, expectMainJob, failures, numbered, numbersIn } from "../../support/main-job.js";
+import { planner } from "../../support/planner.js";
 import { collect, expectFailure, listen, range, SERVERS, withSystem } from "../../support/system.js";
+import { proxyTo, tapTo } from "../../support/tcp.js";
 
 const place = { stream: "S", codec: "string" };
 
@@ -70,6 +72,12 @@ describe.each(SERVERS)("JetStream at a distance, on nats-server %s", (version) =
     await jsm.streams.add({ name: "S", subjects: ["s"] });
     const { sdk } = await bridgeWith("--nats", `nats://u:u@127.0.0.1:${leaf.port}`);
     expect(await sdk.publish(numbered("s", 1, 5), place)).toMatchObject({ published: 5, lastSequence: 5n });
+    // With a twin, the leaf's own is meant, whether or not its domain is named.
+    await (await manage(leaf)).jsm.streams.add({ name: "S", subjects: ["s"], max_msgs: 1, discard: "new" });
+    expect(await sdk.publish(numbered("s", 6, 6), { ...place, jetstreamDomain: "leaf" })).toMatchObject({
+      lastSequence: 1n,
+    });
+    await expectFailure(sdk.publish(numbered("s", 7, 9), place), "BROKER_REFUSED", /maximum messages/);
   });
 
   test("a leaf link that keeps the stream API back still passes a publish and a durable, but not a wrong domain", async () => {
@@ -175,6 +183,56 @@ describe.each(SERVERS)("JetStream at a distance, on nats-server %s", (version) =
       expect(await failures(sdk, { stream: "S" })).toEqual({ pull: expect.stringContaining("response_type stream") });
     });
   });
+});
+
+test("a leaf link that drops just before the stream is described is an outage, and not a missing right", async () => {
+  const port = await freePort();
+  const hub = await NatsServer.start({
+    jetstream: "domain: hub",
+    config: `leafnodes { listen: 127.0.0.1:${port}, no_advertise: true }`,
+  });
+  const link = await proxyTo(port);
+  const leaf = await NatsServer.start({
+    jetstream: false,
+    config: `leafnodes { reconnect: 1, remotes: [{ url: "nats://${link.url}" }] }`,
+  });
+  const [{ nc, jsm }, near] = [await manage(hub), await leaf.connect()];
+  onTestFinished(() => near.close());
+  const linked = () =>
+    near.request("$JS.hub.API.INFO").then(
+      () => true,
+      () => false,
+    );
+  let stage = "idle";
+  const tap = await tapTo(leaf.port, async (text) => {
+    if (stage === "armed" && text.includes("STREAM.MSG.GET")) stage = "attached";
+    if (stage !== "attached" || !text.includes("STREAM.INFO")) return;
+    stage = "cut";
+    link.cut();
+    await until(async () => !(await linked()));
+  });
+  await jsm.streams.add({ name: "S", subjects: ["s"] });
+  await jsm.consumers.add("S", { durable_name: "d", ack_policy: "all", ack_wait: 600e9 });
+  for (const i of range(1, 40)) await nc.request("s", String(i));
+  await until(linked);
+  const { bridge, rpc } = await bridgeWith("--nats", tap.url, "--jetstream-domain", "hub");
+  const patient = {
+    rpc: {
+      ...rpc,
+      call: (...args) =>
+        until(() => rpc.call(...args).catch((error) => (error.retryable ? undefined : Promise.reject(error)))),
+    },
+  };
+  const plan = planner({ stream: "S", durable: "d", durableSettings: { exclusive: true } });
+  const { end } = await plan.next(patient, undefined, { maxMessages: 10n });
+  await until(async () => (await jsm.consumers.info("S", "d")).num_ack_pending === 20);
+  await bridge.restart();
+  // The server now counts 11 to 14 as acknowledged too, and only the stream can give them.
+  await jsm.streams.deleteMessage("S", 15);
+  await until(async () => (await jsm.consumers.info("S", "d")).ack_floor.stream_seq === 15);
+  stage = "armed";
+  const { sequences } = await plan.take(patient, end, 29, { maxMessages: 10n });
+  expect([stage, sequences]).toEqual(["cut", range(11, 40).filter((i) => i !== 15)]);
 });
 
 test("an account that has limits only for three replicas reads its logs", async () => {

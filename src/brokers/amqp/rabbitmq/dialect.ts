@@ -15,14 +15,12 @@ type Route = { address: string } & Pick<Reception, "caveat">;
 export const rabbitMq: Dialect = {
   publishingHazard: "RabbitMQ 3 also drops the connection when a queue that is full refuses a message.",
 
-  async receive(attachment, { durable, reliable, again }) {
+  async receive(attachment, { durable, reliable, onGone }) {
     const { link, address } = attachment;
     const node = parseNode(address);
     if (durable && node.kind !== "exchange") throw notATopic(address);
     const made = durable ? subscriptionName(durable, address) : node.kind === "queue" && node.declares && node.name;
-    const remade = Boolean(
-      again && made && scriptOf(link, made) !== "latin1" && (await hasQueue(link, made)) === false,
-    );
+    if (onGone && made && scriptOf(link, made) !== "latin1" && (await hasQueue(link, made)) === false) onGone();
     const open = (source: Terminus): Promise<Receiver> =>
       attachReceiver(attachment, { source, snd_settle_mode: reliable ? 0 : 1 });
     const route: Route = node.kind === "exchange" ? await subscribe(attachment, node, durable) : { address };
@@ -30,7 +28,7 @@ export const rabbitMq: Dialect = {
       ? attachToQueue(attachment, node, open)
       : open({ address: route.address }));
     const credit = hasPlugin(link) ? pluginCredit(attachment, receiver) : standardCredit(link, receiver);
-    return { receiver, credit, fleeting: node.kind === "exchange" && !durable, remade, caveat: route.caveat };
+    return { receiver, credit, fleeting: node.kind === "exchange" && !durable, caveat: route.caveat };
   },
 
   async send(attachment) {

@@ -54,10 +54,13 @@ export async function hasQueue(link: AmqpLink, name: string): Promise<boolean | 
   );
 }
 
-/** Asks for an offset that is none. RabbitMQ refuses that once it has checked the right and found the queue. */
+/**
+ * Asks for an offset, which RabbitMQ refuses once it has checked the right and found the queue. Only a stream takes
+ * it, and a receiver without credit changes nothing there.
+ */
 export async function tryReading(link: AmqpLink, name: string): Promise<void> {
   const [address, life] = [existingQueue(name), new AbortController()];
-  const filter = { "rabbitmq:stream-offset-spec": rhea.types.wrap_string("none") };
+  const filter = { "rabbitmq:stream-offset-spec": rhea.types.wrap_string("next") };
   try {
     await attachReceiver({ link, address, life }, { source: { address: natively(link, address), filter } });
   } catch (error) {

@@ -2,7 +2,9 @@ import type { Outgoing } from "../../../model/publisher.js";
 import { BridgeError, quote } from "../../../protocol/error.js";
 import { textOf } from "../../../protocol/exact-text.js";
 import { createMatcher, intersectAll } from "../../../subjects/filter.js";
-import { type ApiFailure, DEFAULT_API_PREFIX, JetStreamApi, refusal } from "../api.js";
+import { JetStreamApi } from "../api.js";
+import { DEFAULT_API_PREFIX } from "../channel.js";
+import { type ApiFailure, refusal } from "../refusal.js";
 import { notInStream, viewStream } from "../stream.js";
 import type { StreamView } from "../stream-view.js";
 import { type Delivery, payloadOf, statusOf } from "../wire/delivery.js";
@@ -65,7 +67,7 @@ export class Destination {
       );
     }
     this.lists = createMatcher(view.subjects);
-    this.domain = !view.hidden ? view.domain : api.prefix === DEFAULT_API_PREFIX ? undefined : api.domain;
+    this.domain = !view.hidden ? view.domain : api.namesDomain ? api.domain : undefined;
     this.window = Window.join(api.link, `${view.domain}.${view.name}`);
   }
 
@@ -103,10 +105,9 @@ export class Destination {
     const { stream, domain = "", seq, duplicate = false, error } = parse(text);
     if (stream !== this.view.name)
       return stream && !this.lists(subject) ? this.tookInstead(stream, subject) : undefined;
-    if (error) return domain && domain !== (this.domain ?? domain) ? undefined : this.weigh(explain(error, subject));
-    // If a hidden stream has a twin, the one in this server's own domain is meant.
-    if (this.domain === undefined || (this.view.hidden && domain !== this.domain && domain === this.api.domain))
-      [this.domain, this.prefix] = [domain, undefined];
+    const refused = error && explain(error, subject);
+    if (this.view.hidden) this.guessDomain(refused ? (refused.passing ? undefined : this.api.domain) : domain);
+    if (refused) return domain && domain !== (this.domain ?? domain) ? undefined : this.weigh(refused);
     if (domain !== this.domain) this.contested = true;
     if (domain !== this.domain || !seq) return undefined;
     this.prefix ??= Buffer.from(text.slice(0, text.lastIndexOf('"seq":') + '"seq":'.length));
@@ -126,8 +127,18 @@ export class Destination {
 
   /** Why nobody answers on a subject that the stream does not list. If the stream is there, the subject is wrong. */
   async diagnose(subject: string): Promise<BridgeError> {
-    const view = await viewStream(this.api, this.view.name, { mayBeHidden: true });
-    return view.hidden ? this.unanswered(subject) : notInStream(view, subject);
+    return this.view.hidden
+      ? this.unanswered(subject)
+      : notInStream(await viewStream(this.api, this.view.name), subject);
+  }
+
+  /**
+   * A hidden stream is in the domain that answers or, if it has a twin, in this server's own. A
+   * final refusal names no domain, and is taken for that one's, so that no twin can overturn it.
+   */
+  private guessDomain(answering: string | undefined): void {
+    if (answering === undefined || answering === this.domain) return;
+    if (this.domain === undefined || answering === this.api.domain) [this.domain, this.prefix] = [answering, undefined];
   }
 
   private tookInstead(other: string, subject: string): Refused {
@@ -148,11 +159,12 @@ export class Destination {
 
 /** Acknowledgements name no account, so an imported stream's cannot be told from those of a local one like it. */
 export async function refuseTwin({ link, prefix, imported }: JetStreamApi, view: StreamView): Promise<void> {
-  if (!imported || view.hidden) return;
+  if (!imported) return;
   // The account may have no JetStream of its own, or no right to ask.
   const local = await viewStream(new JetStreamApi(link, DEFAULT_API_PREFIX), view.name).catch(() => undefined);
-  if (local?.domain !== view.domain || local.created === view.created) return;
-  if (intersectAll(local.subjects, view.subjects).length === 0) return;
+  if (!local || local.created === view.created) return;
+  if (!view.hidden && (local.domain !== view.domain || intersectAll(local.subjects, view.subjects).length === 0))
+    return;
   throw new BridgeError(
     "BROKER_REFUSED",
     `This account has its own stream ${quote(view.name)} on the subjects of the one behind ${quote(prefix)}, ` +

@@ -5,10 +5,10 @@ import { interrupted } from "../../../model/publisher.js";
 import { blame } from "../../../protocol/error.js";
 import { createMatcher } from "../../../subjects/filter.js";
 import type { JetStreamApi } from "../api.js";
+import { NoJetStream } from "../channel.js";
 import { ensureStream, notInStream } from "../stream.js";
-import type { StreamView } from "../stream-view.js";
+import { hiddenView, type StreamView } from "../stream-view.js";
 import { trace } from "../wire/dry-run.js";
-import { unlessMissingRight } from "../wire/rights.js";
 import { Destination, refuseTwin } from "./destination.js";
 
 const MAX_REMEMBERED_SUBJECTS = 10_000;
@@ -94,9 +94,13 @@ export class Destinations {
 
   private async lookUp(subjects: string[]): Promise<{ view: StreamView; destination: Destination }> {
     const { stream: name, streamSetup: setup } = this.sink;
-    const view = await ensureStream(this.api, { name, subjects, setup, mayBeHidden: true }, this.access);
-    // Behind a leaf link, the silence that hides a stream may as well mean a wrong domain.
-    if (view.hidden && this.api.indirect && !this.api.imported) await this.api.accountInfo().catch(unlessMissingRight);
+    const view = await ensureStream(this.api, { name, subjects, setup, mayBeHidden: true }, this.access).catch(
+      (error) => {
+        // An account may import a stream's subjects, and nothing that could describe it.
+        if (error instanceof NoJetStream && this.api.imported && name) return hiddenView(name, "");
+        throw error;
+      },
+    );
     if (!this.streams.has(view.name)) await refuseTwin(this.api, view);
     if (this.closed) throw interrupted();
     const destination = this.streams.get(view.name) ?? new Destination(this.api, view);

@@ -1,6 +1,6 @@
 import { BridgeError, quote } from "../../../protocol/error.js";
 
-/** A subject that this user cannot reach: it lacks the permission or, if it is retryable, perhaps the import or the passage. */
+/** A subject that this user cannot reach: it lacks the permission, or an import or a leaf link keeps the subject back. */
 export class MissingRight extends BridgeError {}
 
 export function denied(operation: string, subject: string): BridgeError {
@@ -35,7 +35,7 @@ export class Ways {
       const index = (start + tried) % ways.length;
       try {
         const result = await ways[index]();
-        // What does not answer may only be away.
+        // An account without JetStream may get it at any time, and asking logs nothing.
         if (tried > 0 && lacks.every(({ reason }) => reason === "BROKER_DENIED")) this.remember(task, index);
         return result;
       } catch (error) {
@@ -52,8 +52,8 @@ export class Ways {
   }
 }
 
-/** For `catch`: what cannot be learnt for lack of a right is undefined. What may be an outage is thrown. */
+/** For `catch`: what cannot be learnt for lack of a right is undefined. */
 export function unlessMissingRight(error: unknown): undefined {
-  if (error instanceof MissingRight && !error.retryable) return undefined;
+  if (error instanceof MissingRight) return undefined;
   throw error;
 }
