@@ -1,6 +1,7 @@
 import type { Outgoing } from "../../../model/publisher.js";
 import { BridgeError, quote } from "../../../protocol/error.js";
 import { textOf } from "../../../protocol/exact-text.js";
+import { pause } from "../../../protocol/waiting.js";
 import { createMatcher, intersectAll } from "../../../subjects/filter.js";
 import { JetStreamApi } from "../api.js";
 import { DEFAULT_API_PREFIX } from "../channel.js";
@@ -15,10 +16,14 @@ const NO_RESPONDERS = 503;
 const NINE = 57;
 /** A refusal does not say which domain it is from. Where it may be another stream's, ours gets time to answer. */
 const GRACE_MS = { passing: 1000, final: 3000 };
+/** How long the stream in this server's own domain, if there is one, may answer after its twin in another. */
+const TWIN_WAIT_MS = 500;
 
 export interface Stored {
   sequence: number;
   duplicate: boolean;
+  /** It is from another domain, and counts only if this resolves to true: if no twin here has answered by then. */
+  stands?: Promise<boolean>;
 }
 
 export interface Refused {
@@ -106,6 +111,8 @@ export class Destination {
     if (stream !== this.view.name)
       return stream && !this.lists(subject) ? this.tookInstead(stream, subject) : undefined;
     const refused = error && explain(error, subject);
+    if (seq && !refused && this.domain === undefined && (this.api.domain ?? domain) !== domain)
+      return { sequence: seq, duplicate, stands: this.awaitTwin(domain) };
     if (this.view.hidden) this.guessDomain(refused ? (refused.passing ? undefined : this.api.domain) : domain);
     if (refused) return domain && domain !== (this.domain ?? domain) ? undefined : this.weigh(refused);
     if (domain !== this.domain) this.contested = true;
@@ -139,6 +146,12 @@ export class Destination {
   private guessDomain(answering: string | undefined): void {
     if (answering === undefined || answering === this.domain) return;
     if (this.domain === undefined || answering === this.api.domain) [this.domain, this.prefix] = [answering, undefined];
+  }
+
+  private async awaitTwin(domain: string): Promise<boolean> {
+    await pause(TWIN_WAIT_MS);
+    this.domain ??= domain;
+    return this.domain === domain;
   }
 
   private tookInstead(other: string, subject: string): Refused {

@@ -9,7 +9,7 @@ import { asDelivery, digits } from "../wire/delivery.js";
 import { ANSWER_TIMEOUT_MS } from "../wire/link.js";
 import { denied } from "../wire/rights.js";
 import { type Framed, frame, transmit } from "../wire/send.js";
-import type { Destination, Refused } from "./destination.js";
+import type { Destination, Refused, Stored } from "./destination.js";
 import { Destinations } from "./destinations.js";
 
 /** Refusals are collected for this long at a time. */
@@ -155,19 +155,25 @@ export class StreamPublisher implements Publisher {
     const index = number - (batch?.base ?? 0);
     if (!batch || batch.states[index] === STORED) return;
     const destination = batch.destinations[index];
-    const last = index === batch.messages.length - 1;
-    if (last || !destination.isPlainAck(delivery._rdata)) {
-      const answer = destination.read(delivery, batch.messages[index].message.subject);
-      if (!answer) return;
-      if ("error" in answer) {
-        this.arrive(batch, index, AT_HAND);
-        this.refusals.set(number, answer);
-        if (!this.reviewing) void this.review();
-        return;
-      }
-      if (answer.duplicate) batch.receipt.duplicates++;
-      if (last) batch.receipt.lastSequence = answer.sequence;
+    if (index < batch.messages.length - 1 && destination.isPlainAck(delivery._rdata)) return this.store(batch, index);
+    const answer = destination.read(delivery, batch.messages[index].message.subject);
+    if (!answer) return;
+    if ("error" in answer) {
+      this.arrive(batch, index, AT_HAND);
+      this.refusals.set(number, answer);
+      if (!this.reviewing) void this.review();
+    } else if (!answer.stands) this.store(batch, index, answer);
+    else {
+      void answer.stands.then((stands) => {
+        if (stands && this.open.includes(batch) && batch.states[index] !== STORED) this.store(batch, index, answer);
+      });
     }
+  };
+
+  private store(batch: OpenBatch, index: number, answer?: Stored): void {
+    const number = batch.base + index;
+    if (answer?.duplicate) batch.receipt.duplicates++;
+    if (answer && index === batch.messages.length - 1) batch.receipt.lastSequence = answer.sequence;
     this.arrive(batch, index, STORED);
     if (this.refusals.size > 0) this.refusals.delete(number);
     this.unconfirmed--;
@@ -176,7 +182,7 @@ export class StreamPublisher implements Publisher {
     if (--batch.waiting > 0) return;
     this.open.splice(this.open.indexOf(batch), 1);
     batch.resolve(batch.receipt);
-  };
+  }
 
   private batchOf(number: number): OpenBatch | undefined {
     return this.open.find(({ base, messages }) => number >= base && number < base + messages.length);

@@ -16,7 +16,8 @@ public final class SecretText {
   private static final Pattern ARMOUR_IN_BASE64 = Pattern.compile("^\\s*LS0tLS[01]");
 
   private static final Pattern TEXT =
-      Pattern.compile("\\S\\s*[\\r\\n]\\s*\\S|-----BEGIN|^\\s*S[A-Z2-7]{57}\\s*$|" + ARMOUR_IN_BASE64);
+      Pattern.compile(
+          "\\S\\s*[\\r\\n]\\s*\\S|-----BEGIN|^\\s*S[A-Z2-7]{57}\\s*$|" + ARMOUR_IN_BASE64);
 
   private SecretText() {}
 
