@@ -155,7 +155,10 @@ export class StreamPublisher implements Publisher {
     const index = number - (batch?.base ?? 0);
     if (!batch || batch.states[index] === STORED) return;
     const destination = batch.destinations[index];
-    if (index < batch.messages.length - 1 && destination.isPlainAck(delivery._rdata)) return this.store(batch, index);
+    if (index < batch.messages.length - 1 && destination.isPlainAck(delivery._rdata)) {
+      this.store(batch, index);
+      return;
+    }
     const answer = destination.read(delivery, batch.messages[index].message.subject);
     if (!answer) return;
     if ("error" in answer) {
