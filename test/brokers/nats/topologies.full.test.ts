@@ -124,6 +124,18 @@ describe.each(SERVERS)("JetStream at a distance, on nats-server %s", (version) =
       expect([(await system.state(other)).messages, heard.getReceived()]).toEqual([0, 1]);
     }));
 
+  test("a mapped subject does not vouch for a later one that another stream takes", () =>
+    withSystem({ version, config: 'mappings { "old.*": "S.$1" }' }, async (system) => {
+      await system.stream({ name: "S" });
+      const other = await system.stream();
+      // In the mapped subject's own batch, and in a later one.
+      for (const mapped of [1, 1000]) {
+        const messages = [...numbered("old.1", 1, mapped), ...numbered(`${other}.x`, 1, 100)];
+        await expectFailure(system.sdk.publish(messages, place), "SUBJECT_NOT_IN_STREAM");
+      }
+      expect([(await system.state(other)).messages, (await system.state("S")).messages]).toEqual([0, 1000]);
+    }));
+
   describe("in another account", () => {
     /** Stream S with 1 to 5 and a durable d, of which the bridge's account imports these API subjects. */
     async function importing(paths, { prefix = "", responses = "stream" } = {}) {

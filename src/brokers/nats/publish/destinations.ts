@@ -10,6 +10,7 @@ import { ensureStream, notInStream } from "../stream.js";
 import { hiddenView, type StreamView } from "../stream-view.js";
 import { trace } from "../wire/dry-run.js";
 import { Destination, refuseTwin } from "./destination.js";
+import { Neighbours } from "./neighbours.js";
 
 const MAX_REMEMBERED_SUBJECTS = 10_000;
 
@@ -17,13 +18,16 @@ const MAX_REMEMBERED_SUBJECTS = 10_000;
 export class Destinations {
   private readonly streams = new Map<string, Destination>();
   private readonly bySubject = new Map<string, Destination>();
+  private readonly neighbours: Neighbours;
   private closed = false;
 
   constructor(
     private readonly api: JetStreamApi,
     private readonly sink: Sink,
     private readonly access: Access,
-  ) {}
+  ) {
+    this.neighbours = new Neighbours(api);
+  }
 
   get all(): Destination[] {
     return [...this.streams.values()];
@@ -70,26 +74,19 @@ export class Destinations {
     const listing = this.all.find(({ lists }) => lists(subject));
     if (listing) return listing;
     const named = this.streams.get(this.sink.stream);
-    if (named && (named.reachedIndirectly || named.view.hidden || !firstInDoubt)) return named;
-    const { view, destination } = await this.lookUp([subject]);
+    if (named?.view.hidden) return named;
+    const others = named ? await this.neighbours.taking(subject) : [];
+    // The first subject in doubt gets the closest look. So does one that the stream has come to list.
+    const first = !named || (firstInDoubt && !named.reachedIndirectly);
+    const { view, destination } =
+      first || others.includes(named.view.name)
+        ? await this.lookUp([subject])
+        : { view: named.view, destination: named };
     if (destination.lists(subject) || view.hidden) return destination;
-    if (await this.isStray(subject, followsOthers)) throw notInStream(view, subject);
+    // A trace catches what mistakes it can before any of the batch is sent, and before another stream stores it.
+    const fate = others.length > 0 || (first && followsOthers) ? await trace(this.api.link, subject) : undefined;
+    if (fate?.taken === false || (others.length > 0 && !fate?.mapped)) throw notInStream(view, subject);
     return destination;
-  }
-
-  /** Catches what mistakes it can before any of the batch is sent, and before another stream stores the message. */
-  private async isStray(subject: string, followsOthers: boolean): Promise<boolean> {
-    const { api } = this;
-    // An imported stream's neighbours are in another account, where this subject means something else.
-    const others = api.imported
-      ? []
-      : await api.either(
-          "names",
-          () => api.streamsTaking(subject),
-          () => Promise.resolve([]),
-        );
-    const fate = others.length > 0 || followsOthers ? await trace(api.link, subject) : undefined;
-    return fate?.taken === false || (others.length > 0 && !fate?.mapped);
   }
 
   private async lookUp(subjects: string[]): Promise<{ view: StreamView; destination: Destination }> {
