@@ -1,7 +1,7 @@
 import { setMaxListeners } from "node:events";
 import type { AddressInfo } from "node:net";
 import { promisify } from "node:util";
-import { logVerbosity, Server, setLogVerbosity } from "@grpc/grpc-js";
+import { logVerbosity, setLogVerbosity } from "@grpc/grpc-js";
 import type { Logger } from "pino";
 import { InspectService } from "../../gen/natsbridge/v1/inspect_pb.js";
 import { PublishService } from "../../gen/natsbridge/v1/publish_pb.js";
@@ -21,6 +21,7 @@ import { Readiness } from "./readiness.js";
 import { addReflection } from "./reflection.js";
 import type { Settings } from "./settings.js";
 import { keepByteOrderMarks } from "./text-encoding.js";
+import { createWideServer } from "./wide-server.js";
 
 const SERVICES = [ReadService, PublishService, InspectService];
 
@@ -41,7 +42,7 @@ export async function startBridge(settings: Settings, log: Logger): Promise<Runn
   );
   const drain = new AbortController();
   setMaxListeners(0, drain.signal);
-  const server = new Server({
+  const server = createWideServer({
     "grpc.max_receive_message_length": settings.maxRequestBytes,
     "grpc.max_concurrent_streams": settings.maxStreams + 256,
     "grpc.keepalive_time_ms": settings.keepaliveMs,
