@@ -29,7 +29,7 @@ export async function latency(stage: Stage): Promise<Outcome> {
     figures: [],
     verdicts: [
       { measure: "Latency added by subscribe, median", value: added(0.5), unit: " ms", atMost: 2 },
-      { measure: "Latency through subscribe, p99", value: percentile(delays[0], 0.99), unit: " ms" },
+      { measure: "Latency through subscribe, p99", value: percentile(delays[0], 0.99), unit: " ms", atMost: 3 },
       { measure: "Latency of a direct subscription, p99", value: percentile(delays[1], 0.99), unit: " ms" },
     ],
   };

@@ -4,27 +4,31 @@ import { availableParallelism } from "node:os";
 import { Command } from "commander";
 import { cleanUp } from "../scripts/rig/child.js";
 import { parseCount } from "../src/parsing/quantity.js";
+import { chart } from "./chart.js";
+import { distance } from "./distance.js";
 import { latency } from "./latency.js";
 import type { Outcome } from "./measure.js";
-import { chart, tables } from "./report.js";
-import { publishes, queueReads, reads, scaling } from "./sdk.js";
-import { sparkQueueReads, sparkReads, sparkWrites } from "./spark.js";
+import { tables } from "./report.js";
+import { publishes, queueReads, reads, releasedReads, scaling, typicalReads } from "./sdk.js";
+import { sparkReads, sparkWrites } from "./spark.js";
 import { Stage } from "./stage.js";
 
 type Comparison = (stage: Stage) => Promise<Outcome>;
 
 const SIZED = {
   read: reads,
+  release: releasedReads,
   publish: publishes,
   queue: queueReads,
   "spark-read": sparkReads,
-  "spark-queue": sparkQueueReads,
   "spark-write": sparkWrites,
 };
 const COMPARISONS: Array<[string, Comparison]> = [
   ...Object.entries(SIZED).flatMap(([name, compare]) =>
     [128, 4096].map((bytes): [string, Comparison] => [`${name}-${bytes}`, (stage) => compare(stage, bytes)]),
   ),
+  ["typical", typicalReads],
+  ["distance", distance],
   ["latency", latency],
   ["scaling", scaling],
 ];

@@ -1,5 +1,6 @@
 import { existsSync, readFileSync } from "node:fs";
 import type { BridgeProcess } from "../scripts/rig/bridge.js";
+import type { NatsServer } from "../scripts/rig/nats.js";
 import { withTimeout } from "../src/protocol/waiting.js";
 
 const RUN_TIMEOUT_MS = 180_000;
@@ -16,6 +17,13 @@ export interface Contender {
   verify?(): Promise<unknown>;
   /** Seconds of CPU used so far by the client, if that is not this process. */
   clientCpu?(): Promise<number>;
+  /** Another bridge than the comparison's. */
+  bridge?: BridgeProcess;
+}
+
+interface Servers {
+  nats: NatsServer;
+  bridge: BridgeProcess;
 }
 
 /** Medians of the runs. */
@@ -25,6 +33,7 @@ export interface Figures {
   perSecond: number;
   clientMicros: number;
   bridgeMicros: number;
+  serverMicros: number;
   /** The most that the bridge has held since it started. */
   bridgePeakMiB: number;
 }
@@ -51,18 +60,18 @@ export function ratio(measure: string, ours: Figures, theirs: Figures, atLeast?:
 }
 
 /** Runs the contenders in turn, once to warm up and then `runs` times, so that all meet the same noise. */
-export async function race(bridge: BridgeProcess, runs: number, contenders: Contender[]): Promise<Figures[]> {
+export async function race(servers: Servers, runs: number, contenders: Contender[]): Promise<Figures[]> {
   const samples = contenders.map((): number[][] => []);
   for (let round = 0; round <= runs; round++) {
     for (const [i, contender] of contenders.entries()) {
       console.error(`${round === 0 ? "warm-up" : `run ${round}`}: ${contender.name}`);
-      const sample = await time(bridge, contender);
+      const sample = await time(servers, contender);
       if (round > 0) samples[i].push(sample);
     }
   }
-  const bridgePeakMiB = (await peakBytes(bridge)) / 2 ** 20;
+  const peaks = await Promise.all(contenders.map(({ bridge = servers.bridge }) => peakBytes(bridge)));
   return contenders.map(({ name, messages }, i) => {
-    const [seconds, client, inBridge] = [0, 1, 2].map((column) =>
+    const [seconds, client, inBridge, inServer] = [0, 1, 2, 3].map((column) =>
       percentile(
         samples[i].map((sample) => sample[column]),
         0.5,
@@ -75,16 +84,19 @@ export async function race(bridge: BridgeProcess, runs: number, contenders: Cont
       perSecond: messages / seconds,
       clientMicros: client * micros,
       bridgeMicros: inBridge * micros,
-      bridgePeakMiB,
+      serverMicros: inServer * micros,
+      bridgePeakMiB: peaks[i] / 2 ** 20,
     };
   });
 }
 
-/** Seconds on the clock, of the client's CPU, and of the bridge's. */
-async function time(bridge: BridgeProcess, contender: Contender): Promise<number[]> {
+/** Seconds on the clock, and of the client's, the bridge's and nats-server's CPU. */
+async function time(servers: Servers, contender: Contender): Promise<number[]> {
+  const { bridge = servers.bridge } = contender;
   const cpu = async (): Promise<number[]> => {
     const { user, system } = process.cpuUsage();
-    return [(await contender.clientCpu?.()) ?? (user + system) / 1e6, await bridge.metric("process_cpu_seconds_total")];
+    const client = (await contender.clientCpu?.()) ?? (user + system) / 1e6;
+    return [client, await bridge.metric("process_cpu_seconds_total"), cpuSeconds(servers.nats.child.pid)];
   };
   await contender.prepare?.();
   const before = await cpu();
@@ -99,7 +111,15 @@ async function time(bridge: BridgeProcess, contender: Contender): Promise<number
   if (arrived !== contender.messages)
     throw new Error(`${contender.name}: ${arrived} of ${contender.messages} messages arrived.`);
   await contender.verify?.();
-  return [seconds, after[0] - before[0], after[1] - before[1]];
+  return [seconds, ...after.map((used, i) => used - before[i])];
+}
+
+/** Linux counts it in hundredths. Elsewhere it is not known. */
+function cpuSeconds(pid: number): number {
+  const path = `/proc/${pid}/stat`;
+  if (!existsSync(path)) return Number.NaN;
+  const [user, system] = readFileSync(path, "utf8").split(") ")[1].split(" ").slice(11, 13);
+  return (Number(user) + Number(system)) / 100;
 }
 
 /** Linux keeps the peak. Elsewhere the present size stands in. */

@@ -1,12 +1,19 @@
-import { randomBytes } from "node:crypto";
-import { AckPolicy, type JetStreamManager, type NatsConnection, nanos } from "nats";
+import { randomBytes, randomUUID } from "node:crypto";
+import { AckPolicy, headers, type JetStreamManager, type MsgHdrs, type NatsConnection, nanos } from "nats";
 import { type Bridge, connect, type OutgoingMessage } from "nats-spark-bridge";
 import { BridgeProcess } from "../scripts/rig/bridge.js";
 import { NatsServer } from "../scripts/rig/nats.js";
 import { until } from "../scripts/rig/until.js";
-import type { Contender } from "./measure.js";
+import { type Contender, type Figures, race } from "./measure.js";
 
 export const DURABLE = "bench";
+/** The payload of a typical message. */
+export const RECORD = "meter:long,at:long,phase:int,volts:float,amps:float,site:string";
+
+/** The number that goes with small messages, or with large ones. */
+export function bySize(bytes: number, small: number, large: number): number {
+  return bytes > 1024 ? large : small;
+}
 
 /** A file stream with 100 subjects. */
 export interface Data {
@@ -14,6 +21,8 @@ export interface Data {
   bytes: number;
   messages: number;
   label: string;
+  /** Its messages have three headers, and are read as RECORD. */
+  typical?: boolean;
 }
 
 export function* messagesFor({
@@ -21,9 +30,17 @@ export function* messagesFor({
   bytes,
   messages,
 }: Data): Iterable<Required<Pick<OutgoingMessage, "subject" | "value">>> {
-  const value = randomBytes(bytes);
+  const value = Buffer.from(randomBytes(bytes).toString("base64").slice(0, bytes));
   const subjects = Array.from({ length: 100 }, (_, i) => `${stream}.${i}`);
   for (let i = 0; i < messages; i++) yield { subject: subjects[i % 100], value };
+}
+
+function typicalHeaders(): MsgHdrs {
+  const made = headers();
+  made.set("Nats-Msg-Id", randomUUID());
+  made.set("Content-Type", "application/octet-stream");
+  made.set("traceparent", `00-${randomBytes(16).toString("hex")}-${randomBytes(8).toString("hex")}-01`);
+  return made;
 }
 
 /** The servers and clients of one comparison. Each gets new ones, so that a peak of memory is its own. */
@@ -53,6 +70,10 @@ export class Stage {
     );
   }
 
+  race(contenders: Contender[], runs = this.runs): Promise<Figures[]> {
+    return race(this, runs, contenders);
+  }
+
   data(stream: string, bytes: number, messages: number): Data {
     return {
       stream,
@@ -64,7 +85,7 @@ export class Stage {
 
   async empty({ stream }: Data): Promise<void> {
     await this.jsm.streams.delete(stream).catch(() => undefined);
-    await this.jsm.streams.add({ name: stream, subjects: [`${stream}.*`] });
+    await this.jsm.streams.add({ name: stream, subjects: [`${stream}.*`], duplicate_window: nanos(1000) });
   }
 
   /** Fills the stream without the bridge, whose peak of memory should be that of the comparison. */
@@ -72,8 +93,9 @@ export class Stage {
     await this.empty(data);
     let sent = 0;
     for (const { subject, value } of messagesFor(data)) {
-      if (++sent % 4000 === 0 || sent === data.messages) await this.nc.request(subject, value, { timeout: 60_000 });
-      else this.nc.publish(subject, value);
+      const options = { headers: data.typical ? typicalHeaders() : undefined, timeout: 60_000 };
+      if (++sent % 4000 === 0 || sent === data.messages) await this.nc.request(subject, value, options);
+      else this.nc.publish(subject, value, options);
     }
     return data;
   }
@@ -90,19 +112,22 @@ export class Stage {
   }
 
   /** The steps around a run that reads and acknowledges a whole stream through a new durable. */
-  acking({ stream, messages }: Data): Pick<Contender, "messages" | "prepare" | "verify"> {
+  acking(
+    { stream, messages }: Data,
+    made: "here" | "by the bridge" = "here",
+  ): Pick<Contender, "messages" | "prepare" | "verify"> {
     const { consumers } = this.jsm;
     const config = {
       durable_name: DURABLE,
       ack_policy: AckPolicy.Explicit,
-      max_ack_pending: 100_000,
+      max_ack_pending: -1,
       ack_wait: nanos(600_000),
     };
     const acked = async (): Promise<boolean> =>
       (await consumers.info(stream, DURABLE)).ack_floor.stream_seq === messages;
     return {
       messages,
-      prepare: () => consumers.add(stream, config),
+      prepare: async () => made === "here" && consumers.add(stream, config),
       verify: () =>
         until(acked, "every message to be acknowledged", 1000).then(() => consumers.delete(stream, DURABLE)),
     };
