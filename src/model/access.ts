@@ -1,5 +1,6 @@
 import { BridgeError, quote } from "../protocol/error.js";
 import { textOf } from "../protocol/exact-text.js";
+import { type Span, viewOf } from "../protocol/span.js";
 import { createMatcher, intersectAll } from "../subjects/filter.js";
 
 export type Action = "read" | "publish";
@@ -59,15 +60,15 @@ export class Access {
   }
 
   /** Whether a message that a broker delivered may reach this caller. */
-  shows(subject: Uint8Array): boolean {
-    if (!this.grant.subjects && this.suspect[subject[0]] === 0) return true;
-    const text = textOf(subject);
+  shows(subject: Span): boolean {
+    if (!this.grant.subjects && this.suspect[subject.bytes[subject.start]] === 0) return true;
+    const text = textOf(viewOf(subject));
     return this.granted(text) && !this.isReserved(text);
   }
 
   /** Why `shows` is false. It does not name a subject that the caller may not know of. */
-  refusal(subject: Uint8Array): BridgeError {
-    const text = textOf(subject);
+  refusal(subject: Span): BridgeError {
+    const text = textOf(viewOf(subject));
     if (this.granted(text)) return reservedError(text);
     return new BridgeError(
       "FORBIDDEN",

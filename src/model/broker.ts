@@ -1,6 +1,7 @@
 import type { MessageInitShape } from "@bufbuild/protobuf";
 import type { Logger } from "pino";
 import type { Connection } from "../../gen/natsbridge/v1/broker_pb.js";
+import type { EnvelopePart } from "../../gen/natsbridge/v1/envelope_pb.js";
 import type { StreamSummarySchema } from "../../gen/natsbridge/v1/inspect_pb.js";
 import type { Sink } from "../../gen/natsbridge/v1/publish_pb.js";
 import type { Source as SourceSpec } from "../../gen/natsbridge/v1/source_pb.js";
@@ -65,6 +66,8 @@ export interface SourceKind {
   readonly hasPositions: boolean;
   /** Whether a token's subjects limit each message. They do not where a subject is a mere property. */
   readonly routesBySubject: boolean;
+  /** The part of an Envelope that holds what only this broker knows. */
+  readonly ownPart: EnvelopePart;
   /** Validates and authorises its fields. Returns a log as a Source, and a queue as the plan of its feed. */
   open(spec: SourceSpec, call: Call): Source | FeedPlan;
   /** For `doctor`: tries what reading it and publishing to it need, and neither takes nor stores a message. */

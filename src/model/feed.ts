@@ -1,5 +1,6 @@
 import type { Place } from "../parsing/position.js";
 import type { BridgeError } from "../protocol/error.js";
+import type { Envelopes } from "./envelopes.js";
 import type { Message } from "./message.js";
 import type { Losses } from "./source.js";
 
@@ -57,7 +58,7 @@ export interface Feed {
   /** Stops taking messages, hands back `receipts` and lets go of the connection. */
   stop(receipts: readonly number[]): Promise<void>;
   /** The manifest of a batch. `earlier` are the receipts of the uncommitted messages before it. */
-  describe?(batch: Iterable<Message>, earlier: readonly number[]): Uint8Array | undefined;
+  describe?(batch: Envelopes, earlier: readonly number[]): Uint8Array | undefined;
 }
 
 export interface FeedPlan {
@@ -80,8 +81,8 @@ export interface RecalledBatch {
   readonly bytes: number;
   /** The manifest of a part. */
   slice(start: number, end: number): Uint8Array;
-  /** Each message's `position` is its number in the batch, and `next` is where to go on. */
-  read(start: number, end: number): AsyncIterable<{ messages: Message[]; next: number; losses: Losses }>;
+  /** Each message's position is its number in the batch, and `next` is where to go on. */
+  read(start: number, end: number): AsyncIterable<{ messages: Envelopes; next: number; losses: Losses }>;
   /** Resolves to whether it, and everything before it, is now acknowledged. */
   commit(): Promise<boolean>;
 }

@@ -1,3 +1,7 @@
+import { ByteWriter } from "../protocol/byte-writer.js";
+import { type Span, spanOf, viewOf } from "../protocol/span.js";
+import { ENVELOPE, HEADER } from "../protocol/tags.js";
+
 /** As `textOf` gives them, so that no byte is lost. */
 export interface HeaderLine {
   name: string;
@@ -5,21 +9,18 @@ export interface HeaderLine {
 }
 
 /**
- * A message on its way from a broker to a client. The hot path keeps the subject as bytes and
- * uses numbers, not bigints: a stream would need centuries to pass 2^53 messages.
+ * A message as a broker hands it over. Its bytes may lie in a socket's buffer, and are good only
+ * for the length of that call. Its numbers are no bigints: a stream would need centuries to pass 2^53.
  */
 export interface Message {
-  subject: Uint8Array;
-  payload: Uint8Array;
-  headers: HeaderLine[] | undefined;
-  /** What the client sees as the sequence. */
+  subject: Span;
+  payload: Span;
+  /** Its headers, and what only its broker knows about it, as fields of an Envelope. */
+  details: Span;
+  /** What the client sees as the sequence, or 0 to have its queue number it. */
   sequence: number;
-  /** Where it lies among its source's cursors. */
-  position: number;
   seconds: number;
   nanos: number;
-  /** What only its broker knows about it: one field of the Envelope, encoded with its tag. */
-  metadata: Uint8Array | undefined;
   caveat: Caveat | undefined;
 }
 
@@ -35,18 +36,53 @@ export interface Caveat {
   cause: string;
 }
 
-/** A message that no stream stored, stamped with the time of receipt. Its queue numbers it. */
-export function received(parts: Pick<Message, "subject" | "payload" | "headers"> & Partial<Message>): Message {
-  const now = Date.now();
+/** Where a message lies in its source, and when it got there. */
+export type Stamp = Pick<Message, "sequence" | "seconds" | "nanos">;
+
+/** For a message that no stream stored, with the time of its receipt. */
+export function unnumberedAt(millis: number): Stamp {
+  return { sequence: 0, seconds: Math.floor(millis / 1000), nanos: (millis % 1000) * 1_000_000 };
+}
+
+/** A message in pieces, for a broker whose library has already taken it apart. */
+export interface MessageParts {
+  /** By default, it has no sequence and was received just now. */
+  stamp?: Stamp;
+  caveat?: Caveat;
+  subject: Uint8Array;
+  payload: Uint8Array;
+  headers?: readonly HeaderLine[];
+  /** One field of the Envelope, encoded with its tag. */
+  metadata?: Uint8Array;
+}
+
+export function assemble({ subject, payload, headers = [], metadata, stamp, caveat }: MessageParts): Message {
+  const details = new ByteWriter(64);
+  for (const header of headers) writeHeader(details, header);
+  if (metadata) details.append(spanOf(metadata));
+  const { sequence, seconds, nanos } = stamp ?? unnumberedAt(Date.now());
   return {
-    subject: parts.subject,
-    payload: parts.payload,
-    headers: parts.headers,
-    sequence: 0,
-    position: 0,
-    seconds: Math.floor(now / 1000),
-    nanos: (now % 1000) * 1_000_000,
-    metadata: parts.metadata,
-    caveat: parts.caveat,
+    subject: spanOf(subject),
+    payload: spanOf(payload),
+    details: details.written,
+    sequence,
+    seconds,
+    nanos,
+    caveat,
   };
+}
+
+/** The same message in bytes of its own. */
+export function copyOf(message: Message): Message {
+  const copy = (span: Span): Span => spanOf(viewOf(span).slice());
+  return { ...message, subject: copy(message.subject), payload: copy(message.payload), details: copy(message.details) };
+}
+
+/** Makes its own room. */
+export function writeHeader(out: ByteWriter, { name, value }: HeaderLine): void {
+  out.reserve(64 + (name.length + value.length) * 6);
+  const header = out.begin(ENVELOPE.headers, name.length + value.length);
+  out.exactText(HEADER.name, HEADER.rawName, name);
+  out.exactText(HEADER.value, HEADER.rawValue, value);
+  out.end(header);
 }

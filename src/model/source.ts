@@ -2,7 +2,7 @@ import type { Settlement } from "../../gen/natsbridge/v1/read_pb.js";
 import type { Place } from "../parsing/position.js";
 import { BridgeError } from "../protocol/error.js";
 import type { Cursor } from "./cursor.js";
-import type { Message } from "./message.js";
+import { Envelopes } from "./envelopes.js";
 import type { SplitHints } from "./split.js";
 
 export interface Range {
@@ -18,7 +18,7 @@ export interface Losses {
 }
 
 export interface Batch {
-  messages: Message[];
+  messages: Envelopes;
   /** After the last message, or later if nothing lies between. */
   end: Cursor;
   losses: Losses;
@@ -27,9 +27,9 @@ export interface Batch {
   /** Only on a batch without messages. */
   warnings?: string[];
   /** Lets a batch be sent in pieces. */
-  cursorAfter(message: Message): Cursor;
+  cursorAfter(index: number): Cursor;
   /** The part of `losses` that lies before a message, so that a reader that resumes there is not told twice. */
-  lossesBefore?(message: Message): Losses;
+  lossesBefore?(index: number): Losses;
 }
 
 export interface Seek {
@@ -90,7 +90,7 @@ export interface Source {
 }
 
 export function emptyBatch(end: Cursor, losses: Losses = {}): Batch {
-  return { messages: [], end, losses, cursorAfter: () => end };
+  return { messages: new Envelopes(), end, losses, cursorAfter: () => end };
 }
 
 export function dataLoss(what: string): BridgeError {

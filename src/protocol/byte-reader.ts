@@ -4,7 +4,7 @@ import { WireType } from "@bufbuild/protobuf/wire";
 export class ByteReader {
   at = 0;
 
-  constructor(readonly buffer: Buffer) {}
+  constructor(public buffer: Buffer) {}
 
   /** Exact up to 2^53. */
   varint(): number {

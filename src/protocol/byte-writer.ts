@@ -1,3 +1,9 @@
+import { bytesOf, isWellFormed } from "./exact-text.js";
+import { lengthOf, type Span, viewOf } from "./span.js";
+
+/** Up to this many bytes, a loop is quicker than making a view to copy from. */
+const SHORT_BYTES = 40;
+
 /**
  * Writes protobuf into one growing buffer. The generated serializer allocates for every field,
  * which costs more than all the rest of a message's way through the bridge.
@@ -6,7 +12,7 @@
  */
 export class ByteWriter {
   length = 0;
-  private buffer: Buffer;
+  buffer: Buffer;
 
   constructor(private readonly initialBytes: number) {
     this.buffer = Buffer.allocUnsafe(initialBytes);
@@ -15,6 +21,11 @@ export class ByteWriter {
   /** What has been written. It is valid until the next write. */
   get bytes(): Buffer {
     return this.buffer.subarray(0, this.length);
+  }
+
+  /** The same, without making a view. */
+  get written(): Span {
+    return { bytes: this.buffer, start: 0, end: this.length };
   }
 
   /** Starts again, and lets go of a buffer that one large message inflated. */
@@ -67,18 +78,33 @@ export class ByteWriter {
     this.length += bytes.length;
   }
 
+  span(span: Span): void {
+    const { bytes, start, end } = span;
+    const { buffer } = this;
+    if (end - start > SHORT_BYTES) buffer.set(viewOf(span), this.length);
+    else for (let from = start, at = this.length; from < end; ) buffer[at++] = bytes[from++];
+    this.length += end - start;
+  }
+
+  /** As `span`, and makes its own room. */
+  append(span: Span): void {
+    this.reserve(lengthOf(span));
+    this.span(span);
+  }
+
   /** Writes the bytes as a string field if they are ASCII, and says whether they were. */
-  ascii(tag: number, bytes: Uint8Array): boolean {
-    const start = this.length;
-    this.varint(tag, bytes.length);
+  ascii(tag: number, bytes: Uint8Array, start: number, end: number): boolean {
+    const before = this.length;
+    this.varint(tag, end - start);
     const { buffer } = this;
     let at = this.length;
     let seen = 0;
-    for (let i = 0; i < bytes.length; i++) {
-      seen |= bytes[i];
-      buffer[at++] = bytes[i];
+    for (let i = start; i < end; i++) {
+      const byte = bytes[i];
+      seen |= byte;
+      buffer[at++] = byte;
     }
-    this.length = seen < 128 ? at : start;
+    this.length = seen < 128 ? at : before;
     return seen < 128;
   }
 
@@ -86,6 +112,12 @@ export class ByteWriter {
   string(tag: number, text: string): void {
     this.varint(tag, Buffer.byteLength(text));
     this.length += this.buffer.write(text, this.length);
+  }
+
+  /** A string field must be UTF-8, so text that stands for other bytes also has those in a field beside it. */
+  exactText(tag: number, rawTag: number, text: string): void {
+    this.string(tag, text);
+    if (!isWellFormed(text)) this.delimited(rawTag, bytesOf(text));
   }
 
   /** Starts a nested message of about `expectedBytes`. Pass the result to `end`. */
@@ -98,7 +130,7 @@ export class ByteWriter {
 
   /** Fills in the length, and moves the contents if the guess at its width was wrong. */
   end(mark: number): void {
-    const guessed = mark % 8;
+    const guessed = mark & 7;
     const start = (mark - guessed) / 8;
     let size = this.length - start;
     const shift = varintWidth(size) - guessed;
@@ -111,5 +143,5 @@ export class ByteWriter {
 }
 
 function varintWidth(value: number): number {
-  return value < 128 ? 1 : Math.ceil((32 - Math.clz32(value)) / 7);
+  return value < 128 ? 1 : value < 16_384 ? 2 : Math.ceil((32 - Math.clz32(value)) / 7);
 }

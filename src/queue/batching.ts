@@ -132,14 +132,14 @@ export async function* follow(
 }
 
 export function batchOf(queue: Queue, start: number, end: number, withManifest = false): Batch {
-  const messages = [...queue.buffer.between(start, end)];
+  const messages = queue.buffer.between(start, end);
   const from = withManifest ? start : undefined;
   return {
     messages,
     end: queue.cursor(end, from),
     losses: { lost: end - start - messages.length },
-    cursorAfter: ({ position }) => queue.cursor(position + 1, from),
-    lossesBefore: (message) => ({ lost: message.position - start - messages.indexOf(message) }),
+    cursorAfter: (index) => queue.cursor(messages.position(index) + 1, from),
+    lossesBefore: (index) => ({ lost: messages.position(index) - start - index }),
   };
 }
 

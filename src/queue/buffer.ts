@@ -1,6 +1,7 @@
+import { ownBytes } from "../model/envelope.js";
+import { Envelopes } from "../model/envelopes.js";
 import { MESSAGE_OVERHEAD_BYTES } from "../model/feed.js";
 import type { Message } from "../model/message.js";
-import { RECORD_HEAD_BYTES, readRecord, recordBytes, textPart, writeRecord } from "./record.js";
 
 /** Bytes that all of a process's queues share. */
 export interface Budget {
@@ -8,18 +9,9 @@ export interface Budget {
   used: number;
 }
 
-/** Small records lie side by side. They are freed in the same order, so whole pages become free. */
-const PAGE_BYTES = 128 * 1024;
-/** The numbers of each row. */
-const [POSITION, RECEIPT, OFFSET, LENGTH, WIDTH] = [0, 1, 2, 3, 4];
-const LEAST_ROWS = 1024;
-
 /**
  * Messages in order of arrival, numbered from 1. A dropped message uses up a position, so any
  * range knows its own drops, and gives the same answer on every replay.
- *
- * A message is a record of bytes in a page and a row of numbers, and no object. Only record.ts
- * knows what a record holds.
  */
 export class MessageBuffer {
   /** Everything before this position has been removed. */
@@ -27,12 +19,9 @@ export class MessageBuffer {
   /** The position of the next arrival. */
   tail = 1;
   bytes = 0;
-  private rows = new Float64Array(LEAST_ROWS * WIDTH);
-  /** The page of each row. Rows before `first` have been removed. */
-  private pages: Buffer[] = [];
+  private readonly held = new Envelopes();
+  /** Those before this index have been removed. */
   private first = 0;
-  private page = NO_PAGE;
-  private used = 0;
 
   constructor(
     readonly limit: number,
@@ -40,7 +29,7 @@ export class MessageBuffer {
   ) {}
 
   get count(): number {
-    return this.pages.length - this.first;
+    return this.held.length - this.first;
   }
 
   get freeBytes(): number {
@@ -48,27 +37,12 @@ export class MessageBuffer {
   }
 
   fits(message: Message): boolean {
-    return chargeFor(recordBytes(message, textPart(message))) <= this.freeBytes;
+    return ownBytes(message) + MESSAGE_OVERHEAD_BYTES <= this.freeBytes;
   }
 
-  /** Copies the message, whose bytes may be views of a socket's chunk that it would otherwise pin. */
   append(message: Message, receipt: number): void {
-    const text = textPart(message);
-    const length = recordBytes(message, text);
-    const large = length > PAGE_BYTES / 16;
-    if (!large && this.used + length > this.page.length)
-      [this.page, this.used] = [Buffer.allocUnsafeSlow(PAGE_BYTES), 0];
-    const page = large ? Buffer.allocUnsafeSlow(length) : this.page;
-    const offset = large ? 0 : this.used;
-    if (!large) this.used += length;
-    writeRecord(page, offset, message, text);
-    if (this.pages.length * WIDTH === this.rows.length) this.resize();
-    const row = (this.pages.push(page) - 1) * WIDTH;
-    this.rows[row + POSITION] = this.tail++;
-    this.rows[row + RECEIPT] = receipt;
-    this.rows[row + OFFSET] = offset;
-    this.rows[row + LENGTH] = length;
-    this.charge(chargeFor(length));
+    this.held.append(message, this.tail++, receipt);
+    this.charge(ownBytes(message) + MESSAGE_OVERHEAD_BYTES);
   }
 
   skip(): void {
@@ -83,32 +57,31 @@ export class MessageBuffer {
   /** Their own bytes, without what the queue charges for holding them. */
   bytesBetween(start: number, end: number): number {
     let bytes = 0;
-    for (let i = this.indexOf(start), last = this.indexOf(end); i < last; i++)
-      bytes += this.cell(i, LENGTH) - RECORD_HEAD_BYTES;
+    for (let i = this.indexOf(start), last = this.indexOf(end); i < last; i++) bytes += this.held.bytes(i);
     return bytes;
   }
 
   receipts(start: number, end: number): number[] {
     const receipts: number[] = [];
-    for (let i = this.indexOf(start), last = this.indexOf(end); i < last; i++) receipts.push(this.cell(i, RECEIPT));
+    for (let i = this.indexOf(start), last = this.indexOf(end); i < last; i++) receipts.push(this.held.receipt(i));
     return receipts;
   }
 
-  /** Makes each message as it is asked for. Nothing may be removed meanwhile. */
-  *between(start: number, end: number): Iterable<Message> {
-    for (let i = this.indexOf(start), last = this.indexOf(end); i < last; i++)
-      yield readRecord(this.pages[i], this.cell(i, OFFSET), this.cell(i, LENGTH), this.cell(i, POSITION));
+  /** They stay whole, whatever is removed afterwards. */
+  between(start: number, end: number): Envelopes {
+    return this.held.slice(this.indexOf(start), this.indexOf(end));
   }
 
   /** The end of the longest batch from `start` within the limits. With `stopAtDrop`, it spans no drop. */
   reach(start: number, limits: { end: number; messages: number; bytes: number; stopAtDrop: boolean }): number {
+    const { held } = this;
     const first = this.indexOf(start);
     let next = start;
     let bytes = 0;
-    for (let i = first; i < this.pages.length; i++) {
-      const position = this.cell(i, POSITION);
+    for (let i = first; i < held.length; i++) {
+      const position = held.position(i);
       if (position >= limits.end) break;
-      bytes += this.cell(i, LENGTH) - RECORD_HEAD_BYTES;
+      bytes += held.bytes(i);
       const full = i - first >= limits.messages || (i > first && bytes > limits.bytes);
       if (full || (limits.stopAtDrop && position !== next)) return next;
       next = position + 1;
@@ -120,29 +93,21 @@ export class MessageBuffer {
   removeBefore(position: number): void {
     this.refund(this.head, position);
     const first = this.indexOf(position);
-    this.pages.fill(NO_PAGE, this.first, first);
+    this.held.blank(this.first, first);
     this.first = first;
     this.head = Math.max(this.head, position);
+    if (first < this.count) return;
+    this.held.dropFirst(first);
+    this.first = 0;
   }
 
   /** Removes the messages from `position` on, which no client has seen, and uses their positions again. */
   removeFrom(position: number): number[] {
     const receipts = this.receipts(position, Infinity);
     this.refund(position, Infinity);
-    this.pages.length = this.indexOf(position);
+    this.held.truncate(this.indexOf(position));
     this.tail = Math.min(this.tail, position);
     return receipts;
-  }
-
-  /** Drops the removed rows, and leaves as many free as are in use. */
-  private resize(): void {
-    const rows = new Float64Array(Math.max(LEAST_ROWS, this.count * 2) * WIDTH);
-    rows.set(this.rows.subarray(this.first * WIDTH));
-    [this.rows, this.pages, this.first] = [rows, this.pages.slice(this.first), 0];
-  }
-
-  private cell(index: number, column: number): number {
-    return this.rows[index * WIDTH + column];
   }
 
   private refund(start: number, end: number): void {
@@ -154,21 +119,7 @@ export class MessageBuffer {
     this.budget.used += bytes;
   }
 
-  /** The index of the first message at or after `position`. */
   private indexOf(position: number): number {
-    let low = this.first;
-    let high = this.pages.length;
-    while (low < high) {
-      const middle = (low + high) >>> 1;
-      if (this.cell(middle, POSITION) < position) low = middle + 1;
-      else high = middle;
-    }
-    return low;
+    return Math.max(this.first, this.held.indexOf(position));
   }
-}
-
-const NO_PAGE: Buffer = Buffer.alloc(0);
-
-function chargeFor(length: number): number {
-  return length - RECORD_HEAD_BYTES + MESSAGE_OVERHEAD_BYTES;
 }

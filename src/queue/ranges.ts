@@ -17,7 +17,7 @@ export interface Bounds {
   end: QueueCursor;
 }
 
-/** Messages become objects this many at a time, so that they are collected young. */
+/** A read takes this many at a time, so that it keeps no more alive if the queue lets go of them. */
 const MESSAGES_AT_ONCE = 2000;
 
 /** In a queue on this replica. */
@@ -81,7 +81,7 @@ export function recalledRange(batch: RecalledBatch, { start, end }: Bounds): Que
     }),
     async *read() {
       for await (const { messages, next, losses } of batch.read(start - base, batch.count))
-        yield { messages, end: at(base + next), losses, cursorAfter: ({ position }) => at(base + position + 1) };
+        yield { messages, end: at(base + next), losses, cursorAfter: (i) => at(base + messages.position(i) + 1) };
     },
   };
 }

@@ -1,5 +1,6 @@
 import type { Logger } from "pino";
 import type { Connection } from "../../../gen/natsbridge/v1/broker_pb.js";
+import { EnvelopePart } from "../../../gen/natsbridge/v1/envelope_pb.js";
 import type { Sink } from "../../../gen/natsbridge/v1/publish_pb.js";
 import { AmqpFormat, type Source as SourceSpec } from "../../../gen/natsbridge/v1/source_pb.js";
 import { Pool } from "../../connection/pool.js";
@@ -56,6 +57,7 @@ export class AmqpBroker implements Broker {
       fields: ["address", "durable", "amqpSettings"],
       hasPositions: false,
       routesBySubject: false,
+      ownPart: EnvelopePart.AMQP,
       open: (spec, call) => {
         checkSource(address, durable, call);
         return this.planFeed(spec);

@@ -3,6 +3,7 @@ import type { Delivery, EventContext } from "rhea";
 import type { Pool } from "../../connection/pool.js";
 import { Reconnector } from "../../connection/reconnector.js";
 import type { Target } from "../../connection/target.js";
+import { ownBytes } from "../../model/envelope.js";
 import { type Feed, MESSAGE_OVERHEAD_BYTES, type QueueInput } from "../../model/feed.js";
 import { quote } from "../../protocol/error.js";
 import { ignore } from "../../protocol/waiting.js";
@@ -144,7 +145,7 @@ export class AmqpFeed implements Feed {
   private receive(encoded: Buffer, delivery: Delivery): void {
     const { input, address, reliable } = this.options;
     const message = toMessage(encoded, address, this.options);
-    const size = message.payload.length + (message.metadata?.length ?? 0);
+    const size = ownBytes(message);
     this.largest = Math.max(size, this.largest * 0.999);
     const receipt = ++this.arrivals;
     if (reliable) this.held.set(receipt, delivery);

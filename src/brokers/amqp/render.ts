@@ -8,7 +8,7 @@ import {
 } from "../../../gen/natsbridge/v1/amqp_pb.js";
 import { EnvelopeSchema } from "../../../gen/natsbridge/v1/envelope_pb.js";
 import { AmqpFormat } from "../../../gen/natsbridge/v1/source_pb.js";
-import { type Caveat, type HeaderLine, type Message, received } from "../../model/message.js";
+import { assemble, type Caveat, type HeaderLine, type Message } from "../../model/message.js";
 import { messageOf } from "../../protocol/error.js";
 import { asBuffer, serialize } from "../../protocol/method.js";
 import { readSections, type Sections } from "./sections.js";
@@ -30,10 +30,9 @@ export function toMessage(bytes: Buffer, address: string, { format, includeSumma
   try {
     sections = readSections(bytes);
   } catch (error) {
-    return received({
+    return assemble({
       subject: Buffer.from(address),
       payload: bytes,
-      headers: undefined,
       metadata: serialize(EnvelopeSchema, { amqp: {} }),
       caveat: { kind: "defect", cause: `it is not valid AMQP: ${messageOf(error)}` },
     });
@@ -42,7 +41,7 @@ export function toMessage(bytes: Buffer, address: string, { format, includeSumma
   if (includeSummary) metadata.summary = summaryOf(metadata);
   const payload = format === AmqpFormat.JSON ? wholeJson(sections) : bodyOf(sections);
   const rendered = typeof payload === "string";
-  return received({
+  return assemble({
     subject: Buffer.from(linesOf(metadata.properties).find(({ name }) => name === "subject")?.value ?? address),
     payload: rendered ? Buffer.from(payload) : payload,
     headers: metadata.applicationProperties && linesOf(metadata.applicationProperties),

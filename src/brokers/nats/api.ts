@@ -2,7 +2,7 @@ import type { ConsumerConfig, ConsumerInfo, StreamConfig, StreamInfo } from "nat
 import { quote } from "../../protocol/error.js";
 import { ApiChannel, NoJetStream } from "./channel.js";
 import { CODE } from "./refusal.js";
-import { asDelivery, type Delivery } from "./wire/delivery.js";
+import { contentOf } from "./wire/internals.js";
 import { ANSWER_TIMEOUT_MS } from "./wire/link.js";
 import { unlessMissingRight } from "./wire/rights.js";
 
@@ -91,12 +91,12 @@ export class JetStreamApi extends ApiChannel {
   }
 
   /** The reply is the message itself with more headers, or a status. */
-  getDirect(stream: string, seq: number, expectedBytes: number): Promise<Delivery> {
+  getDirect(stream: string, seq: number, expectedBytes: number): Promise<ReturnType<typeof contentOf>> {
     const { link } = this;
     return link.within("lookups", [expectedBytes, 0], () =>
       link.nc
         .request(`${this.prefix}.DIRECT.GET.${stream}`, JSON.stringify({ seq }), { timeout: ANSWER_TIMEOUT_MS })
-        .then(asDelivery, (error) => Promise.reject(link.translate(error, `a request to read ${quote(stream)}`))),
+        .then(contentOf, (error) => Promise.reject(link.translate(error, `a request to read ${quote(stream)}`))),
     );
   }
 

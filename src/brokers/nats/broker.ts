@@ -1,5 +1,6 @@
 import type { Logger } from "pino";
 import type { Connection } from "../../../gen/natsbridge/v1/broker_pb.js";
+import { EnvelopePart } from "../../../gen/natsbridge/v1/envelope_pb.js";
 import type { Sink } from "../../../gen/natsbridge/v1/publish_pb.js";
 import type { Source as SourceSpec } from "../../../gen/natsbridge/v1/source_pb.js";
 import { Pool } from "../../connection/pool.js";
@@ -111,6 +112,7 @@ export class NatsBroker implements Broker {
     return {
       ...reading,
       routesBySubject: true,
+      ownPart: EnvelopePart.JETSTREAM,
       open: (source, call) => {
         checkSource(source, call.access);
         return reading.open(this.endpointOf(source, call, source.durable), source, call);

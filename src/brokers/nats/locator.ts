@@ -3,13 +3,15 @@ import { Retention } from "../../../gen/natsbridge/v1/inspect_pb.js";
 import type { Anchor } from "../../model/cursor.js";
 import { toNanos, tryParseTime } from "../../parsing/time.js";
 import { quote } from "../../protocol/error.js";
+import { lengthOf } from "../../protocol/span.js";
 import { ignore } from "../../protocol/waiting.js";
 import type { JetStreamApi } from "./api.js";
 import { createConsumer, throwAwayDefaults, throwAwayName } from "./consumers.js";
 import { Puller } from "./puller.js";
 import { isNearby, type StreamView } from "./stream-view.js";
 import { Turns } from "./turns.js";
-import { AckReader, contentOf } from "./wire/delivery.js";
+import { AckReader } from "./wire/delivery.js";
+import { parseHeaders } from "./wire/headers.js";
 import { MissingRight } from "./wire/rights.js";
 
 /** The first message from a sequence on that matches a filter, or the last of all that do. */
@@ -98,11 +100,11 @@ async function look(
   const { num_pending: pending, cluster } = await createConsumer(api, wish);
   const release = Turns.at(api, stream).hold({ giveWay: () => false });
   let found: Located | undefined;
-  const puller = new Puller(api, { stream, name }, (delivery, reply) => {
+  const puller = new Puller(api, { stream, name }, (frame) => {
     const ack = new AckReader();
-    ack.read(reply);
-    const size = contentOf(delivery).headers?.findLast((header) => header.name === "Nats-Msg-Size")?.value;
-    const bytes = delivery._msg.subject.length + delivery._rdata.length + Number(size ?? 0);
+    ack.read(frame);
+    const size = parseHeaders(frame.headers).findLast((header) => header.name === "Nats-Msg-Size")?.value;
+    const bytes = lengthOf(frame.subject) + lengthOf(frame.headers) + Number(size ?? 0);
     found = { sequence: ack.sequence, nanos: toNanos(ack), bytes };
   });
   try {

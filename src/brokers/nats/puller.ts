@@ -1,11 +1,12 @@
-import type { Msg, NatsError, Subscription } from "nats";
 import { BridgeError, quote } from "../../protocol/error.js";
 import { textOf } from "../../protocol/exact-text.js";
+import { lengthOf, viewOf } from "../../protocol/span.js";
 import { ignore, onAbort, pause, withTimeout } from "../../protocol/waiting.js";
 import type { JetStreamApi } from "./api.js";
-import { asDelivery, contentOf, type Delivery, statusOf } from "./wire/delivery.js";
 import { isAnswered } from "./wire/dry-run.js";
-import { ANSWER_TIMEOUT_MS } from "./wire/link.js";
+import type { Frame } from "./wire/frame-reader.js";
+import { parseHeaders, statusOf } from "./wire/headers.js";
+import { ANSWER_TIMEOUT_MS, type Listening } from "./wire/link.js";
 import { denied } from "./wire/rights.js";
 
 export interface PullTerms {
@@ -50,7 +51,7 @@ const BUSY_WAIT_MS = 250;
 /** Pulls from one consumer, one request at a time, so that nothing arrives that was not asked for. */
 export class Puller {
   private readonly requestSubject: string;
-  private subscription: Subscription | undefined;
+  private subscription: Listening | undefined;
   private inbox = "";
   private pulls = 0;
   private current: Pull | undefined;
@@ -62,7 +63,7 @@ export class Puller {
   constructor(
     private readonly api: JetStreamApi,
     private readonly consumer: { stream: string; name: string },
-    private readonly onMessage: (delivery: Delivery, reply: Uint8Array) => void,
+    private readonly onMessage: (frame: Frame) => void,
   ) {
     this.requestSubject = `${api.prefix}.CONSUMER.MSG.NEXT.${consumer.stream}.${consumer.name}`;
     this.reached = !api.indirect;
@@ -92,7 +93,7 @@ export class Puller {
     const { subscription, current } = this;
     this.withdrawals++;
     this.subscription = undefined;
-    if (subscription && !subscription.isClosed()) {
+    if (subscription) {
       await withTimeout(subscription.drain(), ANSWER_TIMEOUT_MS, () => new Error("no answer")).catch(ignore);
     }
     current?.settle("cancelled");
@@ -101,7 +102,7 @@ export class Puller {
   /** Withdraws the open pull, and drops whatever is on its way. */
   close(): void {
     this.withdrawals++;
-    this.subscription?.unsubscribe();
+    this.subscription?.close();
     this.subscription = undefined;
     this.current?.settle("cancelled");
   }
@@ -167,26 +168,24 @@ export class Puller {
   private listen(): string {
     if (!this.subscription) {
       this.inbox = this.api.link.createInbox();
-      this.subscription = this.api.link.nc.subscribe(`${this.inbox}.*`, { callback: this.receive });
+      this.subscription = this.api.link.listen(`${this.inbox}.*`, {
+        onFrame: this.receive,
+        onError: (error) => this.current?.settle(this.api.link.translate(error, "a pull")),
+      });
     }
     return this.inbox;
   }
 
-  private readonly receive = (error: NatsError | null, msg: Msg): void => {
+  private readonly receive = (frame: Frame): void => {
     const pull = this.current;
-    if (error) {
-      pull?.settle(this.api.link.translate(error, "a pull"));
+    const { subject, reply, headers, payload } = frame;
+    if (lengthOf(reply) === 0) {
+      if (pull && textOf(viewOf(subject)) === pull.reply) this.end(pull, frame);
       return;
     }
-    const delivery = asDelivery(msg);
-    const { subject, reply } = delivery._msg;
-    if (!reply?.length) {
-      if (pull && textOf(subject) === pull.reply) this.end(pull, delivery);
-      return;
-    }
-    this.onMessage(delivery, reply);
+    this.onMessage(frame);
     if (!pull) return;
-    const size = subject.length + reply.length + delivery._rdata.length;
+    const size = lengthOf(subject) + lengthOf(reply) + lengthOf(headers) + lengthOf(payload);
     pull.received++;
     pull.bytes += size;
     pull.bytesLeft -= size;
@@ -194,10 +193,10 @@ export class Puller {
   };
 
   /** A cluster sends a delivery once it is replicated, which may be after the status that ends its pull. */
-  private end(pull: Pull, status: Delivery): void {
-    const unsent = contentOf(status).headers?.find(({ name }) => name === "Nats-Pending-Messages");
+  private end(pull: Pull, status: Frame): void {
+    const unsent = parseHeaders(status.headers).find(({ name }) => name === "Nats-Pending-Messages");
     const onTheirWay = unsent ? pull.messagesLeft - Number(unsent.value) : 0;
-    const outcome = this.interpret(statusOf(status), pull.received + Math.max(0, onTheirWay));
+    const outcome = this.interpret(statusOf(status.headers), pull.received + Math.max(0, onTheirWay));
     if (onTheirWay > 0 && typeof outcome === "string") [pull.ended, pull.messagesLeft] = [outcome, onTheirWay];
     else pull.settle(outcome);
   }

@@ -1,4 +1,5 @@
 import type { MessageInitShape } from "@bufbuild/protobuf";
+import { EnvelopePart } from "../../../gen/natsbridge/v1/envelope_pb.js";
 import { type Decoding, MalformedMode, SubscribeResponseSchema } from "../../../gen/natsbridge/v1/read_pb.js";
 import type { LossesSchema } from "../../../gen/natsbridge/v1/source_pb.js";
 import { type Compressor, compressorFor } from "../../codec/compression.js";
@@ -6,13 +7,17 @@ import { formatLayout, type Layout, layoutFromProto } from "../../codec/layout.j
 import { createDecoder, type Decoded } from "../../codec/payload.js";
 import type { Access } from "../../model/access.js";
 import { type Cursor, encodeCursor } from "../../model/cursor.js";
-import type { Message } from "../../model/message.js";
+import type { EnvelopeView } from "../../model/envelope.js";
+import type { Envelopes } from "../../model/envelopes.js";
+import type { Caveat } from "../../model/message.js";
 import type { Batch, Losses } from "../../model/source.js";
+import { ByteWriter } from "../../protocol/byte-writer.js";
 import { BridgeError, quote } from "../../protocol/error.js";
 import { textOf } from "../../protocol/exact-text.js";
 import { serialize } from "../../protocol/method.js";
+import { viewOf } from "../../protocol/span.js";
 import type { Metrics } from "../metrics.js";
-import { EnvelopeWriter } from "./envelope-writer.js";
+import { Rewriter } from "./rewriter.js";
 
 /** Well below the 4 MiB that gRPC clients accept by default. */
 const RESPONSE_BYTES = 1024 * 1024;
@@ -23,6 +28,8 @@ export interface FramerOptions {
   decoding: Decoding | undefined;
   /** Undefined if a message's subject is not what the caller needs a right to. */
   access: Access | undefined;
+  /** Of the parts that brokers encode, the one that this source's messages have. */
+  ownPart: EnvelopePart;
   metrics: Metrics;
   maxInflatedBytes: number;
   /** Infinity for no limit, as is `limit`. */
@@ -30,14 +37,17 @@ export interface FramerOptions {
   limit: number;
 }
 
-/** Decodes a source's batches and cuts them into encoded responses. */
+/** Cuts a source's batches into responses. It looks into an envelope only as far as its reader's options need. */
 export class Framer {
   /** How many more messages the client wants. */
   remaining: number;
   private readonly layout: Layout;
   private readonly decode: ((payload: Uint8Array) => Decoded) | undefined;
   private readonly compressor: Compressor | undefined;
-  private readonly writer: EnvelopeWriter;
+  private readonly out = new ByteWriter(16 * 1024);
+  private readonly rewriter: Rewriter;
+  /** The reader wants envelopes just as they are held. */
+  private readonly verbatim: boolean;
   private count = 0;
   private malformed = 0;
   private markers = 0;
@@ -50,7 +60,9 @@ export class Framer {
     this.layout = layoutFromProto(codec);
     this.decode = this.layout === "bytes" ? undefined : createDecoder(this.layout, codec?.allowTrailingBytes);
     this.compressor = compressorFor(codec?.compression);
-    this.writer = new EnvelopeWriter(this.layout, omit);
+    this.rewriter = new Rewriter(this.out, this.layout, omit);
+    const prunes = omit.some((part) => part <= EnvelopePart.HEADERS || part === options.ownPart);
+    this.verbatim = !this.decode && !this.compressor && !prunes;
   }
 
   /** Each response is valid only until the next is asked for, because they share a buffer. */
@@ -60,13 +72,13 @@ export class Framer {
       let told: Losses = {};
       let next = 0;
       do {
-        this.writer.out.reset();
+        this.out.reset();
         const filled = this.fill(messages, next);
         if (filled.next > next || !filled.failure) {
           next = filled.next;
-          const last = next < messages.length ? messages[next - 1] : undefined;
-          const due = (last && batch.lossesBefore?.(last)) ?? batch.losses;
-          yield this.finish(last ? batch.cursorAfter(last) : batch.end, difference(due, told), batch);
+          const cut = next < messages.length;
+          const due = (cut && batch.lossesBefore?.(next - 1)) || batch.losses;
+          yield this.finish(cut ? batch.cursorAfter(next - 1) : batch.end, difference(due, told), batch);
           told = due;
         }
         if (filled.failure) throw filled.failure;
@@ -75,36 +87,46 @@ export class Framer {
   }
 
   /** Writes messages from `start` until the response is full or one fails. */
-  private fill(messages: readonly Message[], start: number): { next: number; failure?: BridgeError } {
+  private fill(messages: Envelopes, start: number): { next: number; failure?: BridgeError } {
     const { access, maxBatchMessages } = this.options;
-    const { out } = this.writer;
+    const { out, verbatim } = this;
     const most = Math.min(maxBatchMessages, this.remaining);
     this.count = this.malformed = this.markers = this.inflatedBytes = 0;
-    let next = start;
+    let failure: BridgeError | undefined;
+    let [next, copied, bytes] = [start, start, 0];
     for (; next < messages.length && this.count < most && this.inflatedBytes < INFLATED_BYTES_PER_TURN; next++) {
-      const message = messages[next];
-      if (this.count > 0 && out.length + message.payload.length > RESPONSE_BYTES) break;
-      const failure = access && !access.shows(message.subject) ? access.refusal(message.subject) : this.write(message);
-      if (failure) return { next, failure };
+      bytes += messages.size(next);
+      if (this.count > 0 && bytes > RESPONSE_BYTES) break;
+      const envelope = messages.view(next);
+      const caveat = messages.caveat(next);
+      if (access && !access.shows(envelope.subject)) failure = access.refusal(envelope.subject);
+      else if (verbatim && !caveat) this.count++;
+      else {
+        messages.copyTo(out, copied, next);
+        copied = next + 1;
+        failure = this.write(envelope, caveat);
+        bytes = out.length;
+      }
+      if (failure) break;
     }
-    return { next };
+    messages.copyTo(out, copied, next);
+    return { next, failure };
   }
 
-  private write(message: Message): BridgeError | undefined {
-    const { caveat } = message;
+  private write(envelope: EnvelopeView, caveat: Caveat | undefined): BridgeError | undefined {
     const takesText = this.layout === "bytes" || this.layout === "string";
-    if (caveat?.kind === "marker" && !takesText) return this.writeMarker(message, caveat.cause);
-    if (caveat && (caveat.kind === "defect" || !takesText)) return this.writeMalformed(message, caveat.cause);
-    let payload = message.payload;
+    if (caveat?.kind === "marker" && !takesText) return this.writeMarker(envelope, caveat.cause);
+    if (caveat && (caveat.kind === "defect" || !takesText)) return this.writeMalformed(envelope, caveat.cause);
+    let payload = viewOf(envelope.payload);
     let value: Decoded | undefined;
     try {
       if (this.compressor && !caveat) payload = this.inflate(this.compressor, payload);
       value = this.decode?.(payload);
     } catch (error) {
       if (!(error instanceof BridgeError)) throw error;
-      return this.writeMalformed(message, error.message);
+      return this.writeMalformed(envelope, error.message);
     }
-    this.writer.write(message, payload, value);
+    this.rewriter.write(envelope, payload, value);
     this.count++;
     return undefined;
   }
@@ -120,19 +142,19 @@ export class Framer {
   }
 
   /** A client that has not asked for markers would take a missing body for a value of 0. */
-  private writeMarker(message: Message, cause: string): undefined {
+  private writeMarker(envelope: EnvelopeView, cause: string): undefined {
     const { keepMarkers, malformed } = this.options.decoding ?? {};
     if (keepMarkers) {
-      this.writer.write(message, undefined, undefined);
+      this.rewriter.write(envelope, undefined, undefined);
       this.count++;
-    } else if (malformed === MalformedMode.KEEP) this.writeMalformed(message, cause);
+    } else if (malformed === MalformedMode.KEEP) this.writeMalformed(envelope, cause);
     else this.markers++;
   }
 
-  private writeMalformed(message: Message, cause: string): BridgeError | undefined {
+  private writeMalformed(envelope: EnvelopeView, cause: string): BridgeError | undefined {
     const mode = this.options.decoding?.malformed;
     const text =
-      `Message ${message.sequence} on ${quote(textOf(message.subject))} cannot be read ` +
+      `Message ${envelope.sequence} on ${quote(textOf(viewOf(envelope.subject)))} cannot be read ` +
       `with codec ${quote(formatLayout(this.layout))}: ${cause}.`;
     if (!mode)
       return new BridgeError(
@@ -141,14 +163,14 @@ export class Framer {
       );
     this.malformed++;
     if (mode === MalformedMode.KEEP) {
-      this.writer.write(message, message.payload, undefined, text);
+      this.rewriter.write(envelope, viewOf(envelope.payload), undefined, text);
       this.count++;
     }
     return undefined;
   }
 
   private finish(cursor: Cursor, missed: Losses, { paced, warnings }: Batch): Uint8Array {
-    const { out } = this.writer;
+    const { out } = this;
     const { malformed, count } = this;
     const { lost = 0, gaps = 0 } = missed;
     const losses = encodeLosses({ ...missed, gaps: gaps + this.markers }, malformed);

@@ -25,13 +25,14 @@ export function createReadService(
   const createFramer = (
     decoding: Decoding | undefined,
     { access }: Call,
-    { routesBySubject }: SourceKind,
+    { routesBySubject, ownPart }: SourceKind,
     maxBatchMessages: number,
     limit: number,
   ): Framer =>
     new Framer({
       decoding,
       access: routesBySubject ? access : undefined,
+      ownPart,
       metrics,
       maxInflatedBytes,
       maxBatchMessages,

@@ -1,15 +1,16 @@
-import type { Msg, NatsError } from "nats";
 import type { Source as SourceSpec } from "../../../../gen/natsbridge/v1/source_pb.js";
 import { Reconnector } from "../../../connection/reconnector.js";
 import type { Access } from "../../../model/access.js";
 import type { Feed, FeedPlan, QueueInput } from "../../../model/feed.js";
-import { received } from "../../../model/message.js";
+import { unnumberedAt } from "../../../model/message.js";
 import { quote } from "../../../protocol/error.js";
 import { textOf } from "../../../protocol/exact-text.js";
+import { viewOf } from "../../../protocol/span.js";
 import { ignore, onAbort } from "../../../protocol/waiting.js";
 import { createMatcher, intersect, simplify } from "../../../subjects/filter.js";
 import type { NatsEndpoint } from "../endpoint.js";
-import { asDelivery, contentOf } from "../wire/delivery.js";
+import { messageIn } from "../wire/delivery.js";
+import type { Frame } from "../wire/frame-reader.js";
 import type { NatsLink } from "../wire/link.js";
 
 /** Core NATS subjects. The server neither waits nor repeats, so a full queue drops and counts. */
@@ -24,19 +25,14 @@ export function planCoreFeed(nats: NatsEndpoint, spec: SourceSpec, access: Acces
       const alreadyTaken = createMatcher(earlier);
       // A filter that matches inboxes also gets other readers' JetStream deliveries, under their stored subjects.
       const seesInboxes = ["_INBOX", link.inboxPrefix].some((prefix) => intersect(filter, `${prefix}.>`));
-      const callback = (error: NatsError | null, msg: Msg): void => {
-        if (error) {
-          attachment.abort(link.translate(error, "a subscription"));
-          return;
-        }
-        const delivery = asDelivery(msg);
-        const { subject } = delivery._msg;
-        if (!access.shows(subject) || (seesInboxes && msg.reply?.startsWith("$JS.ACK."))) return;
-        if (earlier.length > 0 && alreadyTaken(textOf(subject))) return;
-        input.offer(received(contentOf(delivery)), 0);
+      const onFrame = (frame: Frame): void => {
+        const { subject, reply, receivedMillis } = frame;
+        if (!access.shows(subject) || (seesInboxes && textOf(viewOf(reply)).startsWith("$JS.ACK."))) return;
+        if (earlier.length > 0 && alreadyTaken(textOf(viewOf(subject)))) return;
+        input.offer(messageIn(frame, unnumberedAt(receivedMillis)), 0);
       };
-      const subscription = link.nc.subscribe(filter, { queue, callback });
-      onAbort(attachment.signal, () => subscription.unsubscribe());
+      const onError = (error: unknown): void => attachment.abort(link.translate(error, "a subscription"));
+      onAbort(attachment.signal, link.listen(filter, { queue, onFrame, onError }).close);
     }
     await link.flush();
   };

@@ -1,20 +1,21 @@
 import { type ConsumerInfo, millis } from "nats";
 import { Reconnector } from "../../../connection/reconnector.js";
+import type { Envelopes } from "../../../model/envelopes.js";
 import type { Feed, QueueInput } from "../../../model/feed.js";
-import type { Message } from "../../../model/message.js";
 import type { Place } from "../../../parsing/position.js";
 import { asBridgeError, BridgeError, quote } from "../../../protocol/error.js";
 import { ignore, onAbort } from "../../../protocol/waiting.js";
 import type { JetStreamApi } from "../api.js";
 import type { NatsEndpoint } from "../endpoint.js";
 import type { StreamView } from "../stream-view.js";
-import { AckReader, type Delivery } from "../wire/delivery.js";
+import type { Frame } from "../wire/frame-reader.js";
 import type { NatsLink } from "../wire/link.js";
 import { OriginEncoder } from "../wire/origin.js";
 import type { Durable } from "./consumer.js";
 import { Custody } from "./custody.js";
 import { type Identity, isSameConsumer, type Stamp, stampOf } from "./identity.js";
-import { encodeManifest, type Manifest, microsOf, tabulate } from "./manifest.js";
+import { Intake } from "./intake.js";
+import { encodeManifest, type Manifest, tabulate } from "./manifest.js";
 import { OrderGate } from "./order.js";
 import { OverrunWatch } from "./overrun.js";
 import { type PullSettings, Pump } from "./pump.js";
@@ -42,13 +43,12 @@ interface DurableFeedOptions {
 /** Fills a queue from a durable, through any number of connections. */
 export class DurableFeed implements Feed {
   frugal = false;
-  private pending = 0;
   private readonly reconnector: Reconnector<NatsLink>;
   private readonly custody: Custody;
   private readonly gate: OrderGate;
   private readonly overruns: OverrunWatch;
   private readonly starvation = new Starvation();
-  private readonly ackReader = new AckReader();
+  private readonly intake: Intake;
   /** Set by the first connection. */
   private consumer!: { stamp: Stamp; view: StreamView; settler: Settler; removals: Removals; origin: OriginEncoder };
   /** The manifest that this feed goes on after, until it is committed. */
@@ -56,8 +56,6 @@ export class DurableFeed implements Feed {
   private pumps: Pump[] = [];
   private returning: number[] = [];
   private returned: Promise<void> = Promise.resolve();
-  private lastArrival = performance.now();
-  private learnt = false;
   /** Without the right to get messages by sequence, a manifest would promise what no replica can do. */
   private replayable = true;
   private toldOfNoReplay = false;
@@ -67,6 +65,10 @@ export class DurableFeed implements Feed {
     this.custody = new Custody(durable.exclusive);
     this.gate = new OrderGate(input, { label, exclusive: durable.exclusive, succeeds: after !== undefined });
     this.overruns = new OverrunWatch(input);
+    this.intake = new Intake({
+      ...{ input, custody: this.custody, gate: this.gate, overruns: this.overruns, acknowledged: durable.acknowledged },
+      onChange: () => this.retire("has lost messages, and given their sequences to others"),
+    });
     this.reconnector = new Reconnector({
       pool: nats.pool,
       target: nats.target,
@@ -79,7 +81,7 @@ export class DurableFeed implements Feed {
   }
 
   get lag(): number {
-    return this.pending + this.gate.count;
+    return this.intake.pending + this.gate.count;
   }
 
   get recovering(): boolean {
@@ -97,7 +99,7 @@ export class DurableFeed implements Feed {
   async backlog(): Promise<{ ready: number; atMost: number }> {
     const { info, missing } = await this.consumer.settler.count();
     if (missing > 0 || this.consumer.removals.needsRescue(info)) this.gate.close();
-    this.pending = this.idle ? 0 : info.num_pending;
+    this.intake.pending = this.idle ? 0 : info.num_pending;
     await this.overruns.report(this.api(), info.stream_name);
     return { ready: this.lag, atMost: this.lag + Math.max(0, missing) };
   }
@@ -139,7 +141,7 @@ export class DurableFeed implements Feed {
     }
   }
 
-  describe(batch: Iterable<Message>, earlier: readonly number[]): Uint8Array | undefined {
+  describe(batch: Envelopes, earlier: readonly number[]): Uint8Array | undefined {
     const { source, durable } = this.options;
     if (!durable.acknowledged) return undefined;
     if (!this.replayable) return this.warnOfNoReplay();
@@ -170,7 +172,7 @@ export class DurableFeed implements Feed {
   }
 
   private get idle(): boolean {
-    return performance.now() - this.lastArrival > this.options.pulls.stopAfterIdleMs;
+    return performance.now() - this.intake.lastArrival > this.options.pulls.stopAfterIdleMs;
   }
 
   private api(): JetStreamApi {
@@ -183,15 +185,15 @@ export class DurableFeed implements Feed {
     const { info, view } = await durable.ensure(api, position, attachment.signal);
     await (this.consumer ? this.recognise(api, info) : this.meet(api, info, view));
     this.replayable = !durable.acknowledged || (await mayFetch(api, view.name));
-    const { settler, removals } = this.consumer;
+    const { settler, removals, origin } = this.consumer;
     const allCame = this.custody.unbroken && info.delivered.consumer_seq === this.custody.delivered.consumer;
     if ((info.num_ack_pending > 0 && !allCame) || removals.needsRescue(info)) this.gate.close();
     this.gate.reset();
     this.custody.observe(info);
     this.overruns.attach(info, view);
-    this.pending = info.num_pending;
+    this.intake.pending = info.num_pending;
     this.frugal = (info.config.max_deliver ?? 0) > 0;
-    const receive = (delivery: Delivery, reply: Uint8Array): void => this.receive(delivery, reply);
+    const receive = (frame: Frame): void => this.intake.receive(frame, origin, settler.acks);
     const parallel = Math.min(this.frugal ? 1 : pulls.parallel, info.config.max_waiting || Infinity);
     const pumps = Array.from({ length: parallel }, () => new Pump(api, info, { ...pulls, parallel }, receive));
     this.pumps = pumps;
@@ -261,40 +263,13 @@ export class DurableFeed implements Feed {
     while (!signal.aborted && !this.idle && !this.gate.holding) {
       const outcome = await (pump.fill(this.options.input.room(), this.frugal) ?? this.awaitRoom(signal));
       if (outcome) this.starvation.noteAnswer();
-      if (outcome === "dry") this.pending = 0;
+      if (outcome === "dry") this.intake.pending = 0;
     }
   }
 
   private async awaitRoom(signal: AbortSignal): Promise<void> {
     await this.options.input.changed(signal);
     // Waiting for the reader is not silence from the broker.
-    this.lastArrival = performance.now();
-  }
-
-  private receive(delivery: Delivery, reply: Uint8Array): void {
-    const { ackReader: ack, custody, gate } = this;
-    const { input, durable } = this.options;
-    ack.read(reply);
-    if (!this.learnt) this.consumer.settler.acks.learn(reply);
-    this.learnt = true;
-    const { sequence, consumerSequence, deliveries, pending } = ack;
-    this.pending = pending;
-    this.lastArrival = performance.now();
-    const next = custody.delivered.stream + 1;
-    const arrival = custody.arrive(sequence, consumerSequence, microsOf(ack));
-    this.overruns.note(
-      custody.unbroken && next < sequence && !custody.wasGiven(next) ? next : sequence,
-      sequence,
-      pending,
-    );
-    if (!durable.acknowledged) custody.release([sequence]);
-    else if (!custody.unbroken) gate.close();
-    gate.note(sequence);
-    if (arrival === "changed") this.retire("has lost messages, and given their sequences to others");
-    if (arrival !== "new") return;
-    const metadata = this.consumer.origin.encode({ consumerSequence, deliveries, pending, receivedMillis: Date.now() });
-    const message = ack.message(delivery, metadata);
-    if (gate.holding) gate.hold(message);
-    else input.put(message, sequence);
+    this.intake.lastArrival = performance.now();
   }
 }

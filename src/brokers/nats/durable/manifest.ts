@@ -1,4 +1,5 @@
 import { deflateRawSync, inflateRawSync } from "node:zlib";
+import type { Envelopes } from "../../../model/envelopes.js";
 import { MAX_MANIFEST_MESSAGES } from "../../../model/feed.js";
 import type { Message } from "../../../model/message.js";
 import type { Run } from "../../../model/runs.js";
@@ -45,13 +46,17 @@ export function mapColumns(make: (name: keyof Columns) => number[]): Columns {
 }
 
 /** What a manifest says of its own batch. */
-export function tabulate(batch: Iterable<Message>): Pick<Manifest, "columns" | "bytes" | "largest"> {
+export function tabulate(batch: Envelopes): Pick<Manifest, "columns" | "bytes" | "largest"> {
   const table = { columns: mapColumns(() => []), bytes: 0, largest: 0 };
-  for (const message of batch) {
-    const numbers = deliveryNumbersOf(message);
-    for (const name of COLUMNS) table.columns[name].push(numbers[name]);
-    let size = message.subject.length + message.payload.length;
-    for (const { name, value } of message.headers ?? []) size += Buffer.byteLength(`${name}: ${value}\r\n`);
+  const { sequence, consumerSequence, deliveries, pending, receivedMillis } = table.columns;
+  for (let i = 0; i < batch.length; i++) {
+    const numbers = deliveryNumbersOf(batch.view(i));
+    sequence.push(batch.receipt(i));
+    consumerSequence.push(numbers.consumerSequence);
+    deliveries.push(numbers.deliveries);
+    pending.push(numbers.pending);
+    receivedMillis.push(numbers.receivedMillis);
+    const size = batch.bytes(i) - numbers.bytes;
     table.bytes += size;
     table.largest = Math.max(table.largest, size);
   }

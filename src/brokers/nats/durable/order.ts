@@ -1,6 +1,7 @@
 import { type ConsumerInfo, millis } from "nats";
+import { ownBytes } from "../../../model/envelope.js";
 import { MESSAGE_OVERHEAD_BYTES, type QueueInput } from "../../../model/feed.js";
-import type { Message } from "../../../model/message.js";
+import { copyOf, type Message } from "../../../model/message.js";
 import { BridgeError } from "../../../protocol/error.js";
 import { pause } from "../../../protocol/waiting.js";
 import type { Count } from "./others.js";
@@ -81,13 +82,7 @@ export class OrderGate {
   }
 
   hold(message: Message): void {
-    const { subject, payload, metadata } = message;
-    const copy = {
-      subject: new Uint8Array(subject),
-      payload: new Uint8Array(payload),
-      metadata: metadata && new Uint8Array(metadata),
-    };
-    this.waiting.push({ ...message, ...copy });
+    this.waiting.push(copyOf(message));
     this.bytes += sizeOf(message);
   }
 
@@ -207,6 +202,6 @@ function ackWaitOf({ config }: ConsumerInfo): number {
   return millis(Math.max(config.ack_wait ?? 30e9, ...(config.backoff ?? [])));
 }
 
-function sizeOf({ payload }: Message): number {
-  return payload.length + MESSAGE_OVERHEAD_BYTES;
+function sizeOf(message: Message): number {
+  return ownBytes(message) + MESSAGE_OVERHEAD_BYTES;
 }

@@ -4,7 +4,7 @@ import { BridgeError, quote } from "../../../protocol/error.js";
 import { ignore } from "../../../protocol/waiting.js";
 import type { JetStreamApi } from "../api.js";
 import { type PullEnd, Puller } from "../puller.js";
-import type { Delivery } from "../wire/delivery.js";
+import type { Frame } from "../wire/frame-reader.js";
 
 const PULL_BYTES = 4 * 1024 * 1024;
 /** A frugal pull is waited out and never withdrawn, so it is short. */
@@ -28,7 +28,7 @@ export class Pump {
     private readonly api: JetStreamApi,
     private readonly info: ConsumerInfo,
     private readonly settings: PullSettings,
-    onMessage: (delivery: Delivery, reply: Uint8Array) => void,
+    onMessage: (frame: Frame) => void,
   ) {
     this.puller = new Puller(api, { stream: info.stream_name, name: info.name }, onMessage);
   }

@@ -1,7 +1,8 @@
 import { AckPolicy, type ConsumerInfo } from "nats";
 import { Retention } from "../../../../gen/natsbridge/v1/inspect_pb.js";
+import { Envelopes } from "../../../model/envelopes.js";
 import type { RecalledBatch } from "../../../model/feed.js";
-import type { Message } from "../../../model/message.js";
+import { assemble, type Message } from "../../../model/message.js";
 import { Runs } from "../../../model/runs.js";
 import { dataLoss, type Losses } from "../../../model/source.js";
 import { BridgeError, quote } from "../../../protocol/error.js";
@@ -48,7 +49,7 @@ export class RecalledDurableBatch implements RecalledBatch {
     });
   }
 
-  async *read(start: number, end: number): AsyncIterable<{ messages: Message[]; next: number; losses: Losses }> {
+  async *read(start: number, end: number): AsyncIterable<{ messages: Envelopes; next: number; losses: Losses }> {
     const { link, release } = await this.nats.pool.acquire(this.nats.target);
     try {
       const api = this.nats.api(link);
@@ -61,10 +62,12 @@ export class RecalledDurableBatch implements RecalledBatch {
       for (let from = start; from < end; from += step) {
         const sequences = this.manifest.columns.sequence.slice(from, Math.min(end, from + step));
         const stored = (await Promise.all(sequences.map(fetch))).map((found) =>
-          found && microsOf(found) <= this.manifest.newestMicros ? found : undefined,
+          found && microsOf(found.stamp) <= this.manifest.newestMicros ? found : undefined,
         );
         if (stored.some((found) => found && !matches(textOf(found.subject)))) throw this.notThisDurable();
-        const messages = stored.flatMap((found, i) => (found ? this.toMessage(found, from + i, origin) : []));
+        const messages = new Envelopes();
+        for (const [i, found] of stored.entries())
+          if (found) messages.append(this.toMessage(found, from + i, origin), from + i);
         const missing = sequences.filter((_, i) => !stored[i]);
         const losses = missing.length > 0 ? await this.judge(api, missing, view.name, existing) : {};
         yield { messages, next: from + sequences.length, losses };
@@ -89,7 +92,7 @@ export class RecalledDurableBatch implements RecalledBatch {
       pending: pending[index],
       receivedMillis: receivedMillis[index],
     });
-    return { ...stored, position: index, metadata: new Uint8Array(metadata) };
+    return assemble({ ...stored, metadata });
   }
 
   /** As on a log, what is missing inside a stream with limits is a gap. Elsewhere another reader may have finished it. */

@@ -1,5 +1,6 @@
 import type { ConsumerInfo } from "nats";
 import type { QueueInput } from "../../../model/feed.js";
+import { assemble } from "../../../model/message.js";
 import type { JetStreamApi } from "../api.js";
 import { viewStream } from "../stream.js";
 import type { OriginEncoder } from "../wire/origin.js";
@@ -43,14 +44,14 @@ export function createRecovery(parts: RecoveryParts): Recovery {
       if (custody.arrivals === arrivals) custody.catchUp(info);
       const view = await viewStream(api, info.stream_name, { mayBeHidden: true });
       for (const stored of await removals.rescue(api, info, view)) {
-        custody.adopt(stored.sequence, microsOf(stored));
+        custody.adopt(stored.stamp.sequence, microsOf(stored.stamp));
         const metadata = origin.encode({
           consumerSequence: 0,
           deliveries: 1,
           pending: info.num_pending,
           receivedMillis: Date.now(),
         });
-        gate.hold({ ...stored, position: 0, metadata });
+        gate.hold(assemble({ ...stored, metadata }));
       }
       return { info, view, missing, deliveredElsewhere, exact: custody.arrivals === arrivals };
     },

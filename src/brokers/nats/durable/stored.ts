@@ -1,13 +1,14 @@
-import type { Message } from "../../../model/message.js";
+import type { MessageParts, Stamp } from "../../../model/message.js";
 import { NANOS_PER_SECOND, tryParseTime } from "../../../parsing/time.js";
 import { BridgeError, quote } from "../../../protocol/error.js";
 import { bytesOf } from "../../../protocol/exact-text.js";
+import { spanOf, viewOf } from "../../../protocol/span.js";
 import type { JetStreamApi, StoredMessage } from "../api.js";
 import { isNearby, type StreamView } from "../stream-view.js";
-import { contentOf, markerOf, parseHeaders, statusOf } from "../wire/delivery.js";
+import { markerAmong, parseHeaders, statusOf } from "../wire/headers.js";
 
 /** A message as its stream has it, with nothing of a delivery. */
-export type Stored = Omit<Message, "position" | "metadata">;
+export type Stored = Omit<MessageParts, "metadata"> & { stamp: Stamp };
 
 /** Room for the JSON or the headers that a reply adds to a message. */
 const WRAPPING_BYTES = 512;
@@ -40,18 +41,11 @@ export function createFetcher(
   return async (seq) => {
     const reply = await api.getDirect(view.name, seq, sizes.mean);
     // Any replica may answer, so only the leader can say that a message is gone.
-    if (statusOf(reply).code !== 0) return asJson(seq);
-    const { payload, headers = [] } = contentOf(reply);
+    if (statusOf(reply.headers).code !== 0) return asJson(seq);
+    const [payload, headers] = [viewOf(reply.payload).slice(), parseHeaders(reply.headers)];
     const [, subject, , time] = headers.splice(-ADDED_HEADERS.length).map(({ value }) => value);
-    const own = headers.length > 0 ? headers : undefined;
-    return {
-      subject: bytesOf(subject),
-      payload: new Uint8Array(payload),
-      headers: own,
-      sequence: seq,
-      ...timeOf(time),
-      caveat: markerOf(payload, own),
-    };
+    const caveat = payload.length === 0 ? markerAmong(headers) : undefined;
+    return { subject: bytesOf(subject), payload, headers, stamp: stampOf(seq, time), caveat };
   };
 }
 
@@ -66,14 +60,16 @@ export function mayFetch(api: JetStreamApi, stream: string): Promise<boolean> {
 
 function fromJson({ subject, seq, time, hdrs = "", data = "" }: StoredMessage): Stored {
   const payload = Buffer.from(data, "base64");
-  const headers = parseHeaders(Buffer.from(hdrs, "base64"));
+  const headers = parseHeaders(spanOf(Buffer.from(hdrs, "base64")));
   const caveat = subject.includes("\ufffd")
     ? ({ kind: "defect", cause: "its subject may not be UTF-8, and JetStream cannot give those bytes again" } as const)
-    : markerOf(payload, headers);
-  return { subject: Buffer.from(subject), payload, headers, sequence: seq, ...timeOf(time), caveat };
+    : payload.length === 0
+      ? markerAmong(headers)
+      : undefined;
+  return { subject: Buffer.from(subject), payload, headers, stamp: stampOf(seq, time), caveat };
 }
 
-function timeOf(text: string): { seconds: number; nanos: number } {
-  const nanos = tryParseTime(text) ?? 0n;
-  return { seconds: Number(nanos / NANOS_PER_SECOND), nanos: Number(nanos % NANOS_PER_SECOND) };
+function stampOf(sequence: number, time: string): Stamp {
+  const nanos = tryParseTime(time) ?? 0n;
+  return { sequence, seconds: Number(nanos / NANOS_PER_SECOND), nanos: Number(nanos % NANOS_PER_SECOND) };
 }

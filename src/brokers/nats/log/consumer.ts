@@ -1,5 +1,5 @@
 import { DeliverPolicy } from "nats";
-import type { Message } from "../../../model/message.js";
+import { Envelopes } from "../../../model/envelopes.js";
 import { asBridgeError, BridgeError } from "../../../protocol/error.js";
 import { ignore, Wakeup } from "../../../protocol/waiting.js";
 import type { JetStreamApi } from "../api.js";
@@ -7,7 +7,8 @@ import { createConsumer, filterConfig, throwAwayDefaults, throwAwayName } from "
 import type { NatsEndpoint } from "../endpoint.js";
 import { Puller } from "../puller.js";
 import { type Holder, Turns } from "../turns.js";
-import { AckReader, type Delivery } from "../wire/delivery.js";
+import { AckReader, messageIn } from "../wire/delivery.js";
+import type { Frame } from "../wire/frame-reader.js";
 import { OriginEncoder } from "../wire/origin.js";
 
 const PULL_BYTES = 4 * 1024 * 1024;
@@ -23,7 +24,8 @@ const INACTIVE_MS = 60_000;
 const TURN_MS = 500;
 
 export interface Handover {
-  messages: Message[];
+  /** A message's position is its sequence. */
+  messages: Envelopes;
   /** The consumer had nothing more when last asked. That is a hint, not a proof. */
   dry: boolean;
 }
@@ -33,12 +35,12 @@ export class LogConsumer implements Holder {
   /** Nothing more waited when the consumer last said. */
   atTip = false;
   private readonly name = throwAwayName();
-  private readonly origin: Uint8Array;
+  private readonly origin: OriginEncoder;
   private readonly puller: Puller;
   private readonly ack = new AckReader();
   private readonly ready = new Wakeup();
   private readonly taken = new Wakeup();
-  private messages: Message[] = [];
+  private messages = new Envelopes();
   private bytes = 0;
   private delivered = 0;
   private next: number;
@@ -53,11 +55,9 @@ export class LogConsumer implements Holder {
     private readonly api: JetStreamApi,
     private readonly range: { stream: string; from: number; end: number },
   ) {
-    this.origin = new OriginEncoder(range.stream).encode();
+    this.origin = new OriginEncoder(range.stream);
     this.next = range.from;
-    this.puller = new Puller(api, { stream: range.stream, name: this.name }, (delivery, reply) =>
-      this.receive(delivery, reply),
-    );
+    this.puller = new Puller(api, { stream: range.stream, name: this.name }, (frame) => this.receive(frame));
   }
 
   async open(filters: readonly string[], signal: AbortSignal): Promise<void> {
@@ -87,7 +87,7 @@ export class LogConsumer implements Holder {
     await this.ready.until(() => this.bytes >= HANDOVER_BYTES || this.atTip || urgent(), HANDOVER_WAIT_MS, signal);
     if (this.failure && this.messages.length === 0) throw this.failure;
     const handover = { messages: this.messages, dry: this.dry };
-    this.messages = [];
+    this.messages = this.messages.successor();
     this.bytes = 0;
     this.dry = false;
     this.taken.notify();
@@ -129,10 +129,10 @@ export class LogConsumer implements Holder {
     }
   }
 
-  private receive(delivery: Delivery, reply: Uint8Array): void {
+  private receive(frame: Frame): void {
     const { ack } = this;
     if (this.failure || this.next >= this.range.end) return;
-    ack.read(reply);
+    ack.read(frame);
     if (ack.consumerSequence !== ++this.delivered || ack.sequence < this.next) {
       this.fail(
         new BridgeError("BROKER_UNAVAILABLE", "NATS lost a message in transit. Read again from the last cursor."),
@@ -141,9 +141,9 @@ export class LogConsumer implements Holder {
     }
     const before = this.bytes;
     // A message beyond the end is kept too: it proves to the reader that the range is complete.
-    this.messages.push(ack.message(delivery, this.origin));
+    this.messages.append(messageIn(frame, ack, this.origin), ack.sequence);
     this.next = ack.sequence + 1;
-    this.bytes += delivery._rdata.length + 64;
+    this.bytes += this.messages.size(this.messages.length - 1);
     this.atTip = ack.pending === 0;
     const full = before < HANDOVER_BYTES && this.bytes >= HANDOVER_BYTES;
     if (before === 0 || full || this.atTip || this.next >= this.range.end) this.ready.notify();

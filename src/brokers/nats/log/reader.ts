@@ -1,9 +1,10 @@
-import type { LogCursor } from "../../../model/cursor.js";
-import type { Message } from "../../../model/message.js";
+import type { Anchor, LogCursor } from "../../../model/cursor.js";
+import type { Envelopes } from "../../../model/envelopes.js";
 import type { Batch } from "../../../model/source.js";
 import { toNanos } from "../../../parsing/time.js";
 import { BridgeError } from "../../../protocol/error.js";
 import { textOf } from "../../../protocol/exact-text.js";
+import { viewOf } from "../../../protocol/span.js";
 import { pause } from "../../../protocol/waiting.js";
 import { anyOverlap, createMatcher } from "../../../subjects/filter.js";
 import type { NatsEndpoint } from "../endpoint.js";
@@ -101,11 +102,11 @@ export class LogReader {
   private async *account(handover: Handover): AsyncIterable<Batch> {
     const from = this.cursor.next;
     // A message that was on its way while the stream removed it has been accounted for.
-    const late = handover.messages.length > 0 && handover.messages[0].sequence < from;
-    const messages = late ? handover.messages.filter(({ sequence }) => sequence >= from) : handover.messages;
-    let next = (messages.at(-1)?.sequence ?? from - 1) + 1;
+    const late = handover.messages.indexOf(from);
+    const messages = late > 0 ? handover.messages.slice(late) : handover.messages;
+    let next = messages.length > 0 ? messages.position(messages.length - 1) + 1 : from;
     if (next > this.end) {
-      messages.pop();
+      messages.truncate(messages.length - 1);
       next = this.end;
     }
     if (handover.dry && next < this.end) next = await this.skipWhatIsProvenAbsent(next);
@@ -118,12 +119,12 @@ export class LogReader {
     this.lastCheck = performance.now();
     const { view } = this.index;
     const first = Math.min(view.first, next);
-    const removed = Math.max(0, first - from - messages.filter(({ sequence }) => sequence < first).length);
+    const removed = Math.max(0, first - from - messages.indexOf(first));
     // Other subjects move the start of such a stream all the time, and cannot be told from the follower's own.
     const bystander = this.exposed && (this.confined || (view.supersedes && view.messages > 0));
     const verdict = bystander ? "doubt" : judgeHead(view, this.cursor);
     if (removed > 0 && verdict === "loss" && !this.terms.tolerateLoss) {
-      const intact = messages.filter(({ sequence }, i) => sequence === from + i);
+      const intact = messages.filter((i) => messages.position(i) === from + i);
       if (intact.length > 0) yield this.batch(intact, from + intact.length, {});
       throw removedError(view.name, from + intact.length, Math.min(view.first, this.end));
     }
@@ -154,20 +155,21 @@ export class LogReader {
     return next;
   }
 
-  private batch(messages: Message[], next: number, losses: Batch["losses"]): Batch {
+  private batch(all: Envelopes, next: number, losses: Batch["losses"]): Batch {
     const { index, matches, terms } = this;
-    const from = this.cursor.next;
+    const { next: from, anchor } = this.cursor;
     const { lost = 0, gaps = 0 } = losses;
-    const cursorAt = (position: number, anchor: Message | undefined): LogCursor =>
-      index.cursor(position, anchor ? { sequence: anchor.sequence, nanos: toNanos(anchor) } : this.cursor.anchor);
-    this.cursor = next === this.end && terms.end ? terms.end : cursorAt(next, messages.at(-1));
+    const anchorAt = (list: Envelopes, i: number): Anchor | undefined =>
+      i < 0 ? anchor : { sequence: list.position(i), nanos: toNanos(list.view(i).time) };
+    this.cursor = next === this.end && terms.end ? terms.end : index.cursor(next, anchorAt(all, all.length - 1));
+    const messages = matches ? all.filter((i) => matches(textOf(viewOf(all.view(i).subject)))) : all;
     return {
-      messages: matches ? messages.filter(({ subject }) => matches(textOf(subject))) : messages,
+      messages,
       end: this.cursor,
       losses,
-      cursorAfter: (message) => cursorAt(message.sequence + 1, message),
-      lossesBefore(message) {
-        const skipped = lost + gaps === 0 ? 0 : message.sequence - from - messages.indexOf(message);
+      cursorAfter: (i) => index.cursor(messages.position(i) + 1, anchorAt(messages, i)),
+      lossesBefore(i) {
+        const skipped = messages.position(i) - from - all.indexOf(messages.position(i));
         return { lost: Math.min(lost, skipped), gaps: Math.min(gaps, Math.max(0, skipped - lost)) };
       },
     };

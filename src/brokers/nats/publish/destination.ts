@@ -1,6 +1,7 @@
 import type { Outgoing } from "../../../model/publisher.js";
 import { BridgeError, quote } from "../../../protocol/error.js";
 import { textOf } from "../../../protocol/exact-text.js";
+import { type Span, viewOf } from "../../../protocol/span.js";
 import { pause } from "../../../protocol/waiting.js";
 import { createMatcher, intersectAll } from "../../../subjects/filter.js";
 import { JetStreamApi } from "../api.js";
@@ -8,7 +9,8 @@ import { DEFAULT_API_PREFIX } from "../channel.js";
 import { type ApiFailure, refusal } from "../refusal.js";
 import { notInStream, viewStream } from "../stream.js";
 import type { StreamView } from "../stream-view.js";
-import { type Delivery, payloadOf, statusOf } from "../wire/delivery.js";
+import type { Frame } from "../wire/frame-reader.js";
+import { statusOf } from "../wire/headers.js";
 import { Window } from "./window.js";
 
 const CODE = { tooLarge: 10054, idInProgress: 10158, tooManyRequests: 10167 };
@@ -91,18 +93,18 @@ export class Destination {
   }
 
   /** Whether this is the usual answer, which ends with the sequence's last digit and a brace and needs no parsing. */
-  isPlainAck(answer: Uint8Array): boolean {
+  isPlainAck({ bytes, start, end }: Span): boolean {
     const { prefix } = this;
-    if (!prefix || answer[answer.length - 2] > NINE) return false;
-    for (let i = 0; i < prefix.length; i++) if (answer[i] !== prefix[i]) return false;
+    if (!prefix || end - start < prefix.length || bytes[end - 2] > NINE) return false;
+    for (let i = 0; i < prefix.length; i++) if (bytes[start + i] !== prefix[i]) return false;
     return true;
   }
 
   /** Undefined for an answer that is not this stream's. */
-  read(delivery: Delivery, subject: string): Stored | Refused | undefined {
-    const payload = payloadOf(delivery);
+  read(frame: Frame, subject: string): Stored | Refused | undefined {
+    const payload = viewOf(frame.payload);
     // Nobody listens on the subject while the stream has no leader, or once it is deleted.
-    if (payload.length === 0 && statusOf(delivery).code === NO_RESPONDERS) {
+    if (payload.length === 0 && statusOf(frame.headers).code === NO_RESPONDERS) {
       const unheard = !this.lists(subject);
       return { error: this.unanswered(subject), passing: true, throttled: false, graceMs: 0, unheard };
     }

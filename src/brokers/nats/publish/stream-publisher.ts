@@ -1,12 +1,12 @@
-import type { Msg, NatsError, Subscription } from "nats";
 import type { Sink } from "../../../../gen/natsbridge/v1/publish_pb.js";
 import type { Call } from "../../../model/call.js";
 import { interrupted, type Outgoing, type Publisher, type Receipt } from "../../../model/publisher.js";
 import { asBridgeError, type BridgeError, blame } from "../../../protocol/error.js";
 import { ignore, onAbort, pause, Wakeup } from "../../../protocol/waiting.js";
 import type { JetStreamApi } from "../api.js";
-import { asDelivery, digits } from "../wire/delivery.js";
-import { ANSWER_TIMEOUT_MS } from "../wire/link.js";
+import { digits } from "../wire/delivery.js";
+import type { Frame } from "../wire/frame-reader.js";
+import { ANSWER_TIMEOUT_MS, type Listening } from "../wire/link.js";
 import { denied } from "../wire/rights.js";
 import { type Framed, frame, transmit } from "../wire/send.js";
 import type { Destination, Refused, Stored } from "./destination.js";
@@ -32,7 +32,7 @@ interface OpenBatch {
 /** Publishes to JetStream with one inbox for all acknowledgements, which is far cheaper than a request each. */
 export class StreamPublisher implements Publisher {
   private readonly inbox: string;
-  private readonly subscription: Subscription;
+  private readonly subscription: Listening;
   private readonly listeners: Array<() => void>;
   private readonly watchdog = setInterval(() => this.checkProgress(), ANSWER_TIMEOUT_MS);
   private readonly destinations: Destinations;
@@ -61,7 +61,10 @@ export class StreamPublisher implements Publisher {
     const { link } = api;
     this.inbox = link.createInbox();
     this.destinations = new Destinations(api, sink, call.access);
-    this.subscription = link.nc.subscribe(`${this.inbox}.*`, { callback: this.receive });
+    this.subscription = link.listen(`${this.inbox}.*`, {
+      onFrame: this.receive,
+      onError: (error) => this.fail(link.translate(error, "a publish")),
+    });
     this.listeners = [
       onAbort(link.lost, () => this.fail(link.lost.reason)),
       link.onDenial((subject) => this.deny(subject)),
@@ -114,7 +117,7 @@ export class StreamPublisher implements Publisher {
 
   close(): void {
     clearInterval(this.watchdog);
-    this.subscription.unsubscribe();
+    this.subscription.close();
     for (const stopListening of this.listeners) stopListening();
     this.fail(interrupted());
     this.destinations.close();
@@ -144,22 +147,18 @@ export class StreamPublisher implements Publisher {
     return next;
   }
 
-  private readonly receive = (error: NatsError | null, msg: Msg): void => {
-    if (error) {
-      this.fail(this.api.link.translate(error, "a publish"));
-      return;
-    }
-    const delivery = asDelivery(msg);
-    const number = digits(delivery._msg.subject, this.inbox.length + 1, delivery._msg.subject.length);
+  private readonly receive = (reply: Frame): void => {
+    const { bytes, start, end } = reply.subject;
+    const number = digits(bytes, start + this.inbox.length + 1, end);
     const batch = this.batchOf(number);
     const index = number - (batch?.base ?? 0);
     if (!batch || batch.states[index] === STORED) return;
     const destination = batch.destinations[index];
-    if (index < batch.messages.length - 1 && destination.isPlainAck(delivery._rdata)) {
+    if (index < batch.messages.length - 1 && destination.isPlainAck(reply.payload)) {
       this.store(batch, index);
       return;
     }
-    const answer = destination.read(delivery, batch.messages[index].message.subject);
+    const answer = destination.read(reply, batch.messages[index].message.subject);
     if (!answer) return;
     if ("error" in answer) {
       this.arrive(batch, index, AT_HAND);

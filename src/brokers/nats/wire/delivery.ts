@@ -1,65 +1,25 @@
-import type { Msg } from "nats";
-import type { Caveat, HeaderLine, Message } from "../../../model/message.js";
-import { textOf } from "../../../protocol/exact-text.js";
-import type { FrameLine } from "./frame-reader.js";
+import type { Message, Stamp } from "../../../model/message.js";
+import { ByteWriter } from "../../../protocol/byte-writer.js";
+import { lengthOf } from "../../../protocol/span.js";
+import type { Frame } from "./frame-reader.js";
+import { markerAmong, parseHeaders, writeHeaders } from "./headers.js";
+import type { DeliveryNumbers, OriginEncoder } from "./origin.js";
 
-/**
- * A delivery as the client library holds it. Its public getters make a string of every subject
- * and throw on header names that the server accepts, so this file reads the fields behind them.
- * That is why package.json pins the library's exact version.
- */
-export interface Delivery {
-  _msg: FrameLine;
-  _rdata: Uint8Array;
-}
+const details = new ByteWriter(1024);
 
-export function asDelivery(msg: Msg): Delivery {
-  return msg as unknown as Delivery;
-}
-
-export function payloadOf({ _msg, _rdata }: Delivery): Uint8Array {
-  return _msg.hdr > 0 ? _rdata.subarray(_msg.hdr) : _rdata;
-}
-
-function headersOf({ _msg, _rdata }: Delivery): HeaderLine[] | undefined {
-  return _msg.hdr > 0 ? parseHeaders(_rdata.subarray(0, _msg.hdr)) : undefined;
-}
-
-export function parseHeaders(block: Uint8Array): HeaderLine[] | undefined {
-  const headers: HeaderLine[] = [];
-  for (const line of textOf(block).split("\r\n").slice(1)) {
-    const colon = line.indexOf(":");
-    if (colon > 0) headers.push({ name: line.slice(0, colon), value: withoutPadding(line.slice(colon + 1)) });
-  }
-  return headers.length > 0 ? headers : undefined;
-}
-
-/** Clients write one space after the colon. Any more are the value's own. */
-function withoutPadding(value: string): string {
-  return value[0] === " " || value[0] === "\t" ? value.slice(1) : value;
-}
-
-const MARKER: Caveat = { kind: "marker", cause: "it marks a deletion" };
-
-/** The server's marker for a subject that has expired or been removed, or a bucket's for a key. */
-export function markerOf(payload: Uint8Array, headers: HeaderLine[] | undefined): Caveat | undefined {
-  if (!headers || payload.length > 0) return undefined;
-  const marks = ({ name, value }: HeaderLine): boolean =>
-    name === "Nats-Marker-Reason" || (name === "KV-Operation" && (value === "DEL" || value === "PURGE"));
-  return headers.some(marks) ? MARKER : undefined;
-}
-
-/** The parts of a message that any delivery has. */
-export function contentOf(delivery: Delivery): Pick<Message, "subject" | "payload" | "headers" | "caveat"> {
-  const payload = payloadOf(delivery);
-  const headers = headersOf(delivery);
-  return { subject: delivery._msg.subject, payload, headers, caveat: markerOf(payload, headers) };
-}
-
-/** The code and text of a status message, such as 408 and "Request Timeout". */
-export function statusOf({ _msg, _rdata }: Delivery): { code: number; text: string } {
-  const match = /^NATS\/1\.0 (\d+) ?(.*)/.exec(textOf(_rdata.subarray(0, Math.max(0, _msg.hdr))));
-  return { code: Number(match?.[1] ?? 0), text: match?.[2] ?? "" };
+/** The message in a frame, good for as long as the frame is. `origin` is for a stored one, and `delivery` for a durable's. */
+export function messageIn(
+  { subject, headers, payload }: Frame,
+  { sequence, seconds, nanos }: Stamp,
+  origin?: OriginEncoder,
+  delivery?: DeliveryNumbers,
+): Message {
+  const hasHeaders = lengthOf(headers) > 0;
+  details.reset();
+  if (hasHeaders) writeHeaders(details, headers);
+  origin?.write(details, delivery);
+  const caveat = hasHeaders && lengthOf(payload) === 0 ? markerAmong(parseHeaders(headers)) : undefined;
+  return { subject, payload, details: details.written, sequence, seconds, nanos, caveat };
 }
 
 const DOT = 46;
@@ -70,52 +30,40 @@ const ZERO = 48;
  * consumerSequence.time.pending[.more]`, the only place where the time is exact. One reader is
  * reused for all of a consumer's messages, so that parsing allocates nothing.
  */
-export class AckReader {
+export class AckReader implements DeliveryNumbers {
   deliveries = 0;
   sequence = 0;
   consumerSequence = 0;
   seconds = 0;
   nanos = 0;
   pending = 0;
+  receivedMillis = 0;
   /** Where the numbers start, which is the same for every message of a consumer. */
   private offset = 0;
   private at = 0;
 
-  read(reply: Uint8Array): void {
-    if (reply[this.offset - 1] !== DOT) this.offset = numbersOffset(reply);
-    this.at = this.offset;
-    this.deliveries = this.number(reply);
-    this.sequence = this.number(reply);
-    this.consumerSequence = this.number(reply);
-    const timeEnd = reply.indexOf(DOT, this.at);
+  read({ reply, receivedMillis }: Pick<Frame, "reply" | "receivedMillis">): void {
+    const { bytes, start, end } = reply;
+    if (this.offset === 0 || bytes[start + this.offset - 1] !== DOT)
+      this.offset = numbersOffset(bytes.subarray(start, end));
+    this.at = start + this.offset;
+    this.deliveries = this.number(bytes, end);
+    this.sequence = this.number(bytes, end);
+    this.consumerSequence = this.number(bytes, end);
+    let timeEnd = this.at;
+    while (timeEnd < end && bytes[timeEnd] !== DOT) timeEnd++;
     const nanosStart = Math.max(this.at, timeEnd - 9);
-    this.seconds = digits(reply, this.at, nanosStart);
-    this.nanos = digits(reply, nanosStart, timeEnd);
+    this.seconds = digits(bytes, this.at, nanosStart);
+    this.nanos = digits(bytes, nanosStart, timeEnd);
     this.at = timeEnd + 1;
-    this.pending = this.number(reply);
+    this.pending = this.number(bytes, end);
+    this.receivedMillis = receivedMillis;
   }
 
-  /** The message that goes with the reply last read. */
-  message(delivery: Delivery, metadata: Uint8Array): Message {
-    const payload = payloadOf(delivery);
-    const headers = headersOf(delivery);
-    return {
-      subject: delivery._msg.subject,
-      payload,
-      headers,
-      sequence: this.sequence,
-      position: this.sequence,
-      seconds: this.seconds,
-      nanos: this.nanos,
-      metadata,
-      caveat: markerOf(payload, headers),
-    };
-  }
-
-  private number(reply: Uint8Array): number {
+  private number(bytes: Uint8Array, end: number): number {
     let value = 0;
     let at = this.at;
-    for (; at < reply.length && reply[at] !== DOT; at++) value = value * 10 + (reply[at] - ZERO);
+    for (; at < end && bytes[at] !== DOT; at++) value = value * 10 + (bytes[at] - ZERO);
     this.at = at + 1;
     return value;
   }

@@ -1,6 +1,5 @@
 import {
   type ConnectionOptions,
-  connect,
   ErrorCode,
   jwtAuthenticator,
   type NatsConnection,
@@ -10,6 +9,7 @@ import {
 import type { Target } from "../../../connection/target.js";
 import { formatAddress } from "../../../parsing/address.js";
 import { BridgeError, messageOf, quote } from "../../../protocol/error.js";
+import { connect } from "./transport.js";
 
 const SEED = /\bS[A-Z2-7]{57}\b/;
 const JWT = /\bey[\w-]+\.[\w-]+\.[\w-]+/;

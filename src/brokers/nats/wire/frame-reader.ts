@@ -1,17 +1,24 @@
-/** The line of a MSG or HMSG frame, in the shape that the client library dispatches. */
-export interface FrameLine {
-  subject: Uint8Array;
-  reply: Uint8Array | undefined;
+import { ByteWriter } from "../../../protocol/byte-writer.js";
+import { type Span, spanOf } from "../../../protocol/span.js";
+
+/** A MSG or HMSG frame. The reader has only one, which is good until its sink returns. */
+export interface Frame {
   sid: number;
-  /** The bytes of headers at the start of the data, or -1 in a MSG frame. */
-  hdr: number;
-  size: number;
+  subject: Span;
+  /** Empty if there is none, as are the headers. */
+  reply: Span;
+  headers: Span;
+  payload: Span;
+  /** When its last bytes were read, by the calendar and by `performance.now()`. */
+  receivedMillis: number;
+  receivedAt: number;
 }
 
 export interface FrameSink {
-  message(line: FrameLine, data: Uint8Array): void;
-  /** Any other line, with its line break. */
-  control(line: Uint8Array): void;
+  /** Says whether it has taken the message. */
+  message(frame: Frame): boolean;
+  /** All the bytes of any other frame. */
+  other(bytes: Uint8Array): void;
 }
 
 const [LF, SPACE, ZERO, H, M] = [..."\n 0HM"].map((character) => character.charCodeAt(0));
@@ -20,71 +27,88 @@ const MAX_LINE_BYTES = 1024 * 1024;
 const MAX_DATA_BYTES = 2 ** 31;
 
 /**
- * Cuts what a NATS server sends into frames. The client library's parser steps through a state
- * machine for every byte of every line, which costs as much as all the rest of a read.
+ * Cuts what a NATS server sends into frames, in place. The client library's parser steps through a
+ * state machine and makes five objects for each, which costs more than all the rest of a read.
  */
 export class FrameReader {
+  private readonly frame: Frame;
   /** The start of a frame that the last chunk cut off. */
-  private pending: Uint8Array[] = [];
-  private pendingBytes = 0;
+  private readonly carried = new ByteWriter(1024);
   /** The length of that frame, or 0 while its line is incomplete. */
   private frameBytes = 0;
   /** Where each word of the current line starts and ends. */
   private readonly edges = new Int32Array(12);
   private lastEdge = 0;
 
-  constructor(private readonly sink: FrameSink) {}
-
-  push(chunk: Uint8Array): void {
-    let rest = chunk;
-    while (this.pendingBytes > 0 && rest.length > 0) {
-      const wanted = this.frameBytes > 0 ? this.frameBytes - this.pendingBytes : rest.indexOf(LF) + 1 || Infinity;
-      const part = rest.subarray(0, wanted);
-      rest = rest.subarray(part.length);
-      this.pending.push(part);
-      this.pendingBytes += part.length;
-      if (part.length === wanted) this.scan(Buffer.concat(this.pending));
-      else if (this.frameBytes === 0 && this.pendingBytes > MAX_LINE_BYTES) throw notNats();
-    }
-    if (rest.length > 0) this.scan(rest);
+  constructor(private readonly sink: FrameSink) {
+    const [subject, reply, headers, payload] = Array.from({ length: 4 }, () => spanOf(Buffer.alloc(0)));
+    this.frame = {
+      sid: 0,
+      subject,
+      reply,
+      headers,
+      payload,
+      receivedMillis: Date.now(),
+      receivedAt: performance.now(),
+    };
   }
 
-  private scan(bytes: Uint8Array): void {
-    const { edges, sink } = this;
-    const { buffer, byteOffset: base, length } = bytes;
+  /** It keeps no reference to the chunk. */
+  push(chunk: Buffer): void {
+    const { carried, frame } = this;
+    frame.receivedMillis = Date.now();
+    frame.receivedAt = performance.now();
     let at = 0;
+    while (carried.length > 0 && at < chunk.length) {
+      const end = this.frameBytes > 0 ? at + this.frameBytes - carried.length : chunk.indexOf(LF, at) + 1 || Infinity;
+      carried.append({ bytes: chunk, start: at, end: Math.min(end, chunk.length) });
+      at = end;
+      if (end <= chunk.length && this.scan(carried.bytes, 0) > 0) carried.reset();
+      else if (this.frameBytes === 0 && carried.length > MAX_LINE_BYTES) throw notNats();
+    }
+    if (at < chunk.length) carried.append({ bytes: chunk, start: this.scan(chunk, at), end: chunk.length });
+  }
+
+  /** Returns where the whole frames end. */
+  private scan(bytes: Buffer, start: number): number {
+    const { edges, sink, frame } = this;
+    const { subject, reply, headers, payload } = frame;
+    subject.bytes = reply.bytes = headers.bytes = payload.bytes = bytes;
     this.frameBytes = 0;
-    while (at < length) {
+    let at = start;
+    while (at < bytes.length) {
       const withHeaders = bytes[at] === H;
       const isMessage = withHeaders || bytes[at] === M;
       const lineEnd = isMessage ? this.findWords(bytes, at) : bytes.indexOf(LF, at) + 1;
       if (lineEnd === 0) break;
       if (!isMessage) {
-        sink.control(bytes.subarray(at, lineEnd));
+        sink.other(bytes.subarray(at, lineEnd));
         at = lineEnd;
         continue;
       }
       // The words: MSG subject sid [reply] size, or HMSG subject sid [reply] headerSize size.
       const last = this.lastEdge;
-      const size = numberIn(bytes, edges[last - 1], edges[last]);
       const hasReply = last === (withHeaders ? 11 : 9);
       if (!hasReply && last !== (withHeaders ? 9 : 7)) throw notNats();
-      if (lineEnd + size + 2 > length) {
-        this.frameBytes = lineEnd + size + 2 - at;
+      const end = lineEnd + numberIn(bytes, edges[last - 1], edges[last]);
+      const headersEnd = withHeaders ? lineEnd + numberIn(bytes, edges[last - 3], edges[last - 2]) : lineEnd;
+      if (headersEnd > end) throw notNats();
+      if (end + 2 > bytes.length) {
+        this.frameBytes = end + 2 - at;
         break;
       }
-      const line: FrameLine = {
-        subject: new Uint8Array(buffer, base + edges[2], edges[3] - edges[2]),
-        reply: hasReply ? new Uint8Array(buffer, base + edges[6], edges[7] - edges[6]) : undefined,
-        sid: numberIn(bytes, edges[4], edges[5]),
-        hdr: withHeaders ? numberIn(bytes, edges[last - 3], edges[last - 2]) : -1,
-        size,
-      };
-      sink.message(line, new Uint8Array(buffer, base + lineEnd, size));
-      at = lineEnd + size + 2;
+      frame.sid = numberIn(bytes, edges[4], edges[5]);
+      subject.start = edges[2];
+      subject.end = edges[3];
+      reply.start = edges[6];
+      reply.end = hasReply ? edges[7] : edges[6];
+      headers.start = lineEnd;
+      headers.end = payload.start = headersEnd;
+      payload.end = end;
+      if (!sink.message(frame)) sink.other(bytes.subarray(at, end + 2));
+      at = end + 2;
     }
-    this.pending = at < length ? [bytes.subarray(at)] : [];
-    this.pendingBytes = length - at;
+    return at;
   }
 
   /** Fills `edges`, and returns where the next line starts, or 0 if this one is incomplete. */

@@ -1,25 +1,14 @@
-import type { NatsConnection } from "nats";
-import { type FrameLine, FrameReader } from "./frame-reader.js";
+import type { Msg, NatsConnection } from "nats";
+import type { Frame } from "./frame-reader.js";
+import type { FrameTransport } from "./transport.js";
 
 /** What lies behind a connection's public methods. That this file uses it is why package.json pins the version. */
 interface Internals {
-  protocol: {
-    parser: { state: number; parse(chunk: Uint8Array): void };
-    processMsg(line: FrameLine, data: Uint8Array): void;
-    sendCommand(frames: Uint8Array): void;
-    lastError?: Error;
-  };
+  protocol: { transport: FrameTransport; flushPending(): void; lastError?: Error };
 }
 
-const BETWEEN_FRAMES = 0;
-
-/** Puts a FrameReader in front of the library's parser, which keeps every line but messages. */
-export function readFramesFast(nc: NatsConnection): void {
-  const { protocol } = nc as unknown as Internals;
-  const { parser } = protocol;
-  const parse = parser.parse.bind(parser);
-  const reader = new FrameReader({ message: (line, data) => protocol.processMsg(line, data), control: parse });
-  parser.parse = (chunk) => (parser.state === BETWEEN_FRAMES ? reader.push(chunk) : parse(chunk));
+export function listenersOf(nc: NatsConnection): FrameTransport["listeners"] {
+  return (nc as unknown as Internals).protocol.transport.listeners;
 }
 
 /** The server's latest error that was not about a right, such as too many subscriptions. */
@@ -30,5 +19,14 @@ export function lastComplaint(nc: NatsConnection): string | undefined {
 /** Sends whole frames, in order with the connection's other traffic. Their subjects must have been validated. */
 export function writeFrames(nc: NatsConnection, frames: Uint8Array): void {
   if (nc.isClosed()) throw new Error("The connection is closed");
-  if (frames.length > 0) (nc as unknown as Internals).protocol.sendCommand(frames);
+  const { protocol } = nc as unknown as Internals;
+  protocol.flushPending();
+  if (frames.length > 0) protocol.transport.send(frames);
+}
+
+/** A reply as it arrived. The library's getters throw on header names that the server accepts. */
+export function contentOf(msg: Msg): Pick<Frame, "headers" | "payload"> {
+  const { _msg, _rdata: bytes } = msg as unknown as { _msg: { hdr: number }; _rdata: Uint8Array };
+  const border = Math.max(0, _msg.hdr);
+  return { headers: { bytes, start: 0, end: border }, payload: { bytes, start: border, end: bytes.length } };
 }

@@ -5,7 +5,8 @@ import { BridgeError, messageOf, quote } from "../../../protocol/error.js";
 import { withTimeout } from "../../../protocol/waiting.js";
 import { ByteBudget } from "./byte-budget.js";
 import { dial } from "./dial.js";
-import { lastComplaint, readFramesFast } from "./internals.js";
+import type { Frame } from "./frame-reader.js";
+import { lastComplaint, listenersOf } from "./internals.js";
 import { denied, deniedInbox, Ways } from "./rights.js";
 
 export const NATS: BrokerKind = {
@@ -21,6 +22,20 @@ export const ANSWER_TIMEOUT_MS = 5000;
 /** The two together stay well below a server's default max_pending of 64 MB. */
 const BUDGET_BYTES = 16 * 1024 * 1024;
 const TURN_TIMEOUT_MS = 40_000;
+
+export interface Listener {
+  queue?: string;
+  onFrame(frame: Frame): void;
+  /** The server has refused the subscription, or ended it. */
+  onError(error: NatsError): void;
+}
+
+export interface Listening {
+  /** Drops whatever is on its way. */
+  close(): void;
+  /** Resolves once what was on its way has arrived. */
+  drain(): Promise<void>;
+}
 
 /**
  * One NATS connection. The client library's own reconnection is off, because it drops publishes
@@ -38,7 +53,6 @@ export class NatsLink implements Link {
     readonly nc: NatsConnection,
     readonly target: Target,
   ) {
-    readFramesFast(nc);
     void nc.closed().then((cause) => this.ending.abort(this.lossError(cause)));
     void this.watchDenials();
   }
@@ -81,6 +95,21 @@ export class NatsLink implements Link {
 
   createInbox(): string {
     return createInbox(this.inboxPrefix);
+  }
+
+  /** Subscribes, and passes on each frame straight from the socket. */
+  listen(subject: string, { queue, onFrame, onError }: Listener): Listening {
+    const subscription = this.nc.subscribe(subject, { queue, callback: (error) => error && onError(error) });
+    const listeners = listenersOf(this.nc).set(subscription.getID(), onFrame);
+    const forget = (): void => void listeners.delete(subscription.getID());
+    void subscription.closed.then(forget);
+    return {
+      close() {
+        forget();
+        subscription.unsubscribe();
+      },
+      drain: () => (subscription.isClosed() ? Promise.resolve() : subscription.drain()),
+    };
   }
 
   /** Proves that the server answers, and says which it is. */
