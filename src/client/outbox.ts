@@ -70,7 +70,7 @@ export class Outbox {
   seal(): SealedBatch {
     this.out.reserve(8);
     this.out.end(this.batch);
-    const sealed = { request: Buffer.from(this.out.bytes), count: this.count };
+    const sealed = { request: Buffer.from(this.out.view), count: this.count };
     this.out.reset();
     this.count = 0;
     return sealed;

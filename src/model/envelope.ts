@@ -1,7 +1,7 @@
 import { ByteReader } from "../protocol/byte-reader.js";
-import type { ByteWriter } from "../protocol/byte-writer.js";
+import { ByteWriter } from "../protocol/byte-writer.js";
 import { textOf } from "../protocol/exact-text.js";
-import { lengthOf, type Span, viewOf } from "../protocol/span.js";
+import { lengthOf, type Span, spanIn, viewOf } from "../protocol/span.js";
 import { ENVELOPE, RESPONSE, TIMESTAMP } from "../protocol/tags.js";
 import type { Message } from "./message.js";
 
@@ -25,7 +25,7 @@ export function ownBytes({ subject, details, payload }: Message): number {
 export function writeEnvelope(out: ByteWriter, message: Message, sequence: number): void {
   const { subject, payload } = message;
   const envelope = out.begin(RESPONSE.messages, ownBytes(message) + FIXED_BYTES.usual);
-  if (!out.ascii(ENVELOPE.subject, subject.bytes, subject.start, subject.end))
+  if (!out.ascii(ENVELOPE.subject, subject.words, subject.start, subject.end))
     out.exactText(ENVELOPE.subject, ENVELOPE.rawSubject, textOf(viewOf(subject)));
   const timestamp = out.begin(ENVELOPE.timestamp);
   out.varint(TIMESTAMP.seconds, message.seconds);
@@ -41,6 +41,7 @@ export function writeEnvelope(out: ByteWriter, message: Message, sequence: numbe
 
 /** Finds the parts of what `writeEnvelope` wrote, without copying. One is used for many envelopes. */
 export class EnvelopeView extends ByteReader {
+  page = new ByteWriter(0);
   /** Where its fields start and end. */
   start = 0;
   end = 0;
@@ -49,8 +50,9 @@ export class EnvelopeView extends ByteReader {
     super(Buffer.alloc(0));
   }
 
-  open(page: Buffer, at: number): this {
-    this.buffer = page;
+  open(page: ByteWriter, at: number): this {
+    this.page = page;
+    this.buffer = page.bytes;
     this.at = at + 1;
     this.end = this.fieldEnd();
     this.start = this.at;
@@ -74,13 +76,13 @@ export class EnvelopeView extends ByteReader {
       this.at = end + 1;
       end = this.fieldEnd();
     }
-    return { bytes: this.buffer, start: this.at, end };
+    return spanIn(this.page, this.at, end);
   }
 
   get payload(): Span {
     this.find(ENVELOPE.payload);
     this.varint();
-    return { bytes: this.buffer, start: this.at, end: this.end };
+    return spanIn(this.page, this.at, this.end);
   }
 
   get sequence(): number {

@@ -1,24 +1,27 @@
-import { ByteWriter } from "../protocol/byte-writer.js";
+import type { ByteWriter } from "../protocol/byte-writer.js";
+import { BridgeError } from "../protocol/error.js";
+import { spanIn } from "../protocol/span.js";
 import { EnvelopeView, ownBytes, roomFor, writeEnvelope } from "./envelope.js";
 import type { Caveat, Message } from "./message.js";
+import { PAGE_BYTES, Page } from "./page.js";
 
-/** Small envelopes lie side by side. They are let go in the same order, so whole pages become free. */
-const PAGE_BYTES = { first: 4 * 1024, most: 128 * 1024 };
+/** Pages start small, for a source that is mostly idle. */
+const FIRST_PAGE_BYTES = 4096;
 /** The numbers of each row. */
 const [POSITION, RECEIPT, START, END, BYTES, WIDTH] = [0, 1, 2, 3, 4, 5];
-const NO_PAGE: Buffer = Buffer.alloc(0);
 
 const sharedView = new EnvelopeView();
 
 /**
  * Encoded messages in the order of their positions, which are their places among their source's
- * cursors. Each is some bytes in a page and a row of numbers, and no object. Written bytes never change.
+ * cursors. Each is some bytes in a page and a row of numbers, and no object. Small ones lie side by
+ * side, and are released in the same order, so that whole pages become free.
  */
 export class Envelopes {
   private rows = new Float64Array(0);
-  private pages: Buffer[] = [];
+  private pages: Page[] = [];
   private caveats: Array<Caveat | undefined> = [];
-  private page: ByteWriter | undefined;
+  private page: Page | undefined;
 
   get length(): number {
     return this.pages.length;
@@ -29,7 +32,7 @@ export class Envelopes {
     const out = this.pageWith(roomFor(message));
     const start = out.length;
     writeEnvelope(out, message, message.sequence || position);
-    const row = this.addRow(out.buffer, message.caveat);
+    const row = this.addRow(out, message.caveat);
     const { rows } = this;
     rows[row + POSITION] = position;
     rows[row + RECEIPT] = receipt;
@@ -48,12 +51,12 @@ export class Envelopes {
 
   /** Of its subject, details and payload. */
   bytes(index: number): number {
-    return this.rows[index * WIDTH + BYTES];
+    return this.whole(index, BYTES);
   }
 
   /** Of its encoding. */
   size(index: number): number {
-    return this.rows[index * WIDTH + END] - this.rows[index * WIDTH + START];
+    return this.whole(index, END) - this.whole(index, START);
   }
 
   caveat(index: number): Caveat | undefined {
@@ -62,7 +65,9 @@ export class Envelopes {
 
   /** It is good until the next call, on any list. */
   view(index: number): EnvelopeView {
-    return sharedView.open(this.pages[index], this.rows[index * WIDTH + START]);
+    const page = this.pages[index];
+    if (page.recycled) throw released();
+    return sharedView.open(page, this.whole(index, START));
   }
 
   /** The index of the first message at or after a position, which is also how many lie before it. */
@@ -79,11 +84,12 @@ export class Envelopes {
 
   /** Writes those from `start` up to `end` as they are, with one copy for all that lie side by side. */
   copyTo(out: ByteWriter, start: number, end: number): void {
-    const { rows, pages } = this;
+    const { pages } = this;
     for (let first = start, next = start + 1; first < end; next++) {
-      const reached = rows[(next - 1) * WIDTH + END];
-      if (next < end && pages[next] === pages[first] && rows[next * WIDTH + START] === reached) continue;
-      out.append({ bytes: pages[first], start: rows[first * WIDTH + START], end: reached });
+      const reached = this.whole(next - 1, END);
+      if (next < end && pages[next] === pages[first] && this.whole(next, START) === reached) continue;
+      if (pages[first].recycled) throw released();
+      out.append(spanIn(pages[first], this.whole(first, START), reached));
       first = next;
     }
   }
@@ -96,7 +102,7 @@ export class Envelopes {
     return next;
   }
 
-  /** A list of its own, over the same pages. */
+  /** A list over the same pages, which can be read until they are released here. So is that of `filter`. */
   slice(start: number, end = this.length): Envelopes {
     const part = new Envelopes();
     part.rows = this.rows.slice(start * WIDTH, end * WIDTH);
@@ -120,9 +126,9 @@ export class Envelopes {
     this.pages.length = this.caveats.length = length;
   }
 
-  /** Lets go of their pages at once, where `dropFirst` would have to move all the rest. */
-  blank(start: number, end: number): void {
-    this.pages.fill(NO_PAGE, start, end);
+  /** Says, once, that these will not be read again. Without it, their memory is left to the collector. */
+  release(start = 0, end = this.length): void {
+    for (let i = start; i < end; i++) this.pages[i].release();
   }
 
   /** Removes the first messages, which renumbers the rest. */
@@ -135,25 +141,37 @@ export class Envelopes {
     this.caveats = this.caveats.slice(count);
   }
 
-  private addRow(page: Buffer, caveat: Caveat | undefined): number {
-    const row = this.length * WIDTH;
+  /** As an integer: one offset that is a float would make V8 treat all of them so. */
+  private whole(index: number, column: number): number {
+    return this.rows[index * WIDTH + column] | 0;
+  }
+
+  private addRow(page: Page, caveat: Caveat | undefined): number {
+    const { length } = this;
+    const row = length * WIDTH;
     if (row === this.rows.length) {
       const rows = new Float64Array(Math.max(16 * WIDTH, row * 2));
       rows.set(this.rows);
       this.rows = rows;
     }
-    this.pages.push(page);
-    this.caveats.push(caveat);
+    this.pages[length] = page;
+    this.caveats[length] = caveat;
     return row;
   }
 
-  /** A large message gets a page of its own. Pages start small, for a source that is mostly idle. */
-  private pageWith(room: number): ByteWriter {
-    const { page } = this;
-    if (page && page.length + room <= page.buffer.length) return page;
-    if (room > PAGE_BYTES.most / 8) return new ByteWriter(room);
-    const bytes = Math.max(PAGE_BYTES.first, room, (page?.buffer.length ?? 0) * 4);
-    this.page = new ByteWriter(Math.min(PAGE_BYTES.most, bytes));
+  /** The page for one more envelope. A large one gets a page of its own. */
+  private pageWith(room: number): Page {
+    if (room > PAGE_BYTES / 8) return new Page(room);
+    if (!this.page || this.page.length + room > this.page.bytes.length) {
+      const bytes = Math.max(FIRST_PAGE_BYTES, room, (this.page?.bytes.length ?? 0) * 4);
+      this.page?.release();
+      this.page = new Page(Math.min(PAGE_BYTES, bytes));
+    }
+    this.page.retain();
     return this.page;
   }
+}
+
+export function released(): BridgeError {
+  return new BridgeError("BRIDGE_UNAVAILABLE", "The queue let go of this range. Read again from the last cursor.");
 }

@@ -18,6 +18,7 @@ export interface Losses {
 }
 
 export interface Batch {
+  /** They can be read until the next batch is asked for. */
   messages: Envelopes;
   /** After the last message, or later if nothing lies between. */
   end: Cursor;

@@ -9,6 +9,7 @@ export class ByteReader {
   /** Exact up to 2^53. */
   varint(): number {
     const { buffer } = this;
+    if (buffer[this.at] < 128) return buffer[this.at++];
     let value = 0;
     for (let scale = 1; ; scale *= 128) {
       const byte = buffer[this.at++];

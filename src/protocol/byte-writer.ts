@@ -1,8 +1,8 @@
 import { bytesOf, isWellFormed } from "./exact-text.js";
-import { lengthOf, type Span, viewOf } from "./span.js";
+import { lengthOf, type Memory, type Span, spanIn, viewOf, wordsOf } from "./span.js";
 
 /** Up to this many bytes, a loop is quicker than making a view to copy from. */
-const SHORT_BYTES = 40;
+const SHORT_BYTES = 64;
 
 /**
  * Writes protobuf into one growing buffer. The generated serializer allocates for every field,
@@ -10,62 +10,65 @@ const SHORT_BYTES = 40;
  *
  * Callers `reserve` room first; the other methods do not check.
  */
-export class ByteWriter {
+export class ByteWriter implements Memory {
   length = 0;
-  buffer: Buffer;
+  bytes: Buffer;
+  words: DataView;
 
-  constructor(private readonly initialBytes: number) {
-    this.buffer = Buffer.allocUnsafe(initialBytes);
+  /** It starts with this much memory, or with this very memory. */
+  constructor(initial: number | Buffer) {
+    this.bytes = typeof initial === "number" ? Buffer.allocUnsafe(initial) : initial;
+    this.words = wordsOf(this.bytes);
   }
 
   /** What has been written. It is valid until the next write. */
-  get bytes(): Buffer {
-    return this.buffer.subarray(0, this.length);
+  get view(): Buffer {
+    return this.bytes.subarray(0, this.length);
   }
 
   /** The same, without making a view. */
   get written(): Span {
-    return { bytes: this.buffer, start: 0, end: this.length };
+    return spanIn(this, 0, this.length);
   }
 
   /** Starts again, and lets go of a buffer that one large message inflated. */
   reset(): void {
     this.length = 0;
-    if (this.buffer.length > 4 * 1024 * 1024) this.buffer = Buffer.allocUnsafe(this.initialBytes);
+    if (this.bytes.length > 4 * 1024 * 1024) this.resize(4096);
   }
 
   reserve(bytes: number): void {
-    if (this.length + bytes <= this.buffer.length) return;
-    const grown = Buffer.allocUnsafe(Math.max(this.buffer.length * 2, this.length + bytes));
-    this.buffer.copy(grown, 0, 0, this.length);
-    this.buffer = grown;
+    if (this.length + bytes > this.bytes.length) this.resize(Math.max(this.bytes.length * 2, this.length + bytes));
   }
 
   /** A whole number from 0 to 2^53. */
   varint(tag: number, value: number): void {
-    const { buffer } = this;
+    const { bytes } = this;
     let at = this.length;
     let rest = value;
-    buffer[at++] = tag;
-    for (; rest > 0x7fffffff; rest = Math.floor(rest / 128)) buffer[at++] = (rest % 128) | 128;
-    for (; rest > 127; rest >>>= 7) buffer[at++] = (rest & 127) | 128;
-    buffer[at++] = rest;
+    bytes[at++] = tag;
+    for (; rest > 0x7fffffff; rest = Math.floor(rest / 128)) bytes[at++] = (rest % 128) | 128;
+    for (; rest > 127; rest >>>= 7) bytes[at++] = (rest & 127) | 128;
+    bytes[at++] = rest;
     this.length = at;
   }
 
   float(tag: number, value: number): void {
-    this.buffer[this.length] = tag;
-    this.length = this.buffer.writeFloatLE(value, this.length + 1);
+    this.bytes[this.length] = tag;
+    this.words.setFloat32(this.length + 1, value, true);
+    this.length += 5;
   }
 
   double(tag: number, value: number): void {
-    this.buffer[this.length] = tag;
-    this.length = this.buffer.writeDoubleLE(value, this.length + 1);
+    this.bytes[this.length] = tag;
+    this.words.setFloat64(this.length + 1, value, true);
+    this.length += 9;
   }
 
   sfixed64(tag: number, value: bigint): void {
-    this.buffer[this.length] = tag;
-    this.length = this.buffer.writeBigInt64LE(value, this.length + 1);
+    this.bytes[this.length] = tag;
+    this.words.setBigInt64(this.length + 1, value, true);
+    this.length += 9;
   }
 
   delimited(tag: number, bytes: Uint8Array): void {
@@ -74,16 +77,13 @@ export class ByteWriter {
   }
 
   raw(bytes: Uint8Array): void {
-    this.buffer.set(bytes, this.length);
+    this.bytes.set(bytes, this.length);
     this.length += bytes.length;
   }
 
   span(span: Span): void {
-    const { bytes, start, end } = span;
-    const { buffer } = this;
-    if (end - start > SHORT_BYTES) buffer.set(viewOf(span), this.length);
-    else for (let from = start, at = this.length; from < end; ) buffer[at++] = bytes[from++];
-    this.length += end - start;
+    if (lengthOf(span) > SHORT_BYTES) this.raw(viewOf(span));
+    else this.copy(span.words, span.start, span.end);
   }
 
   /** As `span`, and makes its own room. */
@@ -93,25 +93,18 @@ export class ByteWriter {
   }
 
   /** Writes the bytes as a string field if they are ASCII, and says whether they were. */
-  ascii(tag: number, bytes: Uint8Array, start: number, end: number): boolean {
+  ascii(tag: number, source: DataView, start: number, end: number): boolean {
     const before = this.length;
     this.varint(tag, end - start);
-    const { buffer } = this;
-    let at = this.length;
-    let seen = 0;
-    for (let i = start; i < end; i++) {
-      const byte = bytes[i];
-      seen |= byte;
-      buffer[at++] = byte;
-    }
-    this.length = seen < 128 ? at : before;
-    return seen < 128;
+    const plain = (this.copy(source, start, end) & 0x80808080) === 0;
+    if (!plain) this.length = before;
+    return plain;
   }
 
   /** Needs up to three bytes for each UTF-16 unit. */
   string(tag: number, text: string): void {
     this.varint(tag, Buffer.byteLength(text));
-    this.length += this.buffer.write(text, this.length);
+    this.length += this.bytes.write(text, this.length);
   }
 
   /** A string field must be UTF-8, so text that stands for other bytes also has those in a field beside it. */
@@ -122,7 +115,7 @@ export class ByteWriter {
 
   /** Starts a nested message of about `expectedBytes`. Pass the result to `end`. */
   begin(tag: number, expectedBytes = 0): number {
-    this.buffer[this.length] = tag;
+    this.bytes[this.length] = tag;
     const width = varintWidth(expectedBytes);
     this.length += 1 + width;
     return this.length * 8 + width;
@@ -131,14 +124,45 @@ export class ByteWriter {
   /** Fills in the length, and moves the contents if the guess at its width was wrong. */
   end(mark: number): void {
     const guessed = mark & 7;
-    const start = (mark - guessed) / 8;
+    const start = mark >> 3;
     let size = this.length - start;
     const shift = varintWidth(size) - guessed;
-    if (shift !== 0) this.buffer.copyWithin(start + shift, start, this.length);
+    if (shift !== 0) this.bytes.copyWithin(start + shift, start, this.length);
     this.length += shift;
     let at = start - guessed;
-    for (; size > 127; size >>>= 7) this.buffer[at++] = (size & 127) | 128;
-    this.buffer[at] = size;
+    for (; size > 127; size >>>= 7) this.bytes[at++] = (size & 127) | 128;
+    this.bytes[at] = size;
+  }
+
+  protected use(bytes: Buffer): void {
+    this.bytes = bytes;
+    this.words = wordsOf(bytes);
+  }
+
+  /** Returns the bits that any of its words has. */
+  private copy(source: DataView, start: number, end: number): number {
+    const { words } = this;
+    const shift = this.length - start;
+    let seen = 0;
+    let at = start;
+    for (; at + 4 <= end; at += 4) {
+      const word = source.getInt32(at, true);
+      words.setInt32(at + shift, word, true);
+      seen |= word;
+    }
+    for (; at < end; at++) {
+      const byte = source.getUint8(at);
+      words.setUint8(at + shift, byte);
+      seen |= byte;
+    }
+    this.length = end + shift;
+    return seen;
+  }
+
+  private resize(capacity: number): void {
+    const resized = Buffer.allocUnsafe(capacity);
+    this.bytes.copy(resized, 0, 0, this.length);
+    this.use(resized);
   }
 }
 

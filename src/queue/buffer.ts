@@ -67,7 +67,7 @@ export class MessageBuffer {
     return receipts;
   }
 
-  /** They stay whole, whatever is removed afterwards. */
+  /** Reading one that `removeBefore` has since removed may fail. */
   between(start: number, end: number): Envelopes {
     return this.held.slice(this.indexOf(start), this.indexOf(end));
   }
@@ -93,7 +93,7 @@ export class MessageBuffer {
   removeBefore(position: number): void {
     this.refund(this.head, position);
     const first = this.indexOf(position);
-    this.held.blank(this.first, first);
+    this.held.release(this.first, first);
     this.first = first;
     this.head = Math.max(this.head, position);
     if (first < this.count) return;

@@ -1,8 +1,8 @@
 import type { QueueCursor } from "../model/cursor.js";
+import { released } from "../model/envelopes.js";
 import type { FeedPlan, RecalledBatch } from "../model/feed.js";
 import { type Batch, dataLoss, emptyBatch, type Splits } from "../model/source.js";
 import { cutRange, type SplitHints } from "../model/split.js";
-import { BridgeError } from "../protocol/error.js";
 import { batchOf, dropped, queueLost } from "./batching.js";
 import type { Queue } from "./queue.js";
 
@@ -47,11 +47,7 @@ export function heldRange(queue: Queue, bounds: Bounds, tolerateLoss: boolean): 
         let from = start;
         let left = messages;
         do {
-          if (buffer.countBetween(from, end) !== left)
-            throw new BridgeError(
-              "BRIDGE_UNAVAILABLE",
-              "The queue let go of this range. Read again from the last cursor.",
-            );
+          if (buffer.countBetween(from, end) !== left) throw released();
           const to = buffer.reach(from, { end, messages: MESSAGES_AT_ONCE, bytes: Infinity, stopAtDrop: false });
           const batch = batchOf(queue, from, left > MESSAGES_AT_ONCE ? to : end);
           left -= batch.messages.length;

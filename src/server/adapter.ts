@@ -8,6 +8,7 @@ import { methodPath, type Sendable, serialize } from "../protocol/method.js";
 import { LATE_FAILURE_HEADER, toLateFailure, toStatus } from "../protocol/status.js";
 import { onAbort } from "../protocol/waiting.js";
 import type { Gate } from "./gate.js";
+import { sendUncopied } from "./grpc-internals.js";
 import type { Metrics } from "./metrics.js";
 import { parseRequest } from "./request.js";
 
@@ -85,6 +86,7 @@ export class Adapter {
     const { draining, maxStreams } = this.options;
     const ending = new AbortController();
     setMaxListeners(0, ending.signal);
+    sendUncopied(call);
     call.once("cancelled", () => ending.abort(CLIENT_LEFT));
     // A read resumes elsewhere from its cursor. A publish first finishes what it has taken.
     const stopListening = onAbort("request" in call ? draining : undefined, () => ending.abort(draining.reason));

@@ -12,6 +12,7 @@ import { withTimeout } from "../protocol/waiting.js";
 import { Adapter } from "./adapter.js";
 import { Brokers } from "./brokers.js";
 import { Gate } from "./gate.js";
+import { createWideServer } from "./grpc-internals.js";
 import { startHttp } from "./http.js";
 import { createInspectService } from "./inspect-service.js";
 import { Metrics } from "./metrics.js";
@@ -21,7 +22,6 @@ import { Readiness } from "./readiness.js";
 import { addReflection } from "./reflection.js";
 import type { Settings } from "./settings.js";
 import { keepByteOrderMarks } from "./text-encoding.js";
-import { createWideServer } from "./wide-server.js";
 
 const SERVICES = [ReadService, PublishService, InspectService];
 

@@ -179,7 +179,7 @@ export class Framer {
     out.raw(rest);
     this.remaining -= count;
     this.options.metrics.countRead({ messages: count, bytes: out.length, lost, malformed });
-    return out.bytes;
+    return out.view;
   }
 }
 

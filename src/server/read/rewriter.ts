@@ -3,6 +3,7 @@ import type { Layout, TypeName } from "../../codec/layout.js";
 import type { Decoded } from "../../codec/payload.js";
 import type { EnvelopeView } from "../../model/envelope.js";
 import type { ByteWriter } from "../../protocol/byte-writer.js";
+import { spanIn } from "../../protocol/span.js";
 import { ENVELOPE, RECORD, RESPONSE, VALUE } from "../../protocol/tags.js";
 
 /** Room for the tags and lengths around a body. */
@@ -46,14 +47,13 @@ export class Rewriter {
 
   /** Copies the wanted fields before the payload. */
   private copyHead(source: EnvelopeView): void {
-    const { buffer: bytes } = source;
     let start = source.start;
     for (source.at = start; ; ) {
       const end = source.at;
       const tag = source.varint();
       source.skip(tag);
       if (tag !== ENVELOPE.payload && !this.omitted[tag]) continue;
-      this.out.span({ bytes, start, end });
+      this.out.span(spanIn(source.page, start, end));
       if (tag === ENVELOPE.payload) return;
       start = source.at;
     }

@@ -63,7 +63,9 @@ export class LogReader {
         if (this.cursor.next >= this.backlogEnd || this.consumer.spent) await this.open();
         const restMs = this.lastCheck + CHECK_INTERVAL_MS - performance.now();
         if (restMs > 0 && this.consumer.atTip && !this.terms.end) await pause(restMs, this.terms.signal);
-        yield* this.account(await this.consumer.take(this.terms.signal));
+        const handover = await this.consumer.take(this.terms.signal);
+        yield* this.account(handover);
+        handover.messages.release();
       }
     } finally {
       this.consumer?.close();

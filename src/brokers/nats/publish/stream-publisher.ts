@@ -2,9 +2,9 @@ import type { Sink } from "../../../../gen/natsbridge/v1/publish_pb.js";
 import type { Call } from "../../../model/call.js";
 import { interrupted, type Outgoing, type Publisher, type Receipt } from "../../../model/publisher.js";
 import { asBridgeError, type BridgeError, blame } from "../../../protocol/error.js";
+import { digits } from "../../../protocol/span.js";
 import { ignore, onAbort, pause, Wakeup } from "../../../protocol/waiting.js";
 import type { JetStreamApi } from "../api.js";
-import { digits } from "../wire/delivery.js";
 import type { Frame } from "../wire/frame-reader.js";
 import { ANSWER_TIMEOUT_MS, type Listening } from "../wire/link.js";
 import { denied } from "../wire/rights.js";
@@ -148,8 +148,8 @@ export class StreamPublisher implements Publisher {
   }
 
   private readonly receive = (reply: Frame): void => {
-    const { bytes, start, end } = reply.subject;
-    const number = digits(bytes, start + this.inbox.length + 1, end);
+    const { words, start, end } = reply.subject;
+    const number = digits(words, start + this.inbox.length + 1, end);
     const batch = this.batchOf(number);
     const index = number - (batch?.base ?? 0);
     if (!batch || batch.states[index] === STORED) return;

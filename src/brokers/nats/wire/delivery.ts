@@ -1,6 +1,6 @@
 import type { Message, Stamp } from "../../../model/message.js";
 import { ByteWriter } from "../../../protocol/byte-writer.js";
-import { lengthOf } from "../../../protocol/span.js";
+import { digits, findBelow, lengthOf, viewOf } from "../../../protocol/span.js";
 import type { Frame } from "./frame-reader.js";
 import { markerAmong, parseHeaders, writeHeaders } from "./headers.js";
 import type { DeliveryNumbers, OriginEncoder } from "./origin.js";
@@ -43,18 +43,16 @@ export class AckReader implements DeliveryNumbers {
   private at = 0;
 
   read({ reply, receivedMillis }: Pick<Frame, "reply" | "receivedMillis">): void {
-    const { bytes, start, end } = reply;
-    if (this.offset === 0 || bytes[start + this.offset - 1] !== DOT)
-      this.offset = numbersOffset(bytes.subarray(start, end));
+    const { bytes, words, start, end } = reply;
+    if (this.offset === 0 || bytes[start + this.offset - 1] !== DOT) this.offset = numbersOffset(viewOf(reply));
     this.at = start + this.offset;
     this.deliveries = this.number(bytes, end);
     this.sequence = this.number(bytes, end);
     this.consumerSequence = this.number(bytes, end);
-    let timeEnd = this.at;
-    while (timeEnd < end && bytes[timeEnd] !== DOT) timeEnd++;
+    const timeEnd = findBelow(words, this.at, end, ZERO);
     const nanosStart = Math.max(this.at, timeEnd - 9);
-    this.seconds = digits(bytes, this.at, nanosStart);
-    this.nanos = digits(bytes, nanosStart, timeEnd);
+    this.seconds = digits(words, this.at, nanosStart);
+    this.nanos = digits(words, nanosStart, timeEnd);
     this.at = timeEnd + 1;
     this.pending = this.number(bytes, end);
     this.receivedMillis = receivedMillis;
@@ -62,7 +60,7 @@ export class AckReader implements DeliveryNumbers {
 
   private number(bytes: Uint8Array, end: number): number {
     let value = 0;
-    let at = this.at;
+    let { at } = this;
     for (; at < end && bytes[at] !== DOT; at++) value = value * 10 + (bytes[at] - ZERO);
     this.at = at + 1;
     return value;
@@ -72,10 +70,4 @@ export class AckReader implements DeliveryNumbers {
 function numbersOffset(reply: Uint8Array): number {
   const dots = [...reply.keys()].filter((i) => reply[i] === DOT);
   return dots[dots.length === 8 ? 3 : 5] + 1;
-}
-
-export function digits(bytes: Uint8Array, start: number, end: number): number {
-  let value = 0;
-  for (let i = start; i < end; i++) value = value * 10 + (bytes[i] - ZERO);
-  return value;
 }

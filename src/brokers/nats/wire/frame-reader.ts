@@ -1,5 +1,5 @@
 import { ByteWriter } from "../../../protocol/byte-writer.js";
-import { type Span, spanOf } from "../../../protocol/span.js";
+import { findBelow, type Span, spanOf, wordsOf } from "../../../protocol/span.js";
 
 /** A MSG or HMSG frame. The reader has only one, which is good until its sink returns. */
 export interface Frame {
@@ -61,25 +61,27 @@ export class FrameReader {
     let at = 0;
     while (carried.length > 0 && at < chunk.length) {
       const end = this.frameBytes > 0 ? at + this.frameBytes - carried.length : chunk.indexOf(LF, at) + 1 || Infinity;
-      carried.append({ bytes: chunk, start: at, end: Math.min(end, chunk.length) });
+      carried.append(spanOf(chunk, at, Math.min(end, chunk.length)));
       at = end;
-      if (end <= chunk.length && this.scan(carried.bytes, 0) > 0) carried.reset();
+      if (end <= chunk.length && this.scan(carried.view, 0) > 0) carried.reset();
       else if (this.frameBytes === 0 && carried.length > MAX_LINE_BYTES) throw notNats();
     }
-    if (at < chunk.length) carried.append({ bytes: chunk, start: this.scan(chunk, at), end: chunk.length });
+    if (at < chunk.length) carried.append(spanOf(chunk, this.scan(chunk, at)));
   }
 
   /** Returns where the whole frames end. */
   private scan(bytes: Buffer, start: number): number {
     const { edges, sink, frame } = this;
     const { subject, reply, headers, payload } = frame;
+    const words = wordsOf(bytes);
+    subject.words = reply.words = headers.words = payload.words = words;
     subject.bytes = reply.bytes = headers.bytes = payload.bytes = bytes;
     this.frameBytes = 0;
     let at = start;
     while (at < bytes.length) {
       const withHeaders = bytes[at] === H;
       const isMessage = withHeaders || bytes[at] === M;
-      const lineEnd = isMessage ? this.findWords(bytes, at) : bytes.indexOf(LF, at) + 1;
+      const lineEnd = isMessage ? this.findWords(words, at, bytes.length) : bytes.indexOf(LF, at) + 1;
       if (lineEnd === 0) break;
       if (!isMessage) {
         sink.other(bytes.subarray(at, lineEnd));
@@ -112,13 +114,14 @@ export class FrameReader {
   }
 
   /** Fills `edges`, and returns where the next line starts, or 0 if this one is incomplete. */
-  private findWords(bytes: Uint8Array, start: number): number {
+  private findWords(words: DataView, start: number, length: number): number {
     const { edges } = this;
     let edge = 0;
     let word = start;
-    for (let i = start; i < bytes.length; i++) {
-      const byte = bytes[i];
-      if (byte > SPACE || (byte !== SPACE && byte !== LF)) continue;
+    for (let i = start; i < length; i++) {
+      i = findBelow(words, i, length, SPACE + 1);
+      const byte = i < length ? words.getUint8(i) : 0;
+      if (byte !== SPACE && byte !== LF) continue;
       const end = byte === LF ? i - 1 : i;
       if (end > word) {
         edges[edge++] = word;

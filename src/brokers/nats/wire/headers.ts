@@ -1,7 +1,7 @@
 import { type Caveat, type HeaderLine, writeHeader } from "../../../model/message.js";
 import type { ByteWriter } from "../../../protocol/byte-writer.js";
 import { textOf } from "../../../protocol/exact-text.js";
-import { lengthOf, type Span, viewOf } from "../../../protocol/span.js";
+import { findBelow, lengthOf, type Span, viewOf } from "../../../protocol/span.js";
 import { ENVELOPE, HEADER } from "../../../protocol/tags.js";
 
 const [TAB, LF, CR, SPACE, COLON] = [..."\t\n\r :"].map((character) => character.charCodeAt(0));
@@ -24,10 +24,10 @@ function withoutPadding(value: string): string {
 
 /** Writes what `parseHeaders` finds as fields of an Envelope. Only a block that is not all ASCII is made into text. */
 export function writeHeaders(out: ByteWriter, block: Span): void {
-  const { bytes, end } = block;
+  const { bytes, words, end } = block;
   const before = out.length;
-  for (let start = endOfLine(bytes, block.start, end) + 2, lineEnd = 0; start < end; start = lineEnd + 2) {
-    lineEnd = endOfLine(bytes, start, end);
+  for (let start = endOfLine(block, block.start) + 2, lineEnd = 0; start < end; start = lineEnd + 2) {
+    lineEnd = endOfLine(block, start);
     let colon = start;
     while (colon < lineEnd && bytes[colon] !== COLON) colon++;
     if (colon === start || colon === lineEnd) continue;
@@ -35,7 +35,7 @@ export function writeHeaders(out: ByteWriter, block: Span): void {
     out.reserve(FIELD_BYTES + lineEnd - start);
     const header = out.begin(ENVELOPE.headers, lineEnd - start);
     const plain =
-      out.ascii(HEADER.name, bytes, start, colon) && out.ascii(HEADER.value, bytes, colon + (padded ? 2 : 1), lineEnd);
+      out.ascii(HEADER.name, words, start, colon) && out.ascii(HEADER.value, words, colon + (padded ? 2 : 1), lineEnd);
     if (!plain) {
       out.length = before;
       for (const line of parseHeaders(block)) writeHeader(out, line);
@@ -45,9 +45,12 @@ export function writeHeaders(out: ByteWriter, block: Span): void {
   }
 }
 
-function endOfLine(bytes: Uint8Array, start: number, end: number): number {
-  for (let at = start; at + 1 < end; at++) if (bytes[at] === CR && bytes[at + 1] === LF) return at;
-  return end;
+function endOfLine({ bytes, words, end }: Span, start: number): number {
+  for (let at = start; ; at++) {
+    at = findBelow(words, at, end, CR + 1);
+    if (at + 1 >= end) return end;
+    if (bytes[at] === CR && bytes[at + 1] === LF) return at;
+  }
 }
 
 const MARKER: Caveat = { kind: "marker", cause: "it marks a deletion" };

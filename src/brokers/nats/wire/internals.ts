@@ -1,4 +1,5 @@
 import type { Msg, NatsConnection } from "nats";
+import { spanOf } from "../../../protocol/span.js";
 import type { Frame } from "./frame-reader.js";
 import type { FrameTransport } from "./transport.js";
 
@@ -28,5 +29,5 @@ export function writeFrames(nc: NatsConnection, frames: Uint8Array): void {
 export function contentOf(msg: Msg): Pick<Frame, "headers" | "payload"> {
   const { _msg, _rdata: bytes } = msg as unknown as { _msg: { hdr: number }; _rdata: Uint8Array };
   const border = Math.max(0, _msg.hdr);
-  return { headers: { bytes, start: 0, end: border }, payload: { bytes, start: border, end: bytes.length } };
+  return { headers: spanOf(bytes, 0, border), payload: spanOf(bytes, border) };
 }

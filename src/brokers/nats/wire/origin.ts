@@ -41,7 +41,7 @@ export class OriginEncoder {
   encode(delivery: DeliveryNumbers): Uint8Array {
     const out = new ByteWriter(lengthOf(this.names) + NUMBER_BYTES);
     this.write(out, delivery);
-    return out.bytes;
+    return out.view;
   }
 }
 
