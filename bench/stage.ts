@@ -7,6 +7,8 @@ import { until } from "../scripts/rig/until.js";
 import { type Contender, type Figures, race } from "./measure.js";
 
 export const DURABLE = "bench";
+/** Only on such a stream does an exclusive durable acknowledge a batch with one message. */
+const APPEND_ONLY = { deny_delete: true, deny_purge: true };
 /** The payload of a typical message. */
 export const RECORD = "meter:long,at:long,phase:int,volts:float,amps:float,site:string";
 
@@ -85,7 +87,12 @@ export class Stage {
 
   async empty({ stream }: Data): Promise<void> {
     await this.jsm.streams.delete(stream).catch(() => undefined);
-    await this.jsm.streams.add({ name: stream, subjects: [`${stream}.*`], duplicate_window: nanos(1000) });
+    await this.jsm.streams.add({
+      name: stream,
+      subjects: [`${stream}.*`],
+      duplicate_window: nanos(1000),
+      ...APPEND_ONLY,
+    });
   }
 
   /** Fills the stream without the bridge, whose peak of memory should be that of the comparison. */

@@ -38,6 +38,8 @@ export interface QueueInput {
 export interface Feed {
   /** Messages last known to wait at the broker. Costs no request. */
   readonly lag: number;
+  /** Some of those can come now: the broker is not waiting for acknowledgements. By default that is not known. */
+  readonly flowing?: boolean;
   /** It holds messages back until older ones have been delivered again, which it does for a limited time. */
   readonly recovering?: boolean;
   /** The broker gives up on a message after some deliveries, so none may be taken before a reader wants it. */

@@ -8,6 +8,8 @@ const DEFAULT_BATCH_MESSAGES = 1000;
 const QUIET_MS = 1000;
 /** A batch waits for a backlog that is still arriving: until it pauses this long, and this long in all. */
 const LINGER = { pauseMs: 100, totalMs: 1000 };
+/** Each of a subscription's batches costs a commit, so in a backlog it waits this long to be filled. */
+const FILL_WAIT_MS = 10;
 /** From a frugal feed, a subscription takes no more than fits one response. */
 const FRUGAL_BYTES = 512 * 1024;
 
@@ -56,7 +58,8 @@ async function linger(queue: Queue, end: number, maxBytes: number, signal: Abort
   const { buffer, activity } = queue;
   const deadline = performance.now() + LINGER.totalMs;
   const ownBytes = (): number => buffer.bytes - buffer.count * MESSAGE_OVERHEAD_BYTES;
-  const moreComing = (): boolean => queue.lag > 0 && queue.room().messages > 0 && ownBytes() < maxBytes;
+  const moreComing = (): boolean =>
+    (queue.flowing ?? queue.lag > 0) && queue.room().messages > 0 && ownBytes() < maxBytes;
   while (buffer.tail < end && moreComing() && performance.now() < deadline) {
     if (!(await activity.wait(LINGER.pauseMs, signal))) return;
   }
@@ -119,8 +122,11 @@ export async function* follow(
       };
       continue;
     }
+    const size = (): number => Math.min(batchSize, left, allowance());
+    const filled = (): boolean => buffer.tail >= next + size() || !queue.flowing || queue.room().messages === 0;
+    if (!queue.frugal) await activity.until(filled, FILL_WAIT_MS, signal);
     await queue.rest();
-    const messages = Math.min(batchSize, left, allowance());
+    const messages = size();
     const end = await planBatch(queue, next, { end: Infinity, messages, bytes: Infinity }, tolerateLoss);
     const batch = batchOf(queue, next, end, terms.wantManifest);
     next = end;

@@ -62,8 +62,9 @@ export class MessageBuffer {
   }
 
   receipts(start: number, end: number): number[] {
-    const receipts: number[] = [];
-    for (let i = this.indexOf(start), last = this.indexOf(end); i < last; i++) receipts.push(this.held.receipt(i));
+    const first = this.indexOf(start);
+    const receipts = new Array<number>(this.countBetween(start, end));
+    for (let i = 0; i < receipts.length; i++) receipts[i] = this.held.receipt(first + i);
     return receipts;
   }
 

@@ -71,6 +71,11 @@ export class Queue implements QueueInput {
     return this.feed?.lag ?? 0;
   }
 
+  /** Undefined if the feed cannot say. */
+  get flowing(): boolean | undefined {
+    return this.feed?.flowing;
+  }
+
   get recovering(): boolean {
     return this.feed?.recovering ?? false;
   }

@@ -63,5 +63,7 @@ export class Acks {
 }
 
 export function highestOf(numbers: readonly number[]): number {
-  return numbers.reduce((highest, number) => Math.max(highest, number), 0);
+  let highest = 0;
+  for (let i = 0; i < numbers.length; i++) if (numbers[i] > highest) highest = numbers[i];
+  return highest;
 }

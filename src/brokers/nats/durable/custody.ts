@@ -2,6 +2,7 @@ import type { ConsumerInfo } from "nats";
 import { type Run, Runs } from "../../../model/runs.js";
 import { highestOf } from "./acks.js";
 import { MAX_GIVEN_RUNS, type Manifest } from "./manifest.js";
+import { SequenceSet } from "./sequence-set.js";
 
 /** Beyond the last commit's own. */
 const REMEMBERED_RUNS = 4096;
@@ -25,8 +26,9 @@ export class Custody {
   unbroken = false;
   /** Since then, a delivery has come whose forerunner did not. */
   bypassed = false;
-  /** For each held sequence, the lowest from which the durable has no other message up to it. */
-  private readonly held = new Map<number, number>();
+  private readonly held = new SequenceSet();
+  /** For a held sequence that follows skipped ones, the lowest from which the durable has no other message up to it. */
+  private readonly reachesBack = new Map<number, number>();
   private readonly given = new Runs();
   /** While an inherited batch is not committed: those of its messages that have come again. */
   private carried: number[] | undefined;
@@ -38,7 +40,7 @@ export class Custody {
   }
 
   get sequences(): number[] {
-    return [...this.held.keys()];
+    return this.held.toArray();
   }
 
   /** Goes on after another queue's batch. */
@@ -71,14 +73,15 @@ export class Custody {
     delivered.stream = Math.max(delivered.stream, sequence);
     const known = this.held.has(sequence);
     if (!known && !this.given.covers(sequence)) {
-      this.held.set(sequence, from);
+      this.held.add(sequence);
+      if (from < sequence) this.reachesBack.set(sequence, from);
       this.newestMicros = Math.max(this.newestMicros, micros);
       return "new";
     }
     if (micros > this.newestMicros) return "changed";
     if (known) return "repeat";
     (this.carried ?? this.owed).push(sequence);
-    if (this.carried) this.held.set(sequence, sequence);
+    if (this.carried) this.held.add(sequence);
     return "repeat";
   }
 
@@ -95,7 +98,8 @@ export class Custody {
 
   /** Takes a message that was read from the stream, and not delivered. */
   adopt(sequence: number, micros: number): void {
-    this.held.set(sequence, sequence);
+    this.held.add(sequence);
+    this.reachesBack.delete(sequence);
     this.newestMicros = Math.max(this.newestMicros, micros);
   }
 
@@ -120,6 +124,7 @@ export class Custody {
 
   release(sequences: readonly number[]): void {
     for (const sequence of sequences) this.held.delete(sequence);
+    if (this.reachesBack.size > 0) for (const sequence of sequences) this.reachesBack.delete(sequence);
   }
 
   /** Takes what is left of an inherited batch, to hand it back. */
@@ -137,6 +142,16 @@ export class Custody {
   /** The only reader gets every message in order, so it has had all up to its newest. */
   private runsOf(sequences: readonly number[]): Run[] {
     if (this.exclusive) return sequences.length > 0 ? [[1, highestOf(sequences)]] : [];
-    return sequences.map((sequence) => [this.held.get(sequence) ?? sequence, sequence]);
+    const runs: Run[] = [];
+    let last: Run | undefined;
+    for (const sequence of sequences) {
+      const from = this.reachesBack.size > 0 ? (this.reachesBack.get(sequence) ?? sequence) : sequence;
+      if (last && from === last[1] + 1) last[1] = sequence;
+      else {
+        last = [from, sequence];
+        runs.push(last);
+      }
+    }
+    return runs;
   }
 }

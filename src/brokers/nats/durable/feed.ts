@@ -53,6 +53,7 @@ export class DurableFeed implements Feed {
   private consumer!: { stamp: Stamp; view: StreamView; settler: Settler; removals: Removals; origin: OriginEncoder };
   /** The manifest that this feed goes on after, until it is committed. */
   private inherited: Manifest | undefined;
+  private maxInFlight = Infinity;
   private pumps: Pump[] = [];
   private returning: number[] = [];
   private returned: Promise<void> = Promise.resolve();
@@ -82,6 +83,10 @@ export class DurableFeed implements Feed {
 
   get lag(): number {
     return this.intake.pending + this.gate.count;
+  }
+
+  get flowing(): boolean {
+    return this.gate.count > 0 || (this.lag > 0 && this.custody.count < this.maxInFlight);
   }
 
   get recovering(): boolean {
@@ -192,6 +197,7 @@ export class DurableFeed implements Feed {
     this.custody.observe(info);
     this.overruns.attach(info, view);
     this.intake.pending = info.num_pending;
+    this.maxInFlight = (info.config.max_ack_pending ?? 0) > 0 ? Number(info.config.max_ack_pending) : Infinity;
     this.frugal = (info.config.max_deliver ?? 0) > 0;
     const receive = (frame: Frame): void => this.intake.receive(frame, origin, settler.acks);
     const parallel = Math.min(this.frugal ? 1 : pulls.parallel, info.config.max_waiting || Infinity);

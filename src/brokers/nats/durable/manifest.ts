@@ -14,6 +14,8 @@ import type { Identity } from "./identity.js";
  */
 const VERSION = 1;
 const MAX_JSON_BYTES = 32 * 1024 * 1024;
+/** Most manifests are small, and setting up zlib's usual tables would take longer than packing them. */
+const DEFLATE = { level: 1, memLevel: 4, windowBits: 12, chunkSize: 1024 };
 export const MAX_GIVEN_RUNS = 256;
 
 const COLUMNS = ["sequence", "consumerSequence", "deliveries", "pending", "receivedMillis"] as const;
@@ -65,7 +67,7 @@ export function tabulate(batch: Envelopes): Pick<Manifest, "columns" | "bytes" |
 
 export function encodeManifest(manifest: Manifest): Uint8Array {
   const columns = mapColumns((name) => toSteps(manifest.columns[name]));
-  return Buffer.concat([Buffer.of(VERSION), deflateRawSync(JSON.stringify({ ...manifest, columns }), { level: 1 })]);
+  return Buffer.concat([Buffer.of(VERSION), deflateRawSync(JSON.stringify({ ...manifest, columns }), DEFLATE)]);
 }
 
 export function decodeManifest(bytes: Uint8Array): Manifest {
@@ -110,11 +112,10 @@ function isSound({ source, selection, ackScope, given, columns, ...rest }: Manif
 
 function toSteps(numbers: readonly number[]): number[] {
   const steps: number[] = [];
-  let last = 0;
-  for (const number of numbers) {
-    if (steps[steps.length - 2] === number - last) steps[steps.length - 1]++;
-    else steps.push(number - last, 1);
-    last = number;
+  for (let start = 0, end = 1; start < numbers.length; start = end++) {
+    const step = numbers[start] - (start > 0 ? numbers[start - 1] : 0);
+    while (end < numbers.length && numbers[end] - numbers[end - 1] === step) end++;
+    steps.push(step, end - start);
   }
   return steps;
 }
