@@ -65,6 +65,12 @@ async function linger(queue: Queue, end: number, maxBytes: number, signal: Abort
   }
 }
 
+/** Whether a message like those at hand would fit. */
+function hasRoom(queue: Queue): boolean {
+  const { messages, bytes } = queue.room();
+  return messages > 0 && (queue.frugal || bytes * queue.buffer.count >= queue.buffer.bytes);
+}
+
 /** Returns the end of the next batch. Messages before a drop or a failure are delivered before it is reported. */
 export async function planBatch(
   queue: Queue,
@@ -123,7 +129,7 @@ export async function* follow(
       continue;
     }
     const size = (): number => Math.min(batchSize, left, allowance());
-    const filled = (): boolean => buffer.tail >= next + size() || !queue.flowing || queue.room().messages === 0;
+    const filled = (): boolean => buffer.tail >= next + size() || !queue.flowing || !hasRoom(queue);
     if (!queue.frugal) await activity.until(filled, FILL_WAIT_MS, signal);
     await queue.rest();
     const messages = size();

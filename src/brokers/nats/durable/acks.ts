@@ -1,6 +1,7 @@
 import { AckPolicy, type ConsumerInfo } from "nats";
 import { quote } from "../../../protocol/error.js";
 import { textOf } from "../../../protocol/exact-text.js";
+import { ignore } from "../../../protocol/waiting.js";
 import { ANSWER_TIMEOUT_MS, type NatsLink } from "../wire/link.js";
 import { signalAll } from "../wire/send.js";
 
@@ -41,12 +42,18 @@ export class Acks {
   /** As `signal`, and resolves once the server has handled them all. */
   async confirm(link: NatsLink, word: string, sequences: readonly number[], delivery: number): Promise<void> {
     const [before, after] = this.around(delivery);
+    let previous: Promise<unknown> | undefined;
     try {
       for (let start = 0; start < sequences.length; start += SIGNALS_PER_CONFIRMATION) {
         const last = Math.min(start + SIGNALS_PER_CONFIRMATION, sequences.length) - 1;
         this.signal(link, word, sequences.slice(start, last), delivery);
-        await link.nc.request(`${before}${sequences[last]}${after}`, word, { timeout: ANSWER_TIMEOUT_MS });
+        const reply = link.nc.request(`${before}${sequences[last]}${after}`, word, { timeout: ANSWER_TIMEOUT_MS });
+        reply.catch(ignore);
+        // The server has the next lot at hand while it answers for this one.
+        await previous;
+        previous = reply;
       }
+      await previous;
     } catch (error) {
       throw link.translate(error, `an acknowledgement on ${quote(`${before.slice(0, -2)}>`)}`);
     }

@@ -49,15 +49,15 @@ export function mapColumns(make: (name: keyof Columns) => number[]): Columns {
 
 /** What a manifest says of its own batch. */
 export function tabulate(batch: Envelopes): Pick<Manifest, "columns" | "bytes" | "largest"> {
-  const table = { columns: mapColumns(() => []), bytes: 0, largest: 0 };
+  const table = { columns: mapColumns(() => new Array<number>(batch.length)), bytes: 0, largest: 0 };
   const { sequence, consumerSequence, deliveries, pending, receivedMillis } = table.columns;
   for (let i = 0; i < batch.length; i++) {
     const numbers = deliveryNumbersOf(batch.view(i));
-    sequence.push(batch.receipt(i));
-    consumerSequence.push(numbers.consumerSequence);
-    deliveries.push(numbers.deliveries);
-    pending.push(numbers.pending);
-    receivedMillis.push(numbers.receivedMillis);
+    sequence[i] = batch.receipt(i);
+    consumerSequence[i] = numbers.consumerSequence;
+    deliveries[i] = numbers.deliveries;
+    pending[i] = numbers.pending;
+    receivedMillis[i] = numbers.receivedMillis;
     const size = batch.bytes(i) - numbers.bytes;
     table.bytes += size;
     table.largest = Math.max(table.largest, size);
