@@ -3,12 +3,38 @@ import { ReadService } from "../../gen/natsbridge/v1/read_pb.js";
 import type { SourceSchema } from "../../gen/natsbridge/v1/source_pb.js";
 import { ignore } from "../protocol/waiting.js";
 import type { Cursor } from "./batch.js";
+import type { SubscribeOptions } from "./options.js";
 import type { Transport } from "./transport.js";
+
+const LEISURE_MS = 100;
+/** Far below the smallest queue, with what it charges for each message. */
+const TRICKLE = { messages: 32, bytes: 16 * 1024 };
+
+/**
+ * Returns a function that says whether a batch's commit can wait. On core NATS a commit only frees the
+ * bridge's buffer, and one for every message would cost more than the messages and delay them.
+ */
+export function createTrickleTest(
+  { durable, address }: SubscribeOptions,
+  maxUncommitted: number,
+): (messages: number, bytes: number) => boolean {
+  if (durable || address) return () => false;
+  const most = Math.min(TRICKLE.messages, maxUncommitted / 4);
+  let held = { messages: 0, bytes: 0 };
+  return (messages, bytes) => {
+    held = { messages: held.messages + messages, bytes: held.bytes + bytes };
+    if (held.messages < most && held.bytes < TRICKLE.bytes) return true;
+    held = { messages: 0, bytes: 0 };
+    return false;
+  };
+}
 
 /** Commits one subscription's batches. Automatic commits run behind the loop, and the newest stands for all. */
 export class Committer {
   private latest: { token: string; result: Promise<boolean> } | undefined;
   private waiting: Cursor | undefined;
+  /** Runs while the waiting commit is put off. */
+  private timer: NodeJS.Timeout | undefined;
   private background: Promise<void> | undefined;
 
   constructor(
@@ -36,20 +62,29 @@ export class Committer {
     return result;
   }
 
-  commitSoon(cursor: Cursor): void {
+  /** With `leisurely`, it waits a moment for later batches to join it. */
+  commitSoon(cursor: Cursor, leisurely = false): void {
     if (!cursor.replica) return;
     this.waiting = cursor;
-    this.background ??= this.drain();
+    if (leisurely) this.timer ??= setTimeout(() => this.start(), LEISURE_MS);
+    else this.start();
   }
 
   /** Resolves when every commit asked for so far has been answered. */
   async settled(): Promise<void> {
+    this.start();
     await this.background;
     await this.latest?.result.catch(ignore);
   }
 
+  private start(): void {
+    clearTimeout(this.timer);
+    this.timer = undefined;
+    if (this.waiting) this.background ??= this.drain();
+  }
+
   private async drain(): Promise<void> {
-    for (let cursor = this.waiting; cursor; cursor = this.waiting) {
+    for (let cursor = this.waiting; cursor && !this.timer; cursor = this.waiting) {
       this.waiting = undefined;
       await this.commit(cursor).catch(this.onFailure);
     }

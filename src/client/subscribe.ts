@@ -2,7 +2,7 @@ import { ReadService } from "../../gen/natsbridge/v1/read_pb.js";
 import { serialize } from "../protocol/method.js";
 import { ignore } from "../protocol/waiting.js";
 import { type Cursor, createBatchReader, parseCursor } from "./batch.js";
-import { Committer } from "./committer.js";
+import { Committer, createTrickleTest } from "./committer.js";
 import { checkOptionNames } from "./option-names.js";
 import type { SubscribeOptions } from "./options.js";
 import { count, toDecoding, toPosition, toSource } from "./requests.js";
@@ -33,6 +33,7 @@ export async function* subscribe(
   let left = count("limit", options.limit, Number.MAX_SAFE_INTEGER) ?? Infinity;
   let cursor: Cursor | undefined = options.resume === undefined ? undefined : parseCursor(options.resume);
   let ready = false;
+  const isTrickle = createTrickleTest(options, request.maxUncommitted);
   const committer = new Committer(transport, request.source, (error) => caller.abort(error));
   const toBatch = createBatchReader(options, transport.warn, (at) => committer.commit(at));
   const caller = transport.scope(options.signal);
@@ -65,7 +66,8 @@ export async function* subscribe(
             left -= received.batch.length;
             inLoopBody = true;
             if (received.newsworthy) yield received.batch;
-            if (autoCommit && (received.newsworthy || cursor.replica)) committer.commitSoon(cursor);
+            if (autoCommit && (received.newsworthy || cursor.replica))
+              committer.commitSoon(cursor, isTrickle(received.batch.length, response.length));
             if (left === 0) break;
             caller.signal.throwIfAborted();
             inLoopBody = false;

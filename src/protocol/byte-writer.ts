@@ -45,10 +45,14 @@ export class ByteWriter implements Memory {
   varint(tag: number, value: number): void {
     const { bytes } = this;
     let at = this.length;
-    let rest = value;
     bytes[at++] = tag;
-    for (; rest > 0x7fffffff; rest = Math.floor(rest / 128)) bytes[at++] = (rest % 128) | 128;
-    for (; rest > 127; rest >>>= 7) bytes[at++] = (rest & 127) | 128;
+    let rest = value | 0;
+    if (value > 0x7fffffff) {
+      // The lowest 28 bits go first, which leaves a number that shifts can handle.
+      for (let shift = 0; shift < 28; shift += 7) bytes[at++] = (rest >> shift) | 128;
+      rest = (value / 2 ** 28) | 0;
+    }
+    for (; rest > 127; rest >>= 7) bytes[at++] = rest | 128;
     bytes[at++] = rest;
     this.length = at;
   }

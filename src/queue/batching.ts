@@ -58,8 +58,7 @@ async function linger(queue: Queue, end: number, maxBytes: number, signal: Abort
   const { buffer, activity } = queue;
   const deadline = performance.now() + LINGER.totalMs;
   const ownBytes = (): number => buffer.bytes - buffer.count * MESSAGE_OVERHEAD_BYTES;
-  const moreComing = (): boolean =>
-    (queue.flowing ?? queue.lag > 0) && queue.room().messages > 0 && ownBytes() < maxBytes;
+  const moreComing = (): boolean => (queue.flowing ?? queue.lag > 0) && hasRoom(queue) && ownBytes() < maxBytes;
   while (buffer.tail < end && moreComing() && performance.now() < deadline) {
     if (!(await activity.wait(LINGER.pauseMs, signal))) return;
   }
