@@ -1,7 +1,7 @@
 import { fromBinary } from "@bufbuild/protobuf";
 import { AmqpMetadataSchema } from "../../gen/natsbridge/v1/amqp_pb.js";
 import type { Layout } from "../codec/layout.js";
-import { nameFields } from "../codec/payload.js";
+import { nameFields, setOwn } from "../codec/payload.js";
 import { NANOS_PER_SECOND } from "../parsing/time.js";
 import { ByteReader } from "../protocol/byte-reader.js";
 import { textOf } from "../protocol/exact-text.js";
@@ -9,6 +9,13 @@ import { ENVELOPE, HEADER, JETSTREAM, RECORD, RESPONSE, TIMESTAMP, VALUE } from 
 import type { Message } from "./types.js";
 
 type Origin = NonNullable<Message["jetstream"]>;
+
+/** What some bytes of the response were read as. */
+interface Known<T> {
+  start: number;
+  end: number;
+  value: T;
+}
 
 const NO_HEADERS = Object.freeze({});
 
@@ -31,7 +38,8 @@ export function skimResponse(response: Buffer): { count: number; rest: Buffer } 
 export class EnvelopeReader extends ByteReader {
   /** Those of the messages read that stand for a deletion. */
   readonly markers = new Set<Message<unknown>>();
-  private origin: { start: number; end: number; value: Origin } | undefined;
+  private origin: Known<Origin> | undefined;
+  private readonly headerTexts: Array<Known<string>> = [];
   private second = { seconds: -1, nanos: 0n };
 
   constructor(
@@ -59,7 +67,7 @@ export class EnvelopeReader extends ByteReader {
       sequence: 0n,
       timestampNanos: 0n,
     };
-    let headers: Map<string, string[]> | undefined;
+    let headerCount = 0;
     let error: string | undefined;
     let marker = false;
     for (const end = this.fieldEnd(); this.at < end; ) {
@@ -70,15 +78,16 @@ export class EnvelopeReader extends ByteReader {
       else if (tag === ENVELOPE.payload) message.value = this.bytes();
       else if (tag === ENVELOPE.value) message.value = this.value();
       else if (tag === ENVELOPE.jetstream) message.jetstream = this.jetstream();
-      else if (tag === ENVELOPE.headers) headers = this.header(headers ?? new Map());
-      else if (tag === ENVELOPE.amqp) message.amqp = fromBinary(AmqpMetadataSchema, this.bytes());
+      else if (tag === ENVELOPE.headers) {
+        if (headerCount === 0) message.headers = {};
+        this.header(message.headers as Record<string, string[]>, headerCount++);
+      } else if (tag === ENVELOPE.amqp) message.amqp = fromBinary(AmqpMetadataSchema, this.bytes());
       else if (tag === ENVELOPE.error) error = this.string();
       else if (tag === ENVELOPE.rawSubject) message.subject = textOf(this.bytes());
       else if (tag === ENVELOPE.marker) marker = this.varint() !== 0;
       else this.skip(tag);
     }
     if (marker) this.markers.add(message);
-    if (headers) message.headers = Object.fromEntries(headers);
     return error === undefined ? message : asMalformed(message, error);
   }
 
@@ -124,19 +133,32 @@ export class EnvelopeReader extends ByteReader {
     return typeof this.layout === "string" ? values : nameFields(this.layout, values);
   }
 
-  private header(headers: Map<string, string[]>): Map<string, string[]> {
+  private header(headers: Record<string, string[]>, index: number): void {
     let name = "";
     let value = "";
     for (const end = this.fieldEnd(); this.at < end; ) {
       const tag = this.varint();
-      if (tag === HEADER.name) name = this.string();
-      else if (tag === HEADER.value) value = this.string();
+      if (tag === HEADER.name) name = this.likelyRepeated(index * 2);
+      else if (tag === HEADER.value) value = this.likelyRepeated(index * 2 + 1);
       else if (tag === HEADER.rawName) name = textOf(this.bytes());
       else if (tag === HEADER.rawValue) value = textOf(this.bytes());
       else this.skip(tag);
     }
-    if (!headers.get(name)?.push(value)) headers.set(name, [value]);
-    return headers;
+    if (Object.hasOwn(headers, name)) headers[name].push(value);
+    else setOwn(headers, name, [value]);
+  }
+
+  /** Reads a string that is often the same as the last message had in this place. */
+  private likelyRepeated(place: number): string {
+    const end = this.fieldEnd();
+    const start = this.at;
+    let known = this.headerTexts[place];
+    if (!known || !this.repeats(known, end)) {
+      known = { start, end, value: this.buffer.toString("utf8", start, end) };
+      this.headerTexts[place] = known;
+    }
+    this.at = end;
+    return known.value;
   }
 
   /** A log's messages all carry the same bytes here, and share one object. */
@@ -162,7 +184,7 @@ export class EnvelopeReader extends ByteReader {
     return value;
   }
 
-  private repeats(earlier: { start: number; end: number }, end: number): boolean {
+  private repeats(earlier: Known<unknown>, end: number): boolean {
     const { buffer } = this;
     if (end - this.at !== earlier.end - earlier.start) return false;
     for (let i = 1; i <= end - this.at; i++) if (buffer[end - i] !== buffer[earlier.end - i]) return false;

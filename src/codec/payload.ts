@@ -1,34 +1,6 @@
 import { BridgeError, messageOf, quote } from "../protocol/error.js";
-import { asBuffer } from "../protocol/method.js";
 import { type Field, formatLayout, type Layout } from "./layout.js";
-import { refuse, SCALARS, type Scalar } from "./scalar.js";
-
-/** A scalar, or a record's values in the order of its fields. */
-export type Decoded = Scalar | Scalar[];
-
-/** Errors are MALFORMED_PAYLOAD, worded to follow the name of the message at fault. */
-export function createDecoder(layout: Layout, allowTrailingBytes = false): (payload: Uint8Array) => Decoded {
-  const codecs = (typeof layout === "string" ? [layout] : layout.map(({ type }) => type)).map((type) => SCALARS[type]);
-  const width = codecs.reduce((sum, codec) => sum + (codec.width ?? 0), 0);
-  const exact = !allowTrailingBytes && codecs.every((codec) => codec.width !== undefined);
-  return (payload) => {
-    if (payload.length < width || (exact && payload.length > width)) {
-      const needed = `${exact ? "" : "at least "}${width}`;
-      throw new BridgeError(
-        "MALFORMED_PAYLOAD",
-        `the payload has ${payload.length} bytes and the codec needs ${needed}`,
-      );
-    }
-    const bytes = asBuffer(payload);
-    if (typeof layout === "string") return codecs[0].decode(bytes, 0);
-    let offset = 0;
-    return codecs.map((codec) => {
-      const value = codec.decode(bytes, offset);
-      offset += codec.width ?? 0;
-      return value;
-    });
-  };
-}
+import { refuse, SCALARS } from "./scalar.js";
 
 /**
  * A record is given as an object with exactly its fields, or as an array. An array is in the order
@@ -48,7 +20,15 @@ export function createEncoder(layout: Layout, arrayNames: readonly string[] = []
 
 /** A record as an object. */
 export function nameFields<T>(fields: readonly Field[], values: readonly T[]): Record<string, T> {
-  return Object.fromEntries(fields.map(({ name }, index) => [name, values[index]]));
+  const record: Record<string, T> = {};
+  for (let i = 0; i < fields.length; i++) setOwn(record, fields[i].name, values[i]);
+  return record;
+}
+
+/** Assigns, also to a name that plain assignment would take for the prototype. */
+export function setOwn<T>(record: Record<string, T>, name: string, value: T): void {
+  if (name !== "__proto__") record[name] = value;
+  else Object.defineProperty(record, name, { value, enumerable: true, writable: true, configurable: true });
 }
 
 function fieldValues(fields: readonly Field[], record: unknown): unknown[] {

@@ -1,42 +1,26 @@
-import { isUtf8 } from "node:buffer";
 import { inspect } from "node:util";
-import { BridgeError, quote } from "../protocol/error.js";
+import { BridgeError } from "../protocol/error.js";
 import { isWellFormed } from "../protocol/exact-text.js";
 import { asBuffer } from "../protocol/method.js";
 import type { TypeName } from "./layout.js";
 
-export type Scalar = Uint8Array | string | boolean | number | bigint;
-
 export interface ScalarCodec {
   /** In bytes. Undefined for a type that takes the rest of the payload. */
   readonly width?: number;
-  /** The caller has checked that `width` bytes are there. */
-  decode(bytes: Buffer, offset: number): Scalar;
   encode(value: unknown): Uint8Array;
 }
 
 export const SCALARS: Readonly<Record<TypeName, ScalarCodec>> = {
   bytes: {
-    decode: (bytes, offset) => bytes.subarray(offset),
     encode: (value) => (value instanceof Uint8Array ? value : refuse(value, "bytes", "a Uint8Array")),
   },
   string: {
-    decode(bytes, offset) {
-      if (isUtf8(offset === 0 ? bytes : bytes.subarray(offset))) return bytes.toString("utf8", offset);
-      throw new BridgeError("MALFORMED_PAYLOAD", "the text is not valid UTF-8");
-    },
     encode(value) {
       if (typeof value === "string" && isWellFormed(value)) return Buffer.from(value);
       return refuse(value, "string", "well-formed text");
     },
   },
   boolean: {
-    decode(bytes) {
-      const text = bytes.toString("latin1", 0, 32);
-      const word = text.toLowerCase();
-      if (word === "true" || word === "false") return word === "true";
-      throw new BridgeError("MALFORMED_PAYLOAD", `${quote(text)} is neither true nor false`);
-    },
     encode: (value) =>
       typeof value === "boolean" ? Buffer.from(String(value)) : refuse(value, "boolean", "true or false"),
   },
@@ -45,7 +29,6 @@ export const SCALARS: Readonly<Record<TypeName, ScalarCodec>> = {
   int: integer("int", 4),
   char: {
     width: 2,
-    decode: (bytes, offset) => String.fromCharCode(bytes.readUInt16BE(offset)),
     encode(value) {
       if (typeof value !== "string" || value.length !== 1) return refuse(value, "char", "one UTF-16 unit");
       return written(2, (bytes) => bytes.writeUInt16BE(value.charCodeAt(0)));
@@ -53,7 +36,6 @@ export const SCALARS: Readonly<Record<TypeName, ScalarCodec>> = {
   },
   long: {
     width: 8,
-    decode: (bytes, offset) => bytes.readBigInt64BE(offset),
     encode(value) {
       const long = typeof value === "number" && Number.isSafeInteger(value) ? BigInt(value) : value;
       if (typeof long !== "bigint" || long !== BigInt.asIntN(64, long)) {
@@ -64,7 +46,6 @@ export const SCALARS: Readonly<Record<TypeName, ScalarCodec>> = {
   },
   float: {
     width: 4,
-    decode: (bytes, offset) => bytes.readFloatBE(offset),
     encode(value) {
       if (typeof value !== "number" || Number.isFinite(value) !== Number.isFinite(Math.fround(value))) {
         return refuse(value, "float", "a number within ±3.4028235e38");
@@ -75,7 +56,6 @@ export const SCALARS: Readonly<Record<TypeName, ScalarCodec>> = {
   },
   double: {
     width: 8,
-    decode: (bytes, offset) => bytes.readDoubleBE(offset),
     encode(value) {
       if (typeof value !== "number") return refuse(value, "double", "a number");
       if (Number.isNaN(value)) return Buffer.from("7ff8000000000000", "hex");
@@ -88,7 +68,6 @@ function integer(type: TypeName, width: number): ScalarCodec {
   const limit = 2 ** (width * 8 - 1);
   return {
     width,
-    decode: (bytes, offset) => bytes.readIntBE(offset, width),
     encode(value) {
       const whole = typeof value === "bigint" ? Number(value) : value;
       if (typeof whole !== "number" || !Number.isInteger(whole) || whole < -limit || whole >= limit) {

@@ -79,12 +79,6 @@ export class EnvelopeView extends ByteReader {
     return spanIn(this.page, this.at, end);
   }
 
-  get payload(): Span {
-    this.find(ENVELOPE.payload);
-    this.varint();
-    return spanIn(this.page, this.at, this.end);
-  }
-
   get sequence(): number {
     this.find(ENVELOPE.sequence);
     return this.varint();

@@ -57,22 +57,18 @@ export class ByteWriter implements Memory {
     this.length = at;
   }
 
-  float(tag: number, value: number): void {
+  /** The bits of a float. */
+  fixed32(tag: number, bits: number): void {
     this.bytes[this.length] = tag;
-    this.words.setFloat32(this.length + 1, value, true);
+    this.words.setInt32(this.length + 1, bits, true);
     this.length += 5;
   }
 
-  double(tag: number, value: number): void {
-    this.bytes[this.length] = tag;
-    this.words.setFloat64(this.length + 1, value, true);
-    this.length += 9;
-  }
-
-  sfixed64(tag: number, value: bigint): void {
-    this.bytes[this.length] = tag;
-    this.words.setBigInt64(this.length + 1, value, true);
-    this.length += 9;
+  /** The bits of a double or an sfixed64. */
+  fixed64(tag: number, high: number, low: number): void {
+    this.fixed32(tag, low);
+    this.words.setInt32(this.length, high, true);
+    this.length += 4;
   }
 
   delimited(tag: number, bytes: Uint8Array): void {

@@ -1,14 +1,28 @@
+import { fromBinary } from "@bufbuild/protobuf";
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
-import { Compression } from "../../gen/natsbridge/v1/codec_pb.js";
+import { Compression, ValueSchema } from "../../gen/natsbridge/v1/codec_pb.js";
 import { compressorFor } from "../../src/codec/compression.js";
+import { createDecoder } from "../../src/codec/decoder.js";
 import { parseLayout } from "../../src/codec/layout.js";
-import { createDecoder, createEncoder } from "../../src/codec/payload.js";
+import { createEncoder } from "../../src/codec/payload.js";
+import { unwrapValue } from "../../src/codec/value.js";
+import { ByteWriter } from "../../src/protocol/byte-writer.js";
+import { spanOf } from "../../src/protocol/span.js";
+import { keepByteOrderMarks } from "../../src/server/text-encoding.js";
 import { typedValues } from "../support/arbitraries.js";
 import { CODEC_VECTORS } from "../support/vectors.js";
 
 const encode = (codec, value) => Buffer.from(createEncoder(parseLayout(codec))(value)).toString("hex");
-const decode = (codec, hex, trailing) => createDecoder(parseLayout(codec), trailing)(Buffer.from(hex, "hex"));
+const decode = (codec, hex, trailing) => decoded(parseLayout(codec), Buffer.from(hex, "hex"), trailing);
+
+keepByteOrderMarks();
+
+function decoded(layout, payload, trailing) {
+  const out = new ByteWriter(0);
+  createDecoder(layout, trailing)(out, spanOf(Buffer.concat([Buffer.from("before"), payload]), 6));
+  return unwrapValue(fromBinary(ValueSchema, out.view));
+}
 
 describe("codecs", () => {
   test.each(CODEC_VECTORS)("$codec $hex matches the JVM both ways", ({ codec, value, hex }) => {
@@ -19,7 +33,7 @@ describe("codecs", () => {
   test("any value of any layout survives a round trip", () => {
     fc.assert(
       fc.property(typedValues, ({ layout, value }) => {
-        expect(createDecoder(layout)(createEncoder(layout)(value))).toEqual(value);
+        expect(decoded(layout, createEncoder(layout)(value))).toEqual(value);
       }),
     );
   });

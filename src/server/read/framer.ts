@@ -3,8 +3,8 @@ import { EnvelopePart } from "../../../gen/natsbridge/v1/envelope_pb.js";
 import { type Decoding, MalformedMode, SubscribeResponseSchema } from "../../../gen/natsbridge/v1/read_pb.js";
 import type { LossesSchema } from "../../../gen/natsbridge/v1/source_pb.js";
 import { type Compressor, compressorFor } from "../../codec/compression.js";
+import { createDecoder, type Decoder } from "../../codec/decoder.js";
 import { formatLayout, type Layout, layoutFromProto } from "../../codec/layout.js";
-import { createDecoder, type Decoded } from "../../codec/payload.js";
 import type { Access } from "../../model/access.js";
 import { type Cursor, encodeCursor } from "../../model/cursor.js";
 import type { EnvelopeView } from "../../model/envelope.js";
@@ -15,7 +15,7 @@ import { ByteWriter } from "../../protocol/byte-writer.js";
 import { BridgeError, quote } from "../../protocol/error.js";
 import { textOf } from "../../protocol/exact-text.js";
 import { serialize } from "../../protocol/method.js";
-import { viewOf } from "../../protocol/span.js";
+import { spanOf, viewOf } from "../../protocol/span.js";
 import type { Metrics } from "../metrics.js";
 import { Rewriter } from "./rewriter.js";
 
@@ -42,7 +42,7 @@ export class Framer {
   /** How many more messages the client wants. */
   remaining: number;
   private readonly layout: Layout;
-  private readonly decode: ((payload: Uint8Array) => Decoded) | undefined;
+  private readonly decode: Decoder | undefined;
   private readonly compressor: Compressor | undefined;
   private readonly out = new ByteWriter(16 * 1024);
   private readonly rewriter: Rewriter;
@@ -60,7 +60,7 @@ export class Framer {
     this.layout = layoutFromProto(codec);
     this.decode = this.layout === "bytes" ? undefined : createDecoder(this.layout, codec?.allowTrailingBytes);
     this.compressor = compressorFor(codec?.compression);
-    this.rewriter = new Rewriter(this.out, this.layout, omit);
+    this.rewriter = new Rewriter(this.out, omit);
     const prunes = omit.some((part) => part <= EnvelopePart.HEADERS || part === options.ownPart);
     this.verbatim = !this.decode && !this.compressor && !prunes;
   }
@@ -117,16 +117,16 @@ export class Framer {
     const takesText = this.layout === "bytes" || this.layout === "string";
     if (caveat?.kind === "marker" && !takesText) return this.writeMarker(envelope, caveat.cause);
     if (caveat && (caveat.kind === "defect" || !takesText)) return this.writeMalformed(envelope, caveat.cause);
-    let payload = viewOf(envelope.payload);
-    let value: Decoded | undefined;
+    const { rewriter, compressor } = this;
+    const payload = rewriter.begin(envelope);
     try {
-      if (this.compressor && !caveat) payload = this.inflate(this.compressor, payload);
-      value = this.decode?.(payload);
+      rewriter.body(compressor && !caveat ? spanOf(this.inflate(compressor, viewOf(payload))) : payload, this.decode);
     } catch (error) {
       if (!(error instanceof BridgeError)) throw error;
+      rewriter.abandon();
       return this.writeMalformed(envelope, error.message);
     }
-    this.rewriter.write(envelope, payload, value);
+    rewriter.end();
     this.count++;
     return undefined;
   }
@@ -145,7 +145,8 @@ export class Framer {
   private writeMarker(envelope: EnvelopeView, cause: string): undefined {
     const { keepMarkers, malformed } = this.options.decoding ?? {};
     if (keepMarkers) {
-      this.rewriter.write(envelope, undefined, undefined);
+      this.rewriter.begin(envelope);
+      this.rewriter.end();
       this.count++;
     } else if (malformed === MalformedMode.KEEP) this.writeMalformed(envelope, cause);
     else this.markers++;
@@ -163,7 +164,8 @@ export class Framer {
       );
     this.malformed++;
     if (mode === MalformedMode.KEEP) {
-      this.rewriter.write(envelope, viewOf(envelope.payload), undefined, text);
+      this.rewriter.body(this.rewriter.begin(envelope));
+      this.rewriter.end(text);
       this.count++;
     }
     return undefined;
