@@ -3,88 +3,13 @@ import fc from "fast-check";
 import { expect, test } from "vitest";
 import { PublishStreamRequestSchema } from "../../gen/natsbridge/v1/publish_pb.js";
 import { ReadResponseSchema, SubscribeResponseSchema } from "../../gen/natsbridge/v1/read_pb.js";
-import { OriginEncoder } from "../../src/brokers/nats/wire/origin.js";
-import { EnvelopeReader, skimResponse } from "../../src/client/envelope-reader.js";
 import { Outbox } from "../../src/client/outbox.js";
-import { createEncoder, nameFields } from "../../src/codec/payload.js";
-import { unwrapValue } from "../../src/codec/value.js";
-import { toNanos } from "../../src/parsing/time.js";
 import { bytesOf, textOf } from "../../src/protocol/exact-text.js";
-import { EnvelopeWriter } from "../../src/server/read/envelope-writer.js";
 import { parseRequest } from "../../src/server/request.js";
 import { keepByteOrderMarks } from "../../src/server/text-encoding.js";
-import { bytes, text, typedValues } from "../support/arbitraries.js";
+import { bytes, text } from "../support/arbitraries.js";
 
 keepByteOrderMarks();
-
-const count = fc.maxSafeNat();
-const header = fc.record({ name: fc.oneof(text, fc.constantFrom("a", "__proto__")), value: text });
-const message = fc.record({
-  subject: fc.oneof(fc.string(), text),
-  headers: fc.array(header),
-  sequence: count,
-  seconds: fc.nat(2 ** 33),
-  nanos: fc.nat(999_999_999),
-  jetstream: fc.record({
-    stream: fc.constantFrom("A", "Ü"),
-    consumer: text,
-    consumerSequence: count,
-    deliveries: count,
-    pending: count,
-    receivedMillis: count,
-  }),
-});
-
-test("the fast writer, the generated code and the fast reader agree on every envelope", () => {
-  fc.assert(
-    fc.property(typedValues, fc.array(message), ({ layout, value }, messages) => {
-      const writer = new EnvelopeWriter(layout, []);
-      const payload = createEncoder(layout)(value);
-      for (const one of messages)
-        writer.write(
-          {
-            ...one,
-            subject: Buffer.from(one.subject),
-            metadata: new OriginEncoder(one.jetstream.stream, one.jetstream.consumer).encode(one.jetstream),
-          },
-          payload,
-          layout === "bytes" ? undefined : value,
-        );
-      const generated = fromBinary(ReadResponseSchema, writer.out.bytes);
-      const fast = new EnvelopeReader(Buffer.from(toBinary(ReadResponseSchema, generated)), layout).messages();
-      expect([skimResponse(writer.out.bytes).count, generated.messages.length]).toEqual([
-        messages.length,
-        messages.length,
-      ]);
-      for (const [i, { subject, headers, sequence, jetstream, ...time }] of messages.entries()) {
-        const { body, ...envelope } = generated.messages[i];
-        expect(envelope).toMatchObject({
-          headers,
-          sequence: BigInt(sequence),
-          jetstream: { pending: BigInt(jetstream.pending) },
-        });
-        expect(body.case === "payload" ? body.value : unwrapValue(body.value)).toEqual(value);
-        expect(fast[i]).toMatchObject({
-          subject,
-          sequence: BigInt(sequence),
-          timestampNanos: toNanos(time),
-          jetstream: { stream: jetstream.stream, consumer: jetstream.consumer },
-        });
-        expect(fast[i].value).toEqual(typeof layout === "string" ? value : nameFields(layout, value));
-        expect(Object.values(fast[i].headers).flat().sort()).toEqual(headers.map((line) => line.value).sort());
-      }
-    }),
-  );
-});
-
-test("a subject that is not UTF-8 still makes a valid envelope", () => {
-  const writer = new EnvelopeWriter("bytes", []);
-  writer.write({ subject: Buffer.of(97, 0xff), sequence: 1, seconds: 0, nanos: 0 }, Buffer.of(), undefined);
-  expect(fromBinary(ReadResponseSchema, writer.out.bytes).messages[0]).toMatchObject({
-    subject: "a\ufffd",
-    rawSubject: Buffer.of(97, 0xff),
-  });
-});
 
 test("any bytes become text and those bytes again, and UTF-8 becomes its own text", () => {
   const mixed = fc

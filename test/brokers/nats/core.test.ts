@@ -24,6 +24,19 @@ describe.each(SERVERS)("core NATS on nats-server %s", (version) => {
     },
   );
 
+  test.each([1, 1000])("a trickle in batches of %i is committed in time for the smallest queue", (batchSize) =>
+    withSystem({ version, flags: ["--queue-size", "64KiB"] }, async ({ sdk, nc, bridge }) => {
+      const next = () => nc.publish("trickle", Buffer.alloc(200));
+      let count = 0;
+      for await (const batch of sdk.subscribe({ subjects: "trickle", batchSize, onReady: next })) {
+        count += batch.length;
+        if (count < 500) next();
+        else break;
+      }
+      expect([count, await bridge.metric("natsbridge_dropped_total")]).toEqual([500, 0]);
+    }),
+  );
+
   test("a queue group shares its messages", async () => {
     const listeners = [1, 2].map(() => listen(system.sdk, { subjects: "shared", queueGroup: "g" }));
     await Promise.all(listeners.map(({ ready }) => ready));

@@ -70,9 +70,9 @@ export class LogConsumer implements Holder {
     const info = await createConsumer(api, { stream, name, defaults: throwAwayDefaults(INACTIVE_MS), config, signal });
     this.turn = { since: performance.now(), end: Turns.at(api, stream).hold(this) };
     const size = Math.min(PULL_MESSAGES, info.config.max_batch || Infinity);
-    const fail = (error: unknown): void => this.fail(asBridgeError(error));
-    this.pump(this.pullers[0], size).catch(fail);
-    this.pumpAhead(this.pullers[1], size).catch(fail);
+    this.pump(this.pullers[0], size).catch((error) => this.fail(asBridgeError(error)));
+    // The read can do without it, as it must if the user has no subscription to spare.
+    this.pumpAhead(this.pullers[1], size).catch(ignore);
   }
 
   /** It has given way to another reader, and all that it brought has been taken. */
