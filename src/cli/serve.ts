@@ -1,3 +1,4 @@
+import { setFlagsFromString } from "node:v8";
 import { BROKER_TYPES } from "../brokers/index.js";
 import { startEmbedded } from "../embedded/server.js";
 import { type Mistake, pair } from "../parsing/flag.js";
@@ -9,6 +10,8 @@ import type { ServeFlags } from "./serve-flags.js";
 
 export async function serve(flags: ServeFlags): Promise<void> {
   const settings = toSettings(flags);
+  // On a large machine V8 lets garbage grow to three times the live heap, which is half of a busy bridge's memory.
+  setFlagsFromString("--heap-growing-percent=100");
   const log = createLog(flags.logLevel, flags.logFormat);
   const embedded = flags.embedded
     ? await startEmbedded({ dataDir: flags.dataDir, port: flags.embeddedPort }, log)
