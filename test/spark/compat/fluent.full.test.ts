@@ -199,6 +199,12 @@ describe.each(SPARK_LINES)("the DStream and RDD interfaces on Spark %s", (line) 
     await expect(call("SettingJobs.guarded", bridge.address, "other", files, stream)).rejects.toThrow(
       /does not know the token/,
     );
+    const bundle = client.cert + client.key;
+    for (const cert of [bundle, btoa(bundle)]) {
+      await expect(
+        call("SettingJobs.guarded", bridge.address, "job-token", [ca.certFile, cert, client.keyFile], stream),
+      ).rejects.toThrow(/holds a private key/);
+    }
   });
 
   test("an event stream replays and follows with no gap or repeat, across a restart of the bridge", async () => {

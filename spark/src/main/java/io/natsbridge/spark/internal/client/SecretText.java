@@ -25,6 +25,11 @@ public final class SecretText {
     return TEXT.matcher(given).find();
   }
 
+  /** Whether this is PEM, or Base64 of PEM, with a key in it. */
+  public static boolean holdsPrivateKey(String given) {
+    return given != null && plainPem(given).contains("PRIVATE KEY");
+  }
+
   /** {@code setting} names it in the error. */
   public static String read(String setting, String given) {
     if (isText(given)) {

@@ -40,7 +40,9 @@ public final class Hop implements Serializable, Cloneable {
   /** Paths, which are read wherever a connection is made, or PEM text. Any may be null. */
   public Hop withTls(String caFile, String certFile, String keyFile) {
     boolean keyIsText = keyFile != null && SecretText.isText(keyFile);
-    if (keyIsText && keyFile.equals(certFile) || (caFile + certFile).contains("PRIVATE KEY")) {
+    if (keyIsText && keyFile.equals(certFile)
+        || SecretText.holdsPrivateKey(caFile)
+        || SecretText.holdsPrivateKey(certFile)) {
       throw new IllegalArgumentException(
           "A certificate's text holds a private key, which a checkpoint would store. Give the two"
               + " apart.");
