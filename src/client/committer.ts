@@ -5,6 +5,7 @@ import { ignore } from "../protocol/waiting.js";
 import type { Cursor } from "./batch.js";
 import type { SubscribeOptions } from "./options.js";
 import type { Transport } from "./transport.js";
+import type { Batch } from "./types.js";
 
 const LEISURE_MS = 100;
 /** Far below the smallest queue, with what it charges for each message. */
@@ -15,15 +16,16 @@ const TRICKLE = { messages: 32, bytes: 16 * 1024 };
  * bridge's buffer, and one for every message would cost more than the messages and delay them.
  */
 export function createTrickleTest(
-  { durable, address }: SubscribeOptions,
+  { durable, address, allowTrailingBytes }: SubscribeOptions,
   maxUncommitted: number,
-): (messages: number, bytes: number) => boolean {
-  if (durable || address) return () => false;
+): (batch: Batch<unknown>, bytes: number) => boolean {
+  // A response shows nothing of the trailing bytes that the queue holds, nor of messages that were left out.
+  if (durable || address || allowTrailingBytes) return () => false;
   const most = Math.min(TRICKLE.messages, maxUncommitted / 4);
   let held = { messages: 0, bytes: 0 };
-  return (messages, bytes) => {
-    held = { messages: held.messages + messages, bytes: held.bytes + bytes };
-    if (held.messages < most && held.bytes < TRICKLE.bytes) return true;
+  return ({ length, malformed, gaps, lost }, bytes) => {
+    held = { messages: held.messages + length, bytes: held.bytes + bytes };
+    if (malformed + gaps + lost === 0 && held.messages < most && held.bytes < TRICKLE.bytes) return true;
     held = { messages: 0, bytes: 0 };
     return false;
   };

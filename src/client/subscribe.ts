@@ -67,7 +67,7 @@ export async function* subscribe(
             inLoopBody = true;
             if (received.newsworthy) yield received.batch;
             if (autoCommit && (received.newsworthy || cursor.replica))
-              committer.commitSoon(cursor, isTrickle(received.batch.length, response.length));
+              committer.commitSoon(cursor, isTrickle(received.batch, response.length));
             if (left === 0) break;
             caller.signal.throwIfAborted();
             inLoopBody = false;

@@ -37,6 +37,21 @@ describe.each(SERVERS)("core NATS on nats-server %s", (version) => {
     }),
   );
 
+  test.each([{ allowTrailingBytes: true }, { mode: "DROPMALFORMED" }])(
+    "large messages that reach the reader small or not at all are committed in time (%j)",
+    (options) =>
+      withSystem({ version, flags: ["--queue-size", "1MiB"] }, async ({ sdk, nc }) => {
+        const next = () => nc.publish("large", Buffer.alloc(100_000));
+        let count = 0;
+        for await (const batch of sdk.subscribe({ subjects: "large", codec: "int", ...options, onReady: next })) {
+          count += batch.length + batch.malformed;
+          if (count < 200) next();
+          else break;
+        }
+        expect(count).toBe(200);
+      }),
+  );
+
   test("a queue group shares its messages", async () => {
     const listeners = [1, 2].map(() => listen(system.sdk, { subjects: "shared", queueGroup: "g" }));
     await Promise.all(listeners.map(({ ready }) => ready));

@@ -124,6 +124,18 @@ describe.each(SERVERS)("JetStream at a distance, on nats-server %s", (version) =
       expect([(await system.state(other)).messages, heard.getReceived()]).toEqual([0, 1]);
     }));
 
+  test("many mapped subjects cost few requests, though they start like those of their stream and of another", () =>
+    withSystem({ version, config: 'mappings { "orders.in.*": "orders.eu.$1" }' }, async (system) => {
+      await system.stream({ name: "S", subjects: ["orders.eu.>"] });
+      await system.stream({ subjects: ["orders.us.>"] });
+      const asked = system.nc.subscribe("$JS.API.STREAM.NAMES");
+      await system.nc.flush();
+      const messages = range(1, 2000).map((i) => ({ subject: `orders.in.${i}`, value: String(i) }));
+      expect(await system.sdk.publish(messages, place)).toMatchObject({ lastSequence: 2000n });
+      await system.nc.flush();
+      expect(asked.getReceived()).toBe(2);
+    }));
+
   test("a mapped subject does not vouch for a later one that another stream takes", () =>
     withSystem({ version, config: 'mappings { "old.*": "S.$1" }' }, async (system) => {
       await system.stream({ name: "S" });

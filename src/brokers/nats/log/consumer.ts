@@ -13,7 +13,6 @@ import { OriginEncoder } from "../wire/origin.js";
 
 const PULL_BYTES = 4 * 1024 * 1024;
 const PULL_MESSAGES = 8192;
-const AHEAD_SHARE = 0.6;
 /** Messages are handed on at this size, so that their pages are used again while in the cache. */
 const HANDOVER_BYTES = 512 * 1024;
 /** How long a part-filled handover waits for messages that the server says are coming. */
@@ -31,13 +30,13 @@ export interface Handover {
   dry: boolean;
 }
 
-/** A throw-away consumer that reads sequences `from` up to `end`, at most two pulls ahead of its reader. */
+/** A throw-away consumer that reads sequences `from` up to `end`, at most one pull ahead of its reader. */
 export class LogConsumer implements Holder {
   /** Nothing more waited when the consumer last said. */
   atTip = false;
   private readonly name = throwAwayName();
   private readonly origin: OriginEncoder;
-  private readonly pullers: Puller[];
+  private readonly puller: Puller;
   private readonly ack = new AckReader();
   private readonly ready = new Wakeup();
   private readonly taken = new Wakeup();
@@ -58,9 +57,7 @@ export class LogConsumer implements Holder {
   ) {
     this.origin = new OriginEncoder(range.stream);
     this.next = range.from;
-    const createPuller = (): Puller =>
-      new Puller(api, { stream: range.stream, name: this.name }, (frame) => this.receive(frame));
-    this.pullers = [createPuller(), createPuller()];
+    this.puller = new Puller(api, { stream: range.stream, name: this.name }, (frame) => this.receive(frame));
   }
 
   async open(filters: readonly string[], signal: AbortSignal): Promise<void> {
@@ -69,10 +66,7 @@ export class LogConsumer implements Holder {
     const config = { deliver_policy: DeliverPolicy.StartSequence, opt_start_seq: from, ...filterConfig(filters) };
     const info = await createConsumer(api, { stream, name, defaults: throwAwayDefaults(INACTIVE_MS), config, signal });
     this.turn = { since: performance.now(), end: Turns.at(api, stream).hold(this) };
-    const size = Math.min(PULL_MESSAGES, info.config.max_batch || Infinity);
-    this.pump(this.pullers[0], size).catch((error) => this.fail(asBridgeError(error)));
-    // The read can do without it, as it must if the user has no subscription to spare.
-    this.pumpAhead(this.pullers[1], size).catch(ignore);
+    this.pump(info.config.max_batch || PULL_MESSAGES).catch((error) => this.fail(asBridgeError(error)));
   }
 
   /** It has given way to another reader, and all that it brought has been taken. */
@@ -108,7 +102,7 @@ export class LogConsumer implements Holder {
   close(): void {
     if (this.closed) return;
     this.closed = true;
-    for (const puller of this.pullers) puller.close();
+    this.puller.close();
     this.taken.notify();
     this.ready.notify();
     // The endpoint gives a new connection, if this one was lost.
@@ -117,7 +111,7 @@ export class LogConsumer implements Holder {
     this.turn = undefined;
   }
 
-  private async pump(puller: Puller, size: number): Promise<void> {
+  private async pump(maxBatch: number): Promise<void> {
     const waitMs = this.range.end === Infinity ? FOLLOW_WAIT_MS : 0;
     let oversize = false;
     while (!this.closed && !this.failure && this.next < this.range.end) {
@@ -126,30 +120,12 @@ export class LogConsumer implements Holder {
         await this.taken.wait(INACTIVE_MS);
         continue;
       }
-      const messages = Math.min(size, this.range.end - this.next);
-      const outcome = await puller.pull({ messages, bytes: oversize ? Infinity : PULL_BYTES, waitMs, oversize });
+      const messages = Math.min(PULL_MESSAGES, maxBatch, this.range.end - this.next);
+      const outcome = await this.puller.pull({ messages, bytes: oversize ? Infinity : PULL_BYTES, waitMs, oversize });
       oversize = outcome === "oversize";
       this.pulled ||= !oversize;
       if (outcome === "dry") this.dry = this.atTip = true;
       this.ready.notify();
-    }
-  }
-
-  /**
-   * Deep in a backlog, a second pull keeps the server busy while the first one's end is on its way.
-   * It is smaller, so that the two seldom end together.
-   */
-  private async pumpAhead(puller: Puller, size: number): Promise<void> {
-    const terms = {
-      messages: Math.ceil(size * AHEAD_SHARE),
-      bytes: PULL_BYTES * AHEAD_SHARE,
-      waitMs: 0,
-      oversize: false,
-    };
-    while (!this.closed && !this.failure && this.next < this.range.end) {
-      const deep = Math.min(this.ack.pending, this.range.end - this.next) > size * 2;
-      if (!deep || this.bytes >= PULL_BYTES / 2 || (await puller.pull(terms)) !== "filled")
-        await this.taken.wait(INACTIVE_MS);
     }
   }
 

@@ -75,7 +75,7 @@ export class Destinations {
     if (listing) return listing;
     const named = this.streams.get(this.sink.stream);
     if (named?.view.hidden) return named;
-    const others = named ? await this.neighbours.taking(subject) : [];
+    const others = named ? await this.neighbours.taking(subject, named.view.name) : [];
     // The first subject in doubt gets the closest look. So does one that the stream has come to list.
     const first = !named || (firstInDoubt && !named.reachedIndirectly);
     const { view, destination } =
