@@ -7,9 +7,12 @@ import { freePort } from "../../../scripts/rig/ports.js";
 import { until } from "../../../scripts/rig/until.js";
 import { toMessage } from "../../../src/brokers/amqp/render.js";
 import { connect } from "../../../src/client/index.js";
+import { viewOf } from "../../../src/protocol/span.js";
 import { plainPeer } from "../../support/amqp.js";
 import { collect, expectFailure, listen, range } from "../../support/system.js";
 import { serve } from "../../support/tcp.js";
+
+const bytesIn = (span) => Buffer.from(viewOf(span));
 
 describe("AMQP with a plain listening peer", () => {
   const system = {};
@@ -205,20 +208,21 @@ test("any JSON value sent as an AMQP value is rendered as that JSON, and any byt
   fc.assert(
     fc.property(value, (body) => {
       const { payload } = toMessage(rhea.message.encode({ body }), "a", { format: AmqpFormat.JSON });
-      expect(JSON.parse(payload.toString()).body).toEqual({ type: "amqpValue", section: body });
+      expect(JSON.parse(bytesIn(payload).toString()).body).toEqual({ type: "amqpValue", section: body });
     }),
   );
   fc.assert(
     fc.property(fc.uint8Array({ maxLength: 40 }), fc.integer({ min: 0x70, max: 0x78 }), (rest, section) => {
       const bytes = Buffer.concat([Buffer.of(0, 0x53, section), rest]);
-      expect(toMessage(bytes, "a", { format: AmqpFormat.JSON, includeSummary: true }).payload.length).toBeGreaterThan(
-        0,
-      );
+      expect(
+        bytesIn(toMessage(bytes, "a", { format: AmqpFormat.JSON, includeSummary: true }).payload).length,
+      ).toBeGreaterThan(0);
     }),
   );
 });
 
 test("text that is not UTF-8 makes a message malformed, with all its bytes", () => {
   const bytes = Buffer.of(0, 0x53, 0x77, 0xa1, 2, 0x61, 0xff);
-  expect(toMessage(bytes, "a", {})).toMatchObject({ payload: bytes, caveat: { kind: "defect" } });
+  const { payload, caveat } = toMessage(bytes, "a", {});
+  expect([bytesIn(payload), caveat.kind]).toEqual([bytes, "defect"]);
 });
