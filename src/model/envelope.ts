@@ -59,14 +59,13 @@ export class EnvelopeView extends ByteReader {
     return this;
   }
 
-  /** Moves to the contents of the first field with this tag, and says whether there is one. */
-  find(tag: number): boolean {
+  /** Moves to the contents of the first field with this tag, or to the end. */
+  find(tag: number): void {
     for (this.at = this.start; this.at < this.end; ) {
       const found = this.varint();
-      if (found === tag) return true;
+      if (found === tag) return;
       this.skip(found);
     }
-    return false;
   }
 
   get subject(): Span {

@@ -1,5 +1,6 @@
 import type { Place } from "../parsing/position.js";
 import type { BridgeError } from "../protocol/error.js";
+import { ownBytes } from "./envelope.js";
 import type { Envelopes } from "./envelopes.js";
 import type { Message } from "./message.js";
 import type { Losses } from "./source.js";
@@ -8,6 +9,10 @@ import type { Losses } from "./source.js";
 export const MESSAGE_OVERHEAD_BYTES = 512;
 /** The most messages in a batch that has a manifest. */
 export const MAX_MANIFEST_MESSAGES = 250_000;
+
+export function chargeFor(message: Message): number {
+  return ownBytes(message) + MESSAGE_OVERHEAD_BYTES;
+}
 
 /** A queue, as its feed sees it. A receipt is the number by which the feed settles a message at its broker. */
 export interface QueueInput {

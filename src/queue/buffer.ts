@@ -1,6 +1,5 @@
-import { ownBytes } from "../model/envelope.js";
 import { Envelopes } from "../model/envelopes.js";
-import { MESSAGE_OVERHEAD_BYTES } from "../model/feed.js";
+import { chargeFor, MESSAGE_OVERHEAD_BYTES } from "../model/feed.js";
 import type { Message } from "../model/message.js";
 
 /** Bytes that all of a process's queues share. */
@@ -37,12 +36,12 @@ export class MessageBuffer {
   }
 
   fits(message: Message): boolean {
-    return ownBytes(message) + MESSAGE_OVERHEAD_BYTES <= this.freeBytes;
+    return chargeFor(message) <= this.freeBytes;
   }
 
   append(message: Message, receipt: number): void {
     this.held.append(message, this.tail++, receipt);
-    this.charge(ownBytes(message) + MESSAGE_OVERHEAD_BYTES);
+    this.charge(chargeFor(message));
   }
 
   skip(): void {

@@ -128,6 +128,29 @@ test("a payload that fails halfway through its record leaves its neighbours whol
     }),
   ));
 
+test("a caveat stays with its own message, among any neighbours and however they are cut", () =>
+  fc.assert(
+    fc.asyncProperty(
+      fc.array(fc.tuple(message, fc.constantFrom(undefined, "marker", "defect", "text"))),
+      fc.constantFrom("bytes", "int"),
+      fc.integer({ min: 1, max: 5 }),
+      async (messages, layout, batchSize) => {
+        const parts = messages.map(([one, kind]) => ({
+          ...partsOf(one, kind === "marker" ? Buffer.of() : Buffer.of(0, 0, 0, 7)),
+          caveat: kind && { kind, cause: `it is a ${kind}` },
+        }));
+        const decoding = { codec: codecOf(layout), malformed: MalformedMode.KEEP, keepMarkers: true };
+        const found = envelopesIn(await respond(parts, decoding, batchSize));
+        const refused = (kind) => kind === "defect" || (kind === "text" && layout === "int");
+        expect(
+          found.map(({ subject, marker, error }) => [subject, marker, /it is a (\w+)\.$/.exec(error)?.[1]]),
+        ).toEqual(
+          messages.map(([{ subject }, kind]) => [subject, kind === "marker", refused(kind) ? kind : undefined]),
+        );
+      },
+    ),
+  ));
+
 test("a subject that is not UTF-8 still makes a valid envelope", async () => {
   const subject = Buffer.of(97, 0xff);
   expect(envelopesIn(await respond([{ subject, payload: Buffer.of() }], {}))).toMatchObject([

@@ -1,6 +1,5 @@
 import { type ConsumerInfo, millis } from "nats";
-import { ownBytes } from "../../../model/envelope.js";
-import { MESSAGE_OVERHEAD_BYTES, type QueueInput } from "../../../model/feed.js";
+import { chargeFor, type QueueInput } from "../../../model/feed.js";
 import { copyOf, type Message } from "../../../model/message.js";
 import { BridgeError } from "../../../protocol/error.js";
 import { pause } from "../../../protocol/waiting.js";
@@ -83,7 +82,7 @@ export class OrderGate {
 
   hold(message: Message): void {
     this.waiting.push(copyOf(message));
-    this.bytes += sizeOf(message);
+    this.bytes += chargeFor(message);
   }
 
   /** Hears of every arrival, also of repeats. */
@@ -98,7 +97,7 @@ export class OrderGate {
     let passed = 0;
     while (passed < this.waiting.length && this.input.room().messages > 0) {
       const message = this.waiting[passed++];
-      this.bytes -= sizeOf(message);
+      this.bytes -= chargeFor(message);
       this.input.put(message, message.sequence);
     }
     this.waiting.splice(0, passed);
@@ -200,8 +199,4 @@ export class OrderGate {
 /** The longest that the server may wait before it delivers a message again. */
 function ackWaitOf({ config }: ConsumerInfo): number {
   return millis(Math.max(config.ack_wait ?? 30e9, ...(config.backoff ?? [])));
-}
-
-function sizeOf(message: Message): number {
-  return ownBytes(message) + MESSAGE_OVERHEAD_BYTES;
 }

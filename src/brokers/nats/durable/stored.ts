@@ -5,7 +5,7 @@ import { bytesOf } from "../../../protocol/exact-text.js";
 import { spanOf, viewOf } from "../../../protocol/span.js";
 import type { JetStreamApi, StoredMessage } from "../api.js";
 import { isNearby, type StreamView } from "../stream-view.js";
-import { markerAmong, parseHeaders, statusOf } from "../wire/headers.js";
+import { markerOf, parseHeaders, statusOf } from "../wire/headers.js";
 
 /** A message as its stream has it, with nothing of a delivery. */
 export type Stored = Omit<MessageParts, "metadata"> & { stamp: Stamp };
@@ -44,7 +44,7 @@ export function createFetcher(
     if (statusOf(reply.headers).code !== 0) return asJson(seq);
     const [payload, headers] = [viewOf(reply.payload).slice(), parseHeaders(reply.headers)];
     const [, subject, , time] = headers.splice(-ADDED_HEADERS.length).map(({ value }) => value);
-    const caveat = payload.length === 0 ? markerAmong(headers) : undefined;
+    const caveat = markerOf(payload.length, headers);
     return { subject: bytesOf(subject), payload, headers, stamp: stampOf(seq, time), caveat };
   };
 }
@@ -63,9 +63,7 @@ function fromJson({ subject, seq, time, hdrs = "", data = "" }: StoredMessage): 
   const headers = parseHeaders(spanOf(Buffer.from(hdrs, "base64")));
   const caveat = subject.includes("\ufffd")
     ? ({ kind: "defect", cause: "its subject may not be UTF-8, and JetStream cannot give those bytes again" } as const)
-    : payload.length === 0
-      ? markerAmong(headers)
-      : undefined;
+    : markerOf(payload.length, headers);
   return { subject: Buffer.from(subject), payload, headers, stamp: stampOf(seq, time), caveat };
 }
 

@@ -2,7 +2,7 @@ import type { Message, Stamp } from "../../../model/message.js";
 import { ByteWriter } from "../../../protocol/byte-writer.js";
 import { digits, findBelow, lengthOf, viewOf } from "../../../protocol/span.js";
 import type { Frame } from "./frame-reader.js";
-import { markerAmong, parseHeaders, writeHeaders } from "./headers.js";
+import { markerOf, writeHeaders } from "./headers.js";
 import type { DeliveryNumbers, OriginEncoder } from "./origin.js";
 
 const details = new ByteWriter(1024);
@@ -18,7 +18,7 @@ export function messageIn(
   details.reset();
   if (hasHeaders) writeHeaders(details, headers);
   origin?.write(details, delivery);
-  const caveat = hasHeaders && lengthOf(payload) === 0 ? markerAmong(parseHeaders(headers)) : undefined;
+  const caveat = hasHeaders ? markerOf(lengthOf(payload), headers) : undefined;
   return { subject, payload, details: details.written, sequence, seconds, nanos, caveat };
 }
 

@@ -55,11 +55,12 @@ function endOfLine({ bytes, words, end }: Span, start: number): number {
 
 const MARKER: Caveat = { kind: "marker", cause: "it marks a deletion" };
 
-/** For a message without a payload: the server's marker for a subject that is gone, or a bucket's for a key. */
-export function markerAmong(headers: readonly HeaderLine[]): Caveat | undefined {
+/** The server's marker for a subject that is gone, or a bucket's for a key. Neither has a payload. */
+export function markerOf(payloadBytes: number, headers: Span | readonly HeaderLine[]): Caveat | undefined {
+  if (payloadBytes > 0) return undefined;
   const marks = ({ name, value }: HeaderLine): boolean =>
     name === "Nats-Marker-Reason" || (name === "KV-Operation" && (value === "DEL" || value === "PURGE"));
-  return headers.some(marks) ? MARKER : undefined;
+  return ("bytes" in headers ? parseHeaders(headers) : headers).some(marks) ? MARKER : undefined;
 }
 
 /** The code and text of a status message, such as 408 and "Request Timeout". */
