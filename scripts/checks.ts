@@ -1,8 +1,8 @@
 import { existsSync, readdirSync, readFileSync, statSync } from "node:fs";
-import { join } from "node:path";
+import { delimiter, join } from "node:path";
 import { messageOf } from "../src/protocol/error.js";
 import { run, scratchFolder } from "./rig/child.js";
-import { mavenFile, pipInstall, QUICK_JVM, ROOT } from "./rig/tools.js";
+import { mavenFile, nodeWheel, pipInstall, pySpark, QUICK_JVM, ROOT } from "./rig/tools.js";
 
 export interface Tally {
   passed: number;
@@ -38,6 +38,13 @@ async function ruff(...args: string[]): Promise<string> {
   return tool(join(await pipInstall("ruff", "0.17.7"), "bin/ruff"), ...args, "--no-cache");
 }
 
+/** The wheel's module, against the PySpark and the Node package that it works with. */
+async function pythonTypes(): Promise<string> {
+  const packages = [await pipInstall("mypy", "2.5.0"), await nodeWheel(), (await pySpark("4")).env.PYTHONPATH];
+  const args = ["-m", "mypy", "--strict", "--python-version", "3.10", "--cache-dir", scratchFolder(), "python"];
+  return run("python3", args, { cwd: ROOT, env: { PYTHONPATH: packages.join(delimiter) } });
+}
+
 /** Each release's contract is kept as a buf image, so that this needs no git history. */
 async function breaking(): Promise<void> {
   const folder = join(ROOT, "test/fixtures/contract");
@@ -64,6 +71,7 @@ const CHECKS: Record<string, () => Promise<unknown>> = {
     tool("mvn", "--batch-mode", "--quiet", "--file", "spark", `-Doutput.folder=${scratchFolder()}`, "checkstyle:check"),
   "Python format": () => ruff("format", "--check"),
   "Python lint": () => ruff("check"),
+  "Python types": pythonTypes,
 };
 
 /** Runs every check that needs no server, and prints each result. */

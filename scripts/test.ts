@@ -7,6 +7,7 @@ import { messageOf } from "../src/protocol/error.js";
 import { runChecks, type Tally } from "./checks.js";
 import { cleanUp, scratchFolder } from "./rig/child.js";
 import { natsServer } from "./rig/nats-versions.js";
+import { netlinkClient } from "./rig/network.js";
 import { rabbitMqFiles } from "./rig/rabbitmq.js";
 import { buildRelease, releasesAtHand } from "./rig/released.js";
 import { artemisLibraries, connectorJar, protonClient, pySpark, ROOT, sparkConnectClient } from "./rig/tools.js";
@@ -29,7 +30,7 @@ async function install(): Promise<void> {
   };
   await Promise.all([
     withMaven(),
-    ...(full ? [sparkConnectClient(), rabbitMqFiles(), protonClient()] : []),
+    ...(full ? [sparkConnectClient(), rabbitMqFiles(), protonClient(), netlinkClient()] : []),
     ...sparkLines.map(pySpark),
     ...natsVersions.map((version) => natsServer(version)),
   ]);

@@ -16,6 +16,8 @@ export interface SparkOptions {
   jars?: string[];
   /** Leave the JIT compiler at full strength, at the price of a slower start. */
   optimise?: boolean;
+  /** A command that runs the driver's, such as one that enters a network namespace. */
+  wrapper?: string[];
 }
 
 /** The spark-submit flags for a small job on loopback, with the connector given only through --jars. */
@@ -67,7 +69,8 @@ export class SparkDriver {
     const flags = (await submitFlags(options)).map((flag) => `'${flag}'`).join(" ");
     const env = { ...(await pySpark(line)).env, PYSPARK_SUBMIT_ARGS: `${flags} pyspark-shell`, ...options.env };
     const script = join(ROOT, "scripts/rig/spark_driver.py");
-    const driver = new SparkDriver(new Child("python3", [script], { env, cwd: scratchFolder() }));
+    const [command, ...args] = [...(options.wrapper ?? []), "python3", script];
+    const driver = new SparkDriver(new Child(command, args, { env, cwd: scratchFolder() }));
     await driver.run("spark.version");
     return driver;
   }

@@ -1,9 +1,9 @@
 import { type Command, Option } from "commander";
 import { type Bridge, connect } from "../client/index.js";
 import type { BrokerOptions } from "../client/options.js";
+import { parsedBy } from "../parsing/flag.js";
 import { parseCount } from "../parsing/quantity.js";
 import { openSecret } from "../parsing/secret.js";
-import { BridgeError, messageOf } from "../protocol/error.js";
 
 export interface ClientFlags {
   bridge: string;
@@ -106,16 +106,4 @@ export function warn(text: string): void {
 
 function readFlagFile(flag: string, given: string | undefined): string | undefined {
   return given === undefined ? undefined : openSecret(flag, given)();
-}
-
-/** Names the flag in a parser's error. Commander's own wording would repeat the value, which may be a secret. */
-export function parsedBy<T>(flag: string, parse: (text: string, flag: string) => T): (text: string) => T {
-  return (text) => {
-    try {
-      return parse(text, flag);
-    } catch (error) {
-      const cause = messageOf(error);
-      throw new BridgeError("INVALID_OPTION", cause.startsWith(`${flag}: `) ? cause : `${flag}: ${cause}`);
-    }
-  };
 }

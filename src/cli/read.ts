@@ -1,6 +1,7 @@
 import type { Command } from "commander";
 import type { Batch, ReadOptions, SubscribeOptions } from "../client/index.js";
 import { parseLayout } from "../codec/layout.js";
+import { parsedBy } from "../parsing/flag.js";
 import { parseCount } from "../parsing/quantity.js";
 import { ignore } from "../protocol/waiting.js";
 import {
@@ -10,7 +11,6 @@ import {
   addStreamFlags,
   type ClientFlags,
   clientCommand,
-  parsedBy,
   warn,
   withBridge,
 } from "./flags.js";

@@ -1,8 +1,7 @@
 import { type Command, Option } from "commander";
 import { flagName } from "../parsing/flag.js";
 import { parseList } from "../parsing/quantity.js";
-import { parsedBy } from "./flags.js";
-import { SERVE_FLAGS, type ServeFlags } from "./serve-flags.js";
+import { parseServeFlags, SERVE_FLAGS, type ServeFlags } from "./serve-flags.js";
 
 export function addServeCommand(program: Command): void {
   const command = program
@@ -26,14 +25,11 @@ export function addServeCommand(program: Command): void {
 }
 
 function readFlags(command: Command): ServeFlags {
-  const flags = Object.values(SERVE_FLAGS).flatMap((group) => Object.entries(group));
-  const values = flags.map(([name, { parse, fallback }]) => {
+  return parseServeFlags(flagName, (name) => {
     // Commander turns a switch on for any value of its variable, even "false".
     const fromVariable = command.getOptionValueSource(name) === "env";
-    const raw = fromVariable ? process.env[variable(name)] || fallback : command.getOptionValue(name);
-    return [name, raw === undefined ? undefined : parsedBy(flagName(name), parse)(String(raw))];
+    return fromVariable ? process.env[variable(name)] || undefined : command.getOptionValue(name);
   });
-  return Object.fromEntries(values);
 }
 
 function variable(name: string): string {

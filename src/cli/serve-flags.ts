@@ -8,6 +8,7 @@ import {
   type FlagValues,
   file,
   list,
+  parsedBy,
   port,
   size,
   toggle,
@@ -78,3 +79,13 @@ type Own = typeof OWN;
 /** The brokers' flags are there too, and only their folders know their types. */
 export type ServeFlags = Record<string, unknown> &
   FlagValues<Own["Embedded NATS:"] & Own["Listening:"] & Own["Security:"] & Own["Limits:"] & Own["Logging:"]>;
+
+/** `given` has what the user set, and `label` says how they spell a flag. */
+export function parseServeFlags(label: (name: string) => string, given: (name: string) => unknown): ServeFlags {
+  const flags = Object.values(SERVE_FLAGS).flatMap((group) => Object.entries(group));
+  const values = flags.map(([name, { parse, fallback }]) => {
+    const raw = given(name) ?? fallback;
+    return [name, raw === undefined ? undefined : parsedBy(label(name), parse)(String(raw))];
+  });
+  return Object.fromEntries(values);
+}

@@ -1,3 +1,4 @@
+import { BridgeError, messageOf } from "../protocol/error.js";
 import { parseChoice, parseCount, parseDuration, parseList, parseSize } from "./quantity.js";
 import { openSecret, type Secret } from "./secret.js";
 
@@ -84,6 +85,18 @@ export function either<Name extends string>(values: Record<Name, unknown>, first
 
 export function flagName(name: string): string {
   return `--${name.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`)}`;
+}
+
+/** Names the flag in a parser's error. Commander's own wording would repeat the value, which may be a secret. */
+export function parsedBy<T>(flag: string, parse: (text: string, flag: string) => T): (text: string) => T {
+  return (text) => {
+    try {
+      return parse(text, flag);
+    } catch (error) {
+      const cause = messageOf(error);
+      throw new BridgeError("INVALID_OPTION", cause.startsWith(`${flag}: `) ? cause : `${flag}: ${cause}`);
+    }
+  };
 }
 
 function parseSwitch(given: string): boolean {

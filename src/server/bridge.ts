@@ -1,72 +1,23 @@
-import { setMaxListeners } from "node:events";
 import type { AddressInfo } from "node:net";
-import { promisify } from "node:util";
-import { logVerbosity, setLogVerbosity } from "@grpc/grpc-js";
 import type { Logger } from "pino";
-import { InspectService } from "../../gen/natsbridge/v1/inspect_pb.js";
-import { PublishService } from "../../gen/natsbridge/v1/publish_pb.js";
-import { ReadService } from "../../gen/natsbridge/v1/read_pb.js";
-import { type Address, formatAddress } from "../parsing/address.js";
-import { BridgeError, messageOf } from "../protocol/error.js";
-import { withTimeout } from "../protocol/waiting.js";
-import { Adapter } from "./adapter.js";
-import { Brokers } from "./brokers.js";
-import { Gate } from "./gate.js";
-import { createWideServer } from "./grpc-internals.js";
+import { formatAddress } from "../parsing/address.js";
+import { type Core, createCore, listening, SERVICES } from "./core.js";
 import { startHttp } from "./http.js";
-import { createInspectService } from "./inspect-service.js";
-import { Metrics } from "./metrics.js";
-import { createPublishService } from "./publish/service.js";
-import { createReadService } from "./read/service.js";
 import { Readiness } from "./readiness.js";
 import { addReflection } from "./reflection.js";
 import type { Settings } from "./settings.js";
-import { keepByteOrderMarks } from "./text-encoding.js";
 
-const SERVICES = [ReadService, PublishService, InspectService];
+/** A shared bridge: the core, with health, reflection and metrics for those who run it. */
+export async function startBridge(settings: Settings, log: Logger): Promise<Pick<Core, "stop">> {
+  const core = await createCore(settings, log);
+  addReflection(core.server, SERVICES);
+  const readiness = new Readiness(core.server, SERVICES, log);
 
-export interface RunningBridge {
-  /** Drains within the grace period. Uncommitted messages go back to their brokers. */
-  stop(): Promise<void>;
-}
-
-export async function startBridge(settings: Settings, log: Logger): Promise<RunningBridge> {
-  // grpc-js would print failures that are reported here, outside the structured log.
-  if (!process.env.GRPC_VERBOSITY) setLogVerbosity(logVerbosity.NONE);
-  keepByteOrderMarks();
-  const brokers = await Brokers.load(settings, log);
-  const gate = new Gate(
-    settings,
-    brokers.all.flatMap(({ reservedSubjects }) => reservedSubjects),
-    log,
-  );
-  const drain = new AbortController();
-  setMaxListeners(0, drain.signal);
-  const server = createWideServer({
-    "grpc.max_receive_message_length": settings.maxRequestBytes,
-    "grpc.max_concurrent_streams": settings.maxStreams + 256,
-    "grpc.keepalive_time_ms": settings.keepaliveMs,
-    "grpc.keepalive_timeout_ms": settings.keepaliveMs,
-    "grpc.enable_channelz": 0,
-  });
-  const metrics = new Metrics({
-    queues: brokers.queues,
-    connections: () => brokers.connections,
-    openStreams: (): number => adapter.openStreams,
-  });
-  const { advertise, maxStreams } = settings;
-  const adapter = new Adapter(server, { gate, metrics, log, advertise, maxStreams, draining: drain.signal });
-  adapter.add(ReadService, createReadService(brokers, metrics, settings.maxInflatedBytes));
-  adapter.add(PublishService, createPublishService(brokers, metrics, settings.maxRequestBytes));
-  adapter.add(InspectService, createInspectService(brokers));
-  addReflection(server, SERVICES);
-  const readiness = new Readiness(server, SERVICES, log);
-
-  const bind = promisify(server.bindAsync.bind(server));
-  const port = await listening("--listen", settings.listen, bind(formatAddress(settings.listen), gate.credentials));
+  const port = await listening(settings.listen, "Pass another --listen.", core.listen(settings.listen));
   const http =
-    settings.http && (await listening("--http", settings.http, startHttp(settings.http, readiness, metrics)));
-  await readiness.watch(brokers, drain.signal);
+    settings.http &&
+    (await listening(settings.http, "Pass another --http.", startHttp(settings.http, readiness, core.metrics)));
+  await readiness.watch(core.brokers, core.draining);
   const httpAddress =
     http && settings.http && formatAddress({ ...settings.http, port: (http.address() as AddressInfo).port });
   log.info(
@@ -76,33 +27,9 @@ export async function startBridge(settings: Settings, log: Logger): Promise<Runn
 
   return {
     async stop(): Promise<void> {
-      drain.abort(
-        new BridgeError("BRIDGE_UNAVAILABLE", "The bridge is shutting down. Use another replica, or try again."),
-      );
-      const late = (what: string) => (): Error => new Error(`${what} within the grace period`);
-      const warn = (error: unknown): void => log.warn(messageOf(error));
-      // A fifth of the grace period is kept for handing messages back.
-      await withTimeout(
-        promisify(server.tryShutdown.bind(server))(),
-        settings.graceMs * 0.75,
-        late("Some calls did not end"),
-      ).catch(warn);
-      server.forceShutdown();
-      await withTimeout(brokers.close(), settings.graceMs * 0.2, late("A broker did not take its messages back")).catch(
-        warn,
-      );
+      await core.stop();
       http?.closeAllConnections();
       http?.close();
     },
   };
-}
-
-function listening<T>(flag: string, address: Address, start: Promise<T>): Promise<T> {
-  return start.catch((error) => {
-    const cause = /EADDRINUSE/.test(messageOf(error)) ? "it is in use" : messageOf(error);
-    throw new BridgeError(
-      "INVALID_OPTION",
-      `Cannot listen on ${formatAddress(address)}: ${cause}. Pass another ${flag}.`,
-    );
-  });
 }

@@ -10,8 +10,9 @@ public abstract class BridgeBuilder<B> {
   protected Hop hop = new Hop();
 
   /**
-   * HOST:PORT, or a comma list of replicas. Default: the Spark setting spark.nats.bridge, or else
-   * localhost:50051.
+   * HOST:PORT, a comma list of replicas, or "sidecar". Default: the Spark setting
+   * spark.nats.bridge, or else localhost:50051, or a sidecar if nothing listens there and the job
+   * names its broker.
    */
   public B withBridge(String address) {
     hop = hop.withBridges(address);

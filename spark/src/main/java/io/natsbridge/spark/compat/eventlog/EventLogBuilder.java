@@ -14,6 +14,12 @@ public abstract class EventLogBuilder<B, T> extends BridgeBuilder<B> {
     mapper = new EventMapper<>(decoder);
   }
 
+  /** Default: the bridge's own server. A sidecar has none. */
+  public B withNatsURL(String url) {
+    hop = hop.withUrl(url, "NATS_BRIDGE_NATS");
+    return self();
+  }
+
   /** With false, a read whose first events were purged goes on with the rest. Default true. */
   public B withFailOnDataLoss(boolean fail) {
     failOnDataLoss = fail;

@@ -41,8 +41,9 @@ public final class SparkBatchAdapter<T> extends EventLogBuilder<SparkBatchAdapte
    * read in parallel, each in order, and follow one another. Java callers add {@code toJavaRDD()}.
    */
   public RDD<DurableEvent<T>> eventBatch(String log, long fromSequenceNr) {
-    BridgeClient client = hop.client();
-    Source source = source(log).setConnection(hop.connection()).build();
+    Hop route = hop.decided();
+    BridgeClient client = route.client();
+    Source source = source(log).setConnection(route.connection()).build();
     Position latest = Position.newBuilder().setLandmark(Landmark.LANDMARK_LATEST).build();
     SeekResponse range =
         client.seek(
@@ -70,7 +71,6 @@ public final class SparkBatchAdapter<T> extends EventLogBuilder<SparkBatchAdapte
                         .build()
                         .toByteArray())
             .collect(Collectors.toList());
-    Hop route = hop;
     EventMapper<T> events = mapper;
     JavaRDD<DurableEvent<T>> rdd =
         context

@@ -1,5 +1,6 @@
 package io.natsbridge.spark.compat.fluent;
 
+import io.natsbridge.spark.internal.dstream.Hop;
 import io.natsbridge.spark.internal.dstream.UserFunction;
 import io.natsbridge.v1.ScalarType;
 import io.natsbridge.v1.Sink;
@@ -30,10 +31,11 @@ public abstract class PublisherBuilder<B> extends NatsBuilder<B> {
     if (jetStream) {
       sink.setStreamSetup(channels());
     }
+    Hop route = hop.decided();
     ItemPublisher<T> publisher =
         new ItemPublisher<>(
-            hop, sink.build(), keyed, encoder == null ? null : new UserFunction<>(encoder));
-    hop.client().checkSink(publisher.setup(ScalarType.SCALAR_TYPE_BYTES));
+            route, sink.build(), keyed, encoder == null ? null : new UserFunction<>(encoder));
+    route.client().checkSink(publisher.setup(ScalarType.SCALAR_TYPE_BYTES));
     return publisher;
   }
 }

@@ -24,7 +24,7 @@ final class ConnectionOptions {
     boolean reconnect = options.flag("nats.allow.reconnect").orElse(true);
     endpoint =
         SharedOptions.endpoint(
-            options, reconnect ? Long.MAX_VALUE : Endpoint.DEFAULT_RETRY_TIMEOUT_MS);
+            options, reconnect ? Long.MAX_VALUE : Endpoint.DEFAULT_RETRY_TIMEOUT_MS, true);
     String host = options.text("nats.host").orElseThrow(() -> missing("nats.host"));
     long port = options.count("nats.port", 1, 65_535).orElseThrow(() -> missing("nats.port"));
     if (host.contains("@")) {

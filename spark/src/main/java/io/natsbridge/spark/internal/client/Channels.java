@@ -4,7 +4,9 @@ import io.grpc.ChannelCredentials;
 import io.grpc.Grpc;
 import io.grpc.InsecureChannelCredentials;
 import io.grpc.ManagedChannel;
+import io.grpc.ManagedChannelBuilder;
 import io.grpc.TlsChannelCredentials;
+import io.natsbridge.spark.internal.sidecar.Sidecar;
 import java.io.ByteArrayInputStream;
 import java.io.IOException;
 import java.io.InputStream;
@@ -27,10 +29,12 @@ final class Channels {
 
   private Channels() {}
 
-  static synchronized ManagedChannel to(String address, Endpoint.Tls tls) {
+  static synchronized ManagedChannel to(Listener listener) {
+    String address = listener.address;
+    Endpoint.Tls tls = listener.tls;
     List<String> key =
         tls == null ? Arrays.asList(address) : Arrays.asList(address, tls.ca, tls.cert, tls.key);
-    ManagedChannel channel = OPEN.computeIfAbsent(key, unused -> create(address, tls));
+    ManagedChannel channel = OPEN.computeIfAbsent(key, unused -> create(listener));
     if (OPEN.size() > MAX_CHANNELS) {
       // Calls in progress on the least recently used channel still finish.
       OPEN.remove(OPEN.keySet().iterator().next()).shutdown();
@@ -38,8 +42,14 @@ final class Channels {
     return channel;
   }
 
-  private static ManagedChannel create(String address, Endpoint.Tls tls) {
-    return Grpc.newChannelBuilder("dns:///" + Endpoint.hostAndPort(address), credentials(tls))
+  private static ManagedChannel create(Listener listener) {
+    String target = "dns:///" + Endpoint.hostAndPort(listener.address);
+    ManagedChannelBuilder<?> builder = Grpc.newChannelBuilder(target, credentials(listener.tls));
+    if (listener.isSidecar) {
+      // Like Spark's own traffic, this passes by any proxy that the JVM has for the internet.
+      builder.overrideAuthority(Sidecar.NAME).proxyDetector(address -> null);
+    }
+    return builder
         .maxInboundMessageSize(MAX_RESPONSE_BYTES)
         .keepAliveTime(10, TimeUnit.SECONDS)
         .keepAliveTimeout(10, TimeUnit.SECONDS)

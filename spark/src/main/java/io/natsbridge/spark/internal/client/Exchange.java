@@ -21,16 +21,18 @@ final class Exchange<Q, R> implements AutoCloseable {
   private static final Metadata.Key<String> AUTHORIZATION =
       Metadata.Key.of("authorization", Metadata.ASCII_STRING_MARSHALLER);
 
+  final Listener listener;
   private final BlockingQueue<Optional<R>> responses = new LinkedBlockingQueue<>();
   private final ClientCall<Q, R> call;
   private volatile BridgeException failure;
 
   Exchange(Endpoint endpoint, String address, MethodDescriptor<Q, R> method, CallOptions options) {
-    ManagedChannel channel = Channels.to(address, endpoint.tls);
-    awaitConnection(channel, address);
+    listener = endpoint.listenerAt(address);
+    ManagedChannel channel = Channels.to(listener);
+    awaitConnection(channel);
     Metadata headers = new Metadata();
-    if (!endpoint.token.isEmpty()) {
-      headers.put(AUTHORIZATION, "Bearer " + endpoint.token);
+    if (!listener.token.isEmpty()) {
+      headers.put(AUTHORIZATION, "Bearer " + listener.token);
     }
     call = channel.newCall(method, options);
     call.start(
@@ -42,7 +44,7 @@ final class Exchange<Q, R> implements AutoCloseable {
 
           @Override
           public void onClose(Status status, Metadata trailers) {
-            failure = status.isOk() ? null : Failures.of(status, trailers, address);
+            failure = status.isOk() ? null : Failures.of(status, trailers, listener);
             responses.add(Optional.empty());
           }
         },
@@ -90,12 +92,12 @@ final class Exchange<Q, R> implements AutoCloseable {
    * gRPC would wait 20 s for a silent host. A channel that has failed is let through, so that the
    * call says why.
    */
-  private static void awaitConnection(ManagedChannel channel, String address) {
+  private void awaitConnection(ManagedChannel channel) {
     long deadline = System.nanoTime() + TimeUnit.MILLISECONDS.toNanos(CONNECT_TIMEOUT_MS);
     ConnectivityState state = channel.getState(true);
     while (state == ConnectivityState.IDLE || state == ConnectivityState.CONNECTING) {
       if (!changes(channel, state, deadline - System.nanoTime())) {
-        throw Failures.unreachable(address, "no answer in time");
+        throw listener.unreachable("no answer in time");
       }
       state = channel.getState(true);
     }

@@ -19,7 +19,7 @@ final class Failures {
 
   private Failures() {}
 
-  static BridgeException of(Status status, Metadata trailers, String address) {
+  static BridgeException of(Status status, Metadata trailers, Listener listener) {
     for (Any packed : StatusProto.fromStatusAndTrailers(status, trailers).getDetailsList()) {
       ErrorReason reason = reasonIn(packed);
       if (reason != ErrorReason.UNRECOGNIZED) {
@@ -38,20 +38,10 @@ final class Failures {
     if (TRANSPORT.contains(status.getCode())
         || status.getCause() instanceof IOException
         || detail.matches("(?is).*(RST_STREAM|GOAWAY|end-of-stream|channel closed).*")) {
-      return unreachable(address, detail);
+      return listener.unreachable(detail);
     }
-    return new BridgeException("INTERNAL", "The call to " + address + " failed: " + detail);
-  }
-
-  static BridgeException unreachable(String address, String detail) {
     return new BridgeException(
-        "BRIDGE_UNAVAILABLE",
-        "No bridge answers at "
-            + address
-            + " ("
-            + detail
-            + "). Start one with \"nats-spark-bridge serve\","
-            + " or check the bridge option and the TLS settings.");
+        "INTERNAL", "The call to " + listener.address + " failed: " + detail);
   }
 
   /**

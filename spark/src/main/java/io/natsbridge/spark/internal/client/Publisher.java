@@ -96,8 +96,7 @@ public final class Publisher implements AutoCloseable {
   private void awaitReceipt() {
     PublishStreamResponse response = exchange.receive();
     if (response == null) {
-      throw Failures.unreachable(
-          route.address(), "the call ended before every batch was confirmed");
+      throw exchange.listener.unreachable("the call ended before every batch was confirmed");
     }
     unconfirmed.remove();
     published += response.getReceipt().getPublished();

@@ -39,7 +39,8 @@ public final class BridgeReceiver<T> extends Receiver<T> {
 
   /** Asks the bridge first, because a receiver's own failures only reach the log. */
   public static <T> BridgeReceiver<T> checked(
-      StorageLevel level, Hop hop, List<SubscribeRequest> requests, EnvelopeMapper<T> mapper) {
+      StorageLevel level, Hop given, List<SubscribeRequest> requests, EnvelopeMapper<T> mapper) {
+    Hop hop = given.decided();
     for (SubscribeRequest request : requests) {
       Source source = request.getSource().toBuilder().setConnection(hop.connection()).build();
       hop.client()

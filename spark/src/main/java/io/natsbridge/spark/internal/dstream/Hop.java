@@ -79,17 +79,16 @@ public final class Hop implements Serializable, Cloneable {
     return urlWithLogin != null || !url.isEmpty();
   }
 
+  /** On the driver, as the job is built, so that executors follow its choice of a sidecar. */
+  public Hop decided() {
+    Endpoint chosen =
+        Endpoint.choose(bridges, tokenText(), tls(), Endpoint.DEFAULT_RETRY_TIMEOUT_MS, hasUrl());
+    // A choice that a setting made stays with the setting, which a restart may change.
+    return chosen.isSidecar() && !endpoint().isSidecar() ? withBridges(chosen.bridges()) : this;
+  }
+
   public BridgeClient client() {
-    Endpoint.Tls tls =
-        tlsFiles == null
-            ? null
-            : new Endpoint.Tls(pem(0), pem(1), tlsKey == null ? pem(2) : tlsKey.reveal());
-    return new BridgeClient(
-        new Endpoint(
-            bridges,
-            token == null ? null : token.reveal(),
-            tls,
-            Endpoint.DEFAULT_RETRY_TIMEOUT_MS));
+    return new BridgeClient(endpoint());
   }
 
   public Connection connection() {
@@ -103,6 +102,20 @@ public final class Hop implements Serializable, Cloneable {
       connection.setIdleTimeout(Times.duration(idleMs));
     }
     return connection.build();
+  }
+
+  private Endpoint endpoint() {
+    return new Endpoint(bridges, tokenText(), tls(), Endpoint.DEFAULT_RETRY_TIMEOUT_MS);
+  }
+
+  private String tokenText() {
+    return token == null ? null : token.reveal();
+  }
+
+  private Endpoint.Tls tls() {
+    return tlsFiles == null
+        ? null
+        : new Endpoint.Tls(pem(0), pem(1), tlsKey == null ? pem(2) : tlsKey.reveal());
   }
 
   private String pem(int index) {

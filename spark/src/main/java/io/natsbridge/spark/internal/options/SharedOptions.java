@@ -14,8 +14,14 @@ import java.util.Optional;
 public final class SharedOptions {
   private SharedOptions() {}
 
+  static Endpoint endpoint(Options options) {
+    boolean namesBroker = options.text(brokerOf(options) + "Url").isPresent();
+    return endpoint(options, Endpoint.DEFAULT_RETRY_TIMEOUT_MS, namesBroker);
+  }
+
   /** Files are read here, on the driver, so executors need no copy of them. */
-  public static Endpoint endpoint(Options options, long defaultRetryTimeoutMs) {
+  public static Endpoint endpoint(
+      Options options, long defaultRetryTimeoutMs, boolean namesBroker) {
     String ca = options.file("tlsCa").orElse("");
     String cert = options.file("tlsCert").orElse("");
     String key = options.file("tlsKey").orElse("");
@@ -24,16 +30,21 @@ public final class SharedOptions {
     }
     boolean tls = options.flag("tls").orElse(!(ca + cert).isEmpty());
     Optional<String> tokenFile = options.file("tokenFile");
-    return new Endpoint(
+    return Endpoint.choose(
         options.text("bridge").orElse(null),
         options.text("token").orElse(tokenFile.orElse(null)),
         tls ? new Endpoint.Tls(ca, cert, key) : null,
-        options.millis("retryTimeout").orElse(defaultRetryTimeoutMs));
+        options.millis("retryTimeout").orElse(defaultRetryTimeoutMs),
+        namesBroker);
   }
 
   /** The options of the other kind of broker are never asked for, so they count as mistakes. */
+  private static String brokerOf(Options options) {
+    return options.text("address").isPresent() ? "amqp" : "nats";
+  }
+
   static Connection connection(Options options) {
-    String broker = options.text("address").isPresent() ? "amqp" : "nats";
+    String broker = brokerOf(options);
     Connection.Builder connection =
         Connection.newBuilder().setUrl(options.text(broker + "Url").orElse(""));
     if (connection.getUrl().contains("@")) {

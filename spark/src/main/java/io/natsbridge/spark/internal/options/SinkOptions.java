@@ -17,7 +17,7 @@ public final class SinkOptions {
 
   public static WritePlan parse(Map<String, String> given, StructType columns) {
     Options options = new Options(given);
-    Endpoint endpoint = SharedOptions.endpoint(options, Endpoint.DEFAULT_RETRY_TIMEOUT_MS);
+    Endpoint endpoint = SharedOptions.endpoint(options);
     Sink.Builder sink = Sink.newBuilder().setConnection(SharedOptions.connection(options));
     options.text("stream").ifPresent(sink::setStream);
     options.text("address").ifPresent(sink::setAddress);

@@ -27,7 +27,7 @@ public final class SourceOptions {
 
   public static ReadPlan parse(Map<String, String> given) {
     Options options = new Options(given);
-    Endpoint endpoint = SharedOptions.endpoint(options, Endpoint.DEFAULT_RETRY_TIMEOUT_MS);
+    Endpoint endpoint = SharedOptions.endpoint(options);
     Source source = source(options);
     Codec.Builder codec = SharedOptions.codec(options);
     options.flag("allowTrailingBytes").ifPresent(codec::setAllowTrailingBytes);

@@ -55,7 +55,9 @@ public final class ReadPlan {
             .setSource(source.get())
             .setDecoding(decoding.toBuilder().addAllOmit(rows.unusedParts()))
             .build();
-    return new SplitReaderFactory(endpoint, request, rows, reads == null ? null : reads.reports);
+    return reads == null
+        ? new SplitReaderFactory(endpoint, request, rows, null)
+        : new SplitReaderFactory(endpoint.forQueueTasks(), request, rows, reads.reports);
   }
 
   /** For plans and progress reports: what is read, without the connection and its secrets. */

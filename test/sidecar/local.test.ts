@@ -1,0 +1,103 @@
+import { writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { beforeAll, expect, test } from "vitest";
+import { scratchFolder } from "../../scripts/rig/child.js";
+import { SparkDriver } from "../../scripts/rig/spark.js";
+import { until } from "../../scripts/rig/until.js";
+import { connect } from "../../src/client/index.js";
+import { sidecarSettings } from "../../src/sidecar/settings.js";
+import { barePath, listenersOf, sidecarsOf } from "../support/processes.js";
+import { expectFailure, range, useSystem } from "../support/system.js";
+
+const system = useSystem();
+let driver: SparkDriver;
+let options;
+
+beforeAll(async () => {
+  const conf = { "spark.nats.sidecar.idle-timeout": "3s", "spark.nats.sidecar.queueSize": "1MiB" };
+  // A variable that is meant for a shared bridge must not move the sidecar.
+  driver = await SparkDriver.start("4", { conf, env: { PATH: barePath(), NATS_BRIDGE_LISTEN: "127.0.0.2:1" } });
+  options = { bridge: "sidecar", natsUrl: system.nats.url, stream: await system.filled(5), codec: "string" };
+});
+
+const values = (more) => driver.run('column(read(**options), "int(value)")', { options: { ...options, ...more } });
+const useNode = (path) => driver.run('spark.conf.set("spark.nats.node", path)', { path });
+const script = (text) => {
+  const path = join(scratchFolder(), "node");
+  writeFileSync(path, `#!/bin/sh\n${text}`, { mode: 0o755 });
+  return path;
+};
+
+test("a missing, old or broken Node fails the job as it is built, and says what to do", async () => {
+  await expect(values()).rejects.toThrow(/needs Node 20 or later.*"node", cannot be run.*wheel.*--with-node/);
+  await useNode(script("echo v18.19.0"));
+  await expect(values()).rejects.toThrow(/needs Node 20 or later. spark.nats.node, ".*", is v18.19.0. Correct that/);
+  await useNode(script('[ "$1" = --version ] && echo v22.0.0 && exit; echo "it cannot start" >&2; exit 9'));
+  await expect(values()).rejects.toThrow(/ended with code 9, saying "it cannot start/);
+  await useNode(process.execPath);
+  expect(await values()).toEqual(range(1, 5));
+});
+
+test("a sidecar needs a broker, and a job that names a bridge or has a token never gets one in its place", async () => {
+  await expect(values({ natsUrl: "" })).rejects.toThrow(/no broker of its own. Set natsUrl/);
+  await expect(values({ bridge: "127.0.0.1:1", retryTimeout: "0s" })).rejects.toThrow(
+    /No bridge answers at 127.0.0.1:1/,
+  );
+  await expect(values({ bridge: "", token: "t", retryTimeout: "0s" })).rejects.toThrow(/at localhost:50051/);
+});
+
+test("on one JVM it listens on loopback alone, for its parent alone, and outlives Ctrl-C", async () => {
+  await driver.run(
+    `seen = []
+source = read_stream(durable="live", **options)
+query = each_batch(source, lambda frame, _: seen.extend(column(frame, "int(value)")), checkpoint).start()
+until(lambda: len(seen) == 5, query)`,
+    { options, checkpoint: scratchFolder() },
+  );
+  const [{ pid }] = sidecarsOf(driver.child);
+  process.kill(pid, "SIGINT");
+  const listeners = listenersOf(pid);
+  expect(listeners).toEqual([{ host: "127.0.0.1", port: expect.any(Number) }]);
+  const stranger = connect(`127.0.0.1:${listeners[0].port}`);
+  await expectFailure(stranger.read({ stream: options.stream, natsUrl: options.natsUrl }), "UNAUTHENTICATED");
+  stranger.close();
+  expect(sidecarsOf(driver.child)).toMatchObject([{ pid }]);
+  await driver.run("query.stop()");
+});
+
+test("an unused sidecar ends, and the next job gets another", async () => {
+  await until(() => sidecarsOf(driver.child).length === 0, "the sidecar to end", 90_000);
+  expect(await values()).toEqual(range(1, 5));
+});
+
+test("a checkpoint with an unfinished batch moves from a sidecar to a shared bridge, and back", async () => {
+  const stream = await system.filled(90, { config: { retention: "workqueue" } });
+  const job = { checkpoint: scratchFolder() };
+  const runUntil = (failing, bridge) =>
+    driver.run(
+      `def handle(frame, batch):
+    runs.append(column(frame, "int(value)"))
+    assert batch != failing, "the batch fails"
+drain(each_batch(read_stream(durable="d", exclusive=True, maxMessagesPerTrigger=30, **options), handle, checkpoint))`,
+      { ...job, failing, options: { ...options, stream, bridge } },
+    );
+  await driver.run("runs = []");
+  await expect(runUntil(0, "sidecar")).rejects.toThrow("the batch fails");
+  await expect(runUntil(1, system.bridge.address)).rejects.toThrow("the batch fails");
+  await runUntil(-1, "sidecar");
+  expect(await driver.run("runs")).toEqual([1, 1, 31, 31, 61].map((first) => range(first, first + 29)));
+  await until(async () => (await system.state(stream)).messages === 0, "the last acknowledgements");
+});
+
+test("its settings are the limits of serve, in either spelling, and no others", () => {
+  const { settings } = sidecarSettings("t", { queueSize: "1MiB", "max-queues": "3", port: "7" });
+  expect([settings.queues.queueBytes, settings.queues.maxQueues, settings.listen]).toMatchObject([
+    2 ** 20,
+    3,
+    { host: "127.0.0.1", port: 0 },
+  ]);
+  expect(() => sidecarSettings("t", { listen: "0.0.0.0:1" })).toThrow(
+    /no setting "spark.nats.sidecar.listen".*queue-size/,
+  );
+  expect(() => sidecarSettings("t", { "queue-size": "big" })).toThrow(/^spark.nats.sidecar.queue-size: /);
+});
