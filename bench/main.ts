@@ -12,6 +12,7 @@ import { tables } from "./report.js";
 import { publishes, queueReads, reads, releasedReads, scaling, typicalReads } from "./sdk.js";
 import { sparkReads, sparkWrites } from "./spark.js";
 import { Stage } from "./stage.js";
+import { sidecarStart } from "./start.js";
 
 type Comparison = (stage: Stage) => Promise<Outcome>;
 
@@ -31,6 +32,7 @@ const COMPARISONS: Array<[string, Comparison]> = [
   ["distance", distance],
   ["latency", latency],
   ["scaling", scaling],
+  ["sidecar-start", (stage) => sidecarStart(stage, flags.runs)],
 ];
 
 const flags = new Command("npm run bench --")

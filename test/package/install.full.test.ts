@@ -1,10 +1,16 @@
-import { cpSync, readdirSync, symlinkSync, writeFileSync } from "node:fs";
-import { join } from "node:path";
-import { beforeAll, expect, test } from "vitest";
+import { cpSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
+import { delimiter, join } from "node:path";
+import AdmZip from "adm-zip";
+import { beforeAll, describe, expect, test } from "vitest";
+import { writeRelease } from "../../scripts/package/release.js";
 import { Child, run, scratchFolder } from "../../scripts/rig/child.js";
-import { ROOT } from "../../scripts/rig/tools.js";
+import { freePort } from "../../scripts/rig/ports.js";
+import { SparkDriver } from "../../scripts/rig/spark.js";
+import { pySpark, QUICK_JVM, ROOT } from "../../scripts/rig/tools.js";
+import { page } from "../docs/pages.js";
 import { embeddedFlags } from "../support/embedded.js";
-import { jsonLines } from "../support/system.js";
+import { barePath } from "../support/processes.js";
+import { jsonLines, range, sorted, useSystem } from "../support/system.js";
 
 const PROGRAM = `import { createRequire } from "node:module";
 import { BridgeError, connect } from "nats-spark-bridge";
@@ -21,8 +27,25 @@ const loaded = Object.keys(createRequire(import.meta.url).cache).join();
 console.log(["grpc-js", "nats", "rhea"].filter((name) => loaded.includes(\`/\${name}/\`)));
 `;
 
+/** Writes a stream, checks its log, and reads it into `seen` through a durable. */
+const MAIN_JOB = `options = {"bridge": "sidecar", "natsUrl": url, "stream": stream, "codec": "string"}
+numbers = spark.range(1, 101).selectExpr("string(id) AS value")
+numbers.write.format("nats-bridge").options(subjects=f"{stream}.n", **options).mode("append").save()
+assert spark.read.format("nats-bridge").options(**options).load().count() == 100
+seen = []
+queue = spark.readStream.format("nats-bridge").options(durable="d", **options).load()
+writer = queue.writeStream.foreachBatch(lambda frame, _: seen.extend(row.value for row in frame.collect()))
+writer.option("checkpointLocation", checkpoint).trigger(availableNow=True).start().awaitTermination()`;
+
 /** A copy of the work tree, so that packing does not rebuild what other tests are running. */
 const checkout = scratchFolder();
+const release = scratchFolder();
+const released = (ending) =>
+  join(
+    release,
+    readdirSync(release).find((name) => name.endsWith(ending)),
+  );
+const system = useSystem();
 
 beforeAll(async () => {
   await run("git", ["init"], { cwd: checkout });
@@ -43,21 +66,22 @@ beforeAll(async () => {
     [...identity, "commit", "--no-verify", "-m", "Copy"],
   ])
     await run("git", args, { cwd: checkout });
-  symlinkSync(join(ROOT, "node_modules"), join(checkout, "node_modules"));
+  await writeRelease(release);
 });
 
 const SOURCES = {
-  "npm pack's tarball": async () => join(checkout, (await run("npm", ["pack", "--silent"], { cwd: checkout })).trim()),
-  "a local git URL": async () => `git+file://${checkout}`,
+  "the release's tarball": () => ({ from: released(".tgz"), builds: false }),
+  "a local git URL": () => ({ from: `git+file://${checkout}`, builds: true }),
 };
 
 test.each(Object.keys(SOURCES))(
-  "installed from %s, the commands, the SDK and its types work",
+  "installed from %s, the commands, the SDK, its types and the jar work",
   { timeout: 600_000 },
   async (source) => {
     const cwd = scratchFolder();
+    const { from, builds } = SOURCES[source]();
     writeFileSync(join(cwd, "package.json"), '{"type":"module"}');
-    await run("npm", ["install", "--no-audit", "--prefer-offline", await SOURCES[source](), "@types/node@20"], { cwd });
+    await run("npm", ["install", "--no-audit", "--prefer-offline", from, "@types/node@20"], { cwd });
     expect(readdirSync(join(cwd, "node_modules/nats-spark-bridge/proto/natsbridge/v1"))).toEqual(
       readdirSync(join(ROOT, "proto/natsbridge/v1")),
     );
@@ -81,10 +105,121 @@ test.each(Object.keys(SOURCES))(
     );
     expect(await server.stop()).toBe(0);
 
-    const jar = (await run(command, ["jar"], { cwd })).trim();
-    expect([jar.startsWith(cwd), await run("jar", ["--list", "--file", jar])]).toEqual([
-      true,
-      expect.stringContaining("NatsBridgeProvider.class"),
-    ]);
+    // The tarball's jar is made with no Maven, and runs with no Node but its own.
+    const env = { PATH: barePath(), NATS_BRIDGE_CACHE: cwd };
+    const jar = builds
+      ? await run(command, ["jar"], { cwd })
+      : await run(process.execPath, [command, "jar", "--with-node"], { cwd, env });
+    expect(jar.startsWith(cwd)).toBe(true);
+    const driver = await SparkDriver.start("4", { connector: jar.trim(), env: builds ? {} : env });
+    const stream = await system.stream();
+    const seen = await driver.run(`${MAIN_JOB}\nseen`, { url: system.nats.url, stream, checkpoint: scratchFolder() });
+    await driver.child.kill();
+    expect(sorted(seen)).toEqual(range(1, 100));
   },
 );
+
+test("a release is three files, with every library's licence and no path of this machine", () => {
+  expect(
+    readdirSync(release)
+      .map((name) => name.split(".").at(-1))
+      .sort(),
+  ).toEqual(["jar", "tgz", "whl"]);
+  const [jar, wheel] = [new AdmZip(released(".jar")), new AdmZip(released(".whl"))];
+  const licences = (name) => jar.readAsText(`META-INF/licenses/${name}.txt`);
+  const shaded = jar
+    .getEntries()
+    .flatMap(({ entryName }) => /^io\/natsbridge\/shaded\/((?:google\/)?\w+)\/.*class$/.exec(entryName)?.[1] ?? []);
+  const listed = (folder) => new RegExp(`^${folder} `, "m").test(licences("THIRD-PARTY-JAVA"));
+  expect([...new Set(shaded)].filter((folder) => !listed(folder))).toEqual(["v1"]);
+  const bundled = {
+    jar: licences("THIRD-PARTY-JAVASCRIPT"),
+    wheel: wheel.readAsText("nats_spark_bridge/app/bin/cli/THIRD-PARTY.txt"),
+  };
+  const { dependencies } = JSON.parse(readFileSync(join(ROOT, "package.json"), "utf8"));
+  const missing = (text) => Object.keys(dependencies).filter((name) => !new RegExp(`^${name} \\d`, "m").test(text));
+  expect([missing(bundled.wheel), missing(bundled.jar)]).toEqual([
+    [],
+    ["@grpc/reflection", "adm-zip", "commander", "grpc-health-check"],
+  ]);
+  expect(bundled.jar).toMatch(/Protocol Buffers.*\n\nCopyright 2008 Google/);
+  const programs = [
+    jar.readAsText("io/natsbridge/sidecar/sidecar.mjs"),
+    wheel.readAsText("nats_spark_bridge/app/bin/cli/main.mjs"),
+  ];
+  expect(programs.map((text) => [text.length > 1e6, text.includes(ROOT)])).toEqual([
+    [true, false],
+    [true, false],
+  ]);
+});
+
+describe("the wheel, in a new virtual environment with no Node or Maven on PATH", () => {
+  const [cwd, bin] = [scratchFolder(), (name) => join(cwd, "the env/bin", name)];
+  const env = { PATH: barePath(), NATS_SERVER_BIN: "", NATS_BRIDGE_CACHE: "/dev/null/none" };
+  const sparkOf = async (line) => ({ ...(await pySpark(line)).env, ...env, JAVA_TOOL_OPTIONS: QUICK_JVM.join(" ") });
+
+  beforeAll(async () => {
+    await run("python3", ["-m", "venv", "the env"], { cwd, env });
+    await run(bin("python"), ["-m", "pip", "install", "--quiet", "--no-compile", `${released(".whl")}[embedded]`], {
+      cwd,
+      env,
+    });
+  });
+
+  test("runs the command with its own nats-server, and the README's first job against that", async () => {
+    const port = String(await freePort());
+    const serve = ["serve", "--listen", "127.0.0.1:0", "--embedded", "--embedded-port", port];
+    const server = new Child(bin("nats-spark-bridge"), serve, { cwd, env });
+    const [, address] = await server.waitFor(/"address":"([^"]+)"/, 120_000);
+    writeFileSync(join(cwd, "in.jsonl"), '{"subject":"orders.eu","value":"two pumps"}');
+    const publish = [
+      "publish",
+      "--bridge",
+      address,
+      "--stream",
+      "ORDERS",
+      "--create-stream",
+      "orders.>",
+      "--codec",
+      "string",
+    ];
+    await run(bin("nats-spark-bridge"), [...publish, "in.jsonl"], { cwd, env });
+
+    const [, job] = /```\w+\n([\s\S]*?)```/.exec(page("README.md"));
+    expect(job.trim().split("\n").length).toBeLessThan(10);
+    writeFileSync(join(cwd, "job.py"), job.replace("localhost:4222", `127.0.0.1:${port}`));
+    expect(await run(bin("python"), ["job.py"], { cwd, env: await sparkOf("4") })).toMatch(/orders\.eu *\| *two pumps/);
+    expect((await run(bin("nats-spark-bridge"), ["jar"], { env })).startsWith(cwd)).toBe(true);
+    expect(await server.stop()).toBe(0);
+  });
+
+  test("runs the main job under spark-submit, where executors find Node through their own Python", async () => {
+    const stream = await system.stream();
+    const job = `import sys, nats_spark_bridge
+from pyspark.sql import SparkSession
+url, stream, checkpoint = sys.argv[1:]
+spark = nats_spark_bridge.configure(SparkSession.builder).config("spark.nats.pythonNode", "/elsewhere").getOrCreate()
+${MAIN_JOB}
+print(len(seen), sum(map(int, seen)))`;
+    writeFileSync(join(cwd, "job.py"), job);
+    const spark = await sparkOf("3.5");
+    const flags = [
+      "--master",
+      "local-cluster[1,2,1024]",
+      "--conf",
+      "spark.driver.host=127.0.0.1",
+      "--conf",
+      "spark.ui.enabled=false",
+    ];
+    const args = [
+      join(spark.SPARK_HOME, "bin/spark-submit"),
+      ...flags,
+      "job.py",
+      system.nats.url,
+      stream,
+      scratchFolder(),
+    ];
+    const printed = await run("bash", args, { cwd, env: { ...spark, PATH: [bin(""), env.PATH].join(delimiter) } });
+    expect(printed).toMatch(/^100 5050$/m);
+  });
+});

@@ -14,9 +14,9 @@ const system = useSystem({
   config:
     'no_auth_user: open\nauthorization { users: [{ user: open, password: x }, { user: job, password: "hunter2" }] }',
 });
-let artemis;
+const amqp = {};
 beforeAll(async () => {
-  artemis = await startArtemis();
+  amqp.port = (await startArtemis()).port;
 });
 
 /** Notes each run of each batch in a file. Batch 1 then waits, until the file "go" is there, and is read again. */
@@ -92,7 +92,7 @@ drain(source.selectExpr(f"'{copy}.x'", "dateTime", "content").writeStream.format
   test("the DStream and RDD interfaces run", async () => {
     const [stream, copy] = [await system.stream(), await system.stream()];
     await system.fill(stream, 10, { subject: () => `${stream}.x` });
-    const variables = { url: system.nats.url, stream, copy, port: artemis.port };
+    const variables = { url: system.nats.url, stream, copy, port: amqp.port };
     await driver.run(
       `write(spark.range(1, 11).selectExpr("string(id) AS value"), address=stream, amqpUrl=f"127.0.0.1:{port}")
 jobs = spark._jvm.Jobs

@@ -11,13 +11,13 @@ import { expectFailure, range, useSystem } from "../support/system.js";
 
 const system = useSystem();
 let driver: SparkDriver;
-let options;
+const options = { bridge: "sidecar", codec: "string" };
 
 beforeAll(async () => {
   const conf = { "spark.nats.sidecar.idle-timeout": "3s", "spark.nats.sidecar.queueSize": "1MiB" };
   // A variable that is meant for a shared bridge must not move the sidecar.
   driver = await SparkDriver.start("4", { conf, env: { PATH: barePath(), NATS_BRIDGE_LISTEN: "127.0.0.2:1" } });
-  options = { bridge: "sidecar", natsUrl: system.nats.url, stream: await system.filled(5), codec: "string" };
+  Object.assign(options, { natsUrl: system.nats.url, stream: await system.filled(5) });
 });
 
 const values = (more) => driver.run('column(read(**options), "int(value)")', { options: { ...options, ...more } });
