@@ -60,6 +60,10 @@ export function addStreamFlags(command: Command): Command {
     .option("--stream-max-age <duration>", "a new stream keeps messages this long");
 }
 
+export function addBucketFlags(command: Command): Command {
+  return command.option("--bucket <name>", "a key-value bucket").option("--keys <a,b>", "filters on its keys");
+}
+
 export function addAmqpFlags(command: Command): Command {
   return command
     .option("--address <name>", "an AMQP 1.0 address")
@@ -70,7 +74,7 @@ export function addCodecFlags(command: Command): Command {
   return command
     .option(
       "--codec <codec>",
-      'bytes (as Base64), string, int, long, float… or a record: "epoch long, voltage float"',
+      'bytes (as Base64), string, json, int, long, float… or a record: "epoch long, voltage float"',
       "bytes",
     )
     .option("--compression <kind>", "none, zlib or gzip");

@@ -3,7 +3,7 @@ import { detectEncoding, type Encoding } from "../parsing/encoding.js";
 import { BridgeError, messageOf } from "../protocol/error.js";
 
 /** Room for the largest message that NATS allows, in Base64. */
-const MAX_LINE_BYTES = 96 * 1024 * 1024;
+export const MAX_LINE_BYTES = 96 * 1024 * 1024;
 const [LF, CR] = [10, 13];
 
 export interface Line {

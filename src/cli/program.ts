@@ -6,6 +6,7 @@ import { addJarCommand } from "./jar.js";
 import { PACKAGE_ROOT } from "./package-root.js";
 import { addPublishCommand } from "./publish.js";
 import { addReadCommands } from "./read.js";
+import { addSchemaCommand } from "./schema.js";
 import { addServeCommand } from "./serve-command.js";
 
 export function createProgram(): Command {
@@ -21,6 +22,7 @@ export function createProgram(): Command {
   addReadCommands(program);
   addPublishCommand(program);
   addInspectCommands(program);
+  addSchemaCommand(program);
   addJarCommand(program);
   return program;
 }

@@ -1,7 +1,9 @@
 import { open } from "node:fs/promises";
 import type { Command } from "commander";
-import type { Bridge, OutgoingMessage, PublishOptions } from "../client/index.js";
+import type { Bridge, BucketPublishOptions, OutgoingEntry } from "../client/index.js";
 import { parseLayout } from "../codec/layout.js";
+import { parsedBy } from "../parsing/flag.js";
+import { parseCount } from "../parsing/quantity.js";
 import { asBridgeError, BridgeError, messageOf, quote } from "../protocol/error.js";
 import {
   addAmqpFlags,
@@ -12,23 +14,28 @@ import {
   clientCommand,
   withBridge,
 } from "./flags.js";
-import { parseMessage } from "./json-message.js";
-import { lineError, readLines } from "./lines.js";
+import { codecFor, parseMessage } from "./json-message.js";
+import { type Line, lineError, readLines } from "./lines.js";
+import { ObjectFinder } from "./objects.js";
 import { startProgress } from "./progress.js";
 
-type Options = PublishOptions<string> & { codec: string };
+/** The SDK tells a bucket's options from the others. */
+type Options = BucketPublishOptions<string> & { codec: string };
 
 export function addPublishCommand(program: Command): void {
   const command = clientCommand(
     program,
     "publish",
-    "Publish JSON Lines to core NATS, a stream or an AMQP address",
+    "Publish messages to core NATS, a stream, a bucket or an AMQP address",
     `echo '{"subject":"meters.7","value":230.5}' | nats-spark-bridge publish --stream METERS --codec float`,
   )
-    .argument("[file]", "the messages, one JSON object a line (default: standard input)")
+    .argument("[file]", "the messages, as JSON objects or an array of them (default: standard input)")
     .option("--subjects <rules>", 'subjects for messages without one, or rules such as "raw.=>clean."')
     .option("--stream <name>", "wait for this stream to acknowledge each message")
     .option("--create-stream <subjects>", "create the stream, on these subjects, if it is missing")
+    .option("--bucket <name>", "put each key and value in this key-value bucket; a null value deletes")
+    .option("--create-bucket", "create the bucket if it is missing")
+    .option("--history <n>", "the revisions that a new bucket keeps of each key", parsedBy("--history", parseCount))
     .option(
       "--control-headers <choice>",
       "keep or drop headers that NATS acts on (default: drop them from lines with a sequence)",
@@ -40,8 +47,11 @@ export function addPublishCommand(program: Command): void {
 }
 
 async function publishFile(bridge: Bridge, file: string | undefined, options: Options): Promise<void> {
-  const layout = parseLayout(options.codec);
-  const keep = options.controlHeaders?.trim().toLowerCase() === "keep";
+  const rules = {
+    layout: parseLayout(options.codec),
+    keepControl: options.controlHeaders?.trim().toLowerCase() === "keep",
+    toBucket: Boolean(options.bucket),
+  };
   const input = await openInput(file);
   const progress = startProgress("Published");
   /** The line of each message that is not yet confirmed, from message number `progress.count` on. */
@@ -52,9 +62,10 @@ async function publishFile(bridge: Bridge, file: string | undefined, options: Op
   };
   try {
     const { published, duplicates } = await bridge.publish(
-      messagesOf(input, (text) => parseMessage(layout, text, keep), lines),
+      messagesOf(input, (text) => parseMessage(text, rules), lines),
       {
         ...options,
+        codec: codecFor(options.codec),
         onProgress,
       },
     );
@@ -76,21 +87,22 @@ async function publishFile(bridge: Bridge, file: string | undefined, options: Op
 
 async function* messagesOf(
   input: AsyncIterable<Buffer>,
-  parse: (text: string) => OutgoingMessage<unknown>,
+  parse: (text: string) => OutgoingEntry<unknown>,
   lines: number[],
-): AsyncIterable<OutgoingMessage<unknown>> {
-  for await (const chunk of readLines(input)) {
-    for (const { number, text } of chunk) {
-      let message: OutgoingMessage<unknown>;
-      try {
-        message = parse(text);
-      } catch (error) {
-        throw lineError(number, messageOf(error));
-      }
+): AsyncIterable<OutgoingEntry<unknown>> {
+  const finder = new ObjectFinder();
+  const take = ({ number, text }: Line): OutgoingEntry<unknown> => {
+    try {
+      const message = parse(text);
       lines.push(number);
-      yield message;
+      return message;
+    } catch (error) {
+      throw lineError(number, messageOf(error));
     }
-  }
+  };
+  for await (const chunk of readLines(input))
+    for (const line of chunk) for (const object of finder.push(line)) yield take(object);
+  for (const object of finder.end()) yield take(object);
 }
 
 async function openInput(file: string | undefined): Promise<AsyncIterable<Buffer>> {

@@ -6,6 +6,7 @@ import { parseCount } from "../parsing/quantity.js";
 import { ignore } from "../protocol/waiting.js";
 import {
   addAmqpFlags,
+  addBucketFlags,
   addCodecFlags,
   addNatsFlags,
   addStreamFlags,
@@ -14,7 +15,7 @@ import {
   warn,
   withBridge,
 } from "./flags.js";
-import { formatMessage } from "./json-message.js";
+import { codecFor, formatMessage } from "./json-message.js";
 import { startProgress } from "./progress.js";
 
 const POSITIONS = "earliest, latest, last, a sequence, a time or an age such as 30m";
@@ -26,21 +27,21 @@ export function addReadCommands(program: Command): void {
   const read = clientCommand(
     program,
     "read",
-    "Print a range of a stream as JSON Lines",
+    "Print a range of a stream, or a bucket's live keys, as JSON Lines",
     'nats-spark-bridge read --stream METERS --from 30m --codec "epoch long, voltage float"',
   )
-    .requiredOption("--stream <name>", "the stream")
+    .option("--stream <name>", "the stream")
     .option("--subjects <a,b>", "subject filters")
     .option("--from <position>", `${POSITIONS} (default: earliest)`)
     .option("--to <position>", "the end, which is left out (default: latest)");
   addDecodingFlags(read).action((flags: ReadFlags) =>
-    withBridge(flags, (bridge, options) => print(bridge.read(options), flags)),
+    withBridge(flags, (bridge, options) => print(bridge.read({ ...options, codec: codecFor(options.codec) }), flags)),
   );
 
   const subscribe = clientCommand(
     program,
     "subscribe",
-    "Follow subjects, a stream, a durable or an AMQP address, and commit what has been printed",
+    "Follow subjects, a stream, a durable, a bucket or an AMQP address, and commit what has been printed",
     "nats-spark-bridge subscribe --stream JOBS --durable workers --codec string --count 10",
   )
     .option("--subjects <a,b>", "core NATS subjects, or filters on a stream")
@@ -72,7 +73,7 @@ export function addReadCommands(program: Command): void {
 }
 
 function addDecodingFlags(command: Command): Command {
-  return addNatsFlags(addCodecFlags(command))
+  return addNatsFlags(addCodecFlags(addBucketFlags(command)))
     .option("--allow-trailing-bytes", "ignore bytes after a fixed-width value")
     .option("--mode <mode>", "for payloads that the codec cannot read: FAILFAST, PERMISSIVE or DROPMALFORMED")
     .option("--no-fail-on-data-loss", "report lost messages and go on");
@@ -84,6 +85,7 @@ function runSubscribe(flags: SubscribeFlags): Promise<void> {
     for (const name of ["SIGINT", "SIGTERM"]) process.once(name, () => interrupt.abort());
     const batches = bridge.subscribe({
       ...options,
+      codec: codecFor(options.codec),
       limit: count,
       reliable: !unreliable,
       signal: interrupt.signal,

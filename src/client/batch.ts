@@ -4,7 +4,8 @@ import { type Layout, parseLayout } from "../codec/layout.js";
 import { BridgeError, messageOf, quote } from "../protocol/error.js";
 import { asBuffer } from "../protocol/method.js";
 import { asMalformed, EnvelopeReader, skimResponse } from "./envelope-reader.js";
-import type { SubscribeOptions } from "./options.js";
+import { isJson, localCodec } from "./json-codec.js";
+import type { AnySource } from "./options.js";
 import type { Batch, CustomCodec, Message } from "./types.js";
 
 export interface Cursor {
@@ -38,10 +39,11 @@ export interface Received {
 
 /** Returns a function that turns responses into batches, whose messages are decoded when first asked for. */
 export function createBatchReader(
-  { codec = "bytes", mode = "FAILFAST", failOnDataLoss }: SubscribeOptions,
+  { codec: given, mode = "FAILFAST", failOnDataLoss }: AnySource,
   warn: (text: string) => void,
   commit: (cursor: Cursor) => Promise<boolean>,
 ): (response: Buffer) => Received {
+  const codec = localCodec(given);
   const layout: Layout = typeof codec === "string" ? parseLayout(codec) : "bytes";
   return (response) => {
     const { count, rest } = skimResponse(response);
@@ -81,7 +83,8 @@ function applyCodec(
   let gaps = 0;
   const messages = reader.messages().flatMap((message) => {
     try {
-      if (!message.malformed) message.value = codec.decode(message.value as Uint8Array);
+      if (!message.malformed && (message.operation ?? "PUT") === "PUT")
+        message.value = codec.decode(message.value as Uint8Array);
       return message;
     } catch (cause) {
       if (reader.markers.has(message)) {
@@ -89,7 +92,10 @@ function applyCodec(
         gaps++;
         return [];
       }
-      const text = `Message ${message.sequence} on ${quote(message.subject)} cannot be read by the custom codec: ${messageOf(cause)}`;
+      const why = isJson(codec)
+        ? `with codec "json": ${quote(messageOf(cause))}.${mode === "FAILFAST" ? " Correct the codec, or set mode to PERMISSIVE or DROPMALFORMED." : ""}`
+        : `by the custom codec: ${messageOf(cause)}`;
+      const text = `Message ${message.sequence} on ${quote(message.subject)} cannot be read ${why}`;
       if (mode === "FAILFAST") throw new BridgeError("MALFORMED_PAYLOAD", text, { cause });
       malformed++;
       return mode === "PERMISSIVE" ? asMalformed(message, text) : [];

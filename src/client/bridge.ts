@@ -4,7 +4,13 @@ import { parseList } from "../parsing/quantity.js";
 import type { Reason } from "../protocol/error.js";
 import { checkOptionNames } from "./option-names.js";
 import type {
+  AnyRead,
+  AnySink,
+  AnySource,
   BrokerOptions,
+  BucketPublishOptions,
+  BucketReadOptions,
+  BucketSubscribeOptions,
   ConnectOptions,
   DiagnoseOptions,
   Mode,
@@ -12,12 +18,12 @@ import type {
   ReadOptions,
   SubscribeOptions,
 } from "./options.js";
-import { type Messages, publish } from "./publish.js";
+import { type Entries, type Messages, publish } from "./publish.js";
 import { read } from "./read.js";
 import { toConnection, toSource } from "./requests.js";
 import { subscribe } from "./subscribe.js";
 import { Transport } from "./transport.js";
-import type { Batch, Codec, Plain, PublishResult, ValueOf } from "./types.js";
+import type { Batch, Codec, EntryBatch, Plain, PublishResult, ValueOf } from "./types.js";
 
 type Batches<C extends Codec, M extends Mode> = AsyncGenerator<
   Batch<M extends "PERMISSIVE" ? ValueOf<C> | undefined : ValueOf<C>>,
@@ -38,8 +44,19 @@ export interface Finding {
 }
 
 export interface Bridge {
+  /**
+   * Reads each live key of a bucket once, in no order, as of one revision. Pass the last batch's
+   * cursor to `subscribe` as `resume` to follow the changes after that.
+   */
+  read<const C extends Codec = "bytes", M extends Mode = "FAILFAST">(
+    options: BucketReadOptions<C, M>,
+  ): AsyncGenerator<EntryBatch<M extends "PERMISSIVE" ? ValueOf<C> | undefined : ValueOf<C>>, void>;
   /** Reads a range of a stream, in order, and ends. It changes nothing in the stream. */
   read<const C extends Codec = "bytes", M extends Mode = "FAILFAST">(options: ReadOptions<C, M>): Batches<C, M>;
+  /** Follows a bucket's changes, from the oldest that it keeps. A deletion has no value. */
+  subscribe<const C extends Codec = "bytes", M extends Mode = "FAILFAST">(
+    options: BucketSubscribeOptions<C, M>,
+  ): AsyncGenerator<EntryBatch<ValueOf<C> | undefined>, void>;
   /**
    * Follows a stream, a durable, core NATS subjects or an AMQP address. A batch is committed once
    * the loop body has run to its end; after a `break`, `return` or `throw` it goes back to the
@@ -48,6 +65,11 @@ export interface Bridge {
   subscribe<const C extends Codec = "bytes", M extends Mode = "FAILFAST">(
     options: SubscribeOptions<C, M>,
   ): Batches<C, M>;
+  /** Puts and deletes a bucket's keys, in order. */
+  publish<const C extends Codec = "bytes">(
+    entries: Entries<NoInfer<ValueOf<C>>>,
+    options: BucketPublishOptions<C>,
+  ): Promise<PublishResult>;
   /**
    * Publishes in order, and resolves once the broker has confirmed every message. After an outage
    * unconfirmed messages are sent again: give them ids to have a stream drop the repeats.
@@ -69,9 +91,9 @@ export function connect(address: string | readonly string[] = "localhost:50051",
   checkOptionNames("connect", options);
   const transport = new Transport([address].flat().flatMap(parseList), options);
   return {
-    read: (readOptions) => read(transport, readOptions) as Batches<never, never>,
-    subscribe: (subscribeOptions) => subscribe(transport, subscribeOptions) as Batches<never, never>,
-    publish: (messages, publishOptions = {}) => publish(transport, messages, publishOptions),
+    read: (readOptions: AnyRead) => read(transport, readOptions) as never,
+    subscribe: (subscribeOptions: AnySource) => subscribe(transport, subscribeOptions) as never,
+    publish: (messages: Entries<unknown>, publishOptions: AnySink = {}) => publish(transport, messages, publishOptions),
 
     async streams(brokerOptions = {}) {
       checkOptionNames("streams", brokerOptions);

@@ -6,7 +6,7 @@ import { NANOS_PER_SECOND } from "../parsing/time.js";
 import { ByteReader } from "../protocol/byte-reader.js";
 import { textOf } from "../protocol/exact-text.js";
 import { ENVELOPE, HEADER, JETSTREAM, RECORD, RESPONSE, TIMESTAMP, VALUE } from "../protocol/tags.js";
-import type { Message } from "./types.js";
+import { type Message, OPERATIONS } from "./types.js";
 
 type Origin = NonNullable<Message["jetstream"]>;
 
@@ -70,6 +70,7 @@ export class EnvelopeReader extends ByteReader {
     let headerCount = 0;
     let error: string | undefined;
     let marker = false;
+    let operation = 0;
     for (const end = this.fieldEnd(); this.at < end; ) {
       const tag = this.varint();
       if (tag === ENVELOPE.subject) message.subject = this.string();
@@ -85,7 +86,16 @@ export class EnvelopeReader extends ByteReader {
       else if (tag === ENVELOPE.error) error = this.string();
       else if (tag === ENVELOPE.rawSubject) message.subject = textOf(this.bytes());
       else if (tag === ENVELOPE.marker) marker = this.varint() !== 0;
+      else if (tag === ENVELOPE.operation) operation = this.varint();
       else this.skip(tag);
+    }
+    if (operation) {
+      Object.assign(message, {
+        key: message.subject,
+        revision: message.sequence,
+        operation: OPERATIONS[operation - 1],
+      });
+      if (marker) message.value = undefined;
     }
     if (marker) this.markers.add(message);
     return error === undefined ? message : asMalformed(message, error);

@@ -1,6 +1,9 @@
 export { BridgeError, type Reason } from "../protocol/error.js";
 export { type Bridge, connect, type Finding, type Stream } from "./bridge.js";
 export type {
+  BucketPublishOptions,
+  BucketReadOptions,
+  BucketSubscribeOptions,
   ConnectOptions,
   DiagnoseOptions,
   Position,
@@ -13,7 +16,10 @@ export type {
   AmqpValue,
   Batch,
   CustomCodec,
+  Entry,
+  EntryBatch,
   Message,
+  OutgoingEntry,
   OutgoingMessage,
   PublishResult,
   ValueOf,

@@ -1,12 +1,5 @@
 import { BridgeError, quote } from "../protocol/error.js";
-import type {
-  BrokerOptions,
-  ConnectOptions,
-  DiagnoseOptions,
-  PublishOptions,
-  ReadOptions,
-  SubscribeOptions,
-} from "./options.js";
+import type { AnyRead, AnySink, AnySource, BrokerOptions, ConnectOptions, DiagnoseOptions } from "./options.js";
 
 /** The compiler checks that each list below has every option of its type, and no other. */
 type Names<T> = Record<keyof T, true>;
@@ -22,9 +15,10 @@ const BROKER: Names<BrokerOptions> = {
   jetstreamApiPrefix: true,
 };
 const STREAM = { createStream: true, storage: true, replicas: true, streamMaxBytes: true, streamMaxAge: true } as const;
-const COMMON = { ...BROKER, stream: true, subjects: true, codec: true, compression: true } as const;
+const COMMON = { ...BROKER, stream: true, bucket: true, subjects: true, codec: true, compression: true } as const;
 const SOURCE = {
   ...COMMON,
+  keys: true,
   from: true,
   resume: true,
   allowTrailingBytes: true,
@@ -43,14 +37,16 @@ export const OPTION_NAMES = {
     exclusive: true,
     address: true,
   } satisfies Names<DiagnoseOptions>,
-  read: { ...SOURCE, to: true } satisfies Names<ReadOptions>,
+  read: { ...SOURCE, to: true } satisfies Names<AnyRead>,
   publish: {
     ...COMMON,
     address: true,
     ...STREAM,
+    createBucket: true,
+    history: true,
     controlHeaders: true,
     onProgress: true,
-  } satisfies Names<PublishOptions>,
+  } satisfies Names<AnySink>,
   subscribe: {
     ...SOURCE,
     durable: true,
@@ -69,7 +65,7 @@ export const OPTION_NAMES = {
     amqpFormat: true,
     includeAmqp: true,
     reliable: true,
-  } satisfies Names<SubscribeOptions>,
+  } satisfies Names<AnySource>,
 };
 
 /** Without a compiler, a misspelt option would be ignored, and the call would do something else. */

@@ -135,3 +135,33 @@ export interface PublishOptions<C extends Codec = Codec> extends BrokerOptions, 
   /** Called with the number of messages confirmed so far. */
   onProgress?: (confirmed: number) => void;
 }
+
+interface BucketOptions {
+  /** A key-value bucket. */
+  bucket: string;
+  /** Filters on keys, with the wildcards of subjects: an array, or a comma list. */
+  keys?: string | readonly string[];
+}
+
+export interface BucketReadOptions<C extends Codec = Codec, M extends Mode = Mode>
+  extends BucketOptions,
+    Omit<SourceOptions<C, M>, "subjects" | "from" | "resume"> {}
+
+export interface BucketSubscribeOptions<C extends Codec = Codec, M extends Mode = Mode>
+  extends BucketOptions,
+    Omit<SourceOptions<C, M>, "subjects">,
+    Pick<SubscribeOptions, "batchSize" | "limit" | "onReady"> {}
+
+export interface BucketPublishOptions<C extends Codec = Codec>
+  extends Pick<BucketOptions, "bucket">,
+    Omit<PublishOptions<C>, "stream" | "address" | "subjects" | "createStream"> {
+  /** Create the bucket if it is missing. */
+  createBucket?: boolean;
+  /** The revisions that a new bucket keeps of each key, 1 to 64. Default 1. */
+  history?: number;
+}
+
+/** What the calls take, whichever of their forms is used. */
+export type AnyRead = Partial<ReadOptions & BucketOptions>;
+export type AnySource = SubscribeOptions & Partial<BucketOptions>;
+export type AnySink = PublishOptions & Partial<BucketPublishOptions>;

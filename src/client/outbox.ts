@@ -5,9 +5,11 @@ import { ByteWriter } from "../protocol/byte-writer.js";
 import { BridgeError, messageOf } from "../protocol/error.js";
 import { bytesOf, isWellFormed, textOf } from "../protocol/exact-text.js";
 import { HEADER, OUTGOING, PUBLISH_BATCH, PUBLISH_STEP } from "../protocol/tags.js";
-import type { Codec, OutgoingMessage } from "./types.js";
+import { isJson, localCodec } from "./json-codec.js";
+import { type Codec, OPERATIONS, type OutgoingEntry, type OutgoingMessage } from "./types.js";
 
 const BATCH = { messages: 1000, bytes: 512 * 1024 };
+const NO_PAYLOAD = new Uint8Array();
 
 export interface SealedBatch {
   /** An encoded PublishStreamRequest. */
@@ -22,7 +24,11 @@ export class Outbox {
   private readonly encode: (value: unknown) => Uint8Array;
   private batch = 0;
 
-  constructor(codec: Codec = "bytes") {
+  constructor(
+    given?: Codec,
+    private readonly toBucket = false,
+  ) {
+    const codec = localCodec(given);
     this.encode = typeof codec === "string" ? createEncoder(parseLayout(codec)) : (value) => encodeCustom(codec, value);
   }
 
@@ -31,7 +37,7 @@ export class Outbox {
   }
 
   /** A message that is refused leaves the batch as it was. */
-  add(message: OutgoingMessage<unknown>): void {
+  add(message: OutgoingEntry<unknown>): void {
     const { out } = this;
     if (typeof message !== "object" || message === null) refuse(message, "a message", "an object with a value");
     const { key, subject = key, id } = message;
@@ -44,7 +50,8 @@ export class Outbox {
     if (subject !== undefined && !isText(subject)) refuse(subject, "a subject", "well-formed text");
     if (id !== undefined && !isText(id)) refuse(id, "an id", "well-formed text");
     const inherited = message.sequence !== undefined;
-    const payload = this.encode(message.value);
+    const removal = this.removalOf(message);
+    const payload = removal ? NO_PAYLOAD : this.encode(message.value);
     const headers = message.headers ? headerLines(message.headers, inherited) : [];
     const text = headers.reduce(
       (sum, [name, value]) => sum + name.length + value.length + 8,
@@ -53,8 +60,9 @@ export class Outbox {
     out.reserve(64 + payload.length + text * 3);
     if (this.count++ === 0) this.batch = out.begin(PUBLISH_STEP.batch, BATCH.bytes / 4);
     const start = out.begin(PUBLISH_BATCH.messages, payload.length + text + 4);
-    if (subject !== undefined) out.string(OUTGOING.subject, subject);
-    out.delimited(OUTGOING.payload, payload);
+    if (subject !== undefined) out.string(this.toBucket ? OUTGOING.key : OUTGOING.subject, subject);
+    if (removal) out.varint(OUTGOING.operation, removal);
+    else out.delimited(OUTGOING.payload, payload);
     for (const [name, value] of headers) {
       const header = out.begin(OUTGOING.headers);
       out.string(HEADER.name, name);
@@ -74,6 +82,14 @@ export class Outbox {
     this.out.reset();
     this.count = 0;
     return sealed;
+  }
+
+  /** The contract's number for an operation that is no put, or else 0. */
+  private removalOf({ value, operation = value === null ? "DEL" : "PUT" }: OutgoingEntry<unknown>): number {
+    if (!this.toBucket || operation === "PUT") return 0;
+    if (!OPERATIONS.includes(operation)) refuse(operation, "an operation", "PUT, DEL or PURGE");
+    if (value !== undefined && value !== null) refuse(value, `the value of a ${operation}`, "left out");
+    return OPERATIONS.indexOf(operation) + 1;
   }
 }
 
@@ -100,7 +116,9 @@ function encodeCustom(codec: Exclude<Codec, string>, value: unknown): Uint8Array
   try {
     payload = codec.encode(value);
   } catch (cause) {
-    throw new BridgeError("INVALID_VALUE", `The custom codec refused the value: ${messageOf(cause)}`, { cause });
+    if (isJson(codec) && cause instanceof BridgeError) throw cause;
+    const name = isJson(codec) ? "json" : "custom";
+    throw new BridgeError("INVALID_VALUE", `The ${name} codec refused the value: ${messageOf(cause)}`, { cause });
   }
   return payload instanceof Uint8Array ? payload : refuse(payload, "a custom codec's result", "a Uint8Array");
 }

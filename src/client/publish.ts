@@ -4,14 +4,15 @@ import { BridgeError, blame } from "../protocol/error.js";
 import { serialize } from "../protocol/method.js";
 import { Wakeup } from "../protocol/waiting.js";
 import { checkOptionNames } from "./option-names.js";
-import type { PublishOptions } from "./options.js";
+import type { AnySink } from "./options.js";
 import { Outbox, type SealedBatch } from "./outbox.js";
 import { toPublishSetup } from "./requests.js";
 import type { Route } from "./route.js";
 import type { Exchange, Transport } from "./transport.js";
-import type { OutgoingMessage, PublishResult } from "./types.js";
+import type { OutgoingEntry, OutgoingMessage, PublishResult } from "./types.js";
 
 export type Messages<T> = Iterable<OutgoingMessage<T>> | AsyncIterable<OutgoingMessage<T>>;
+export type Entries<T> = Iterable<OutgoingEntry<T>> | AsyncIterable<OutgoingEntry<T>>;
 
 const METHOD = PublishService.method.publishStream;
 /** Batches kept until they are confirmed, to be sent again after an outage. */
@@ -19,8 +20,8 @@ const WINDOW = 8;
 
 export async function publish(
   transport: Transport,
-  messages: Messages<unknown>,
-  options: PublishOptions,
+  messages: Entries<unknown>,
+  options: AnySink,
 ): Promise<PublishResult> {
   checkOptionNames("publish", options);
   if (typeof messages !== "object" || !(Symbol.iterator in messages || Symbol.asyncIterator in messages)) {
@@ -51,15 +52,15 @@ class Publication {
 
   constructor(
     private readonly transport: Transport,
-    private readonly options: PublishOptions,
+    private readonly options: AnySink,
     private readonly signal: AbortSignal,
   ) {
-    this.outbox = new Outbox(options.codec);
+    this.outbox = new Outbox(options.codec, Boolean(options.bucket));
     this.setup = toPublishSetup(options);
     this.route = transport.route(signal);
   }
 
-  async run(messages: Messages<unknown>): Promise<PublishResult> {
+  async run(messages: Entries<unknown>): Promise<PublishResult> {
     // Whatever came before a bad message is still published, so that the count in the error is exact.
     void this.take(messages).then(
       () => this.endInput({}),
@@ -104,7 +105,7 @@ class Publication {
     }
   }
 
-  private async take(messages: Messages<unknown>): Promise<void> {
+  private async take(messages: Entries<unknown>): Promise<void> {
     const hasRoom = (): boolean => this.unconfirmed.length < WINDOW;
     if (Symbol.iterator in messages) {
       for (const message of messages) if (this.add(message)) await this.room.until(hasRoom, Infinity, this.signal);
@@ -118,7 +119,7 @@ class Publication {
   }
 
   /** Returns whether the message filled a batch. */
-  private add(message: OutgoingMessage<unknown>): boolean {
+  private add(message: OutgoingEntry<unknown>): boolean {
     try {
       this.outbox.add(message);
     } catch (error) {

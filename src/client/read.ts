@@ -3,17 +3,22 @@ import { BridgeError } from "../protocol/error.js";
 import { serialize } from "../protocol/method.js";
 import { type Cursor, createBatchReader, parseCursor } from "./batch.js";
 import { checkOptionNames } from "./option-names.js";
-import type { ReadOptions } from "./options.js";
+import type { AnyRead } from "./options.js";
 import { toDecoding, toPosition, toSource } from "./requests.js";
 import type { Transport } from "./transport.js";
 import type { Batch } from "./types.js";
 
-export async function* read(transport: Transport, options: ReadOptions): AsyncGenerator<Batch<unknown>, void> {
+export async function* read(transport: Transport, options: AnyRead): AsyncGenerator<Batch<unknown>, void> {
   checkOptionNames("read", options);
-  if (!options.stream)
-    throw new BridgeError("INVALID_OPTION", "read needs a stream. For subjects or an address, use subscribe.");
+  if (!options.stream && !options.bucket)
+    throw new BridgeError(
+      "INVALID_OPTION",
+      "read needs a stream or a bucket. For subjects or an address, use subscribe.",
+    );
+  if (options.bucket && options.resume !== undefined)
+    throw new BridgeError("INVALID_OPTION", "A bucket's keys are read whole. To go on from a cursor, use subscribe.");
   const { seek, read: method } = ReadService.method;
-  const source = toSource(options);
+  const source = { ...toSource(options), snapshot: Boolean(options.bucket) };
   const decoding = toDecoding(options);
   const toBatch = createBatchReader(options, transport.warn, () => Promise.resolve(true));
   const from = options.resume === undefined ? toPosition(options.from) : undefined;

@@ -1,16 +1,16 @@
 import type { MessageInitShape } from "@bufbuild/protobuf";
 import { durationFromMs, timestampFromDate } from "@bufbuild/protobuf/wkt";
 import { type ConnectionSchema, Storage, type StreamSetupSchema } from "../../gen/natsbridge/v1/broker_pb.js";
-import { Compression } from "../../gen/natsbridge/v1/codec_pb.js";
 import { ControlHeaders, type PublishSetupSchema } from "../../gen/natsbridge/v1/publish_pb.js";
 import { type DecodingSchema, MalformedMode } from "../../gen/natsbridge/v1/read_pb.js";
 import { AmqpFormat, DurableMode, type PositionSchema, type SourceSchema } from "../../gen/natsbridge/v1/source_pb.js";
+import { COMPRESSIONS } from "../codec/compression.js";
 import { parseChoice, parseDuration, parseList, parseSize } from "../parsing/quantity.js";
 import { openSecret } from "../parsing/secret.js";
 import { BridgeError, messageOf, quote } from "../protocol/error.js";
-import type { BrokerOptions, Duration, Position, PublishOptions, StreamOptions, SubscribeOptions } from "./options.js";
+import { localCodec } from "./json-codec.js";
+import type { AnySink, AnySource, BrokerOptions, Duration, Position, StreamOptions } from "./options.js";
 
-const COMPRESSIONS = { none: Compression.UNSPECIFIED, zlib: Compression.ZLIB, gzip: Compression.GZIP };
 const MODES = {
   FAILFAST: MalformedMode.UNSPECIFIED,
   PERMISSIVE: MalformedMode.KEEP,
@@ -21,12 +21,15 @@ const DURABLE_MODES = { create: DurableMode.UNSPECIFIED, bind: DurableMode.BIND,
 const CONTROL_HEADERS = { keep: ControlHeaders.KEEP, drop: ControlHeaders.DROP };
 const AMQP_FORMATS = { body: AmqpFormat.UNSPECIFIED, json: AmqpFormat.JSON };
 
-export function toSource(options: SubscribeOptions): MessageInitShape<typeof SourceSchema> {
-  const { stream, subjects, durable, queueGroup, address, createStream, ackWait, reliable } = options;
+export function toSource(options: AnySource): MessageInitShape<typeof SourceSchema> {
+  const { stream, bucket, keys, subjects, durable, queueGroup, address, createStream, ackWait, reliable } = options;
+  if (bucket ? subjects : keys)
+    throw invalid(bucket ? "subjects" : "keys", "A bucket has keys, and the rest have subjects.");
   return {
     connection: toConnection(options, address),
     stream,
-    subjects: toList(subjects ?? []),
+    bucket,
+    subjects: toList(subjects ?? keys ?? []),
     durable,
     queueGroup,
     address,
@@ -47,8 +50,9 @@ export function toSource(options: SubscribeOptions): MessageInitShape<typeof Sou
   };
 }
 
-export function toDecoding(options: SubscribeOptions): MessageInitShape<typeof DecodingSchema> {
-  const { codec, compression, allowTrailingBytes, mode } = options;
+export function toDecoding(options: AnySource): MessageInitShape<typeof DecodingSchema> {
+  const { compression, allowTrailingBytes, mode, bucket } = options;
+  const codec = options.codec && localCodec(options.codec);
   const malformed = choose("mode", mode, MODES);
   return {
     codec: {
@@ -57,20 +61,32 @@ export function toDecoding(options: SubscribeOptions): MessageInitShape<typeof D
       allowTrailingBytes,
     },
     malformed,
-    keepMarkers: malformed === MalformedMode.KEEP,
+    keepMarkers: Boolean(bucket) || malformed === MalformedMode.KEEP,
   };
 }
 
 /** The SDK encodes values itself, so the bridge is left only the compression. */
-export function toPublishSetup(options: PublishOptions): MessageInitShape<typeof PublishSetupSchema> {
-  const { stream, address, subjects = [], compression, createStream } = options;
+export function toPublishSetup(options: AnySink): MessageInitShape<typeof PublishSetupSchema> {
+  const { stream, bucket, address, subjects = [], compression, createStream, createBucket } = options;
+  if (bucket ? createStream : createBucket)
+    throw invalid(
+      bucket ? "createStream" : "createBucket",
+      "createBucket goes with a bucket, and createStream with a stream.",
+    );
   const controlHeaders = choose("controlHeaders", options.controlHeaders, CONTROL_HEADERS);
-  const creating = createStream ? { create: true, subjects: toList(createStream) } : {};
-  const streamSetup = ifAnySet({ ...creating, ...toStreamSettings(options) });
+  const creating = createStream
+    ? { create: true, subjects: toList(createStream) }
+    : { create: createBucket || undefined };
+  const streamSetup = ifAnySet({
+    ...creating,
+    ...toStreamSettings(options),
+    history: count("history", options.history, 64),
+  });
   return {
     sink: {
       connection: toConnection(options, address),
       stream,
+      bucket,
       address,
       streamSetup,
       subjectRules: [subjects].flat(),

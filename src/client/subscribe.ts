@@ -4,7 +4,7 @@ import { ignore } from "../protocol/waiting.js";
 import { type Cursor, createBatchReader, parseCursor } from "./batch.js";
 import { Committer, createTrickleTest } from "./committer.js";
 import { checkOptionNames } from "./option-names.js";
-import type { SubscribeOptions } from "./options.js";
+import type { AnySource } from "./options.js";
 import { count, toDecoding, toPosition, toSource } from "./requests.js";
 import type { Transport } from "./transport.js";
 import type { Batch } from "./types.js";
@@ -13,10 +13,7 @@ import type { Batch } from "./types.js";
 const BATCHES_AHEAD = 16;
 const RELEASE_TIMEOUT_MS = 2000;
 
-export async function* subscribe(
-  transport: Transport,
-  options: SubscribeOptions,
-): AsyncGenerator<Batch<unknown>, void> {
+export async function* subscribe(transport: Transport, options: AnySource): AsyncGenerator<Batch<unknown>, void> {
   checkOptionNames("subscribe", options);
   const { subscribe: method, hold, release } = ReadService.method;
   const { autoCommit = true } = options;

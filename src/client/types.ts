@@ -19,6 +19,7 @@ export type Codec = string | CustomCodec<unknown>;
 interface ScalarValues {
   bytes: Uint8Array;
   string: string;
+  json: unknown;
   char: string;
   boolean: boolean;
   byte: number;
@@ -53,10 +54,16 @@ export type ValueOf<C extends Codec> = C extends { decode(payload: Uint8Array): 
       : ScalarOf<C>
     : never;
 
+/** In the order of the contract's Operation, and spelt as NATS clients do. */
+export const OPERATIONS = ["PUT", "DEL", "PURGE"] as const;
+
+/** What an entry does to its key. "PURGE" also removes the key's history, and is how an expiry shows. */
+export type Operation = (typeof OPERATIONS)[number];
+
 /** In a subject or header, a byte that is not part of valid UTF-8 is the lone surrogate U+DC00 plus its value. */
 export interface Message<T = Uint8Array> {
   subject: string;
-  /** Undefined only in PERMISSIVE mode, for a malformed payload or a delete marker. */
+  /** Undefined for a bucket's deletion, and in PERMISSIVE mode for a malformed payload or a delete marker. */
   value: T;
   /** Each name's values, in order. */
   headers: Readonly<Record<string, readonly string[]>>;
@@ -69,6 +76,19 @@ export interface Message<T = Uint8Array> {
   amqp?: AmqpMetadata;
   /** In PERMISSIVE mode, why the payload could not be decoded, and the payload as received. */
   malformed?: { error: string; payload: Uint8Array };
+  /** Set for the entries of a bucket. */
+  operation?: Operation;
+}
+
+/** A message of a key-value bucket. Its `subject` is its key, and its `sequence` its revision. */
+export interface Entry<T = Uint8Array> extends Message<T> {
+  key: string;
+  revision: bigint;
+  operation: Operation;
+}
+
+export interface EntryBatch<T = Uint8Array> extends Batch<T> {
+  readonly messages: ReadonlyArray<Entry<T>>;
 }
 
 export interface Batch<T = Uint8Array> {
@@ -103,6 +123,12 @@ export interface OutgoingMessage<T = Uint8Array> {
   id?: string;
   /** Says that the message came from a read, so that its control headers do not act again. */
   sequence?: bigint | number | string;
+}
+
+/** A change to a bucket. Without an `operation`, a null value deletes the key and any other is put. */
+export interface OutgoingEntry<T = Uint8Array> extends Omit<OutgoingMessage<T>, "value"> {
+  value?: T | null;
+  operation?: Operation;
 }
 
 export interface PublishResult {

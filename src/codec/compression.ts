@@ -35,3 +35,6 @@ function createCompressor(name: string, compress: typeof deflateSync, inflate: t
     },
   };
 }
+
+/** As users type them. */
+export const COMPRESSIONS = { none: Compression.UNSPECIFIED, zlib: Compression.ZLIB, gzip: Compression.GZIP };

@@ -15,6 +15,7 @@ export type Decoder = (out: ByteWriter, payload: Span) => void;
 
 /** Errors are MALFORMED_PAYLOAD, worded to follow the name of the message at fault. What was written is then void. */
 export function createDecoder(layout: Layout, allowTrailingBytes = false): Decoder {
+  if (layout === "json") return createDecoder("string");
   const types = typeof layout === "string" ? [layout] : layout.map(({ type }) => type);
   const widths = types.map((type) => SCALARS[type].width ?? 0);
   const width = widths.reduce((sum, one) => sum + one);
@@ -48,7 +49,7 @@ function writeScalar(out: ByteWriter, type: TypeName, payload: Span, at: number)
     writeRest(out, type, viewOf({ ...payload, start: at }));
 }
 
-function writeRest(out: ByteWriter, type: "bytes" | "string" | "boolean", rest: Uint8Array): void {
+function writeRest(out: ByteWriter, type: TypeName, rest: Uint8Array): void {
   if (type === "string" && !isUtf8(rest)) throw malformed("the text is not valid UTF-8");
   if (type === "boolean") out.varint(VALUE.booleanValue, Number(readBoolean(rest)));
   else out.delimited(type === "string" ? VALUE.stringValue : VALUE.bytesValue, rest);

@@ -1,5 +1,7 @@
-import { type Codec, ScalarType } from "../../gen/natsbridge/v1/codec_pb.js";
+import type { MessageInitShape } from "@bufbuild/protobuf";
+import { type Codec, type CodecSchema, ScalarType } from "../../gen/natsbridge/v1/codec_pb.js";
 import { BridgeError, quote } from "../protocol/error.js";
+import { compressorFor } from "./compression.js";
 
 /** Every accepted spelling, in lower case, and the type that it names. */
 export const TYPE_NAMES = {
@@ -7,6 +9,7 @@ export const TYPE_NAMES = {
   binary: "bytes",
   "byte[]": "bytes",
   string: "string",
+  json: "json",
   boolean: "boolean",
   bool: "boolean",
   byte: "byte",
@@ -60,6 +63,20 @@ export function typeToProto(type: TypeName): ScalarType {
   return ScalarType[type.toUpperCase() as Uppercase<TypeName>];
 }
 
+/** A codec as ReadService.Describe gives it back. */
+export function resolveCodec(codec: Codec | undefined): MessageInitShape<typeof CodecSchema> {
+  const layout = layoutFromProto(codec);
+  compressorFor(codec?.compression);
+  return {
+    layout:
+      typeof layout === "string"
+        ? { case: "scalar", value: typeToProto(layout) }
+        : { case: "record", value: { fields: layout.map(({ name, type }) => ({ name, type: typeToProto(type) })) } },
+    compression: codec?.compression,
+    allowTrailingBytes: codec?.allowTrailingBytes,
+  };
+}
+
 export function formatLayout(layout: Layout): string {
   return typeof layout === "string" ? layout : layout.map(({ name, type }) => `${name} ${type}`).join(", ");
 }
@@ -91,6 +108,7 @@ function checked(fields: Field[]): Field[] {
   for (const [index, { name, type }] of fields.entries()) {
     if (seen.has(name.toLowerCase())) throw invalid(`The record has two fields named ${quote(name)}. Rename one.`);
     seen.add(name.toLowerCase());
+    if (type === "json") throw invalid(`Field ${quote(name)}: json is a whole payload. Use it alone, or string here.`);
     if (type === "boolean") {
       throw invalid(`Field ${quote(name)}: boolean is text and has no fixed width. Use byte in a record.`);
     }

@@ -14,12 +14,8 @@ export const SCALARS: Readonly<Record<TypeName, ScalarCodec>> = {
   bytes: {
     encode: (value) => (value instanceof Uint8Array ? value : refuse(value, "bytes", "a Uint8Array")),
   },
-  string: {
-    encode(value) {
-      if (typeof value === "string" && isWellFormed(value)) return Buffer.from(value);
-      return refuse(value, "string", "well-formed text");
-    },
-  },
+  string: text("string"),
+  json: text("json"),
   boolean: {
     encode: (value) =>
       typeof value === "boolean" ? Buffer.from(String(value)) : refuse(value, "boolean", "true or false"),
@@ -63,6 +59,13 @@ export const SCALARS: Readonly<Record<TypeName, ScalarCodec>> = {
     },
   },
 };
+
+function text(type: TypeName): ScalarCodec {
+  return {
+    encode: (value) =>
+      typeof value === "string" && isWellFormed(value) ? Buffer.from(value) : refuse(value, type, "well-formed text"),
+  };
+}
 
 function integer(type: TypeName, width: number): ScalarCodec {
   const limit = 2 ** (width * 8 - 1);

@@ -1,13 +1,15 @@
 import type { MessageInitShape } from "@bufbuild/protobuf";
 import type { Logger } from "pino";
-import type { Connection } from "../../gen/natsbridge/v1/broker_pb.js";
-import type { EnvelopePart } from "../../gen/natsbridge/v1/envelope_pb.js";
+import type { Connection, StreamSetup } from "../../gen/natsbridge/v1/broker_pb.js";
+import type { EnvelopePart, Operation } from "../../gen/natsbridge/v1/envelope_pb.js";
 import type { StreamSummarySchema } from "../../gen/natsbridge/v1/inspect_pb.js";
 import type { Sink } from "../../gen/natsbridge/v1/publish_pb.js";
 import type { Source as SourceSpec } from "../../gen/natsbridge/v1/source_pb.js";
+import type { TableKind, TableName } from "../../gen/natsbridge/v1/table_pb.js";
 import type { Flags, FlagValues, Mistake } from "../parsing/flag.js";
 import type { Call } from "./call.js";
 import type { FeedPlan } from "./feed.js";
+import type { HeaderLine } from "./message.js";
 import type { Publisher } from "./publisher.js";
 import type { Source } from "./source.js";
 
@@ -51,7 +53,20 @@ export interface Broker {
   readonly checks?: Record<string, (call: Call) => Promise<string>>;
   /** The logs that the caller may read. */
   listStreams?(connection: Connection | undefined, call: Call): Promise<StreamListing[]>;
+  /** Its part of a SQL catalog. */
+  tables?(connection: Connection | undefined, call: Call): Tables;
   close(): Promise<void>;
+}
+
+export type Properties = Record<string, string>;
+
+/** table.proto states what each step promises. Each authorises the table, and the caller's action is already allowed. */
+export interface Tables {
+  list(kind: TableKind): Promise<string[]>;
+  describe(table: TableName): Promise<Properties>;
+  create(table: TableName, properties: Properties, setup: StreamSetup): Promise<void>;
+  /** `change` gets the present properties, and returns all of the new ones. */
+  alter(table: TableName, change: (present: Properties) => Properties): Promise<void>;
 }
 
 export type StreamListing = MessageInitShape<typeof StreamSummarySchema> & { name: string };
@@ -81,6 +96,13 @@ export type Report = (check: string, run: () => Promise<string>) => Promise<bool
 export interface SinkKind {
   /** Whether each message needs a subject, and the right to it. */
   readonly routesBySubject: boolean;
+  /** For a sink whose messages have keys in place of subjects. */
+  readonly keyed?: {
+    /** Validates a key. The caller needs the right to the result. */
+    subjectOf(key: string): string;
+    /** What says that a message is no put. */
+    headersOf(operation: Operation): HeaderLine[];
+  };
   /** The header that stands for a message's id, if the broker has one. */
   readonly idHeader?: string;
   /** Whether the broker acts on a header when a message is published. */

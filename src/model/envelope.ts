@@ -3,7 +3,7 @@ import { ByteWriter } from "../protocol/byte-writer.js";
 import { textOf } from "../protocol/exact-text.js";
 import { lengthOf, type Span, spanIn, viewOf } from "../protocol/span.js";
 import { ENVELOPE, RESPONSE, TIMESTAMP } from "../protocol/tags.js";
-import type { Message } from "./message.js";
+import { MARKER, type Message } from "./message.js";
 
 /*
  * A message is encoded once, as it comes from its broker: as an entry of a response for a reader
@@ -76,6 +76,22 @@ export class EnvelopeView extends ByteReader {
       end = this.fieldEnd();
     }
     return spanIn(this.page, this.at, end);
+  }
+
+  /** What it was made from, good for as long as its page is. Of a caveat, an envelope has only that it is a marker. */
+  get message(): Message {
+    const { subject, time, sequence } = this;
+    const start = this.at;
+    let end = start;
+    let tag = this.varint();
+    for (; tag !== ENVELOPE.marker && tag !== ENVELOPE.payload; tag = this.varint()) {
+      this.skip(tag);
+      end = this.at;
+    }
+    const caveat = tag === ENVELOPE.marker ? MARKER : undefined;
+    if (caveat) this.find(ENVELOPE.payload);
+    const payload = spanIn(this.page, this.end - this.varint(), this.end);
+    return { subject, payload, details: spanIn(this.page, start, end), sequence, ...time, caveat };
   }
 
   get sequence(): number {

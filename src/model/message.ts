@@ -36,6 +36,8 @@ export interface Caveat {
   cause: string;
 }
 
+export const MARKER: Caveat = { kind: "marker", cause: "it marks a deletion" };
+
 /** Where a message lies in its source, and when it got there. */
 export type Stamp = Pick<Message, "sequence" | "seconds" | "nanos">;
 

@@ -36,6 +36,8 @@ export interface Batch {
 export interface Seek {
   start: Cursor;
   end?: Cursor;
+  /** An estimate, for a range that has an end. */
+  size?: { messages: number; bytes: number };
   warnings?: string[];
 }
 

@@ -30,6 +30,7 @@ function tagsOf<Desc extends DescMessage>(schema: Desc): Record<keyof Desc["fiel
 
 function wireTypeOf(field: DescField): WireType {
   if (field.number > 15) throw new RangeError(`${field} needs a tag of two bytes, which the fast paths do not write`);
+  if (field.fieldKind === "enum") return WireType.Varint;
   switch (field.scalar) {
     case undefined:
     case ScalarType.STRING:

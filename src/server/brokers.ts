@@ -62,7 +62,7 @@ export class Brokers {
 
   kindOf(spec: SourceSpec): SourceKind {
     const kind = this.claim((broker) => broker.sourceKind(spec));
-    if (!kind) throw invalidOption("Say what to read: a stream, subjects or an address.");
+    if (!kind) throw invalidOption("Say what to read: a stream, subjects, an address or a bucket.");
     checkFields(spec, kind, Object.assign({}, ...this.all.map(({ fieldNames }) => fieldNames)));
     return kind;
   }

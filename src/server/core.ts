@@ -6,6 +6,7 @@ import type { Logger } from "pino";
 import { InspectService } from "../../gen/natsbridge/v1/inspect_pb.js";
 import { PublishService } from "../../gen/natsbridge/v1/publish_pb.js";
 import { ReadService } from "../../gen/natsbridge/v1/read_pb.js";
+import { TableService } from "../../gen/natsbridge/v1/table_pb.js";
 import { type Address, formatAddress } from "../parsing/address.js";
 import { BridgeError, messageOf } from "../protocol/error.js";
 import { withTimeout } from "../protocol/waiting.js";
@@ -18,9 +19,10 @@ import { Metrics } from "./metrics.js";
 import { createPublishService } from "./publish/service.js";
 import { createReadService } from "./read/service.js";
 import type { Settings } from "./settings.js";
+import { createTableService } from "./table-service.js";
 import { keepByteOrderMarks } from "./text-encoding.js";
 
-export const SERVICES = [ReadService, PublishService, InspectService];
+export const SERVICES = [ReadService, PublishService, InspectService, TableService];
 
 /** The bridge's own services, before they listen anywhere. Every call to them passes the gate. */
 export interface Core {
@@ -67,6 +69,7 @@ export async function createCore(settings: Settings, log: Logger): Promise<Core>
   adapter.add(ReadService, createReadService(brokers, metrics, settings.maxInflatedBytes));
   adapter.add(PublishService, createPublishService(brokers, metrics, settings.maxRequestBytes));
   adapter.add(InspectService, createInspectService(brokers));
+  adapter.add(TableService, createTableService(brokers));
   const bind = promisify(server.bindAsync.bind(server));
 
   return {

@@ -12,7 +12,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file natsbridge/v1/broker.proto.
  */
 export const file_natsbridge_v1_broker: GenFile = /*@__PURE__*/
-  fileDesc("ChpuYXRzYnJpZGdlL3YxL2Jyb2tlci5wcm90bxINbmF0c2JyaWRnZS52MSKlAwoKQ29ubmVjdGlvbhILCgN1cmwYASABKAkSLwoLY3JlZGVudGlhbHMYAiABKAsyGi5uYXRzYnJpZGdlLnYxLkNyZWRlbnRpYWxzEhoKEGpldHN0cmVhbV9kb21haW4YAyABKAlIABIeChRqZXRzdHJlYW1fYXBpX3ByZWZpeBgEIAEoCUgAEjIKD2Nvbm5lY3RfdGltZW91dBgFIAEoCzIZLmdvb2dsZS5wcm90b2J1Zi5EdXJhdGlvbhIwCg1waW5nX2ludGVydmFsGAYgASgLMhkuZ29vZ2xlLnByb3RvYnVmLkR1cmF0aW9uEjEKDnJlY29ubmVjdF93YWl0GAcgASgLMhkuZ29vZ2xlLnByb3RvYnVmLkR1cmF0aW9uEhQKDG5vX3JlY29ubmVjdBgIIAEoCBIvCgxpZGxlX3RpbWVvdXQYCSABKAsyGS5nb29nbGUucHJvdG9idWYuRHVyYXRpb24SEQoJdGxzX2ZpcnN0GAogASgIEhQKDGluYm94X3ByZWZpeBgLIAEoCUIUChJqZXRzdHJlYW1fbG9jYXRpb24ikQEKC0NyZWRlbnRpYWxzEgwKBHVzZXIYASABKAkSEAoIcGFzc3dvcmQYAiABKAkSDQoFdG9rZW4YAyABKAkSEQoJbmtleV9zZWVkGAQgASgJEg0KBWNyZWRzGAUgASgJEg4KBnRsc19jYRgGIAEoCRIQCgh0bHNfY2VydBgHIAEoCRIPCgd0bHNfa2V5GAggASgJIsIBCgtTdHJlYW1TZXR1cBIOCgZjcmVhdGUYASABKAgSFwoPZmluZF9ieV9zdWJqZWN0GAIgASgIEicKB3N0b3JhZ2UYAyABKA4yFi5uYXRzYnJpZGdlLnYxLlN0b3JhZ2USEAoIcmVwbGljYXMYBCABKA0SEAoIc3ViamVjdHMYBSADKAkSEQoJbWF4X2J5dGVzGAYgASgEEioKB21heF9hZ2UYByABKAsyGS5nb29nbGUucHJvdG9idWYuRHVyYXRpb24qSAoHU3RvcmFnZRIXChNTVE9SQUdFX1VOU1BFQ0lGSUVEEAASEAoMU1RPUkFHRV9GSUxFEAESEgoOU1RPUkFHRV9NRU1PUlkQAkIUChBpby5uYXRzYnJpZGdlLnYxUAFiBnByb3RvMw", [file_google_protobuf_duration]);
+  fileDesc("ChpuYXRzYnJpZGdlL3YxL2Jyb2tlci5wcm90bxINbmF0c2JyaWRnZS52MSKlAwoKQ29ubmVjdGlvbhILCgN1cmwYASABKAkSLwoLY3JlZGVudGlhbHMYAiABKAsyGi5uYXRzYnJpZGdlLnYxLkNyZWRlbnRpYWxzEhoKEGpldHN0cmVhbV9kb21haW4YAyABKAlIABIeChRqZXRzdHJlYW1fYXBpX3ByZWZpeBgEIAEoCUgAEjIKD2Nvbm5lY3RfdGltZW91dBgFIAEoCzIZLmdvb2dsZS5wcm90b2J1Zi5EdXJhdGlvbhIwCg1waW5nX2ludGVydmFsGAYgASgLMhkuZ29vZ2xlLnByb3RvYnVmLkR1cmF0aW9uEjEKDnJlY29ubmVjdF93YWl0GAcgASgLMhkuZ29vZ2xlLnByb3RvYnVmLkR1cmF0aW9uEhQKDG5vX3JlY29ubmVjdBgIIAEoCBIvCgxpZGxlX3RpbWVvdXQYCSABKAsyGS5nb29nbGUucHJvdG9idWYuRHVyYXRpb24SEQoJdGxzX2ZpcnN0GAogASgIEhQKDGluYm94X3ByZWZpeBgLIAEoCUIUChJqZXRzdHJlYW1fbG9jYXRpb24ikQEKC0NyZWRlbnRpYWxzEgwKBHVzZXIYASABKAkSEAoIcGFzc3dvcmQYAiABKAkSDQoFdG9rZW4YAyABKAkSEQoJbmtleV9zZWVkGAQgASgJEg0KBWNyZWRzGAUgASgJEg4KBnRsc19jYRgGIAEoCRIQCgh0bHNfY2VydBgHIAEoCRIPCgd0bHNfa2V5GAggASgJItMBCgtTdHJlYW1TZXR1cBIOCgZjcmVhdGUYASABKAgSFwoPZmluZF9ieV9zdWJqZWN0GAIgASgIEicKB3N0b3JhZ2UYAyABKA4yFi5uYXRzYnJpZGdlLnYxLlN0b3JhZ2USEAoIcmVwbGljYXMYBCABKA0SEAoIc3ViamVjdHMYBSADKAkSEQoJbWF4X2J5dGVzGAYgASgEEioKB21heF9hZ2UYByABKAsyGS5nb29nbGUucHJvdG9idWYuRHVyYXRpb24SDwoHaGlzdG9yeRgIIAEoDSpICgdTdG9yYWdlEhcKE1NUT1JBR0VfVU5TUEVDSUZJRUQQABIQCgxTVE9SQUdFX0ZJTEUQARISCg5TVE9SQUdFX01FTU9SWRACQhQKEGlvLm5hdHNicmlkZ2UudjFQAWIGcHJvdG8z", [file_google_protobuf_duration]);
 
 /**
  * Which broker a call uses. Unset means the one that the operator configured.
@@ -180,7 +180,7 @@ export const CredentialsSchema: GenMessage<Credentials> = /*@__PURE__*/
   messageDesc(file_natsbridge_v1_broker, 1);
 
 /**
- * Finds or creates the stream of a source or sink. An existing stream is never changed.
+ * Finds or creates the stream or bucket of a source or sink. An existing stream is never changed.
  *
  * @generated from message natsbridge.v1.StreamSetup
  */
@@ -231,6 +231,13 @@ export type StreamSetup = Message<"natsbridge.v1.StreamSetup"> & {
    * @generated from field: google.protobuf.Duration max_age = 7;
    */
   maxAge?: Duration | undefined;
+
+  /**
+   * For a new bucket: the revisions kept of each key, 1 to 64. Default 1.
+   *
+   * @generated from field: uint32 history = 8;
+   */
+  history: number;
 };
 
 /**

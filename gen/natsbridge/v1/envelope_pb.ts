@@ -16,7 +16,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file natsbridge/v1/envelope.proto.
  */
 export const file_natsbridge_v1_envelope: GenFile = /*@__PURE__*/
-  fileDesc("ChxuYXRzYnJpZGdlL3YxL2VudmVsb3BlLnByb3RvEg1uYXRzYnJpZGdlLnYxItoCCghFbnZlbG9wZRIPCgdzdWJqZWN0GAEgASgJEi0KCXRpbWVzdGFtcBgCIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXASEAoIc2VxdWVuY2UYAyABKAQSEQoHcGF5bG9hZBgEIAEoDEgAEiUKBXZhbHVlGAUgASgLMhQubmF0c2JyaWRnZS52MS5WYWx1ZUgAEiYKB2hlYWRlcnMYBiADKAsyFS5uYXRzYnJpZGdlLnYxLkhlYWRlchIzCglqZXRzdHJlYW0YByABKAsyIC5uYXRzYnJpZGdlLnYxLkpldFN0cmVhbU1ldGFkYXRhEikKBGFtcXAYCCABKAsyGy5uYXRzYnJpZGdlLnYxLkFtcXBNZXRhZGF0YRINCgVlcnJvchgJIAEoCRITCgtyYXdfc3ViamVjdBgKIAEoDBIOCgZtYXJrZXIYCyABKAhCBgoEYm9keSJKCgZIZWFkZXISDAoEbmFtZRgBIAEoCRINCgV2YWx1ZRgCIAEoCRIQCghyYXdfbmFtZRgDIAEoDBIRCglyYXdfdmFsdWUYBCABKAwijgEKEUpldFN0cmVhbU1ldGFkYXRhEg4KBnN0cmVhbRgBIAEoCRIQCghjb25zdW1lchgCIAEoCRIZChFjb25zdW1lcl9zZXF1ZW5jZRgDIAEoBBISCgpkZWxpdmVyaWVzGAQgASgEEg8KB3BlbmRpbmcYBSABKAQSFwoPcmVjZWl2ZWRfbWlsbGlzGAYgASgEKs0BCgxFbnZlbG9wZVBhcnQSHQoZRU5WRUxPUEVfUEFSVF9VTlNQRUNJRklFRBAAEhkKFUVOVkVMT1BFX1BBUlRfU1VCSkVDVBABEhsKF0VOVkVMT1BFX1BBUlRfVElNRVNUQU1QEAISFgoSRU5WRUxPUEVfUEFSVF9CT0RZEAMSGQoVRU5WRUxPUEVfUEFSVF9IRUFERVJTEAQSGwoXRU5WRUxPUEVfUEFSVF9KRVRTVFJFQU0QBRIWChJFTlZFTE9QRV9QQVJUX0FNUVAQBkIUChBpby5uYXRzYnJpZGdlLnYxUAFiBnByb3RvMw", [file_google_protobuf_timestamp, file_natsbridge_v1_amqp, file_natsbridge_v1_codec]);
+  fileDesc("ChxuYXRzYnJpZGdlL3YxL2VudmVsb3BlLnByb3RvEg1uYXRzYnJpZGdlLnYxIocDCghFbnZlbG9wZRIPCgdzdWJqZWN0GAEgASgJEi0KCXRpbWVzdGFtcBgCIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXASEAoIc2VxdWVuY2UYAyABKAQSEQoHcGF5bG9hZBgEIAEoDEgAEiUKBXZhbHVlGAUgASgLMhQubmF0c2JyaWRnZS52MS5WYWx1ZUgAEiYKB2hlYWRlcnMYBiADKAsyFS5uYXRzYnJpZGdlLnYxLkhlYWRlchIzCglqZXRzdHJlYW0YByABKAsyIC5uYXRzYnJpZGdlLnYxLkpldFN0cmVhbU1ldGFkYXRhEikKBGFtcXAYCCABKAsyGy5uYXRzYnJpZGdlLnYxLkFtcXBNZXRhZGF0YRINCgVlcnJvchgJIAEoCRITCgtyYXdfc3ViamVjdBgKIAEoDBIOCgZtYXJrZXIYCyABKAgSKwoJb3BlcmF0aW9uGAwgASgOMhgubmF0c2JyaWRnZS52MS5PcGVyYXRpb25CBgoEYm9keSJKCgZIZWFkZXISDAoEbmFtZRgBIAEoCRINCgV2YWx1ZRgCIAEoCRIQCghyYXdfbmFtZRgDIAEoDBIRCglyYXdfdmFsdWUYBCABKAwijgEKEUpldFN0cmVhbU1ldGFkYXRhEg4KBnN0cmVhbRgBIAEoCRIQCghjb25zdW1lchgCIAEoCRIZChFjb25zdW1lcl9zZXF1ZW5jZRgDIAEoBBISCgpkZWxpdmVyaWVzGAQgASgEEg8KB3BlbmRpbmcYBSABKAQSFwoPcmVjZWl2ZWRfbWlsbGlzGAYgASgEKmQKCU9wZXJhdGlvbhIZChVPUEVSQVRJT05fVU5TUEVDSUZJRUQQABIRCg1PUEVSQVRJT05fUFVUEAESFAoQT1BFUkFUSU9OX0RFTEVURRACEhMKD09QRVJBVElPTl9QVVJHRRADKs0BCgxFbnZlbG9wZVBhcnQSHQoZRU5WRUxPUEVfUEFSVF9VTlNQRUNJRklFRBAAEhkKFUVOVkVMT1BFX1BBUlRfU1VCSkVDVBABEhsKF0VOVkVMT1BFX1BBUlRfVElNRVNUQU1QEAISFgoSRU5WRUxPUEVfUEFSVF9CT0RZEAMSGQoVRU5WRUxPUEVfUEFSVF9IRUFERVJTEAQSGwoXRU5WRUxPUEVfUEFSVF9KRVRTVFJFQU0QBRIWChJFTlZFTE9QRV9QQVJUX0FNUVAQBkIUChBpby5uYXRzYnJpZGdlLnYxUAFiBnByb3RvMw", [file_google_protobuf_timestamp, file_natsbridge_v1_amqp, file_natsbridge_v1_codec]);
 
 /**
  * One message, as read from a broker.
@@ -25,7 +25,7 @@ export const file_natsbridge_v1_envelope: GenFile = /*@__PURE__*/
  */
 export type Envelope = Message<"natsbridge.v1.Envelope"> & {
   /**
-   * For AMQP, the message's subject property, or else the address.
+   * For a bucket, the key. For AMQP, the message's subject property, or else the address.
    *
    * @generated from field: string subject = 1;
    */
@@ -40,7 +40,7 @@ export type Envelope = Message<"natsbridge.v1.Envelope"> & {
   timestamp?: Timestamp | undefined;
 
   /**
-   * The stream sequence. For core NATS and AMQP, the number that the bridge
+   * The stream sequence, which in a bucket is the revision. For core NATS and AMQP, the number that the bridge
    * gave the message on arrival, from 1 in each queue.
    *
    * @generated from field: uint64 sequence = 3;
@@ -111,6 +111,13 @@ export type Envelope = Message<"natsbridge.v1.Envelope"> & {
    * @generated from field: bool marker = 11;
    */
   marker: boolean;
+
+  /**
+   * Set for a bucket's entries. All but a put are markers.
+   *
+   * @generated from field: natsbridge.v1.Operation operation = 12;
+   */
+  operation: Operation;
 };
 
 /**
@@ -207,6 +214,44 @@ export const JetStreamMetadataSchema: GenMessage<JetStreamMetadata> = /*@__PURE_
   messageDesc(file_natsbridge_v1_envelope, 2);
 
 /**
+ * What an entry of a key-value bucket does to its key.
+ *
+ * @generated from enum natsbridge.v1.Operation
+ */
+export enum Operation {
+  /**
+   * @generated from enum value: OPERATION_UNSPECIFIED = 0;
+   */
+  UNSPECIFIED = 0,
+
+  /**
+   * @generated from enum value: OPERATION_PUT = 1;
+   */
+  PUT = 1,
+
+  /**
+   * The key has no value from now on. Its history stays.
+   *
+   * @generated from enum value: OPERATION_DELETE = 2;
+   */
+  DELETE = 2,
+
+  /**
+   * Its history goes too. This is also how a key that expired shows, in a
+   * bucket that leaves markers.
+   *
+   * @generated from enum value: OPERATION_PURGE = 3;
+   */
+  PURGE = 3,
+}
+
+/**
+ * Describes the enum natsbridge.v1.Operation.
+ */
+export const OperationSchema: GenEnum<Operation> = /*@__PURE__*/
+  enumDesc(file_natsbridge_v1_envelope, 0);
+
+/**
  * Parts of an Envelope that a reader can do without.
  *
  * @generated from enum natsbridge.v1.EnvelopePart
@@ -255,5 +300,5 @@ export enum EnvelopePart {
  * Describes the enum natsbridge.v1.EnvelopePart.
  */
 export const EnvelopePartSchema: GenEnum<EnvelopePart> = /*@__PURE__*/
-  enumDesc(file_natsbridge_v1_envelope, 0);
+  enumDesc(file_natsbridge_v1_envelope, 1);
 

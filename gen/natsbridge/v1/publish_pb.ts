@@ -8,7 +8,7 @@ import type { Connection, StreamSetup } from "./broker_pb.js";
 import { file_natsbridge_v1_broker } from "./broker_pb.js";
 import type { Codec, Value } from "./codec_pb.js";
 import { file_natsbridge_v1_codec } from "./codec_pb.js";
-import type { Header } from "./envelope_pb.js";
+import type { Header, Operation } from "./envelope_pb.js";
 import { file_natsbridge_v1_envelope } from "./envelope_pb.js";
 import type { Message } from "@bufbuild/protobuf";
 
@@ -16,10 +16,10 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file natsbridge/v1/publish.proto.
  */
 export const file_natsbridge_v1_publish: GenFile = /*@__PURE__*/
-  fileDesc("ChtuYXRzYnJpZGdlL3YxL3B1Ymxpc2gucHJvdG8SDW5hdHNicmlkZ2UudjEi1wEKBFNpbmsSLQoKY29ubmVjdGlvbhgBIAEoCzIZLm5hdHNicmlkZ2UudjEuQ29ubmVjdGlvbhIOCgZzdHJlYW0YAiABKAkSDwoHYWRkcmVzcxgDIAEoCRIVCg1zdWJqZWN0X3J1bGVzGAQgAygJEjAKDHN0cmVhbV9zZXR1cBgFIAEoCzIaLm5hdHNicmlkZ2UudjEuU3RyZWFtU2V0dXASNgoPY29udHJvbF9oZWFkZXJzGAYgASgOMh0ubmF0c2JyaWRnZS52MS5Db250cm9sSGVhZGVycyK8AQoPT3V0Z29pbmdNZXNzYWdlEhQKB3N1YmplY3QYASABKAlIAYgBARIRCgdwYXlsb2FkGAIgASgMSAASJQoFdmFsdWUYAyABKAsyFC5uYXRzYnJpZGdlLnYxLlZhbHVlSAASJgoHaGVhZGVycxgEIAMoCzIVLm5hdHNicmlkZ2UudjEuSGVhZGVyEgoKAmlkGAUgASgJEhEKCWluaGVyaXRlZBgGIAEoCEIGCgRib2R5QgoKCF9zdWJqZWN0IkcKB1JlY2VpcHQSEQoJcHVibGlzaGVkGAEgASgEEhIKCmR1cGxpY2F0ZXMYAiABKAQSFQoNbGFzdF9zZXF1ZW5jZRgDIAEoBCKKAQoOUHVibGlzaFJlcXVlc3QSIQoEc2luaxgBIAEoCzITLm5hdHNicmlkZ2UudjEuU2luaxIjCgVjb2RlYxgCIAEoCzIULm5hdHNicmlkZ2UudjEuQ29kZWMSMAoIbWVzc2FnZXMYAyADKAsyHi5uYXRzYnJpZGdlLnYxLk91dGdvaW5nTWVzc2FnZSI6Cg9QdWJsaXNoUmVzcG9uc2USJwoHcmVjZWlwdBgBIAEoCzIWLm5hdHNicmlkZ2UudjEuUmVjZWlwdCJ6ChRQdWJsaXNoU3RyZWFtUmVxdWVzdBIsCgVzZXR1cBgBIAEoCzIbLm5hdHNicmlkZ2UudjEuUHVibGlzaFNldHVwSAASLAoFYmF0Y2gYAiABKAsyGy5uYXRzYnJpZGdlLnYxLlB1Ymxpc2hCYXRjaEgAQgYKBHN0ZXAiVgoMUHVibGlzaFNldHVwEiEKBHNpbmsYASABKAsyEy5uYXRzYnJpZGdlLnYxLlNpbmsSIwoFY29kZWMYAiABKAsyFC5uYXRzYnJpZGdlLnYxLkNvZGVjIkAKDFB1Ymxpc2hCYXRjaBIwCghtZXNzYWdlcxgBIAMoCzIeLm5hdHNicmlkZ2UudjEuT3V0Z29pbmdNZXNzYWdlIkAKFVB1Ymxpc2hTdHJlYW1SZXNwb25zZRInCgdyZWNlaXB0GAEgASgLMhYubmF0c2JyaWRnZS52MS5SZWNlaXB0KmUKDkNvbnRyb2xIZWFkZXJzEh8KG0NPTlRST0xfSEVBREVSU19VTlNQRUNJRklFRBAAEhgKFENPTlRST0xfSEVBREVSU19LRUVQEAESGAoUQ09OVFJPTF9IRUFERVJTX0RST1AQAjK6AQoOUHVibGlzaFNlcnZpY2USSAoHUHVibGlzaBIdLm5hdHNicmlkZ2UudjEuUHVibGlzaFJlcXVlc3QaHi5uYXRzYnJpZGdlLnYxLlB1Ymxpc2hSZXNwb25zZRJeCg1QdWJsaXNoU3RyZWFtEiMubmF0c2JyaWRnZS52MS5QdWJsaXNoU3RyZWFtUmVxdWVzdBokLm5hdHNicmlkZ2UudjEuUHVibGlzaFN0cmVhbVJlc3BvbnNlKAEwAUIUChBpby5uYXRzYnJpZGdlLnYxUAFiBnByb3RvMw", [file_natsbridge_v1_broker, file_natsbridge_v1_codec, file_natsbridge_v1_envelope]);
+  fileDesc("ChtuYXRzYnJpZGdlL3YxL3B1Ymxpc2gucHJvdG8SDW5hdHNicmlkZ2UudjEi5wEKBFNpbmsSLQoKY29ubmVjdGlvbhgBIAEoCzIZLm5hdHNicmlkZ2UudjEuQ29ubmVjdGlvbhIOCgZzdHJlYW0YAiABKAkSDwoHYWRkcmVzcxgDIAEoCRIVCg1zdWJqZWN0X3J1bGVzGAQgAygJEjAKDHN0cmVhbV9zZXR1cBgFIAEoCzIaLm5hdHNicmlkZ2UudjEuU3RyZWFtU2V0dXASNgoPY29udHJvbF9oZWFkZXJzGAYgASgOMh0ubmF0c2JyaWRnZS52MS5Db250cm9sSGVhZGVycxIOCgZidWNrZXQYByABKAkigwIKD091dGdvaW5nTWVzc2FnZRIUCgdzdWJqZWN0GAEgASgJSAGIAQESEQoHcGF5bG9hZBgCIAEoDEgAEiUKBXZhbHVlGAMgASgLMhQubmF0c2JyaWRnZS52MS5WYWx1ZUgAEiYKB2hlYWRlcnMYBCADKAsyFS5uYXRzYnJpZGdlLnYxLkhlYWRlchIKCgJpZBgFIAEoCRIRCglpbmhlcml0ZWQYBiABKAgSEAoDa2V5GAcgASgJSAKIAQESKwoJb3BlcmF0aW9uGAggASgOMhgubmF0c2JyaWRnZS52MS5PcGVyYXRpb25CBgoEYm9keUIKCghfc3ViamVjdEIGCgRfa2V5IkcKB1JlY2VpcHQSEQoJcHVibGlzaGVkGAEgASgEEhIKCmR1cGxpY2F0ZXMYAiABKAQSFQoNbGFzdF9zZXF1ZW5jZRgDIAEoBCKKAQoOUHVibGlzaFJlcXVlc3QSIQoEc2luaxgBIAEoCzITLm5hdHNicmlkZ2UudjEuU2luaxIjCgVjb2RlYxgCIAEoCzIULm5hdHNicmlkZ2UudjEuQ29kZWMSMAoIbWVzc2FnZXMYAyADKAsyHi5uYXRzYnJpZGdlLnYxLk91dGdvaW5nTWVzc2FnZSI6Cg9QdWJsaXNoUmVzcG9uc2USJwoHcmVjZWlwdBgBIAEoCzIWLm5hdHNicmlkZ2UudjEuUmVjZWlwdCJ6ChRQdWJsaXNoU3RyZWFtUmVxdWVzdBIsCgVzZXR1cBgBIAEoCzIbLm5hdHNicmlkZ2UudjEuUHVibGlzaFNldHVwSAASLAoFYmF0Y2gYAiABKAsyGy5uYXRzYnJpZGdlLnYxLlB1Ymxpc2hCYXRjaEgAQgYKBHN0ZXAiVgoMUHVibGlzaFNldHVwEiEKBHNpbmsYASABKAsyEy5uYXRzYnJpZGdlLnYxLlNpbmsSIwoFY29kZWMYAiABKAsyFC5uYXRzYnJpZGdlLnYxLkNvZGVjIkAKDFB1Ymxpc2hCYXRjaBIwCghtZXNzYWdlcxgBIAMoCzIeLm5hdHNicmlkZ2UudjEuT3V0Z29pbmdNZXNzYWdlIkAKFVB1Ymxpc2hTdHJlYW1SZXNwb25zZRInCgdyZWNlaXB0GAEgASgLMhYubmF0c2JyaWRnZS52MS5SZWNlaXB0KmUKDkNvbnRyb2xIZWFkZXJzEh8KG0NPTlRST0xfSEVBREVSU19VTlNQRUNJRklFRBAAEhgKFENPTlRST0xfSEVBREVSU19LRUVQEAESGAoUQ09OVFJPTF9IRUFERVJTX0RST1AQAjK6AQoOUHVibGlzaFNlcnZpY2USSAoHUHVibGlzaBIdLm5hdHNicmlkZ2UudjEuUHVibGlzaFJlcXVlc3QaHi5uYXRzYnJpZGdlLnYxLlB1Ymxpc2hSZXNwb25zZRJeCg1QdWJsaXNoU3RyZWFtEiMubmF0c2JyaWRnZS52MS5QdWJsaXNoU3RyZWFtUmVxdWVzdBokLm5hdHNicmlkZ2UudjEuUHVibGlzaFN0cmVhbVJlc3BvbnNlKAEwAUIUChBpby5uYXRzYnJpZGdlLnYxUAFiBnByb3RvMw", [file_natsbridge_v1_broker, file_natsbridge_v1_codec, file_natsbridge_v1_envelope]);
 
 /**
- * Where to publish: a stream, an AMQP address or, with neither, core NATS.
+ * Where to publish: a stream, a bucket, an AMQP address or, with none of them, core NATS.
  *
  * @generated from message natsbridge.v1.Sink
  */
@@ -64,6 +64,13 @@ export type Sink = Message<"natsbridge.v1.Sink"> & {
    * @generated from field: natsbridge.v1.ControlHeaders control_headers = 6;
    */
   controlHeaders: ControlHeaders;
+
+  /**
+   * A key-value bucket. Its messages have a key, and no subject or rules.
+   *
+   * @generated from field: string bucket = 7;
+   */
+  bucket: string;
 };
 
 /**
@@ -132,6 +139,20 @@ export type OutgoingMessage = Message<"natsbridge.v1.OutgoingMessage"> & {
    * @generated from field: bool inherited = 6;
    */
   inherited: boolean;
+
+  /**
+   * For a bucket: letters, digits and "-_/=", in parts joined by dots.
+   *
+   * @generated from field: optional string key = 7;
+   */
+  key?: string | undefined;
+
+  /**
+   * For a bucket. Default: a put. The others take no body.
+   *
+   * @generated from field: natsbridge.v1.Operation operation = 8;
+   */
+  operation: Operation;
 };
 
 /**

@@ -18,7 +18,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file natsbridge/v1/read.proto.
  */
 export const file_natsbridge_v1_read: GenFile = /*@__PURE__*/
-  fileDesc("ChhuYXRzYnJpZGdlL3YxL3JlYWQucHJvdG8SDW5hdHNicmlkZ2UudjEioQEKCERlY29kaW5nEiMKBWNvZGVjGAEgASgLMhQubmF0c2JyaWRnZS52MS5Db2RlYxIvCgltYWxmb3JtZWQYAiABKA4yHC5uYXRzYnJpZGdlLnYxLk1hbGZvcm1lZE1vZGUSKQoEb21pdBgDIAMoDjIbLm5hdHNicmlkZ2UudjEuRW52ZWxvcGVQYXJ0EhQKDGtlZXBfbWFya2VycxgEIAEoCCKJAQoPRGVzY3JpYmVSZXF1ZXN0EiUKBnNvdXJjZRgBIAEoCzIVLm5hdHNicmlkZ2UudjEuU291cmNlEiMKBWNvZGVjGAIgASgLMhQubmF0c2JyaWRnZS52MS5Db2RlYxIqCglwb3NpdGlvbnMYAyADKAsyFy5uYXRzYnJpZGdlLnYxLlBvc2l0aW9uIjcKEERlc2NyaWJlUmVzcG9uc2USIwoFY29kZWMYASABKAsyFC5uYXRzYnJpZGdlLnYxLkNvZGVjIoIBCgtTZWVrUmVxdWVzdBIlCgZzb3VyY2UYASABKAsyFS5uYXRzYnJpZGdlLnYxLlNvdXJjZRImCgVzdGFydBgCIAEoCzIXLm5hdHNicmlkZ2UudjEuUG9zaXRpb24SJAoDZW5kGAMgASgLMhcubmF0c2JyaWRnZS52MS5Qb3NpdGlvbiJqCgxTZWVrUmVzcG9uc2USJAoFc3RhcnQYASABKAsyFS5uYXRzYnJpZGdlLnYxLkN1cnNvchIiCgNlbmQYAiABKAsyFS5uYXRzYnJpZGdlLnYxLkN1cnNvchIQCgh3YXJuaW5ncxgDIAMoCSLoAgoOQWR2YW5jZVJlcXVlc3QSJQoGc291cmNlGAEgASgLMhUubmF0c2JyaWRnZS52MS5Tb3VyY2USJAoFc3RhcnQYAiABKAsyFS5uYXRzYnJpZGdlLnYxLkN1cnNvchItCgpzZXR0bGVtZW50GAMgASgOMhkubmF0c2JyaWRnZS52MS5TZXR0bGVtZW50EhQKDG1heF9tZXNzYWdlcxgEIAEoBBIRCgltYXhfYnl0ZXMYBSABKAQSEwoJdW50aWxfbm93GAYgASgISAASJgoFdW50aWwYByABKAsyFS5uYXRzYnJpZGdlLnYxLkN1cnNvckgAEicKBHdhaXQYCCABKAsyGS5nb29nbGUucHJvdG9idWYuRHVyYXRpb24SKQoIcG9zaXRpb24YCSABKAsyFy5uYXRzYnJpZGdlLnYxLlBvc2l0aW9uEhUKDXdhbnRfbWFuaWZlc3QYCiABKAhCCQoHaG9yaXpvbiKwAQoPQWR2YW5jZVJlc3BvbnNlEiIKA2VuZBgBIAEoCzIVLm5hdHNicmlkZ2UudjEuQ3Vyc29yEgsKA2xhZxgCIAEoBBIkCgV1bnRpbBgDIAEoCzIVLm5hdHNicmlkZ2UudjEuQ3Vyc29yEiUKBmxvc3NlcxgEIAEoCzIVLm5hdHNicmlkZ2UudjEuTG9zc2VzEg0KBWFnYWluGAUgASgIEhAKCHdhcm5pbmdzGAYgAygJIoMBCgxTcGxpdFJlcXVlc3QSJQoGc291cmNlGAEgASgLMhUubmF0c2JyaWRnZS52MS5Tb3VyY2USIwoFcmFuZ2UYAiABKAsyFC5uYXRzYnJpZGdlLnYxLlJhbmdlEhIKCm1pbl9zcGxpdHMYAyABKA0SEwoLcGFyYWxsZWxpc20YBCABKA0ibgoNU3BsaXRSZXNwb25zZRIkCgZzcGxpdHMYASADKAsyFC5uYXRzYnJpZGdlLnYxLlJhbmdlEiUKBmxvc3NlcxgCIAEoCzIVLm5hdHNicmlkZ2UudjEuTG9zc2VzEhAKCG1lc3NhZ2VzGAMgASgEIoQBCgtSZWFkUmVxdWVzdBIlCgZzb3VyY2UYASABKAsyFS5uYXRzYnJpZGdlLnYxLlNvdXJjZRIjCgVyYW5nZRgCIAEoCzIULm5hdHNicmlkZ2UudjEuUmFuZ2USKQoIZGVjb2RpbmcYAyABKAsyFy5uYXRzYnJpZGdlLnYxLkRlY29kaW5nIocBCgxSZWFkUmVzcG9uc2USKQoIbWVzc2FnZXMYASADKAsyFy5uYXRzYnJpZGdlLnYxLkVudmVsb3BlEiUKBmN1cnNvchgCIAEoCzIVLm5hdHNicmlkZ2UudjEuQ3Vyc29yEiUKBmxvc3NlcxgDIAEoCzIVLm5hdHNicmlkZ2UudjEuTG9zc2VzIp0CChBTdWJzY3JpYmVSZXF1ZXN0EiUKBnNvdXJjZRgBIAEoCzIVLm5hdHNicmlkZ2UudjEuU291cmNlEiYKBXN0YXJ0GAIgASgLMhcubmF0c2JyaWRnZS52MS5Qb3NpdGlvbhIlCgZyZXN1bWUYAyABKAsyFS5uYXRzYnJpZGdlLnYxLkN1cnNvchIpCghkZWNvZGluZxgEIAEoCzIXLm5hdHNicmlkZ2UudjEuRGVjb2RpbmcSGgoSbWF4X2JhdGNoX21lc3NhZ2VzGAUgASgNEhcKD21heF91bmNvbW1pdHRlZBgGIAEoDRINCgVsaW1pdBgHIAEoBBIVCg13YW50X21hbmlmZXN0GAggASgIEg0KBXBhY2VkGAkgASgIIq0BChFTdWJzY3JpYmVSZXNwb25zZRIpCghtZXNzYWdlcxgBIAMoCzIXLm5hdHNicmlkZ2UudjEuRW52ZWxvcGUSJQoGY3Vyc29yGAIgASgLMhUubmF0c2JyaWRnZS52MS5DdXJzb3ISJQoGbG9zc2VzGAMgASgLMhUubmF0c2JyaWRnZS52MS5Mb3NzZXMSDQoFcGFjZWQYBCABKAgSEAoId2FybmluZ3MYBSADKAkiXQoNQ29tbWl0UmVxdWVzdBIlCgZjdXJzb3IYASABKAsyFS5uYXRzYnJpZGdlLnYxLkN1cnNvchIlCgZzb3VyY2UYAiABKAsyFS5uYXRzYnJpZGdlLnYxLlNvdXJjZSIkCg5Db21taXRSZXNwb25zZRISCgpxdWV1ZV9nb25lGAEgASgIIkcKC0hvbGRSZXF1ZXN0EiUKBmN1cnNvchgBIAEoCzIVLm5hdHNicmlkZ2UudjEuQ3Vyc29yEhEKCXdhbnRfbW9yZRgCIAEoCCJNCgxIb2xkUmVzcG9uc2USEgoKcXVldWVfZ29uZRgBIAEoCBIpCgZleHBpcnkYAiABKAsyGS5nb29nbGUucHJvdG9idWYuRHVyYXRpb24iUAoOUmVsZWFzZVJlcXVlc3QSJQoGY3Vyc29yGAEgASgLMhUubmF0c2JyaWRnZS52MS5DdXJzb3ISFwoPa2VlcF9mb3JfcmVwbGF5GAIgASgIIhEKD1JlbGVhc2VSZXNwb25zZSphCg1NYWxmb3JtZWRNb2RlEh4KGk1BTEZPUk1FRF9NT0RFX1VOU1BFQ0lGSUVEEAASFwoTTUFMRk9STUVEX01PREVfS0VFUBABEhcKE01BTEZPUk1FRF9NT0RFX0RST1AQAip2CgpTZXR0bGVtZW50EhoKFlNFVFRMRU1FTlRfVU5TUEVDSUZJRUQQABIVChFTRVRUTEVNRU5UX0NPTU1JVBABEhYKElNFVFRMRU1FTlRfQUJBTkRPThACEh0KGVNFVFRMRU1FTlRfQ09NTUlUX0lGX1JFQUQQAzKpBQoLUmVhZFNlcnZpY2USUAoIRGVzY3JpYmUSHi5uYXRzYnJpZGdlLnYxLkRlc2NyaWJlUmVxdWVzdBofLm5hdHNicmlkZ2UudjEuRGVzY3JpYmVSZXNwb25zZSIDkAIBEj8KBFNlZWsSGi5uYXRzYnJpZGdlLnYxLlNlZWtSZXF1ZXN0GhsubmF0c2JyaWRnZS52MS5TZWVrUmVzcG9uc2USSAoHQWR2YW5jZRIdLm5hdHNicmlkZ2UudjEuQWR2YW5jZVJlcXVlc3QaHi5uYXRzYnJpZGdlLnYxLkFkdmFuY2VSZXNwb25zZRJHCgVTcGxpdBIbLm5hdHNicmlkZ2UudjEuU3BsaXRSZXF1ZXN0GhwubmF0c2JyaWRnZS52MS5TcGxpdFJlc3BvbnNlIgOQAgESQQoEUmVhZBIaLm5hdHNicmlkZ2UudjEuUmVhZFJlcXVlc3QaGy5uYXRzYnJpZGdlLnYxLlJlYWRSZXNwb25zZTABElAKCVN1YnNjcmliZRIfLm5hdHNicmlkZ2UudjEuU3Vic2NyaWJlUmVxdWVzdBogLm5hdHNicmlkZ2UudjEuU3Vic2NyaWJlUmVzcG9uc2UwARJKCgZDb21taXQSHC5uYXRzYnJpZGdlLnYxLkNvbW1pdFJlcXVlc3QaHS5uYXRzYnJpZGdlLnYxLkNvbW1pdFJlc3BvbnNlIgOQAgISRAoESG9sZBIaLm5hdHNicmlkZ2UudjEuSG9sZFJlcXVlc3QaGy5uYXRzYnJpZGdlLnYxLkhvbGRSZXNwb25zZSIDkAICEk0KB1JlbGVhc2USHS5uYXRzYnJpZGdlLnYxLlJlbGVhc2VSZXF1ZXN0Gh4ubmF0c2JyaWRnZS52MS5SZWxlYXNlUmVzcG9uc2UiA5ACAkIUChBpby5uYXRzYnJpZGdlLnYxUAFiBnByb3RvMw", [file_google_protobuf_duration, file_natsbridge_v1_codec, file_natsbridge_v1_envelope, file_natsbridge_v1_source]);
+  fileDesc("ChhuYXRzYnJpZGdlL3YxL3JlYWQucHJvdG8SDW5hdHNicmlkZ2UudjEioQEKCERlY29kaW5nEiMKBWNvZGVjGAEgASgLMhQubmF0c2JyaWRnZS52MS5Db2RlYxIvCgltYWxmb3JtZWQYAiABKA4yHC5uYXRzYnJpZGdlLnYxLk1hbGZvcm1lZE1vZGUSKQoEb21pdBgDIAMoDjIbLm5hdHNicmlkZ2UudjEuRW52ZWxvcGVQYXJ0EhQKDGtlZXBfbWFya2VycxgEIAEoCCKJAQoPRGVzY3JpYmVSZXF1ZXN0EiUKBnNvdXJjZRgBIAEoCzIVLm5hdHNicmlkZ2UudjEuU291cmNlEiMKBWNvZGVjGAIgASgLMhQubmF0c2JyaWRnZS52MS5Db2RlYxIqCglwb3NpdGlvbnMYAyADKAsyFy5uYXRzYnJpZGdlLnYxLlBvc2l0aW9uIjcKEERlc2NyaWJlUmVzcG9uc2USIwoFY29kZWMYASABKAsyFC5uYXRzYnJpZGdlLnYxLkNvZGVjIpkBCgtTZWVrUmVxdWVzdBIlCgZzb3VyY2UYASABKAsyFS5uYXRzYnJpZGdlLnYxLlNvdXJjZRImCgVzdGFydBgCIAEoCzIXLm5hdHNicmlkZ2UudjEuUG9zaXRpb24SJAoDZW5kGAMgASgLMhcubmF0c2JyaWRnZS52MS5Qb3NpdGlvbhIVCg13YW50X2VzdGltYXRlGAQgASgIIpUBCgxTZWVrUmVzcG9uc2USJAoFc3RhcnQYASABKAsyFS5uYXRzYnJpZGdlLnYxLkN1cnNvchIiCgNlbmQYAiABKAsyFS5uYXRzYnJpZGdlLnYxLkN1cnNvchIQCgh3YXJuaW5ncxgDIAMoCRIpCghlc3RpbWF0ZRgEIAEoCzIXLm5hdHNicmlkZ2UudjEuRXN0aW1hdGUiKwoIRXN0aW1hdGUSEAoIbWVzc2FnZXMYASABKAQSDQoFYnl0ZXMYAiABKAQi6AIKDkFkdmFuY2VSZXF1ZXN0EiUKBnNvdXJjZRgBIAEoCzIVLm5hdHNicmlkZ2UudjEuU291cmNlEiQKBXN0YXJ0GAIgASgLMhUubmF0c2JyaWRnZS52MS5DdXJzb3ISLQoKc2V0dGxlbWVudBgDIAEoDjIZLm5hdHNicmlkZ2UudjEuU2V0dGxlbWVudBIUCgxtYXhfbWVzc2FnZXMYBCABKAQSEQoJbWF4X2J5dGVzGAUgASgEEhMKCXVudGlsX25vdxgGIAEoCEgAEiYKBXVudGlsGAcgASgLMhUubmF0c2JyaWRnZS52MS5DdXJzb3JIABInCgR3YWl0GAggASgLMhkuZ29vZ2xlLnByb3RvYnVmLkR1cmF0aW9uEikKCHBvc2l0aW9uGAkgASgLMhcubmF0c2JyaWRnZS52MS5Qb3NpdGlvbhIVCg13YW50X21hbmlmZXN0GAogASgIQgkKB2hvcml6b24isAEKD0FkdmFuY2VSZXNwb25zZRIiCgNlbmQYASABKAsyFS5uYXRzYnJpZGdlLnYxLkN1cnNvchILCgNsYWcYAiABKAQSJAoFdW50aWwYAyABKAsyFS5uYXRzYnJpZGdlLnYxLkN1cnNvchIlCgZsb3NzZXMYBCABKAsyFS5uYXRzYnJpZGdlLnYxLkxvc3NlcxINCgVhZ2FpbhgFIAEoCBIQCgh3YXJuaW5ncxgGIAMoCSKDAQoMU3BsaXRSZXF1ZXN0EiUKBnNvdXJjZRgBIAEoCzIVLm5hdHNicmlkZ2UudjEuU291cmNlEiMKBXJhbmdlGAIgASgLMhQubmF0c2JyaWRnZS52MS5SYW5nZRISCgptaW5fc3BsaXRzGAMgASgNEhMKC3BhcmFsbGVsaXNtGAQgASgNIm4KDVNwbGl0UmVzcG9uc2USJAoGc3BsaXRzGAEgAygLMhQubmF0c2JyaWRnZS52MS5SYW5nZRIlCgZsb3NzZXMYAiABKAsyFS5uYXRzYnJpZGdlLnYxLkxvc3NlcxIQCghtZXNzYWdlcxgDIAEoBCKEAQoLUmVhZFJlcXVlc3QSJQoGc291cmNlGAEgASgLMhUubmF0c2JyaWRnZS52MS5Tb3VyY2USIwoFcmFuZ2UYAiABKAsyFC5uYXRzYnJpZGdlLnYxLlJhbmdlEikKCGRlY29kaW5nGAMgASgLMhcubmF0c2JyaWRnZS52MS5EZWNvZGluZyKHAQoMUmVhZFJlc3BvbnNlEikKCG1lc3NhZ2VzGAEgAygLMhcubmF0c2JyaWRnZS52MS5FbnZlbG9wZRIlCgZjdXJzb3IYAiABKAsyFS5uYXRzYnJpZGdlLnYxLkN1cnNvchIlCgZsb3NzZXMYAyABKAsyFS5uYXRzYnJpZGdlLnYxLkxvc3NlcyKdAgoQU3Vic2NyaWJlUmVxdWVzdBIlCgZzb3VyY2UYASABKAsyFS5uYXRzYnJpZGdlLnYxLlNvdXJjZRImCgVzdGFydBgCIAEoCzIXLm5hdHNicmlkZ2UudjEuUG9zaXRpb24SJQoGcmVzdW1lGAMgASgLMhUubmF0c2JyaWRnZS52MS5DdXJzb3ISKQoIZGVjb2RpbmcYBCABKAsyFy5uYXRzYnJpZGdlLnYxLkRlY29kaW5nEhoKEm1heF9iYXRjaF9tZXNzYWdlcxgFIAEoDRIXCg9tYXhfdW5jb21taXR0ZWQYBiABKA0SDQoFbGltaXQYByABKAQSFQoNd2FudF9tYW5pZmVzdBgIIAEoCBINCgVwYWNlZBgJIAEoCCKtAQoRU3Vic2NyaWJlUmVzcG9uc2USKQoIbWVzc2FnZXMYASADKAsyFy5uYXRzYnJpZGdlLnYxLkVudmVsb3BlEiUKBmN1cnNvchgCIAEoCzIVLm5hdHNicmlkZ2UudjEuQ3Vyc29yEiUKBmxvc3NlcxgDIAEoCzIVLm5hdHNicmlkZ2UudjEuTG9zc2VzEg0KBXBhY2VkGAQgASgIEhAKCHdhcm5pbmdzGAUgAygJIl0KDUNvbW1pdFJlcXVlc3QSJQoGY3Vyc29yGAEgASgLMhUubmF0c2JyaWRnZS52MS5DdXJzb3ISJQoGc291cmNlGAIgASgLMhUubmF0c2JyaWRnZS52MS5Tb3VyY2UiJAoOQ29tbWl0UmVzcG9uc2USEgoKcXVldWVfZ29uZRgBIAEoCCJHCgtIb2xkUmVxdWVzdBIlCgZjdXJzb3IYASABKAsyFS5uYXRzYnJpZGdlLnYxLkN1cnNvchIRCgl3YW50X21vcmUYAiABKAgiTQoMSG9sZFJlc3BvbnNlEhIKCnF1ZXVlX2dvbmUYASABKAgSKQoGZXhwaXJ5GAIgASgLMhkuZ29vZ2xlLnByb3RvYnVmLkR1cmF0aW9uIlAKDlJlbGVhc2VSZXF1ZXN0EiUKBmN1cnNvchgBIAEoCzIVLm5hdHNicmlkZ2UudjEuQ3Vyc29yEhcKD2tlZXBfZm9yX3JlcGxheRgCIAEoCCIRCg9SZWxlYXNlUmVzcG9uc2UqYQoNTWFsZm9ybWVkTW9kZRIeChpNQUxGT1JNRURfTU9ERV9VTlNQRUNJRklFRBAAEhcKE01BTEZPUk1FRF9NT0RFX0tFRVAQARIXChNNQUxGT1JNRURfTU9ERV9EUk9QEAIqdgoKU2V0dGxlbWVudBIaChZTRVRUTEVNRU5UX1VOU1BFQ0lGSUVEEAASFQoRU0VUVExFTUVOVF9DT01NSVQQARIWChJTRVRUTEVNRU5UX0FCQU5ET04QAhIdChlTRVRUTEVNRU5UX0NPTU1JVF9JRl9SRUFEEAMyqQUKC1JlYWRTZXJ2aWNlElAKCERlc2NyaWJlEh4ubmF0c2JyaWRnZS52MS5EZXNjcmliZVJlcXVlc3QaHy5uYXRzYnJpZGdlLnYxLkRlc2NyaWJlUmVzcG9uc2UiA5ACARI/CgRTZWVrEhoubmF0c2JyaWRnZS52MS5TZWVrUmVxdWVzdBobLm5hdHNicmlkZ2UudjEuU2Vla1Jlc3BvbnNlEkgKB0FkdmFuY2USHS5uYXRzYnJpZGdlLnYxLkFkdmFuY2VSZXF1ZXN0Gh4ubmF0c2JyaWRnZS52MS5BZHZhbmNlUmVzcG9uc2USRwoFU3BsaXQSGy5uYXRzYnJpZGdlLnYxLlNwbGl0UmVxdWVzdBocLm5hdHNicmlkZ2UudjEuU3BsaXRSZXNwb25zZSIDkAIBEkEKBFJlYWQSGi5uYXRzYnJpZGdlLnYxLlJlYWRSZXF1ZXN0GhsubmF0c2JyaWRnZS52MS5SZWFkUmVzcG9uc2UwARJQCglTdWJzY3JpYmUSHy5uYXRzYnJpZGdlLnYxLlN1YnNjcmliZVJlcXVlc3QaIC5uYXRzYnJpZGdlLnYxLlN1YnNjcmliZVJlc3BvbnNlMAESSgoGQ29tbWl0EhwubmF0c2JyaWRnZS52MS5Db21taXRSZXF1ZXN0Gh0ubmF0c2JyaWRnZS52MS5Db21taXRSZXNwb25zZSIDkAICEkQKBEhvbGQSGi5uYXRzYnJpZGdlLnYxLkhvbGRSZXF1ZXN0GhsubmF0c2JyaWRnZS52MS5Ib2xkUmVzcG9uc2UiA5ACAhJNCgdSZWxlYXNlEh0ubmF0c2JyaWRnZS52MS5SZWxlYXNlUmVxdWVzdBoeLm5hdHNicmlkZ2UudjEuUmVsZWFzZVJlc3BvbnNlIgOQAgJCFAoQaW8ubmF0c2JyaWRnZS52MVABYgZwcm90bzM", [file_google_protobuf_duration, file_natsbridge_v1_codec, file_natsbridge_v1_envelope, file_natsbridge_v1_source]);
 
 /**
  * How stored messages become Envelopes.
@@ -134,6 +134,13 @@ export type SeekRequest = Message<"natsbridge.v1.SeekRequest"> & {
    * @generated from field: natsbridge.v1.Position end = 3;
    */
   end?: Position | undefined;
+
+  /**
+   * With an end: estimate the range's size.
+   *
+   * @generated from field: bool want_estimate = 4;
+   */
+  wantEstimate: boolean;
 };
 
 /**
@@ -167,6 +174,13 @@ export type SeekResponse = Message<"natsbridge.v1.SeekResponse"> & {
    * @generated from field: repeated string warnings = 3;
    */
   warnings: string[];
+
+  /**
+   * Set if it was asked for.
+   *
+   * @generated from field: natsbridge.v1.Estimate estimate = 4;
+   */
+  estimate?: Estimate | undefined;
 };
 
 /**
@@ -175,6 +189,32 @@ export type SeekResponse = Message<"natsbridge.v1.SeekResponse"> & {
  */
 export const SeekResponseSchema: GenMessage<SeekResponse> = /*@__PURE__*/
   messageDesc(file_natsbridge_v1_read, 4);
+
+/**
+ * How much a range holds, for a query planner. It takes no filter into account.
+ *
+ * @generated from message natsbridge.v1.Estimate
+ */
+export type Estimate = Message<"natsbridge.v1.Estimate"> & {
+  /**
+   * @generated from field: uint64 messages = 1;
+   */
+  messages: bigint;
+
+  /**
+   * As stored, and so before any decompression.
+   *
+   * @generated from field: uint64 bytes = 2;
+   */
+  bytes: bigint;
+};
+
+/**
+ * Describes the message natsbridge.v1.Estimate.
+ * Use `create(EstimateSchema)` to create a new message.
+ */
+export const EstimateSchema: GenMessage<Estimate> = /*@__PURE__*/
+  messageDesc(file_natsbridge_v1_read, 5);
 
 /**
  * See ReadService.Advance.
@@ -267,7 +307,7 @@ export type AdvanceRequest = Message<"natsbridge.v1.AdvanceRequest"> & {
  * Use `create(AdvanceRequestSchema)` to create a new message.
  */
 export const AdvanceRequestSchema: GenMessage<AdvanceRequest> = /*@__PURE__*/
-  messageDesc(file_natsbridge_v1_read, 5);
+  messageDesc(file_natsbridge_v1_read, 6);
 
 /**
  * See ReadService.Advance.
@@ -324,7 +364,7 @@ export type AdvanceResponse = Message<"natsbridge.v1.AdvanceResponse"> & {
  * Use `create(AdvanceResponseSchema)` to create a new message.
  */
 export const AdvanceResponseSchema: GenMessage<AdvanceResponse> = /*@__PURE__*/
-  messageDesc(file_natsbridge_v1_read, 6);
+  messageDesc(file_natsbridge_v1_read, 7);
 
 /**
  * See ReadService.Split.
@@ -362,7 +402,7 @@ export type SplitRequest = Message<"natsbridge.v1.SplitRequest"> & {
  * Use `create(SplitRequestSchema)` to create a new message.
  */
 export const SplitRequestSchema: GenMessage<SplitRequest> = /*@__PURE__*/
-  messageDesc(file_natsbridge_v1_read, 7);
+  messageDesc(file_natsbridge_v1_read, 8);
 
 /**
  * See ReadService.Split.
@@ -393,7 +433,7 @@ export type SplitResponse = Message<"natsbridge.v1.SplitResponse"> & {
  * Use `create(SplitResponseSchema)` to create a new message.
  */
 export const SplitResponseSchema: GenMessage<SplitResponse> = /*@__PURE__*/
-  messageDesc(file_natsbridge_v1_read, 8);
+  messageDesc(file_natsbridge_v1_read, 9);
 
 /**
  * See ReadService.Read.
@@ -422,7 +462,7 @@ export type ReadRequest = Message<"natsbridge.v1.ReadRequest"> & {
  * Use `create(ReadRequestSchema)` to create a new message.
  */
 export const ReadRequestSchema: GenMessage<ReadRequest> = /*@__PURE__*/
-  messageDesc(file_natsbridge_v1_read, 9);
+  messageDesc(file_natsbridge_v1_read, 10);
 
 /**
  * See ReadService.Read.
@@ -453,7 +493,7 @@ export type ReadResponse = Message<"natsbridge.v1.ReadResponse"> & {
  * Use `create(ReadResponseSchema)` to create a new message.
  */
 export const ReadResponseSchema: GenMessage<ReadResponse> = /*@__PURE__*/
-  messageDesc(file_natsbridge_v1_read, 10);
+  messageDesc(file_natsbridge_v1_read, 11);
 
 /**
  * See ReadService.Subscribe.
@@ -527,7 +567,7 @@ export type SubscribeRequest = Message<"natsbridge.v1.SubscribeRequest"> & {
  * Use `create(SubscribeRequestSchema)` to create a new message.
  */
 export const SubscribeRequestSchema: GenMessage<SubscribeRequest> = /*@__PURE__*/
-  messageDesc(file_natsbridge_v1_read, 11);
+  messageDesc(file_natsbridge_v1_read, 12);
 
 /**
  * See ReadService.Subscribe.
@@ -573,7 +613,7 @@ export type SubscribeResponse = Message<"natsbridge.v1.SubscribeResponse"> & {
  * Use `create(SubscribeResponseSchema)` to create a new message.
  */
 export const SubscribeResponseSchema: GenMessage<SubscribeResponse> = /*@__PURE__*/
-  messageDesc(file_natsbridge_v1_read, 12);
+  messageDesc(file_natsbridge_v1_read, 13);
 
 /**
  * See ReadService.Commit.
@@ -599,7 +639,7 @@ export type CommitRequest = Message<"natsbridge.v1.CommitRequest"> & {
  * Use `create(CommitRequestSchema)` to create a new message.
  */
 export const CommitRequestSchema: GenMessage<CommitRequest> = /*@__PURE__*/
-  messageDesc(file_natsbridge_v1_read, 13);
+  messageDesc(file_natsbridge_v1_read, 14);
 
 /**
  * See ReadService.Commit.
@@ -621,7 +661,7 @@ export type CommitResponse = Message<"natsbridge.v1.CommitResponse"> & {
  * Use `create(CommitResponseSchema)` to create a new message.
  */
 export const CommitResponseSchema: GenMessage<CommitResponse> = /*@__PURE__*/
-  messageDesc(file_natsbridge_v1_read, 14);
+  messageDesc(file_natsbridge_v1_read, 15);
 
 /**
  * See ReadService.Hold.
@@ -647,7 +687,7 @@ export type HoldRequest = Message<"natsbridge.v1.HoldRequest"> & {
  * Use `create(HoldRequestSchema)` to create a new message.
  */
 export const HoldRequestSchema: GenMessage<HoldRequest> = /*@__PURE__*/
-  messageDesc(file_natsbridge_v1_read, 15);
+  messageDesc(file_natsbridge_v1_read, 16);
 
 /**
  * See ReadService.Hold.
@@ -675,7 +715,7 @@ export type HoldResponse = Message<"natsbridge.v1.HoldResponse"> & {
  * Use `create(HoldResponseSchema)` to create a new message.
  */
 export const HoldResponseSchema: GenMessage<HoldResponse> = /*@__PURE__*/
-  messageDesc(file_natsbridge_v1_read, 16);
+  messageDesc(file_natsbridge_v1_read, 17);
 
 /**
  * See ReadService.Release.
@@ -702,7 +742,7 @@ export type ReleaseRequest = Message<"natsbridge.v1.ReleaseRequest"> & {
  * Use `create(ReleaseRequestSchema)` to create a new message.
  */
 export const ReleaseRequestSchema: GenMessage<ReleaseRequest> = /*@__PURE__*/
-  messageDesc(file_natsbridge_v1_read, 17);
+  messageDesc(file_natsbridge_v1_read, 18);
 
 /**
  * See ReadService.Release.
@@ -717,7 +757,7 @@ export type ReleaseResponse = Message<"natsbridge.v1.ReleaseResponse"> & {
  * Use `create(ReleaseResponseSchema)` to create a new message.
  */
 export const ReleaseResponseSchema: GenMessage<ReleaseResponse> = /*@__PURE__*/
-  messageDesc(file_natsbridge_v1_read, 18);
+  messageDesc(file_natsbridge_v1_read, 19);
 
 /**
  * What to do with a payload that its codec cannot decode.

@@ -14,13 +14,14 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file natsbridge/v1/source.proto.
  */
 export const file_natsbridge_v1_source: GenFile = /*@__PURE__*/
-  fileDesc("ChpuYXRzYnJpZGdlL3YxL3NvdXJjZS5wcm90bxINbmF0c2JyaWRnZS52MSL5AgoGU291cmNlEi0KCmNvbm5lY3Rpb24YASABKAsyGS5uYXRzYnJpZGdlLnYxLkNvbm5lY3Rpb24SDgoGc3RyZWFtGAIgASgJEhAKCHN1YmplY3RzGAMgAygJEg8KB2R1cmFibGUYBCABKAkSEwoLcXVldWVfZ3JvdXAYBSABKAkSDwoHYWRkcmVzcxgGIAEoCRIwCgxzdHJlYW1fc2V0dXAYByABKAsyGi5uYXRzYnJpZGdlLnYxLlN0cmVhbVNldHVwEjgKEGR1cmFibGVfc2V0dGluZ3MYCCABKAsyHi5uYXRzYnJpZGdlLnYxLkR1cmFibGVTZXR0aW5ncxIyCg1hbXFwX3NldHRpbmdzGAkgASgLMhsubmF0c2JyaWRnZS52MS5BbXFwU2V0dGluZ3MSGgoSdG9sZXJhdGVfZGF0YV9sb3NzGAogASgIEisKCW5hcnJvd2luZxgLIAEoCzIYLm5hdHNicmlkZ2UudjEuTmFycm93aW5nIugCCg9EdXJhYmxlU2V0dGluZ3MSKAoEbW9kZRgBIAEoDjIaLm5hdHNicmlkZ2UudjEuRHVyYWJsZU1vZGUSKwoIYWNrX3dhaXQYAiABKAsyGS5nb29nbGUucHJvdG9idWYuRHVyYXRpb24SFQoNbWF4X2luX2ZsaWdodBgDIAEoDRIWCg5wYXJhbGxlbF9wdWxscxgEIAEoDRIRCglwdWxsX3NpemUYBSABKA0SLAoJcHVsbF93YWl0GAYgASgLMhkuZ29vZ2xlLnByb3RvYnVmLkR1cmF0aW9uEhAKCGFja19ub25lGAcgASgIEjUKEmluYWN0aXZlX3RocmVzaG9sZBgIIAEoCzIZLmdvb2dsZS5wcm90b2J1Zi5EdXJhdGlvbhIyCg9zdG9wX2FmdGVyX2lkbGUYCSABKAsyGS5nb29nbGUucHJvdG9idWYuRHVyYXRpb24SEQoJZXhjbHVzaXZlGAogASgIImYKDEFtcXBTZXR0aW5ncxISCgp1bnJlbGlhYmxlGAEgASgIEikKBmZvcm1hdBgCIAEoDjIZLm5hdHNicmlkZ2UudjEuQW1xcEZvcm1hdBIXCg9pbmNsdWRlX3N1bW1hcnkYAyABKAgi6QEKCU5hcnJvd2luZxIQCghzdWJqZWN0cxgBIAMoCRIWCg5zdWJqZWN0X3ByZWZpeBgCIAEoCRIZCgxtaW5fc2VxdWVuY2UYAyABKARIAIgBARIZCgxlbmRfc2VxdWVuY2UYBCABKARIAYgBARIsCghtaW5fdGltZRgFIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXASLAoIZW5kX3RpbWUYBiABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wQg8KDV9taW5fc2VxdWVuY2VCDwoNX2VuZF9zZXF1ZW5jZSK3AQoIUG9zaXRpb24SKwoIbGFuZG1hcmsYASABKA4yFy5uYXRzYnJpZGdlLnYxLkxhbmRtYXJrSAASEgoIc2VxdWVuY2UYAiABKARIABIqCgR0aW1lGAMgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcEgAEigKA2FnZRgEIAEoCzIZLmdvb2dsZS5wcm90b2J1Zi5EdXJhdGlvbkgAEg4KBHRleHQYBSABKAlIAEIECgJhdCI6CgZDdXJzb3ISDQoFdG9rZW4YASABKAkSDwoHcmVwbGljYRgCIAEoCRIQCghtYW5pZmVzdBgDIAEoDCJRCgVSYW5nZRIkCgVzdGFydBgBIAEoCzIVLm5hdHNicmlkZ2UudjEuQ3Vyc29yEiIKA2VuZBgCIAEoCzIVLm5hdHNicmlkZ2UudjEuQ3Vyc29yImIKBkxvc3NlcxIMCgRsb3N0GAEgASgEEgwKBGdhcHMYAiABKAQSEQoJbWFsZm9ybWVkGAMgASgEEhIKCnF1ZXVlX2dvbmUYBCABKAgSFQoNaW50ZXJydXB0aW9ucxgFIAEoDSpbCgtEdXJhYmxlTW9kZRIcChhEVVJBQkxFX01PREVfVU5TUEVDSUZJRUQQABIVChFEVVJBQkxFX01PREVfQklORBABEhcKE0RVUkFCTEVfTU9ERV9VUERBVEUQAio/CgpBbXFwRm9ybWF0EhsKF0FNUVBfRk9STUFUX1VOU1BFQ0lGSUVEEAASFAoQQU1RUF9GT1JNQVRfSlNPThABKmMKCExhbmRtYXJrEhgKFExBTkRNQVJLX1VOU1BFQ0lGSUVEEAASFQoRTEFORE1BUktfRUFSTElFU1QQARITCg9MQU5ETUFSS19MQVRFU1QQAhIRCg1MQU5ETUFSS19MQVNUEANCFAoQaW8ubmF0c2JyaWRnZS52MVABYgZwcm90bzM", [file_google_protobuf_duration, file_google_protobuf_timestamp, file_natsbridge_v1_broker]);
+  fileDesc("ChpuYXRzYnJpZGdlL3YxL3NvdXJjZS5wcm90bxINbmF0c2JyaWRnZS52MSKbAwoGU291cmNlEi0KCmNvbm5lY3Rpb24YASABKAsyGS5uYXRzYnJpZGdlLnYxLkNvbm5lY3Rpb24SDgoGc3RyZWFtGAIgASgJEhAKCHN1YmplY3RzGAMgAygJEg8KB2R1cmFibGUYBCABKAkSEwoLcXVldWVfZ3JvdXAYBSABKAkSDwoHYWRkcmVzcxgGIAEoCRIwCgxzdHJlYW1fc2V0dXAYByABKAsyGi5uYXRzYnJpZGdlLnYxLlN0cmVhbVNldHVwEjgKEGR1cmFibGVfc2V0dGluZ3MYCCABKAsyHi5uYXRzYnJpZGdlLnYxLkR1cmFibGVTZXR0aW5ncxIyCg1hbXFwX3NldHRpbmdzGAkgASgLMhsubmF0c2JyaWRnZS52MS5BbXFwU2V0dGluZ3MSGgoSdG9sZXJhdGVfZGF0YV9sb3NzGAogASgIEisKCW5hcnJvd2luZxgLIAEoCzIYLm5hdHNicmlkZ2UudjEuTmFycm93aW5nEg4KBmJ1Y2tldBgMIAEoCRIQCghzbmFwc2hvdBgNIAEoCCLoAgoPRHVyYWJsZVNldHRpbmdzEigKBG1vZGUYASABKA4yGi5uYXRzYnJpZGdlLnYxLkR1cmFibGVNb2RlEisKCGFja193YWl0GAIgASgLMhkuZ29vZ2xlLnByb3RvYnVmLkR1cmF0aW9uEhUKDW1heF9pbl9mbGlnaHQYAyABKA0SFgoOcGFyYWxsZWxfcHVsbHMYBCABKA0SEQoJcHVsbF9zaXplGAUgASgNEiwKCXB1bGxfd2FpdBgGIAEoCzIZLmdvb2dsZS5wcm90b2J1Zi5EdXJhdGlvbhIQCghhY2tfbm9uZRgHIAEoCBI1ChJpbmFjdGl2ZV90aHJlc2hvbGQYCCABKAsyGS5nb29nbGUucHJvdG9idWYuRHVyYXRpb24SMgoPc3RvcF9hZnRlcl9pZGxlGAkgASgLMhkuZ29vZ2xlLnByb3RvYnVmLkR1cmF0aW9uEhEKCWV4Y2x1c2l2ZRgKIAEoCCJmCgxBbXFwU2V0dGluZ3MSEgoKdW5yZWxpYWJsZRgBIAEoCBIpCgZmb3JtYXQYAiABKA4yGS5uYXRzYnJpZGdlLnYxLkFtcXBGb3JtYXQSFwoPaW5jbHVkZV9zdW1tYXJ5GAMgASgIIukBCglOYXJyb3dpbmcSEAoIc3ViamVjdHMYASADKAkSFgoOc3ViamVjdF9wcmVmaXgYAiABKAkSGQoMbWluX3NlcXVlbmNlGAMgASgESACIAQESGQoMZW5kX3NlcXVlbmNlGAQgASgESAGIAQESLAoIbWluX3RpbWUYBSABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wEiwKCGVuZF90aW1lGAYgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcEIPCg1fbWluX3NlcXVlbmNlQg8KDV9lbmRfc2VxdWVuY2UitwEKCFBvc2l0aW9uEisKCGxhbmRtYXJrGAEgASgOMhcubmF0c2JyaWRnZS52MS5MYW5kbWFya0gAEhIKCHNlcXVlbmNlGAIgASgESAASKgoEdGltZRgDIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXBIABIoCgNhZ2UYBCABKAsyGS5nb29nbGUucHJvdG9idWYuRHVyYXRpb25IABIOCgR0ZXh0GAUgASgJSABCBAoCYXQiOgoGQ3Vyc29yEg0KBXRva2VuGAEgASgJEg8KB3JlcGxpY2EYAiABKAkSEAoIbWFuaWZlc3QYAyABKAwiUQoFUmFuZ2USJAoFc3RhcnQYASABKAsyFS5uYXRzYnJpZGdlLnYxLkN1cnNvchIiCgNlbmQYAiABKAsyFS5uYXRzYnJpZGdlLnYxLkN1cnNvciJiCgZMb3NzZXMSDAoEbG9zdBgBIAEoBBIMCgRnYXBzGAIgASgEEhEKCW1hbGZvcm1lZBgDIAEoBBISCgpxdWV1ZV9nb25lGAQgASgIEhUKDWludGVycnVwdGlvbnMYBSABKA0qWwoLRHVyYWJsZU1vZGUSHAoYRFVSQUJMRV9NT0RFX1VOU1BFQ0lGSUVEEAASFQoRRFVSQUJMRV9NT0RFX0JJTkQQARIXChNEVVJBQkxFX01PREVfVVBEQVRFEAIqPwoKQW1xcEZvcm1hdBIbChdBTVFQX0ZPUk1BVF9VTlNQRUNJRklFRBAAEhQKEEFNUVBfRk9STUFUX0pTT04QASpjCghMYW5kbWFyaxIYChRMQU5ETUFSS19VTlNQRUNJRklFRBAAEhUKEUxBTkRNQVJLX0VBUkxJRVNUEAESEwoPTEFORE1BUktfTEFURVNUEAISEQoNTEFORE1BUktfTEFTVBADQhQKEGlvLm5hdHNicmlkZ2UudjFQAWIGcHJvdG8z", [file_google_protobuf_duration, file_google_protobuf_timestamp, file_natsbridge_v1_broker]);
 
 /**
  * What to read. The fields that are set decide the kind:
  *
  *   stream               a log: the stream by sequence, which reading never changes
  *   stream and durable   a queue on a shared JetStream consumer
+ *   bucket               a log: the changes of a key-value bucket
  *   subjects alone       a queue on core NATS
  *   address              a queue on an AMQP 1.0 address
  *   address and durable  a queue on a named subscription to an AMQP topic
@@ -42,7 +43,8 @@ export type Source = Message<"natsbridge.v1.Source"> & {
 
   /**
    * Subject filters, with wildcards. A message that matches several arrives
-   * once. At most 256. Empty means all of a stream.
+   * once. At most 256. Empty means all of a stream. For a bucket, they are
+   * filters on its keys.
    *
    * @generated from field: repeated string subjects = 3;
    */
@@ -94,6 +96,22 @@ export type Source = Message<"natsbridge.v1.Source"> & {
    * @generated from field: natsbridge.v1.Narrowing narrowing = 11;
    */
   narrowing?: Narrowing | undefined;
+
+  /**
+   * @generated from field: string bucket = 12;
+   */
+  bucket: string;
+
+  /**
+   * With a bucket: in place of its changes, each live key once, in no order, as
+   * of one revision. That is the one at which Read has caught up with the
+   * bucket. Call Seek with the end "latest", and Read its range, which is never
+   * split. The last response's cursor lies just after that revision, and a
+   * subscription may resume from it. The others' cursors can resume nothing.
+   *
+   * @generated from field: bool snapshot = 13;
+   */
+  snapshot: boolean;
 };
 
 /**
@@ -233,7 +251,7 @@ export const AmqpSettingsSchema: GenMessage<AmqpSettings> = /*@__PURE__*/
  */
 export type Narrowing = Message<"natsbridge.v1.Narrowing"> & {
   /**
-   * If not empty, the subject equals one of these. Wildcards have no meaning here.
+   * If not empty, the subject or key equals one of these. Wildcards have no meaning here.
    *
    * @generated from field: repeated string subjects = 1;
    */

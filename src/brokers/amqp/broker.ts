@@ -73,7 +73,8 @@ export class AmqpBroker implements Broker {
     if (!address) return undefined;
     return {
       routesBySubject: false,
-      check({ stream, streamSetup }, call) {
+      check({ stream, streamSetup, bucket }, call) {
+        if (bucket) throw invalidOption("Publish to a bucket or to an address, not both.");
         if (stream || streamSetup) throw invalidOption("Publish to a stream or to an address, not both.");
         checkAddress(address, call);
       },

@@ -1,4 +1,5 @@
 import type { ConsumerConfig, ConsumerInfo, StreamConfig, StreamInfo } from "nats";
+import { parseJson } from "../../codec/json.js";
 import { quote } from "../../protocol/error.js";
 import { ApiChannel, NoJetStream } from "./channel.js";
 import { CODE } from "./refusal.js";
@@ -65,6 +66,20 @@ export class JetStreamApi extends ApiChannel {
       config,
       `create stream ${quote(config.name)}`,
       CODE.streamNameInUse,
+    );
+  }
+
+  /** An update replaces every setting, so those that this release does not know, and all digits, go back as they came. */
+  async updateMetadata(
+    stream: string,
+    change: (present: Record<string, string>) => Record<string, string>,
+  ): Promise<void> {
+    const what = `update stream ${quote(stream)}`;
+    const info = await this.request<StreamInfo>(`STREAM.INFO.${stream}`, undefined, what, undefined, parseJson);
+    await this.require(
+      `STREAM.UPDATE.${stream}`,
+      { ...info?.config, metadata: change(info?.config.metadata ?? {}) },
+      what,
     );
   }
 

@@ -6,7 +6,7 @@ import type { Source as SourceSpec } from "../../../gen/natsbridge/v1/source_pb.
 import { Pool } from "../../connection/pool.js";
 import { Targets } from "../../connection/target.js";
 import type { Access } from "../../model/access.js";
-import type { Broker, BrokerContext, SinkKind, SourceKind, StreamListing } from "../../model/broker.js";
+import type { Broker, BrokerContext, SinkKind, SourceKind, StreamListing, Tables } from "../../model/broker.js";
 import type { Call } from "../../model/call.js";
 import type { FeedPlan } from "../../model/feed.js";
 import type { Publisher } from "../../model/publisher.js";
@@ -14,21 +14,22 @@ import type { Source } from "../../model/source.js";
 import { BridgeError, invalidOption, quote } from "../../protocol/error.js";
 import { intersectAll } from "../../subjects/filter.js";
 import { checkSubject, ID_HEADER } from "../../subjects/validate.js";
+import { checkBucketSink, keysOf, prepareBucket, throughPrefix } from "./bucket/sink.js";
+import { asStream, BucketSource } from "./bucket/source.js";
 import { DEFAULT_API_PREFIX } from "./channel.js";
 import { planCoreFeed } from "./core/feed.js";
 import { examine, examineJetStream } from "./doctor/examination.js";
 import { planDurableFeed } from "./durable/plan.js";
 import { apiPrefixFor, NatsEndpoint } from "./endpoint.js";
 import type { NatsFlags } from "./flags.js";
+import { listStreams } from "./listing.js";
 import { LogSource } from "./log/source.js";
 import { isControlHeader } from "./publish/control-headers.js";
 import { createCorePublisher } from "./publish/core-publisher.js";
 import { StreamPublisher } from "./publish/stream-publisher.js";
 import { checkSink, checkSource, namesStream } from "./requests.js";
-import { type StreamView, viewOf } from "./stream-view.js";
+import { NatsTables } from "./tables.js";
 import { NATS, NatsLink } from "./wire/link.js";
-
-const MAX_LISTED_STREAMS = 10_000;
 
 /** NATS's own traffic: its APIs, its replication, and replies meant for one connection. */
 const RESERVED_SUBJECTS = ["$JS.>", "$JSC.>", "$NRG.>", "$SYS.>", "_INBOX.>", "_R_.>", "_GR_.>"];
@@ -106,6 +107,7 @@ export class NatsBroker implements Broker {
   }
 
   sourceKind(spec: SourceSpec): SourceKind | undefined {
+    if (spec.bucket) return this.bucketKind();
     if (spec.durable && !namesStream(spec)) throw invalidOption("A durable belongs to a stream. Name the stream too.");
     if (!namesStream(spec) && spec.subjects.length === 0) return undefined;
     const reading = spec.durable ? DURABLE : namesStream(spec) ? LOG : CORE;
@@ -124,37 +126,33 @@ export class NatsBroker implements Broker {
     };
   }
 
-  sinkKind(): SinkKind {
+  sinkKind({ bucket }: Sink): SinkKind {
     return {
+      keyed: bucket ? keysOf(bucket) : undefined,
       routesBySubject: true,
       idHeader: ID_HEADER,
       isControlHeader,
-      check: checkSink,
+      check: bucket ? checkBucketSink : checkSink,
       open: (sink, call) => this.openPublisher(sink, call),
     };
   }
 
   async listStreams(connection: Connection | undefined, call: Call): Promise<StreamListing[]> {
     const allowed = call.access.grant.subjects;
-    const views: StreamView[] = [];
-    await this.endpoint(connection, call).first(async (api) => {
-      while (views.length < MAX_LISTED_STREAMS) {
-        const { streams, total } = await api.listStreams(views.length);
-        views.push(...(streams ?? []).map(viewOf));
-        if (!streams?.length || views.length >= total) break;
-      }
-    });
-    return views
-      .map((view) => ({
-        name: view.name,
-        subjects: allowed ? intersectAll(view.subjects, allowed) : view.subjects,
-        retention: view.retention,
-        firstSequence: BigInt(view.first),
-        lastSequence: BigInt(view.last),
-        messages: BigInt(view.messages),
-        bytes: BigInt(view.bytes),
-      }))
-      .filter(({ subjects }) => !allowed || allowed.includes(">") || subjects.length > 0);
+    const views = await this.endpoint(connection, call).first((api) => listStreams(api, call.access));
+    return views.map((view) => ({
+      name: view.name,
+      subjects: allowed ? intersectAll(view.subjects, allowed) : view.subjects,
+      retention: view.retention,
+      firstSequence: BigInt(view.first),
+      lastSequence: BigInt(view.last),
+      messages: BigInt(view.messages),
+      bytes: BigInt(view.bytes),
+    }));
+  }
+
+  tables(connection: Connection | undefined, call: Call): Tables {
+    return new NatsTables(this.endpoint(connection, call), call.access);
   }
 
   probe(): Promise<string> {
@@ -165,15 +163,34 @@ export class NatsBroker implements Broker {
     return this.pool.close();
   }
 
+  private bucketKind(): SourceKind {
+    return {
+      what: "a bucket",
+      fields: ["bucket", "subjects", "snapshot"],
+      hasPositions: true,
+      // Its entries have keys, and it reads only by filters that the caller has the right to.
+      routesBySubject: false,
+      ownPart: EnvelopePart.JETSTREAM,
+      open: (spec, call) => new BucketSource(this.endpointOf(asStream(spec), call), spec, call),
+      examine: (spec, call, report) => {
+        const source = asStream(spec);
+        checkSource(source, call.access);
+        return examine(this.endpointOf(source, call), source, call, report);
+      },
+    };
+  }
+
   private async openPublisher(sink: Sink, call: Call): Promise<Publisher> {
     const nats = this.endpointOf(sink, call);
     const lease = await this.pool.acquire(nats.target);
-    if (!namesStream(sink)) return createCorePublisher(lease);
+    if (!namesStream(sink) && !sink.bucket) return createCorePublisher(lease);
     let publisher: StreamPublisher | undefined;
     try {
-      publisher = new StreamPublisher(nats.api(lease.link), sink, call, lease.release);
+      const api = nats.api(lease.link);
+      const stream = sink.bucket ? await prepareBucket(api, sink, call.access) : sink;
+      publisher = new StreamPublisher(api, stream, call, lease.release);
       await publisher.start();
-      return publisher;
+      return sink.bucket ? throughPrefix(api, publisher) : publisher;
     } catch (error) {
       publisher?.close();
       lease.release();

@@ -1,4 +1,5 @@
 import { ErrorCode, NatsError } from "nats";
+import { stringifyJson } from "../../codec/json.js";
 import { BridgeError, quote } from "../../protocol/error.js";
 import { textOf } from "../../protocol/exact-text.js";
 import { type ApiFailure, CODE, refusal } from "./refusal.js";
@@ -62,6 +63,7 @@ export class ApiChannel {
     body: object | undefined,
     what: string,
     absent?: number,
+    parse: (text: string) => unknown = JSON.parse,
   ): Promise<T | undefined> {
     const text = (await this.send(path, body, what)) ?? (await this.sendAgain(path, body, what));
     if (!text.startsWith("{")) {
@@ -70,7 +72,7 @@ export class ApiChannel {
         `What answers on ${quote(this.prefix)} is not JetStream. Check the API prefix.`,
       );
     }
-    const reply = JSON.parse(text) as T & { error?: ApiFailure };
+    const reply = parse(text) as T & { error?: ApiFailure };
     if (!reply.error) return reply;
     if (absent !== undefined && reply.error.err_code === absent) return undefined;
     // The stream went away between two requests. The client's next try says what became of it.
@@ -81,7 +83,7 @@ export class ApiChannel {
   /** Undefined if nobody listens. */
   private async send(path: string, body: object | undefined, what: string): Promise<string | undefined> {
     try {
-      const payload = body ? JSON.stringify(body) : "";
+      const payload = body ? stringifyJson(body) : "";
       return textOf(
         (await this.link.nc.request(`${this.prefix}.${path}`, payload, { timeout: ANSWER_TIMEOUT_MS })).data,
       );

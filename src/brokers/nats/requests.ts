@@ -30,11 +30,16 @@ export function namesStream({ stream, streamSetup }: SourceSpec | Sink): boolean
   return Boolean(stream || streamSetup?.findBySubject);
 }
 
-function checkStream({ stream, streamSetup }: SourceSpec | Sink): void {
-  if (stream) checkName("stream", stream);
+export function checkStream(
+  { stream, bucket, streamSetup }: Pick<Sink, "stream" | "bucket" | "streamSetup">,
+  required = false,
+): void {
+  if (stream || required) checkName("stream", stream);
   if (!streamSetup) return;
   checkFilterCount(streamSetup.subjects);
   streamSetup.subjects.forEach(checkFilter);
+  if (streamSetup.history && !(bucket && streamSetup.create))
+    throw invalidOption("history applies only to a bucket that the bridge creates. Set createBucket, or remove it.");
   if (streamSetup.replicas > 5) throw invalidOption(`A stream has 1 to 5 replicas, not ${streamSetup.replicas}.`);
   if (
     !streamSetup.create &&

@@ -13,6 +13,7 @@ export interface StreamView {
   subjects: string[];
   /** What its messages' subjects may be, which is anything if it copies or rewrites them. */
   holds: string[];
+  metadata: Record<string, string>;
   retention: Retention;
   created: bigint;
   /** The oldest sequence kept. One more than `last` if the stream is empty. */
@@ -98,6 +99,7 @@ export function viewOf({ config, state, created, ts, cluster, domain = "" }: Ful
     hidden: false,
     subjects,
     holds: copies || subjects.length === 0 ? [">"] : subjects,
+    metadata: config.metadata ?? {},
     retention: RETENTIONS[config.retention],
     created: tryParseTime(created) ?? 0n,
     first: state.messages === 0 ? state.last_seq + 1 : state.first_seq,

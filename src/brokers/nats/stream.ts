@@ -1,5 +1,5 @@
 import { createHash } from "node:crypto";
-import { nanos, StorageType } from "nats";
+import { nanos, StorageType, type StreamConfig } from "nats";
 import { Storage, type StreamSetup } from "../../../gen/natsbridge/v1/broker_pb.js";
 import { boundedMs } from "../../connection/target.js";
 import type { Access } from "../../model/access.js";
@@ -33,8 +33,12 @@ function peekStream(api: JetStreamApi, name: string): Promise<StreamView | undef
 
 export async function viewStream(api: JetStreamApi, name: string, { mayBeHidden = false } = {}): Promise<StreamView> {
   const view = await (mayBeHidden ? peekStream : findStream)(api, name);
-  if (view) return view;
-  throw new BridgeError(
+  if (!view) throw noStream(name);
+  return view;
+}
+
+export function noStream(name: string): BridgeError {
+  return new BridgeError(
     "STREAM_NOT_FOUND",
     `Stream ${quote(name)} does not exist. Names are case-sensitive; "nats-spark-bridge streams" lists them.`,
   );
@@ -56,6 +60,8 @@ export interface StreamWish {
   name: string;
   subjects: readonly string[];
   setup: StreamSetup | undefined;
+  /** More settings for a new one. */
+  config?: Partial<StreamConfig>;
   /** The caller can do without the right to describe it. */
   mayBeHidden?: boolean;
 }
@@ -73,23 +79,21 @@ export async function ensureStream(api: JetStreamApi, wish: StreamWish, access: 
     throw new BridgeError("INVALID_OPTION", `Stream ${quote(name)} cannot be created without subjects. Name them.`);
   }
   for (const subject of subjects) access.requireForStream(subject);
-  const creating = createStream(api, name, subjects, setup);
+  const creating = createStream(api, { ...wish.config, name, subjects: simplify(subjects) }, setup);
   await (existing ? creating.catch(unlessMissingRight) : creating);
   return viewStream(api, name, wish);
 }
 
 async function createStream(
   api: JetStreamApi,
-  name: string,
-  subjects: readonly string[],
+  config: Partial<StreamConfig> & { name: string },
   setup: StreamSetup,
 ): Promise<void> {
   const inMemory = setup.storage === Storage.MEMORY;
   const replicas = setup.replicas || 1;
   try {
     await api.createStream({
-      name,
-      subjects: simplify(subjects),
+      ...config,
       storage: inMemory ? StorageType.Memory : StorageType.File,
       num_replicas: replicas,
       max_bytes: Number(setup.maxBytes) || -1,

@@ -52,5 +52,13 @@ function readPlain(reader: ByteReader, end: number): OutgoingMessage | undefined
   }
   // U+FFFD may stand for bytes that are not UTF-8, which the generated parser refuses.
   if (reader.at > end || subject?.includes("\ufffd") || id.includes("\ufffd")) return undefined;
-  return { $typeName: "natsbridge.v1.OutgoingMessage", subject, body, headers: NO_HEADERS, id, inherited };
+  return {
+    $typeName: "natsbridge.v1.OutgoingMessage",
+    subject,
+    body,
+    headers: NO_HEADERS,
+    id,
+    inherited,
+    operation: 0,
+  };
 }

@@ -1,4 +1,5 @@
 import type { Codec } from "../../../gen/natsbridge/v1/codec_pb.js";
+import { Operation } from "../../../gen/natsbridge/v1/envelope_pb.js";
 import { ControlHeaders, type OutgoingMessage, type Sink } from "../../../gen/natsbridge/v1/publish_pb.js";
 import { type Compressor, compressorFor } from "../../codec/compression.js";
 import { formatLayout, type Layout, layoutFromProto } from "../../codec/layout.js";
@@ -44,7 +45,8 @@ export class OutgoingBuilder {
     this.control = sink.controlHeaders;
     if (!(this.control in ControlHeaders)) throw invalidOption(`Unknown choice ${this.control} for control headers.`);
     this.compressor = compressorFor(codec?.compression);
-    this.route = createRouter(sink.subjectRules);
+    const { keyed } = kind;
+    this.route = keyed ? (key = "") => [keyed.subjectOf(key)] : createRouter(sink.subjectRules);
   }
 
   async build(messages: readonly OutgoingMessage[]): Promise<{ batch: Outgoing[]; bytes: number }> {
@@ -53,7 +55,7 @@ export class OutgoingBuilder {
     let turnStart = performance.now();
     this.routingMs = 0;
     for (const [index, message] of messages.entries()) {
-      const costly = this.compressor !== undefined || !this.routes.has(message.subject);
+      const costly = this.compressor !== undefined || !this.routes.has(message.key ?? message.subject);
       try {
         bytes += this.append(batch, message, index);
         if (bytes + batch.length * COPY_OVERHEAD_BYTES > this.maxBatchBytes) throw tooMuch(this.maxBatchBytes);
@@ -71,13 +73,17 @@ export class OutgoingBuilder {
 
   private append(batch: Outgoing[], message: OutgoingMessage, index: number): number {
     const { id } = message;
-    const headers = message.headers.length === 0 ? message.headers : this.headersOf(message);
-    const subjects = this.routes.get(message.subject) ?? this.resolve(message.subject);
+    const { keyed } = this.kind;
+    if (keyed || message.key !== undefined || message.operation) checkKeyed(message, Boolean(keyed));
+    const removes = message.operation > Operation.PUT;
+    const own = message.headers.length === 0 ? message.headers : this.headersOf(message);
+    const headers = keyed && removes ? keyed.headersOf(message.operation) : own;
+    const key = message.key ?? message.subject;
+    const subjects = this.routes.get(key) ?? this.resolve(key);
     let size = id.length;
     for (const { name, value } of headers) size += name.length + value.length;
     if (id) checkHeader("id", id);
-    const encoded = this.payloadOf(message);
-    const payload = this.compressor?.compress(encoded) ?? encoded;
+    const payload = removes ? new Uint8Array() : this.compressed(this.payloadOf(message));
     for (const [rule, subject] of subjects.entries()) {
       // Copies with one id would be dropped as duplicates of the first.
       const copyId = rule > 0 ? id || (headers.find(({ name }) => name === this.kind.idHeader)?.value ?? "") : id;
@@ -94,6 +100,10 @@ export class OutgoingBuilder {
         checkHeader(name, rawValue.length > 0 ? asBuffer(rawValue).toString("latin1") : value);
         return { name, value: rawValue.length > 0 ? textOf(rawValue) : value };
       });
+  }
+
+  private compressed(payload: Uint8Array): Uint8Array {
+    return this.compressor?.compress(payload) ?? payload;
   }
 
   private payloadOf({ body }: OutgoingMessage): Uint8Array {
@@ -132,6 +142,15 @@ export class OutgoingBuilder {
     this.routes.set(key, subjects);
     return subjects;
   }
+}
+
+function checkKeyed({ key, subject, operation, body }: OutgoingMessage, keyed: boolean): void {
+  if (!keyed) throw invalidOption("A key and an operation apply only to a bucket. Name one, or give a subject.");
+  if (key === undefined || subject !== undefined)
+    throw new BridgeError("INVALID_SUBJECT", "An entry of a bucket has a key, and no subject. Give it one.");
+  if (!(operation in Operation)) throw invalidOption(`Unknown operation ${operation}.`);
+  if (operation > Operation.PUT && body.case)
+    throw new BridgeError("INVALID_VALUE", `The deletion of key ${quote(key)} has a value. Leave that out.`);
 }
 
 function tooMuch(limit: number): BridgeError {

@@ -116,7 +116,8 @@ export class Framer {
   private write(envelope: EnvelopeView, caveat: Caveat | undefined): BridgeError | undefined {
     const takesText = this.layout === "bytes" || this.layout === "string";
     if (caveat?.kind === "marker" && !takesText) return this.writeMarker(envelope, caveat.cause);
-    if (caveat && (caveat.kind === "defect" || !takesText)) return this.writeMalformed(envelope, caveat.cause);
+    if (caveat && (caveat.kind === "defect" || !(takesText || this.layout === "json")))
+      return this.writeMalformed(envelope, caveat.cause);
     const { rewriter, compressor } = this;
     const payload = rewriter.begin(envelope);
     try {

@@ -1,10 +1,7 @@
-import type { MessageInitShape } from "@bufbuild/protobuf";
 import { durationFromMs } from "@bufbuild/protobuf/wkt";
-import type { Codec, CodecSchema } from "../../../gen/natsbridge/v1/codec_pb.js";
 import type { AdvanceRequest, Decoding, ReadService } from "../../../gen/natsbridge/v1/read_pb.js";
 import type { Cursor as WireCursor, Range as WireRange } from "../../../gen/natsbridge/v1/source_pb.js";
-import { compressorFor } from "../../codec/compression.js";
-import { layoutFromProto, typeToProto } from "../../codec/layout.js";
+import { resolveCodec } from "../../codec/layout.js";
 import { boundedMs } from "../../connection/target.js";
 import type { SourceKind } from "../../model/broker.js";
 import type { Call } from "../../model/call.js";
@@ -53,11 +50,14 @@ export function createReadService(
       return { codec: resolved };
     },
 
-    async seek({ source, start, end }, call) {
+    async seek({ source, start, end, wantEstimate }, call) {
       const found = await brokers
         .openSource(source, call, [start])
         .source.seek(resolvePosition(start), resolvePosition(end));
-      return { start: encodeCursor(found.start), end: found.end && encodeCursor(found.end), warnings: found.warnings };
+      const { warnings, size } = found;
+      const estimate =
+        wantEstimate && size ? { messages: BigInt(size.messages), bytes: BigInt(size.bytes) } : undefined;
+      return { start: encodeCursor(found.start), end: found.end && encodeCursor(found.end), warnings, estimate };
     },
 
     async advance(request, call) {
@@ -134,19 +134,6 @@ export function createReadService(
         await queue?.close("released");
       return {};
     },
-  };
-}
-
-function resolveCodec(codec: Codec | undefined): MessageInitShape<typeof CodecSchema> {
-  const layout = layoutFromProto(codec);
-  compressorFor(codec?.compression);
-  return {
-    layout:
-      typeof layout === "string"
-        ? { case: "scalar", value: typeToProto(layout) }
-        : { case: "record", value: { fields: layout.map(({ name, type }) => ({ name, type: typeToProto(type) })) } },
-    compression: codec?.compression,
-    allowTrailingBytes: codec?.allowTrailingBytes,
   };
 }
 

@@ -1,6 +1,7 @@
 import type { Anchor, LogCursor } from "../../../model/cursor.js";
 import type { Place } from "../../../parsing/position.js";
 import { pause } from "../../../protocol/waiting.js";
+import { anyOverlap, createMatcher } from "../../../subjects/filter.js";
 import type { JetStreamApi } from "../api.js";
 import { locate, locateFirst } from "../locator.js";
 import { viewStream } from "../stream.js";
@@ -33,6 +34,13 @@ export class LogIndex {
   /** The source's subject, if it has just one. A user's rights may be confined to that. */
   get onlySubject(): string | undefined {
     return this.subjects.length === 1 ? this.subjects[0] : undefined;
+  }
+
+  /** Servers refuse overlapping filters, and 2.9 takes only one, within the stream's subjects. */
+  get serverCanFilter(): boolean {
+    const { filters = [], api, view } = this;
+    if (api.link.takesSeveralFilters) return !anyOverlap(filters);
+    return filters.length <= 1 && filters.every(createMatcher(view.subjects));
   }
 
   async refresh(): Promise<void> {

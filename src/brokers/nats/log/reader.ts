@@ -6,7 +6,7 @@ import { BridgeError } from "../../../protocol/error.js";
 import { textOf } from "../../../protocol/exact-text.js";
 import { viewOf } from "../../../protocol/span.js";
 import { pause } from "../../../protocol/waiting.js";
-import { anyOverlap, createMatcher } from "../../../subjects/filter.js";
+import { createMatcher } from "../../../subjects/filter.js";
 import type { NatsEndpoint } from "../endpoint.js";
 import { type Handover, LogConsumer } from "./consumer.js";
 import { judgeHead, removedError } from "./head.js";
@@ -83,12 +83,8 @@ export class LogReader {
   /** Makes a consumer from the cursor on, and decides who filters. */
   private async open(): Promise<void> {
     const { filters = [], onlySubject, api, view, tip, meanBytes } = this.index;
-    // Servers refuse overlapping filters, and 2.9 takes only one, within the stream's subjects.
-    const onServer = api.link.takesSeveralFilters
-      ? !anyOverlap(filters)
-      : filters.length <= 1 && filters.every(createMatcher(view.subjects));
     const behind = !this.caughtUp && Math.min(tip - this.cursor.next, view.messages) * meanBytes > BACKLOG_BYTES;
-    const chosen = onServer && (!this.exposed || behind) ? filters : [];
+    const chosen = this.index.serverCanFilter && (!this.exposed || behind) ? filters : [];
     const create = async (serverFilters: readonly string[], confined: boolean): Promise<void> => {
       this.consumer?.close();
       this.consumer = new LogConsumer(this.nats, api, { stream: view.name, from: this.cursor.next, end: this.end });

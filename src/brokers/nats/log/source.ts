@@ -18,6 +18,7 @@ import { cutRange, type SplitHints } from "../../../model/split.js";
 import { type Place, timeHint } from "../../../parsing/position.js";
 import { BridgeError, quote } from "../../../protocol/error.js";
 import { pause } from "../../../protocol/waiting.js";
+import { createMatcher } from "../../../subjects/filter.js";
 import type { JetStreamApi } from "../api.js";
 import type { NatsEndpoint } from "../endpoint.js";
 import { awaitStart, refuseTimeAsSequence, requireWithin } from "../start.js";
@@ -31,11 +32,18 @@ const POLL_MS = 20;
 
 /** A JetStream stream, read by sequence. It keeps no state, so any replica serves any call. */
 export class LogSource implements Source {
+  /** Whether it is no failure that the stream's start has passed the reader. That is still counted. */
+  private readonly tolerateHeadLoss: boolean;
+
   constructor(
     private readonly nats: NatsEndpoint,
     private readonly spec: SourceSpec,
     private readonly call: Call,
-  ) {}
+    /** A bucket's start moves whenever its oldest key is written again. */
+    private readonly isBucket = false,
+  ) {
+    this.tolerateHeadLoss = spec.tolerateDataLoss || isBucket;
+  }
 
   check(start: Place | undefined): Promise<void> {
     return this.nats.first(async (api) => {
@@ -109,7 +117,7 @@ export class LogSource implements Source {
       yield* new LogReader(this.nats, index, {
         start,
         end,
-        tolerateLoss: this.spec.tolerateDataLoss,
+        tolerateLoss: this.tolerateHeadLoss,
         signal: this.call.signal,
       }).batches();
     } finally {
@@ -130,7 +138,9 @@ export class LogSource implements Source {
         `${quote(view.name)} is ${kind} stream, where reading removes messages. Name a durable to read it as a queue.`,
       );
     }
-    return new LogIndex(api, view, subjects, narrowFilters(subjects, narrowing));
+    // A filter that leaves nothing out would only hide how many of a bucket's changes were replaced unread.
+    const whole = this.isBucket && view.holds.every(createMatcher(subjects));
+    return new LogIndex(api, view, subjects, narrowFilters(whole ? [] : subjects, narrowing));
   }
 
   private async place(
@@ -151,7 +161,9 @@ export class LogSource implements Source {
     const floating =
       from === view.first && ((start.kind !== "sequence" && view.trimming) || (view.mirror && view.messages === 0));
     const mistaken = end?.kind === "sequence" && end.sequence > index.tip && end.asTime;
+    const messages = Math.min(to - from, view.messages);
     return {
+      size: end && { messages, bytes: Math.ceil(messages * index.meanBytes) },
       start: { ...(await index.cursorAt(from)), floating },
       end: end && (await index.cursorAt(to)),
       warnings: mistaken
@@ -171,7 +183,7 @@ export class LogSource implements Source {
     const wanted = recreated ? 1 : start.next;
     const from = Math.max(wanted, Math.min(index.view.first, end));
     const verdict = judgeHead(index.view, start);
-    if (from > wanted && verdict === "loss" && !this.spec.tolerateDataLoss)
+    if (from > wanted && verdict === "loss" && !this.tolerateHeadLoss)
       throw removedError(index.view.name, wanted, from);
     return { from, lost: verdict === "nothing" ? 0 : from - wanted, recreated };
   }

@@ -1,4 +1,4 @@
-import { type Caveat, type HeaderLine, writeHeader } from "../../../model/message.js";
+import { type Caveat, type HeaderLine, MARKER, writeHeader } from "../../../model/message.js";
 import type { ByteWriter } from "../../../protocol/byte-writer.js";
 import { textOf } from "../../../protocol/exact-text.js";
 import { findBelow, lengthOf, type Span, viewOf } from "../../../protocol/span.js";
@@ -52,8 +52,6 @@ function endOfLine({ bytes, words, end }: Span, start: number): number {
     if (bytes[at] === CR && bytes[at + 1] === LF) return at;
   }
 }
-
-const MARKER: Caveat = { kind: "marker", cause: "it marks a deletion" };
 
 /** The server's marker for a subject that is gone, or a bucket's for a key. Neither has a payload. */
 export function markerOf(payloadBytes: number, headers: Span | readonly HeaderLine[]): Caveat | undefined {

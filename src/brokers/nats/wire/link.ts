@@ -83,6 +83,10 @@ export class NatsLink implements Link {
     return this.isAtLeast(2, 10);
   }
 
+  get keepsMetadata(): boolean {
+    return this.isAtLeast(2, 10);
+  }
+
   isAtLeast(major: number, minor: number): boolean {
     const [ownMajor = 0, ownMinor = 0] = this.version.split(".").map(Number);
     return ownMajor > major || (ownMajor === major && ownMinor >= minor);

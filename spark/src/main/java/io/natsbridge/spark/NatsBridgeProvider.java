@@ -4,12 +4,17 @@ import io.natsbridge.spark.internal.BridgeProvider;
 import io.natsbridge.spark.internal.options.SinkOptions;
 import io.natsbridge.spark.internal.options.SourceOptions;
 import io.natsbridge.spark.internal.read.ReadPlan;
+import io.natsbridge.spark.internal.table.StoredOptions;
+import io.natsbridge.spark.internal.table.TableRelation;
 import io.natsbridge.spark.internal.write.WritePlan;
 import java.util.Map;
+import org.apache.spark.sql.SQLContext;
+import org.apache.spark.sql.sources.BaseRelation;
+import org.apache.spark.sql.sources.RelationProvider;
 import org.apache.spark.sql.types.StructType;
 
 /** Spark's entry to {@code format("nats-bridge")}. */
-public final class NatsBridgeProvider extends BridgeProvider {
+public final class NatsBridgeProvider extends BridgeProvider implements RelationProvider {
   @Override
   public String shortName() {
     return "nats-bridge";
@@ -17,7 +22,19 @@ public final class NatsBridgeProvider extends BridgeProvider {
 
   @Override
   protected ReadPlan planRead(Map<String, String> options) {
-    return SourceOptions.parse(options);
+    return new SourceOptions(options).plan();
+  }
+
+  @Override
+  protected boolean isStored(Map<String, String> options) {
+    return StoredOptions.areIn(options);
+  }
+
+  /** Spark calls this for some tables made by {@code CREATE TABLE … USING}. */
+  @Override
+  public BaseRelation createRelation(
+      SQLContext context, scala.collection.immutable.Map<String, String> options) {
+    return new TableRelation(context, shortName(), options.iterator());
   }
 
   @Override

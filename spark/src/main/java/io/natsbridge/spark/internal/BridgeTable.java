@@ -23,14 +23,14 @@ import org.apache.spark.sql.types.StructType;
 import org.apache.spark.sql.util.CaseInsensitiveStringMap;
 
 /** A source or a sink; Spark does not say which until it builds a scan or a write. */
-final class BridgeTable implements SupportsRead, SupportsWrite, ReportsSinkMetrics {
+public class BridgeTable implements SupportsRead, SupportsWrite, ReportsSinkMetrics {
   private final BridgeProvider provider;
   private final StructType schema;
   private final Map<String, String> options;
   private ReadPlan readPlan;
   private volatile WriteMetrics written;
 
-  BridgeTable(BridgeProvider provider, StructType schema, Map<String, String> options) {
+  protected BridgeTable(BridgeProvider provider, StructType schema, Map<String, String> options) {
     this.provider = provider;
     this.schema = schema;
     this.options = new HashMap<>(options);
@@ -71,9 +71,7 @@ final class BridgeTable implements SupportsRead, SupportsWrite, ReportsSinkMetri
 
   @Override
   public synchronized WriteBuilder newWriteBuilder(LogicalWriteInfo info) {
-    // The optimizer may lose column metadata, which the schema of a DataFrame's own table has.
-    boolean own = schema.catalogString().equals(info.schema().catalogString());
-    WritePlan plan = provider.planWrite(with(info.options()), own ? schema : info.schema());
+    WritePlan plan = planWrite(info);
     // A streaming query builds a write for each batch, and later ones should wait out an outage.
     if (written == null) {
       new BridgeClient(plan.endpoint).checkSink(plan.setup);
@@ -87,7 +85,13 @@ final class BridgeTable implements SupportsRead, SupportsWrite, ReportsSinkMetri
     return written == null ? Collections.emptyMap() : written.totals();
   }
 
-  private ScanBuilder scan(ReadPlan plan) {
+  protected WritePlan planWrite(LogicalWriteInfo info) {
+    // The optimizer may lose column metadata, which the schema of a DataFrame's own table has.
+    boolean own = schema.catalogString().equals(info.schema().catalogString());
+    return provider.planWrite(with(info.options()), own ? schema : info.schema());
+  }
+
+  protected ScanBuilder scan(ReadPlan plan) {
     String actual = plan.rows.schema().catalogString();
     if (!actual.equals(schema.catalogString())) {
       throw new IllegalArgumentException(
@@ -96,7 +100,7 @@ final class BridgeTable implements SupportsRead, SupportsWrite, ReportsSinkMetri
               + actual
               + ". Leave the schema out, and set codec to type the value.");
     }
-    return new BridgeScanBuilder(plan);
+    return new BridgeScanBuilder(plan, schema);
   }
 
   private Map<String, String> with(CaseInsensitiveStringMap more) {

@@ -9,12 +9,16 @@ import io.natsbridge.v1.Codec;
 import io.natsbridge.v1.CommitRequest;
 import io.natsbridge.v1.Cursor;
 import io.natsbridge.v1.DescribeRequest;
+import io.natsbridge.v1.DescribeTableRequest;
+import io.natsbridge.v1.DescribeTableResponse;
 import io.natsbridge.v1.HoldRequest;
 import io.natsbridge.v1.HoldResponse;
+import io.natsbridge.v1.ListTablesRequest;
 import io.natsbridge.v1.OutgoingMessage;
 import io.natsbridge.v1.PublishRequest;
 import io.natsbridge.v1.PublishServiceGrpc;
 import io.natsbridge.v1.PublishSetup;
+import io.natsbridge.v1.PutTableRequest;
 import io.natsbridge.v1.ReadRequest;
 import io.natsbridge.v1.ReadResponse;
 import io.natsbridge.v1.ReadServiceGrpc;
@@ -26,6 +30,9 @@ import io.natsbridge.v1.SplitRequest;
 import io.natsbridge.v1.SplitResponse;
 import io.natsbridge.v1.SubscribeRequest;
 import io.natsbridge.v1.SubscribeResponse;
+import io.natsbridge.v1.TableName;
+import io.natsbridge.v1.TableServiceGrpc;
+import java.util.List;
 import java.util.Optional;
 import java.util.concurrent.ThreadLocalRandom;
 import java.util.concurrent.TimeUnit;
@@ -60,6 +67,19 @@ public final class BridgeClient {
     PublishRequest empty =
         PublishRequest.newBuilder().setSink(setup.getSink()).setCodec(setup.getCodec()).build();
     unary(PublishServiceGrpc.getPublishMethod(), empty, firstContact());
+  }
+
+  public List<String> listTables(ListTablesRequest request) {
+    return unary(TableServiceGrpc.getListTablesMethod(), request, firstContact()).getNamesList();
+  }
+
+  public DescribeTableResponse describeTable(TableName table) {
+    DescribeTableRequest request = DescribeTableRequest.newBuilder().setTable(table).build();
+    return unary(TableServiceGrpc.getDescribeTableMethod(), request, firstContact());
+  }
+
+  public void putTable(PutTableRequest request) {
+    unary(TableServiceGrpc.getPutTableMethod(), request, firstContact());
   }
 
   public SeekResponse seek(SeekRequest request) {

@@ -8,6 +8,8 @@ import java.nio.ByteBuffer;
 import java.nio.CharBuffer;
 import java.nio.charset.CharsetDecoder;
 import java.nio.charset.StandardCharsets;
+import org.apache.spark.sql.catalyst.InternalRow;
+import org.apache.spark.sql.types.DataType;
 import org.apache.spark.unsafe.types.UTF8String;
 
 /**
@@ -45,6 +47,17 @@ public final class ExactText {
       out.put((char) (0xdc00 + (in.get() & 0xff)));
     }
     return new String(out.array(), 0, out.position());
+  }
+
+  /** A cell that is text, bytes or a whole number, as text. */
+  public static UTF8String cell(InternalRow row, int index, DataType type) {
+    Object cell = row.get(index, type);
+    if (cell instanceof UTF8String) {
+      return (UTF8String) cell;
+    }
+    return cell instanceof byte[]
+        ? UTF8String.fromBytes((byte[]) cell)
+        : UTF8String.fromString(cell.toString());
   }
 
   /** For a string field of the contract. {@code what} names it in the error. */

@@ -34,6 +34,15 @@ final class Failures {
       return new BridgeException(
           "LIMIT_EXCEEDED", detail + ". Raise the bridge's --max-request-size.");
     }
+    if (status.getCode() == Status.Code.UNIMPLEMENTED) {
+      return new BridgeException(
+          "INTERNAL",
+          "The bridge at "
+              + listener.address
+              + " is older than this jar ("
+              + detail
+              + "). Upgrade it.");
+    }
     // A connection that ends in mid-call shows as INTERNAL or UNKNOWN.
     if (TRANSPORT.contains(status.getCode())
         || status.getCause() instanceof IOException

@@ -119,6 +119,11 @@ public final class Options {
         });
   }
 
+  /** These are no mistake, though nothing asks for them. */
+  void pass(Set<String> names) {
+    names.forEach(name -> known.add(name.trim()));
+  }
+
   /** Fails on the first option that nothing has asked for. {@code what} is "source" or "sink". */
   public void requireAllKnown(String what) {
     for (String name : given.keySet()) {

@@ -2,6 +2,7 @@ package io.natsbridge.spark.internal.options;
 
 import io.natsbridge.spark.internal.client.Endpoint;
 import io.natsbridge.spark.internal.client.Times;
+import io.natsbridge.spark.internal.json.JsonSchema;
 import io.natsbridge.v1.Codec;
 import io.natsbridge.v1.Compression;
 import io.natsbridge.v1.Connection;
@@ -86,6 +87,7 @@ public final class SharedOptions {
 
   static Codec.Builder codec(Options options) {
     Codec.Builder codec = Codec.newBuilder();
+    options.text("schema").ifPresent(unused -> codec.setText("json"));
     options.text("codec").ifPresent(codec::setText);
     options
         .choice(
@@ -98,8 +100,20 @@ public final class SharedOptions {
     return codec;
   }
 
+  static boolean isJson(Options options) {
+    return codec(options).getText().equalsIgnoreCase("json");
+  }
+
+  static Optional<JsonSchema> schema(Options options) {
+    Optional<JsonSchema> schema = options.text("schema").map(JsonSchema::parse);
+    if (schema.isPresent() && !isJson(options)) {
+      throw new IllegalArgumentException("The option schema goes with the codec json. Remove one.");
+    }
+    return schema;
+  }
+
   /** Empty unless one of its options is set. */
-  static Optional<StreamSetup> streamSetup(Options options) {
+  public static Optional<StreamSetup> streamSetup(Options options) {
     StreamSetup.Builder setup = StreamSetup.newBuilder();
     options.flag("createStream").ifPresent(setup::setCreate);
     options.count("replicas").ifPresent(setup::setReplicas);

@@ -3,11 +3,13 @@ package io.natsbridge.spark.internal.options;
 import io.natsbridge.spark.internal.client.BridgeClient;
 import io.natsbridge.spark.internal.client.Endpoint;
 import io.natsbridge.spark.internal.client.Times;
+import io.natsbridge.spark.internal.json.JsonSchema;
 import io.natsbridge.spark.internal.read.Bounds;
 import io.natsbridge.spark.internal.read.EnvelopeRows;
 import io.natsbridge.spark.internal.read.ReadPlan;
 import io.natsbridge.spark.internal.read.RenewedSource;
 import io.natsbridge.spark.internal.read.RowFormat;
+import io.natsbridge.spark.internal.read.ValueReader;
 import io.natsbridge.v1.AmqpFormat;
 import io.natsbridge.v1.Codec;
 import io.natsbridge.v1.Decoding;
@@ -23,15 +25,25 @@ import java.util.Map;
  * meaning.
  */
 public final class SourceOptions {
-  private SourceOptions() {}
+  public final Endpoint endpoint;
+  public final Source source;
 
-  public static ReadPlan parse(Map<String, String> given) {
-    Options options = new Options(given);
-    Endpoint endpoint = SharedOptions.endpoint(options);
-    Source source = source(options);
-    Codec.Builder codec = SharedOptions.codec(options);
-    options.flag("allowTrailingBytes").ifPresent(codec::setAllowTrailingBytes);
-    MalformedMode mode =
+  private final Options options;
+  private final Codec codec;
+  private final JsonSchema schema;
+  private final MalformedMode mode;
+  private final Bounds bounds;
+
+  /** It asks no bridge. */
+  public SourceOptions(Map<String, String> given) {
+    options = new Options(given);
+    endpoint = SharedOptions.endpoint(options);
+    source = source(options);
+    Codec.Builder builder = SharedOptions.codec(options);
+    options.flag("allowTrailingBytes").ifPresent(builder::setAllowTrailingBytes);
+    codec = builder.build();
+    schema = SharedOptions.schema(options).orElse(null);
+    mode =
         options
             .choice(
                 "mode",
@@ -40,9 +52,12 @@ public final class SourceOptions {
                 MalformedMode.MALFORMED_MODE_KEEP,
                 MalformedMode.MALFORMED_MODE_DROP)
             .orElse(MalformedMode.MALFORMED_MODE_UNSPECIFIED);
-    Bounds bounds = bounds(options);
+    bounds = bounds(options);
     options.requireAllKnown("source");
+  }
 
+  /** Has the bridge check the source and resolve the codec. */
+  public ReadPlan plan() {
     DescribeRequest.Builder describe =
         DescribeRequest.newBuilder().setSource(source).setCodec(codec);
     Codec resolved =
@@ -50,13 +65,12 @@ public final class SourceOptions {
             .describe(describe.addPositions(bounds.start).addPositions(bounds.end).build());
     Decoding decoding =
         Decoding.newBuilder().setCodec(resolved).setMalformed(mode).setKeepMarkers(true).build();
-    RowFormat rows = new EnvelopeRows(resolved, mode, source.getAmqpSettings().getIncludeSummary());
-    return new ReadPlan(
-        endpoint,
-        new RenewedSource(source, () -> SharedOptions.connection(options)),
-        decoding,
-        bounds,
-        rows);
+    RenewedSource renewed = new RenewedSource(source, () -> SharedOptions.connection(options));
+    return new ReadPlan(endpoint, renewed, decoding, bounds, rows(resolved));
+  }
+
+  public RowFormat rows(Codec resolved) {
+    return new EnvelopeRows(new ValueReader(resolved, schema, mode), source);
   }
 
   /** The limits of a trigger, and how far it is cut. */
@@ -83,7 +97,13 @@ public final class SourceOptions {
   private static Source source(Options options) {
     Source.Builder source = Source.newBuilder().setConnection(SharedOptions.connection(options));
     options.text("stream").ifPresent(source::setStream);
-    source.addAllSubjects(options.list("subjects"));
+    options.text("bucket").ifPresent(source::setBucket);
+    boolean bucket = !source.getBucket().isEmpty();
+    if (options.text(bucket ? "subjects" : "keys").isPresent()) {
+      throw new IllegalArgumentException(
+          "The option keys filters a bucket, and subjects the rest.");
+    }
+    source.addAllSubjects(options.list(bucket ? "keys" : "subjects"));
     options.text("durable").ifPresent(source::setDurable);
     options.text("queueGroup").ifPresent(source::setQueueGroup);
     options.text("address").ifPresent(source::setAddress);

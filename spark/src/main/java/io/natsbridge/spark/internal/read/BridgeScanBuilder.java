@@ -13,13 +13,15 @@ import org.apache.spark.sql.types.StructType;
 public final class BridgeScanBuilder
     implements SupportsPushDownRequiredColumns, SupportsPushDownFilters {
   private final ReadPlan plan;
-  private final Conditions conditions = new Conditions();
+  private final Conditions conditions;
   private final List<Filter> pushed = new ArrayList<>();
   private StructType columns;
 
-  public BridgeScanBuilder(ReadPlan plan) {
+  /** {@code columns} are some of the plan's. */
+  public BridgeScanBuilder(ReadPlan plan, StructType columns) {
     this.plan = plan;
-    this.columns = plan.rows.schema();
+    this.columns = columns;
+    conditions = new Conditions(plan.isBucket());
   }
 
   @Override

@@ -18,9 +18,21 @@ import org.apache.spark.sql.sources.LessThan;
 import org.apache.spark.sql.sources.LessThanOrEqual;
 import org.apache.spark.sql.sources.StringStartsWith;
 
-/** Turns Spark's filters on subject, sequence and timestamp into a Narrowing. */
+/**
+ * Turns Spark's filters on subject, sequence and timestamp, or on a bucket's key, into a Narrowing.
+ */
 final class Conditions {
   private final Narrowing.Builder narrowing = Narrowing.newBuilder();
+
+  /**
+   * A bucket's earlier revision may meet a condition that its last does not, so only its key
+   * counts.
+   */
+  private final boolean bucket;
+
+  Conditions(boolean bucket) {
+    this.bucket = bucket;
+  }
 
   Narrowing narrowing() {
     return narrowing.build();
@@ -46,7 +58,7 @@ final class Conditions {
       return bound(
           ((LessThanOrEqual) filter).attribute(), ((LessThanOrEqual) filter).value(), false, 1);
     } else if (filter instanceof StringStartsWith
-        && ((StringStartsWith) filter).attribute().equals("subject")) {
+        && isSubject(((StringStartsWith) filter).attribute())) {
       narrowing.setSubjectPrefix(((StringStartsWith) filter).value());
       return true;
     }
@@ -56,7 +68,7 @@ final class Conditions {
   private boolean oneOf(String column, Object... values) {
     List<Object> given =
         Arrays.stream(values).filter(Objects::nonNull).collect(Collectors.toList());
-    if (column.equals("subject")) {
+    if (isSubject(column)) {
       narrowing.clearSubjects();
       given.forEach(subject -> narrowing.addSubjects(subject.toString()));
       return true;
@@ -98,8 +110,12 @@ final class Conditions {
     }
   }
 
-  private static boolean isOrdered(String column) {
-    return column.equals("sequence") || column.equals("timestamp");
+  private boolean isSubject(String column) {
+    return column.equals(bucket ? "key" : "subject");
+  }
+
+  private boolean isOrdered(String column) {
+    return !bucket && (column.equals("sequence") || column.equals("timestamp"));
   }
 
   /** A sequence, or a time in the microseconds that Spark's column has. */

@@ -2,12 +2,12 @@ package io.natsbridge.spark.internal.read;
 
 import com.google.protobuf.ByteString;
 import io.natsbridge.spark.internal.client.ExactText;
-import io.natsbridge.v1.Codec;
 import io.natsbridge.v1.Envelope;
 import io.natsbridge.v1.EnvelopePart;
 import io.natsbridge.v1.Header;
 import io.natsbridge.v1.JetStreamMetadata;
 import io.natsbridge.v1.MalformedMode;
+import io.natsbridge.v1.Source;
 import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.EnumSet;
@@ -39,6 +39,10 @@ public final class EnvelopeRows implements RowFormat {
   private static final long serialVersionUID = 1L;
   private static final MapData NO_HEADERS = map(new Object[0], new Object[0]);
 
+  /** In the order of the contract's Operation, and spelt as NATS clients do. */
+  private static final UTF8String[] OPERATIONS =
+      Stream.of("PUT", "DEL", "PURGE").map(UTF8String::fromString).toArray(UTF8String[]::new);
+
   private enum Column {
     SUBJECT(DataTypes.StringType, EnvelopePart.ENVELOPE_PART_SUBJECT),
     VALUE(null, EnvelopePart.ENVELOPE_PART_BODY),
@@ -59,6 +63,9 @@ public final class EnvelopeRows implements RowFormat {
         EnvelopePart.ENVELOPE_PART_JETSTREAM,
         EnvelopePart.ENVELOPE_PART_TIMESTAMP),
     AMQP(AmqpColumn.TYPE, EnvelopePart.ENVELOPE_PART_AMQP),
+    KEY(DataTypes.StringType, EnvelopePart.ENVELOPE_PART_SUBJECT),
+    REVISION(DataTypes.LongType),
+    OPERATION(DataTypes.StringType),
     ERROR(DataTypes.StringType),
     PAYLOAD(DataTypes.BinaryType, EnvelopePart.ENVELOPE_PART_BODY);
 
@@ -71,22 +78,28 @@ public final class EnvelopeRows implements RowFormat {
     }
   }
 
-  private final Codec codec;
+  private final ValueReader values;
   private final Column[] columns;
 
-  public EnvelopeRows(Codec codec, MalformedMode mode, boolean withAmqp) {
-    this(
-        codec,
-        EnumSet.range(
-                Column.SUBJECT,
-                mode == MalformedMode.MALFORMED_MODE_KEEP ? Column.PAYLOAD : Column.AMQP)
-            .stream()
-            .filter(column -> withAmqp || column != Column.AMQP));
+  public EnvelopeRows(ValueReader values, Source source) {
+    this(values, columnsOf(source, values.mode));
   }
 
-  private EnvelopeRows(Codec codec, Stream<Column> columns) {
-    this.codec = codec;
+  private EnvelopeRows(ValueReader values, Stream<Column> columns) {
+    this.values = values;
     this.columns = columns.toArray(Column[]::new);
+  }
+
+  private static Stream<Column> columnsOf(Source source, MalformedMode mode) {
+    Column last = source.getAmqpSettings().getIncludeSummary() ? Column.AMQP : Column.JETSTREAM;
+    Stream<Column> own =
+        source.getBucket().isEmpty()
+            ? EnumSet.range(Column.SUBJECT, last).stream()
+            : Stream.of(
+                Column.KEY, Column.VALUE, Column.REVISION, Column.TIMESTAMP, Column.OPERATION);
+    return mode == MalformedMode.MALFORMED_MODE_KEEP
+        ? Stream.concat(own, Stream.of(Column.ERROR, Column.PAYLOAD))
+        : own;
   }
 
   @Override
@@ -96,7 +109,7 @@ public final class EnvelopeRows implements RowFormat {
       schema =
           schema.add(
               column.name().toLowerCase(Locale.ROOT),
-              column == Column.VALUE ? Values.sparkType(codec) : column.type,
+              column == Column.VALUE ? values.type() : column.type,
               true,
               column == Column.HEADERS
                   ? new MetadataBuilder().putBoolean(INHERITED, true).build()
@@ -108,7 +121,7 @@ public final class EnvelopeRows implements RowFormat {
   @Override
   public RowFormat select(StructType wanted) {
     return new EnvelopeRows(
-        codec,
+        values,
         Arrays.stream(wanted.fieldNames())
             .map(name -> Column.valueOf(name.toUpperCase(Locale.ROOT))));
   }
@@ -120,16 +133,29 @@ public final class EnvelopeRows implements RowFormat {
     for (Column column : columns) {
       unused.removeAll(column.needs);
     }
+    if (values.parses()) {
+      unused.remove(EnvelopePart.ENVELOPE_PART_BODY);
+      unused.remove(EnvelopePart.ENVELOPE_PART_SUBJECT);
+    }
     return unused;
   }
 
   @Override
-  public InternalRow toRow(Envelope envelope) {
+  public InternalRow toRow(Envelope received) {
+    Envelope envelope = values.accept(received);
+    if (envelope == null) {
+      return null;
+    }
     Object[] cells = new Object[columns.length];
     for (int i = 0; i < cells.length; i++) {
       cells[i] = cell(columns[i], envelope);
     }
     return new GenericInternalRow(cells);
+  }
+
+  @Override
+  public long takeMalformed() {
+    return values.takeMalformed();
   }
 
   /** Each header's values, in the order of first appearance. */
@@ -147,15 +173,19 @@ public final class EnvelopeRows implements RowFormat {
     boolean malformed = !envelope.getError().isEmpty();
     switch (column) {
       case SUBJECT:
+      case KEY:
         return ExactText.toSpark(ExactText.subject(envelope));
       case VALUE:
-        return malformed || Values.isBareMarker(envelope) ? null : Values.toCell(codec, envelope);
+        return values.cell(envelope);
       case HEADERS:
         return envelope.getHeadersCount() == 0 ? NO_HEADERS : headers(envelope);
       case TIMESTAMP:
         return nanos(envelope) / 1000;
       case SEQUENCE:
+      case REVISION:
         return envelope.getSequence();
+      case OPERATION:
+        return OPERATIONS[envelope.getOperationValue() - 1];
       case JETSTREAM:
         return envelope.hasJetstream() ? jetstream(envelope) : null;
       case AMQP:
@@ -174,7 +204,7 @@ public final class EnvelopeRows implements RowFormat {
     return map(
         headers.keySet().stream().map(ExactText::toSpark).toArray(),
         headers.values().stream()
-            .map(values -> new GenericArrayData(values.stream().map(ExactText::toSpark).toArray()))
+            .map(lines -> new GenericArrayData(lines.stream().map(ExactText::toSpark).toArray()))
             .toArray());
   }
 

@@ -35,7 +35,20 @@ public final class ReadPlan {
 
   /** The same plan, for fewer columns and rows. */
   ReadPlan pushDown(StructType columns, Narrowing narrowing) {
-    return new ReadPlan(endpoint, source.narrow(narrowing), decoding, bounds, rows.select(columns));
+    RenewedSource narrowed = source.with(wide -> wide.setNarrowing(narrowing));
+    return new ReadPlan(endpoint, narrowed, decoding, bounds, rows.select(columns));
+  }
+
+  boolean isBucket() {
+    return !source.original.getBucket().isEmpty();
+  }
+
+  /** A batch query reads a bucket's live keys, and not its changes. */
+  ReadPlan forBatch() {
+    return isBucket()
+        ? new ReadPlan(
+            endpoint, source.with(changes -> changes.setSnapshot(true)), decoding, bounds, rows)
+        : this;
   }
 
   SplitResponse split(BridgeClient client, Cursor start, Cursor end) {
@@ -67,6 +80,7 @@ public final class ReadPlan {
     String subjects = String.join(",", source.getSubjectsList());
     return Stream.of(
             source.getStream(),
+            source.getBucket(),
             source.getDurable(),
             subjects,
             source.getQueueGroup(),

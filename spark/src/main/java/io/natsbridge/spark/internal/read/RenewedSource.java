@@ -1,10 +1,10 @@
 package io.natsbridge.spark.internal.read;
 
 import io.natsbridge.v1.Connection;
-import io.natsbridge.v1.Narrowing;
 import io.natsbridge.v1.Source;
 import java.util.concurrent.TimeUnit;
 import java.util.function.Supplier;
+import java.util.function.UnaryOperator;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
@@ -27,8 +27,8 @@ public final class RenewedSource {
     latest = original;
   }
 
-  RenewedSource narrow(Narrowing narrowing) {
-    return new RenewedSource(get().toBuilder().setNarrowing(narrowing).build(), connection);
+  RenewedSource with(UnaryOperator<Source.Builder> change) {
+    return new RenewedSource(change.apply(get().toBuilder()).build(), connection);
   }
 
   synchronized Source get() {

@@ -17,5 +17,14 @@ public interface RowFormat extends Serializable {
   /** The parts of an envelope that the bridge need not send. */
   Set<EnvelopePart> unusedParts();
 
+  /** Null to leave the message out. */
   InternalRow toRow(Envelope envelope);
+
+  /**
+   * How many payloads it has found malformed, beyond those that the bridge did, since the last
+   * call.
+   */
+  default long takeMalformed() {
+    return 0;
+  }
 }

@@ -56,6 +56,10 @@ public final class SkipMetrics {
     malformed += losses.getMalformed();
   }
 
+  void addMalformed(long count) {
+    malformed += count;
+  }
+
   CustomTaskMetric[] values() {
     return new CustomTaskMetric[] {
       new Lost().of(lost), new Gaps().of(gaps), new Malformed().of(malformed)

@@ -53,7 +53,7 @@ final class SourceUse {
     broker.setUrl(plan.endpoint.bridges() + " " + broker.getUrl());
     Source queue = (durable ? key.clearSubjects() : key).build();
     SourceUse use =
-        durable || queue.getStream().isEmpty()
+        durable || (queue.getStream() + queue.getBucket()).isEmpty()
             ? OF_QUERY
                 .get()
                 .computeIfAbsent(queue, unused -> new SourceUse(plan, queue, checkpoint))

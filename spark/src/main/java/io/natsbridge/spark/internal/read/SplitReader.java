@@ -39,12 +39,14 @@ final class SplitReader implements PartitionReader<InternalRow> {
 
   @Override
   public boolean next() {
-    if (!envelopes.hasNext()) {
-      whole = true;
-      return false;
+    for (row = null; row == null; taken++) {
+      if (!envelopes.hasNext()) {
+        whole = true;
+        return false;
+      }
+      row = rows.toRow(envelopes.next());
+      skipped.addMalformed(rows.takeMalformed());
     }
-    row = rows.toRow(envelopes.next());
-    taken++;
     return true;
   }
 

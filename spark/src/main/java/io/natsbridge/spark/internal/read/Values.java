@@ -1,6 +1,7 @@
 package io.natsbridge.spark.internal.read;
 
 import io.natsbridge.spark.BridgeException;
+import io.natsbridge.spark.internal.json.JsonReader;
 import io.natsbridge.v1.Codec;
 import io.natsbridge.v1.Envelope;
 import io.natsbridge.v1.RecordField;
@@ -24,6 +25,7 @@ public final class Values {
   static {
     TYPES.put(ScalarType.SCALAR_TYPE_BYTES, DataTypes.BinaryType);
     TYPES.put(ScalarType.SCALAR_TYPE_STRING, DataTypes.StringType);
+    TYPES.put(ScalarType.SCALAR_TYPE_JSON, DataTypes.StringType);
     TYPES.put(ScalarType.SCALAR_TYPE_CHAR, DataTypes.StringType);
     TYPES.put(ScalarType.SCALAR_TYPE_BOOLEAN, DataTypes.BooleanType);
     TYPES.put(ScalarType.SCALAR_TYPE_BYTE, DataTypes.ByteType);
@@ -79,6 +81,8 @@ public final class Values {
     switch (type) {
       case SCALAR_TYPE_STRING:
         return UTF8String.fromString(value.getStringValue());
+      case SCALAR_TYPE_JSON:
+        return UTF8String.fromString(JsonReader.withoutMark(value.getStringValue()));
       case SCALAR_TYPE_CHAR:
         return character((char) value.getCharValue());
       case SCALAR_TYPE_BOOLEAN:

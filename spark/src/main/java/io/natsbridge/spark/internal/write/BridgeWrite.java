@@ -72,6 +72,6 @@ final class BridgeWrite implements Write, BatchWrite, StreamingWrite {
   @Override
   public String toString() {
     Sink sink = plan.setup.getSink();
-    return "NatsBridge[" + sink.getStream() + sink.getAddress() + "]";
+    return "NatsBridge[" + sink.getStream() + sink.getBucket() + sink.getAddress() + "]";
   }
 }

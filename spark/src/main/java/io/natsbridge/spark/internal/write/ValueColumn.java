@@ -4,6 +4,7 @@ import com.google.protobuf.ByteString;
 import io.natsbridge.spark.BridgeException;
 import io.natsbridge.spark.internal.client.ExactText;
 import io.natsbridge.spark.internal.client.Text;
+import io.natsbridge.spark.internal.json.JsonWriter;
 import io.natsbridge.spark.internal.read.Values;
 import io.natsbridge.v1.Codec;
 import io.natsbridge.v1.OutgoingMessage;
@@ -14,53 +15,105 @@ import io.natsbridge.v1.Value;
 import java.io.Serializable;
 import java.util.List;
 import org.apache.spark.sql.catalyst.InternalRow;
+import org.apache.spark.sql.catalyst.expressions.GenericInternalRow;
 import org.apache.spark.sql.types.DataType;
+import org.apache.spark.sql.types.DataTypes;
+import org.apache.spark.sql.types.NullType;
 import org.apache.spark.sql.types.StructField;
 import org.apache.spark.sql.types.StructType;
+import org.apache.spark.unsafe.types.UTF8String;
 
-/** A sink's value column, whose Spark type picks the codec. */
-final class ValueColumn implements Serializable {
+/** A sink's value column, whose Spark type picks the codec unless one is named. */
+public final class ValueColumn implements Serializable {
   private static final long serialVersionUID = 1L;
 
-  final Codec codec;
+  public final Codec impliedCodec;
   private final int index;
+  private final Conversion conversion;
   private final boolean explicitCodec;
 
-  ValueColumn(int index, DataType type, boolean explicitCodec) {
-    this.index = index;
-    this.explicitCodec = explicitCodec;
-    Codec.Builder implied = Codec.newBuilder();
-    if (type instanceof StructType) {
-      for (StructField field : ((StructType) type).fields()) {
-        implied
-            .getRecordBuilder()
-            .addFieldsBuilder()
-            .setName(field.name())
-            .setType(scalarType("value." + field.name(), field.dataType()));
-      }
-    } else {
-      implied.setScalar(scalarType("value", type));
+  /** Null for any other codec. */
+  private final JsonWriter json;
+
+  private ValueColumn(Columns columns, DataType wanted, boolean explicitCodec, boolean asJson) {
+    index = columns.find("value");
+    if (index < 0) {
+      throw columns.missing("value");
     }
-    codec = implied.build();
+    DataType given = columns.field(index).dataType();
+    DataType own = given instanceof NullType ? DataTypes.BinaryType : given;
+    DataType type = wanted == null || (asJson && JsonWriter.takesAsText(given)) ? own : wanted;
+    conversion = new Conversion("value", given, type);
+    this.explicitCodec = explicitCodec;
+    json = asJson ? new JsonWriter(type) : null;
+    impliedCodec = asJson ? Codec.getDefaultInstance() : codecOf(type);
   }
 
-  void copy(InternalRow row, OutgoingMessage.Builder message) {
-    requirePresent(row, index, "value", message);
-    if (codec.hasRecord()) {
-      List<RecordField> fields = codec.getRecord().getFieldsList();
-      InternalRow struct = row.getStruct(index, fields.size());
+  /**
+   * {@code wanted} may be null. With {@code explicitCodec}, even text and bytes go through the
+   * named codec.
+   */
+  public static ValueColumn coded(Columns columns, DataType wanted, boolean explicitCodec) {
+    return new ValueColumn(columns, wanted, explicitCodec, false);
+  }
+
+  /** {@code schema} may be null. */
+  public static ValueColumn json(Columns columns, DataType schema) {
+    return new ValueColumn(columns, schema, true, true);
+  }
+
+  private static Codec codecOf(DataType type) {
+    Codec.Builder implied = Codec.newBuilder();
+    if (!(type instanceof StructType)) {
+      return implied.setScalar(scalarType("value", type)).build();
+    }
+    for (StructField field : ((StructType) type).fields()) {
+      implied
+          .getRecordBuilder()
+          .addFieldsBuilder()
+          .setName(field.name())
+          .setType(scalarType("value." + field.name(), field.dataType()));
+    }
+    return implied.build();
+  }
+
+  boolean isNull(InternalRow row) {
+    return row.isNullAt(index);
+  }
+
+  void copy(InternalRow given, OutgoingMessage.Builder message) {
+    requirePresent(given, index, "value", message);
+    Object cell = conversion.applyAt(given, index);
+    if (json != null) {
+      message.setPayload(ByteString.copyFrom(toJson(cell, message)));
+    } else if (impliedCodec.hasRecord()) {
+      List<RecordField> fields = impliedCodec.getRecord().getFieldsList();
+      InternalRow struct = (InternalRow) cell;
       RecordValue.Builder record = RecordValue.newBuilder();
       for (int i = 0; i < fields.size(); i++) {
         requirePresent(struct, i, fields.get(i).getName(), message);
         record.addFields(scalar(struct, i, fields.get(i).getType()));
       }
       message.setValue(Value.newBuilder().setRecordValue(record));
-    } else if (codec.getScalar() == ScalarType.SCALAR_TYPE_BYTES && !explicitCodec) {
-      message.setPayload(ByteString.copyFrom(row.getBinary(index)));
-    } else if (codec.getScalar() == ScalarType.SCALAR_TYPE_STRING && !explicitCodec) {
-      message.setPayload(ByteString.copyFrom(row.getUTF8String(index).getBytes()));
+    } else if (cell instanceof byte[] && !explicitCodec) {
+      message.setPayload(ByteString.copyFrom((byte[]) cell));
+    } else if (cell instanceof UTF8String && !explicitCodec) {
+      message.setPayload(ByteString.copyFrom(((UTF8String) cell).getBytes()));
     } else {
-      message.setValue(scalar(row, index, codec.getScalar()));
+      message.setValue(
+          scalar(new GenericInternalRow(new Object[] {cell}), 0, impliedCodec.getScalar()));
+    }
+  }
+
+  private byte[] toJson(Object cell, OutgoingMessage.Builder message) {
+    try {
+      return json.write(cell);
+    } catch (IllegalArgumentException e) {
+      throw invalid(
+          message,
+          "has text that is no JSON: "
+              + e.getMessage()
+              + ". Write a struct, or use the codec string.");
     }
   }
 
@@ -91,14 +144,20 @@ final class ValueColumn implements Serializable {
   private static void requirePresent(
       InternalRow row, int at, String name, OutgoingMessage.Builder message) {
     if (row.isNullAt(at)) {
-      throw new BridgeException(
-          "INVALID_VALUE",
-          "The row for subject "
-              + Text.quote(message.getSubject())
-              + " has null for "
+      throw invalid(
+          message,
+          "has null for "
               + Text.quote(name)
               + ", which no codec can write. Filter such rows out, or use coalesce.");
     }
+  }
+
+  private static BridgeException invalid(OutgoingMessage.Builder message, String cause) {
+    String row =
+        message.hasKey()
+            ? "key " + Text.quote(message.getKey())
+            : "subject " + Text.quote(message.getSubject());
+    return new BridgeException("INVALID_VALUE", "The row for " + row + " " + cause);
   }
 
   private static ScalarType scalarType(String name, DataType type) {
@@ -111,6 +170,6 @@ final class ValueColumn implements Serializable {
                         + " of type "
                         + type.catalogString()
                         + ". Cast it to string, binary, boolean or"
-                        + " a number type, or use to_json."));
+                        + " a number type, or use to_json or the codec json."));
   }
 }

@@ -1,0 +1,88 @@
+package io.natsbridge.spark.internal.json;
+
+import com.fasterxml.jackson.core.JsonFactory;
+import com.fasterxml.jackson.core.JsonParser;
+import com.fasterxml.jackson.core.JsonProcessingException;
+import com.fasterxml.jackson.core.util.JsonParserDelegate;
+import io.natsbridge.spark.internal.client.Text;
+import java.io.IOException;
+import java.io.UncheckedIOException;
+import org.apache.spark.sql.catalyst.InternalRow;
+import org.apache.spark.sql.catalyst.json.JacksonParser;
+import org.apache.spark.sql.types.StructType;
+import org.apache.spark.unsafe.types.UTF8String;
+import scala.collection.immutable.Map$;
+import scala.collection.immutable.Nil$;
+
+/** Parses payloads with Spark's own JSON parser, on an executor. */
+public final class JsonReader {
+  private final JsonSchema schema;
+  private final JacksonParser parser;
+  private boolean trailing;
+
+  public JsonReader(JsonSchema schema) {
+    this.schema = schema;
+    try {
+      // Its last parameter has another type in each version of Scala.
+      parser =
+          (JacksonParser)
+              JacksonParser.class.getConstructors()[0].newInstance(
+                  schema.type, schema.options(Map$.MODULE$.empty()), false, Nil$.MODULE$);
+    } catch (ReflectiveOperationException | IllegalArgumentException e) {
+      throw new IllegalStateException(
+          "This Spark's JSON parser cannot be used. Leave the schema out, and call from_json.", e);
+    }
+  }
+
+  public static String withoutMark(String text) {
+    return text.startsWith("\uFEFF") ? text.substring(1) : text;
+  }
+
+  /** Null for JSON's null. Throws an IllegalArgumentException that says why it does not fit. */
+  public Object parse(String given) {
+    String text = withoutMark(given).trim();
+    if (text.isEmpty()) {
+      throw new IllegalArgumentException("the payload is empty");
+    }
+    if (text.equals("null")) {
+      return null;
+    }
+    InternalRow row;
+    try {
+      row = parser.parse(text, this::open, UTF8String::fromString).iterator().next();
+    } catch (Exception e) {
+      throw new IllegalArgumentException(causeOf(e), e);
+    }
+    if (trailing) {
+      throw new IllegalArgumentException("more follows the first JSON value");
+    }
+    return schema.type instanceof StructType ? row : row.get(0, schema.type);
+  }
+
+  /** Spark stops at the end of the first value, and would drop a second in silence. */
+  private JsonParser open(JsonFactory factory, String text) {
+    try {
+      return new JsonParserDelegate(factory.createParser(text)) {
+        @Override
+        public void close() throws IOException {
+          trailing = getCurrentLocation().getCharOffset() < text.length();
+          super.close();
+        }
+      };
+    } catch (IOException e) {
+      throw new UncheckedIOException(e);
+    }
+  }
+
+  static String causeOf(Throwable error) {
+    Throwable cause = error;
+    while (cause.getCause() != null) {
+      cause = cause.getCause();
+    }
+    String text =
+        cause instanceof JsonProcessingException
+            ? ((JsonProcessingException) cause).getOriginalMessage()
+            : cause.getMessage() == null ? "it is not of the schema's type" : cause.getMessage();
+    return Text.quote(text.substring(0, Math.min(text.length(), 300)));
+  }
+}

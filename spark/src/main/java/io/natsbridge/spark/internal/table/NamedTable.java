@@ -1,0 +1,78 @@
+package io.natsbridge.spark.internal.table;
+
+import io.natsbridge.spark.internal.BridgeProvider;
+import io.natsbridge.spark.internal.BridgeTable;
+import io.natsbridge.spark.internal.options.SinkOptions;
+import io.natsbridge.spark.internal.read.BridgeScanBuilder;
+import io.natsbridge.spark.internal.read.ReadPlan;
+import io.natsbridge.spark.internal.write.InsertColumns;
+import io.natsbridge.spark.internal.write.WritePlan;
+import java.util.Arrays;
+import java.util.HashSet;
+import java.util.Map;
+import java.util.Set;
+import org.apache.spark.sql.connector.read.ScanBuilder;
+import org.apache.spark.sql.connector.write.LogicalWriteInfo;
+import org.apache.spark.sql.types.DataType;
+import org.apache.spark.sql.types.StructField;
+import org.apache.spark.sql.types.StructType;
+
+/**
+ * A table of a catalog. Its columns are fixed, whatever a query's own options or an insert's rows
+ * are.
+ */
+public final class NamedTable extends BridgeTable {
+  private final String name;
+  private final StoredOptions stored;
+
+  public NamedTable(BridgeProvider provider, String name, StructType schema, StoredOptions stored) {
+    super(provider, schema, stored.forReading());
+    this.name = name;
+    this.stored = stored;
+  }
+
+  @Override
+  public String name() {
+    return name;
+  }
+
+  @Override
+  public Map<String, String> properties() {
+    return stored.shown;
+  }
+
+  @Override
+  protected ScanBuilder scan(ReadPlan plan) {
+    StructType actual = plan.rows.schema();
+    for (StructField column : schema().fields()) {
+      if (Arrays.stream(actual.fields()).noneMatch(field -> isSame(field, column))) {
+        throw new IllegalArgumentException(
+            String.format(
+                "The table has the column %s %s, but its options give %s. Change the table, or read"
+                    + " it through format(\"nats-bridge\").",
+                column.name(), column.dataType().catalogString(), actual.catalogString()));
+      }
+    }
+    return new BridgeScanBuilder(plan, schema());
+  }
+
+  @Override
+  protected WritePlan planWrite(LogicalWriteInfo info) {
+    Map<String, String> options = stored.forWriting();
+    Set<String> own = new HashSet<>(options.keySet());
+    options.putAll(info.options().asCaseSensitiveMap());
+    DataType valueType =
+        Arrays.stream(schema().fields())
+            .filter(field -> field.name().equalsIgnoreCase("value"))
+            .map(StructField::dataType)
+            .findFirst()
+            .orElse(null);
+    StructType columns = InsertColumns.named(info.schema(), schema(), stored.isBucket());
+    return SinkOptions.parse(options, columns, own, valueType);
+  }
+
+  private static boolean isSame(StructField a, StructField b) {
+    return a.name().equalsIgnoreCase(b.name())
+        && a.dataType().catalogString().equals(b.dataType().catalogString());
+  }
+}

@@ -1,0 +1,118 @@
+package io.natsbridge.spark.internal.table;
+
+import io.natsbridge.spark.internal.client.Text;
+import io.natsbridge.spark.internal.json.JsonSchema;
+import io.natsbridge.spark.internal.options.Options;
+import io.natsbridge.spark.internal.options.SharedOptions;
+import io.natsbridge.spark.internal.read.Values;
+import io.natsbridge.v1.PutTableRequest;
+import io.natsbridge.v1.ScalarType;
+import io.natsbridge.v1.StreamSetup;
+import io.natsbridge.v1.TableKind;
+import io.natsbridge.v1.TableName;
+import java.util.Arrays;
+import java.util.List;
+import java.util.Locale;
+import java.util.Map;
+import java.util.TreeMap;
+import org.apache.spark.sql.connector.catalog.TableChange;
+import org.apache.spark.sql.types.ArrayType;
+import org.apache.spark.sql.types.BinaryType;
+import org.apache.spark.sql.types.DataType;
+import org.apache.spark.sql.types.MapType;
+import org.apache.spark.sql.types.StructField;
+import org.apache.spark.sql.types.StructType;
+
+/**
+ * Turns CREATE TABLE and ALTER TABLE into requests. The bridge judges the properties, except the
+ * schema.
+ */
+final class TableDefinition {
+  private static final List<String> KEPT =
+      Arrays.asList("codec", "schema", "compression", "comment");
+
+  /** Spark adds these itself. */
+  private static final List<String> SPARKS_OWN = Arrays.asList("owner", "provider", "table_type");
+
+  private TableDefinition() {}
+
+  /** A column named value stands in for the codec and the schema. */
+  static PutTableRequest.Builder creation(
+      TableName table, StructType columns, Map<String, String> given) {
+    Map<String, String> properties = new TreeMap<>(String.CASE_INSENSITIVE_ORDER);
+    given.forEach((name, value) -> properties.put(name.replaceFirst("^option\\.", ""), value));
+    SPARKS_OWN.forEach(properties::remove);
+    boolean bucket = table.getKind() == TableKind.TABLE_KIND_BUCKET;
+    String own = bucket ? "key|revision|operation" : "subject|key|id|headers|sequence|jetstream";
+    for (StructField column : columns.fields()) {
+      if (!column.name().matches("(?i)value|timestamp|error|payload|" + own)) {
+        throw new IllegalArgumentException(
+            "A table has no column "
+                + Text.quote(column.name())
+                + ". Put it in a struct named value.");
+      }
+      if (column.name().equalsIgnoreCase("value")) {
+        describeValue(column.dataType(), properties);
+      }
+    }
+    Options options = new Options(properties);
+    PutTableRequest.Builder request = PutTableRequest.newBuilder().setTable(table);
+    for (String name : KEPT) {
+      options.text(name).ifPresent(value -> put(request, name, value));
+    }
+    StreamSetup.Builder setup = request.getCreateBuilder();
+    SharedOptions.streamSetup(options).ifPresent(setup::mergeFrom);
+    setup.addAllSubjects(options.list("subjects"));
+    options.count("history").ifPresent(setup::setHistory);
+    options.requireAllKnown("table");
+    return request;
+  }
+
+  static PutTableRequest.Builder change(TableName table, TableChange... changes) {
+    PutTableRequest.Builder request = PutTableRequest.newBuilder().setTable(table);
+    for (TableChange change : changes) {
+      if (change instanceof TableChange.SetProperty) {
+        TableChange.SetProperty set = (TableChange.SetProperty) change;
+        put(request, set.property(), set.value());
+      } else if (change instanceof TableChange.RemoveProperty) {
+        put(request, ((TableChange.RemoveProperty) change).property(), "");
+      } else {
+        throw new UnsupportedOperationException(
+            "A table's columns are fixed. Change its value with SET TBLPROPERTIES ('schema' ="
+                + " '…').");
+      }
+    }
+    return request;
+  }
+
+  private static void put(PutTableRequest.Builder request, String name, String value) {
+    if (name.equalsIgnoreCase("schema") && !value.trim().isEmpty()) {
+      JsonSchema.parse(value);
+    }
+    request.putProperties(name.toLowerCase(Locale.ROOT), value);
+  }
+
+  private static void describeValue(DataType type, Map<String, String> properties) {
+    boolean nested =
+        type instanceof StructType || type instanceof ArrayType || type instanceof MapType;
+    if (nested) {
+      properties.putIfAbsent("codec", "json");
+      if (properties.get("codec").trim().equalsIgnoreCase("json")) {
+        properties.putIfAbsent("schema", type.asNullable().sql());
+      }
+    } else if (!properties.containsKey("codec")
+        && !properties.containsKey("schema")
+        && !(type instanceof BinaryType)) {
+      ScalarType scalar =
+          Values.scalarType(type)
+              .orElseThrow(
+                  () ->
+                      new IllegalArgumentException(
+                          "No codec has the type "
+                              + type.catalogString()
+                              + ". Put the value in a struct."));
+      properties.put(
+          "codec", scalar.name().substring("SCALAR_TYPE_".length()).toLowerCase(Locale.ROOT));
+    }
+  }
+}

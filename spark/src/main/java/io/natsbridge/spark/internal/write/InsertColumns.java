@@ -1,0 +1,51 @@
+package io.natsbridge.spark.internal.write;
+
+import java.util.ArrayList;
+import java.util.Arrays;
+import java.util.List;
+import org.apache.spark.sql.types.StructField;
+import org.apache.spark.sql.types.StructType;
+
+/**
+ * Names the columns of an insert into a table. Spark would ask for all of the table's, also those
+ * that the broker fills in, so this is left to us, and Spark does not tell whether the query named
+ * them.
+ */
+public final class InsertColumns {
+  private InsertColumns() {}
+
+  /**
+   * The columns go by name if one of them has the name of another place's, and otherwise by
+   * position.
+   */
+  public static StructType named(StructType given, StructType table, boolean bucket) {
+    List<String> ours = Columns.lowerNames(given);
+    List<String> theirs = Columns.lowerNames(table);
+    List<String> written =
+        bucket ? Arrays.asList("key", "value") : Arrays.asList("subject", "value", "headers");
+    List<String> known = new ArrayList<>(theirs);
+    if (!bucket) {
+      known.addAll(Arrays.asList("key", "id"));
+    }
+    boolean byName = known.containsAll(ours) || Columns.isOutOfOrder(ours, known);
+    long leading = theirs.stream().filter(written::contains).count();
+    boolean fits =
+        byName
+            ? known.containsAll(ours)
+            : ours.size() == theirs.size()
+                || (ours.size() <= leading && written.containsAll(theirs.subList(0, ours.size())));
+    if (!fits) {
+      throw new IllegalArgumentException(
+          String.format(
+              "The rows have the columns %s, and the table takes %s%s. Give some of those by name,"
+                  + " or the first of them in order.",
+              ours, written, bucket ? "" : " and an id"));
+    }
+    StructType named = new StructType();
+    for (int i = 0; i < ours.size(); i++) {
+      StructField field = given.fields()[i];
+      named = named.add(byName ? ours.get(i) : theirs.get(i), field.dataType());
+    }
+    return named;
+  }
+}

@@ -1,0 +1,99 @@
+// How NATS clients keep a key-value bucket in a stream.
+import { DiscardPolicy, type StreamConfig } from "nats";
+import type { StreamSetup } from "../../../../gen/natsbridge/v1/broker_pb.js";
+import { Operation } from "../../../../gen/natsbridge/v1/envelope_pb.js";
+import type { Access } from "../../../model/access.js";
+import type { HeaderLine } from "../../../model/message.js";
+import { BridgeError, invalidOption, quote } from "../../../protocol/error.js";
+import { createMatcher } from "../../../subjects/filter.js";
+import type { JetStreamApi } from "../api.js";
+import { ensureStream } from "../stream.js";
+import type { StreamView } from "../stream-view.js";
+
+const STREAM_PREFIX = "KV_";
+const OPERATION_HEADER = "KV-Operation";
+const MAX_HISTORY = 64;
+
+export function streamOf(bucket: string): string {
+  if (/^[\w-]{1,250}$/.test(bucket)) return STREAM_PREFIX + bucket;
+  throw new BridgeError(
+    "INVALID_SUBJECT",
+    `${quote(bucket)} is not a valid bucket name. Use letters, digits, "-" and "_".`,
+  );
+}
+
+/** What comes before a key in its subject. */
+export function prefixOf(bucket: string): string {
+  return `$KV.${bucket}.`;
+}
+
+/** The bucket that a stream holds, if it holds one. */
+export function bucketIn({ name, mirror, subjects, hidden }: StreamView): string | undefined {
+  const bucket = name.slice(STREAM_PREFIX.length);
+  const isBucket = mirror || hidden || createMatcher(subjects)(`${prefixOf(bucket)}>`);
+  return name.startsWith(STREAM_PREFIX) && isBucket ? bucket : undefined;
+}
+
+/** Other clients refuse any other key, and so could neither get nor delete it. */
+export function checkKey(key: string): void {
+  if (/^[\w/=.-]+$/.test(key) && !key.split(".").includes("")) return;
+  throw new BridgeError(
+    "INVALID_SUBJECT",
+    `${quote(key)} is not a valid key. Use letters, digits and "-_/=", in parts joined by dots, or encode it.`,
+  );
+}
+
+export function headersOf(operation: Operation): HeaderLine[] {
+  if (operation === Operation.DELETE) return [{ name: OPERATION_HEADER, value: "DEL" }];
+  return [
+    { name: OPERATION_HEADER, value: "PURGE" },
+    { name: "Nats-Rollup", value: "sub" },
+  ];
+}
+
+/** A client's own word counts first. The server's marker says Remove, Purge or MaxAge. */
+export function operationIn(headers: readonly HeaderLine[]): Operation {
+  const valueOfHeader = (wanted: string): string | undefined => headers.find(({ name }) => name === wanted)?.value;
+  const [said, reason] = [valueOfHeader(OPERATION_HEADER), valueOfHeader("Nats-Marker-Reason")];
+  if (said === "DEL" || (!said && reason === "Remove")) return Operation.DELETE;
+  return said === "PURGE" || (!said && reason) ? Operation.PURGE : Operation.PUT;
+}
+
+export function checkSetup(setup: StreamSetup | undefined): void {
+  if (setup?.subjects.length || setup?.findBySubject) throw invalidOption("A bucket has its own subjects. Name none.");
+  if ((setup?.history ?? 0) > MAX_HISTORY)
+    throw invalidOption(`A bucket keeps 1 to ${MAX_HISTORY} revisions of a key, not ${setup?.history}.`);
+}
+
+export interface BucketWish {
+  bucket: string;
+  setup?: StreamSetup;
+  metadata?: StreamConfig["metadata"];
+  mayBeHidden?: boolean;
+}
+
+/** A bucket's stream, created first if it is missing and that was asked for. */
+export async function ensureBucket(api: JetStreamApi, wish: BucketWish, access: Access): Promise<StreamView> {
+  const { bucket, setup, metadata, mayBeHidden } = wish;
+  const config = {
+    max_msgs_per_subject: setup?.history || 1,
+    discard: DiscardPolicy.New,
+    allow_rollup_hdrs: true,
+    deny_delete: true,
+    allow_direct: true,
+    metadata,
+  };
+  const stream = { name: streamOf(bucket), subjects: [`${prefixOf(bucket)}>`], setup, config, mayBeHidden };
+  const view = await ensureStream(api, stream, access).catch((error) => {
+    throw error instanceof BridgeError && error.reason === "STREAM_NOT_FOUND" ? noBucket(bucket) : error;
+  });
+  if (bucketIn(view) === undefined) throw noBucket(bucket);
+  return view;
+}
+
+export function noBucket(bucket: string): BridgeError {
+  return new BridgeError(
+    "STREAM_NOT_FOUND",
+    `Bucket ${quote(bucket)} does not exist. Names are case-sensitive. A write creates it with createBucket.`,
+  );
+}
