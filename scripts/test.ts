@@ -10,7 +10,15 @@ import { natsServer } from "./rig/nats-versions.js";
 import { netlinkClient } from "./rig/network.js";
 import { rabbitMqFiles } from "./rig/rabbitmq.js";
 import { buildRelease, releasesAtHand } from "./rig/released.js";
-import { artemisLibraries, connectorJar, protonClient, pySpark, ROOT, sparkConnectClient } from "./rig/tools.js";
+import {
+  artemisLibraries,
+  connectorJar,
+  cookbookTools,
+  protonClient,
+  pySpark,
+  ROOT,
+  sparkConnectClient,
+} from "./rig/tools.js";
 import { currentTier } from "./tier.js";
 
 const TESTS_TIMEOUT_MS = 40 * 60_000;
@@ -24,6 +32,7 @@ async function install(): Promise<void> {
     await connectorJar();
     if (!full) return;
     await artemisLibraries();
+    await cookbookTools();
     const releases = releasesAtHand();
     if (releases.length === 0) console.log("There is no git history here, so fixtures stand in for the releases.");
     for (const commit of releases) await buildRelease(commit);

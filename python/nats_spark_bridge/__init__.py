@@ -22,31 +22,34 @@ def jar() -> str:
 
 
 def configure(builder: SparkSession.Builder) -> SparkSession.Builder:
-    """Adds the jar and this package's Node to a builder. Call it after your own setting of spark.jars."""
-    from pyspark import SparkConf, SparkContext
+    """Has a builder's getOrCreate give a session with the jar and this package's Node. It returns the builder."""
+    create = builder.getOrCreate
 
-    jars = builder._options.get("spark.jars", "")
-    # Under spark-submit, in a shell or after an earlier session, the JVM runs already and reads spark.jars no more.
-    if SparkContext._gateway or "PYSPARK_GATEWAY_PORT" in os.environ:
-        SparkContext._ensure_initialized()
-        jars = jars or SparkConf().get("spark.jars", "")
-        _add_to_running_jvm()
-    others = [path for path in jars.split(",") if path and path != Path(jar()).as_uri()]
-    return builder.config("spark.jars", ",".join([*others, Path(jar()).as_uri()])).config(
-        "spark.nats.pythonNode", _node()
-    )
+    # The setting spark.jars would not do: it displaces the job's other jars, and a running JVM passes over it.
+    def create_with_jar() -> SparkSession:
+        session = create()
+        if hasattr(session, "_jsparkSession"):
+            _add_jar(session)
+        else:
+            session.addArtifacts(jar())
+        session.conf.set("spark.nats.pythonNode", _node())
+        return session
+
+    builder.getOrCreate = create_with_jar  # type: ignore[method-assign]
+    return builder
 
 
-def _add_to_running_jvm() -> None:
-    from pyspark import SparkContext
-
-    jvm, running = SparkContext._jvm, SparkContext._active_spark_context
+def _add_jar(session: SparkSession) -> None:
+    jvm, context = session._jvm, session._jsc.sc()
     assert jvm is not None
     loader = jvm.Thread.currentThread().getContextClassLoader()
+    # Every thread of the driver sees the outermost of Spark's loaders.
+    while loader.getParent().getClass().getName().startswith("org.apache.spark."):
+        loader = loader.getParent()
     if loader.getResource("io/natsbridge/sidecar/sidecar.mjs") is None:
         loader.addURL(jvm.java.io.File(jar()).toURI().toURL())
-        if running:
-            running._jsc.addJar(Path(jar()).as_uri())
+    if "/nats-spark-bridge" not in context.listJars().mkString(" "):
+        context.addJar(Path(jar()).as_uri())
 
 
 def _node() -> str:

@@ -100,11 +100,12 @@ function nodeLicence(node: string): string {
     .filter((path) => fs.existsSync(path))
     .map((path) => fs.readFileSync(path, "utf8"))
     .find((text) => text.includes("Node.js"));
-  return (
-    found ??
-    "This Node came without its licence. Before you pass the jar on, add the text from\n" +
-      `https://github.com/nodejs/node/blob/${process.version}/LICENSE\n`
-  );
+  if (found) return found;
+  const notice =
+    "This Node came without its licence. Before you pass the jar on, add the text from " +
+    `https://github.com/nodejs/node/blob/${process.version}/LICENSE\n`;
+  process.stderr.write(`warning: ${notice}`);
+  return notice;
 }
 
 /** File times would not do: a checkout or an unpacked package sets them all alike. */

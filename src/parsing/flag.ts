@@ -103,7 +103,7 @@ function parseSwitch(given: string): boolean {
   return ["true", "1", "yes", "on"].includes(parseChoice(given, ["true", "false", "1", "0", "yes", "no", "on", "off"]));
 }
 
-function parsePort(given: string): number {
+export function parsePort(given: string): number {
   if (/^\d+$/.test(given.trim()) && Number(given) <= 65_535) return Number(given);
   throw new RangeError("A port is a number from 0 to 65535.");
 }

@@ -1,24 +1,22 @@
 import { ServerCredentials } from "@grpc/grpc-js";
 import { parseAddress } from "../parsing/address.js";
-import { parsedBy, port as portFlag } from "../parsing/flag.js";
 import { type Core, listening } from "../server/core.js";
 import { PREFIX, SIDECAR } from "./settings.js";
 
 /** The driver's listener for executors. A parent passes it back whole after a restart, so that running tasks get in. */
 export interface Door {
   host: string;
-  port?: number;
+  port: number;
   key?: string;
   cert?: string;
 }
 
-export async function openDoor(core: Core, door: Door, portSetting = "0"): Promise<Required<Door>> {
+export async function openDoor(core: Core, door: Door): Promise<Required<Door>> {
   const { key, cert } =
     door.key && door.cert
       ? { key: door.key, cert: door.cert }
       : await (await import("./certificate.js")).createIdentity(SIDECAR);
-  const wanted = door.port ?? parsedBy(`${PREFIX}port`, portFlag("", "0").parse)(portSetting);
-  const address = parseAddress(door.host, { "": wanted });
+  const address = parseAddress(door.host, { "": door.port });
   const credentials = ServerCredentials.createSsl(null, [
     { private_key: Buffer.from(key), cert_chain: Buffer.from(cert) },
   ]);

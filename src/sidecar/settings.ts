@@ -1,6 +1,6 @@
 import { parseServeFlags, SERVE_FLAGS } from "../cli/serve-flags.js";
 import { toSettings } from "../cli/serve-settings.js";
-import { flagName } from "../parsing/flag.js";
+import { flagName, parsedBy, parsePort } from "../parsing/flag.js";
 import { invalidOption, quote } from "../protocol/error.js";
 import type { Settings } from "../server/settings.js";
 
@@ -19,7 +19,7 @@ const spelling = (name: string): string => flagName(name).slice(2);
 export function sidecarSettings(
   token: string,
   given: Record<string, string>,
-): { settings: Settings; logLevel: string } {
+): { settings: Settings; logLevel: string; doorPort: number } {
   const known = [...TUNABLE.map(spelling), PORT];
   const values = new Map(Object.entries(given).map(([name, value]) => [spelling(name), value]));
   const unknown = [...values.keys()].find((name) => !known.includes(name));
@@ -35,5 +35,6 @@ export function sidecarSettings(
   );
   const listen = { ...flags.listen, port: 0 };
   const settings = { ...toSettings(flags), listen, advertise: SIDECAR, tokens: () => token, allowTargets: ["*"] };
-  return { settings, logLevel: flags.logLevel };
+  const doorPort = parsedBy(PREFIX + PORT, parsePort)(values.get(PORT) ?? "0");
+  return { settings, logLevel: flags.logLevel, doorPort };
 }

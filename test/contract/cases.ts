@@ -107,6 +107,25 @@ export const RPC_CASES = {
     expect(await read(bridge, { source, range: again })).toEqual([1]);
     await bridge.call("Release", { cursor: again.end });
   },
+  async ListTables(bridge) {
+    await log(bridge);
+    expect((await bridge.call("ListTables", { kind: "TABLE_KIND_STREAM" })).names).toContain(stream);
+    expect((await bridge.call("ListTables", { kind: "TABLE_KIND_BUCKET" })).names ?? []).not.toContain(stream);
+  },
+  async DescribeTable(bridge) {
+    await log(bridge);
+    expect((await bridge.call("DescribeTable", { table: { name: stream } })).codec).toEqual({
+      scalar: "SCALAR_TYPE_BYTES",
+    });
+  },
+  async PutTable(bridge) {
+    const [table, comment] = [{ name: stream }, randomUUID()];
+    await log(bridge);
+    await bridge.call("PutTable", { table, properties: { comment } });
+    expect((await bridge.call("DescribeTable", { table })).properties).toEqual({ comment });
+    await bridge.call("PutTable", { table, properties: { comment: "" } });
+    expect((await bridge.call("DescribeTable", { table })).properties).toBeUndefined();
+  },
   async Publish(bridge) {
     const message = { subject: "contract.id", id: randomUUID() };
     expect((await bridge.call("Publish", { sink, messages: [message, message] })).receipt).toMatchObject({

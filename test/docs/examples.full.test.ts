@@ -1,11 +1,11 @@
 import { mkdirSync, symlinkSync, writeFileSync } from "node:fs";
-import { join } from "node:path";
+import { delimiter, join } from "node:path";
 import { beforeAll, expect, test } from "vitest";
 import { startArtemis } from "../../scripts/rig/artemis.js";
 import { run, scratchFolder } from "../../scripts/rig/child.js";
 import { compile } from "../../scripts/rig/jvm.js";
 import { SparkDriver } from "../../scripts/rig/spark.js";
-import { CLI, ROOT } from "../../scripts/rig/tools.js";
+import { CLI, cookbookTools, pySpark, ROOT } from "../../scripts/rig/tools.js";
 import { useSystem, withSystem } from "../support/system.js";
 import { documented, PAGES, page, unique } from "./pages.js";
 
@@ -40,15 +40,20 @@ beforeAll(async () => {
     return path;
   });
   rig.artemis = await startArtemis();
-  rig.spark = await SparkDriver.start("4", { jars: [await compile("4", sources)] });
+  const { jars, python } = await cookbookTools();
+  rig.env = { PYTHONPATH: [(await pySpark("4")).env.PYTHONPATH, python].join(delimiter) };
+  rig.spark = await SparkDriver.start("4", { jars: [await compile("4", sources), ...jars], env: rig.env });
+  rig.folder = await rig.spark.run("import os\nos.getcwd()");
+  symlinkSync(join(ROOT, "proto"), join(rig.folder, "proto"));
 });
 
 /** Each runs a block as a reader would, and returns what it printed. */
 const RUNNERS = {
-  sh: (code, { bridge }) =>
+  sh: (code, { bridge }, path) =>
     run("bash", ["-euo", "pipefail", "-c", `nats-spark-bridge() { node "${CLI}" "$@"; }\n${code}`], {
-      cwd: ROOT,
-      env: { NATS_BRIDGE_ADDRESS: bridge.address, PATH: `${BIN}:${process.env.PATH}`, NO_COLOR: "1" },
+      // The cookbook's commands write files for its jobs.
+      cwd: path.includes("cookbook") ? rig.folder : ROOT,
+      env: { ...rig.env, NATS_BRIDGE_ADDRESS: bridge.address, PATH: `${BIN}:${process.env.PATH}`, NO_COLOR: "1" },
     }),
   async ts(code) {
     const cwd = scratchFolder();
@@ -64,7 +69,7 @@ const RUNNERS = {
   },
   python: (code) =>
     rig.spark.run(
-      "import contextlib, io\nwith contextlib.redirect_stdout(io.StringIO()) as out:\n    exec(code)\nout.getvalue()",
+      "import contextlib, io\nwith contextlib.redirect_stdout(io.StringIO()) as out:\n    exec(code, {'spark': spark})\nout.getvalue()",
       { code },
     ),
   /** The job is built, which checks its settings with the bridge. It would never end, so it is not started. */
@@ -87,7 +92,7 @@ test.each(PAGES.filter((path) => blocksOf(path).length > 0))(
       await pointSparkAt(system.bridge);
       for (const { language, code } of blocksOf(path)) {
         const local = code.replaceAll("localhost:50051", system.bridge.address).replace("4222", system.nats.port);
-        const printed = await RUNNERS[language](local, system);
+        const printed = await RUNNERS[language](local, system, path);
         for (const [, text] of code.matchAll(/(?:#|\/\/) prints: (.*)/g)) expect(printed).toContain(text);
       }
     }),

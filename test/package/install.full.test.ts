@@ -158,6 +158,13 @@ describe("the wheel, in a new virtual environment with no Node or Maven on PATH"
   const env = { PATH: barePath(), NATS_SERVER_BIN: "", NATS_BRIDGE_CACHE: "/dev/null/none" };
   const sparkOf = async (line) => ({ ...(await pySpark(line)).env, ...env, JAVA_TOOL_OPTIONS: QUICK_JVM.join(" ") });
 
+  const ownJar = () => {
+    const zip = new AdmZip();
+    zip.addFile("own.txt", Buffer.of());
+    zip.writeZip(join(cwd, "own.jar"));
+    return join(cwd, "own.jar");
+  };
+
   beforeAll(async () => {
     await run("python3", ["-m", "venv", "the env"], { cwd, env });
     await run(bin("python"), ["-m", "pip", "install", "--quiet", "--no-compile", `${released(".whl")}[embedded]`], {
@@ -188,7 +195,8 @@ describe("the wheel, in a new virtual environment with no Node or Maven on PATH"
     const [, job] = /```\w+\n([\s\S]*?)```/.exec(page("README.md"));
     expect(job.trim().split("\n").length).toBeLessThan(10);
     writeFileSync(join(cwd, "job.py"), job.replace("localhost:4222", `127.0.0.1:${port}`));
-    expect(await run(bin("python"), ["job.py"], { cwd, env: await sparkOf("4") })).toMatch(/orders\.eu *\| *two pumps/);
+    const notebook = { ...(await sparkOf("4")), PYSPARK_SUBMIT_ARGS: `--jars ${ownJar()} pyspark-shell` };
+    expect(await run(bin("python"), ["job.py"], { cwd, env: notebook })).toMatch(/orders\.eu *\| *two pumps/);
     expect((await run(bin("nats-spark-bridge"), ["jar"], { env })).startsWith(cwd)).toBe(true);
     expect(await server.stop()).toBe(0);
   });
@@ -198,12 +206,16 @@ describe("the wheel, in a new virtual environment with no Node or Maven on PATH"
     const job = `import sys, nats_spark_bridge
 from pyspark.sql import SparkSession
 url, stream, checkpoint = sys.argv[1:]
-spark = nats_spark_bridge.configure(SparkSession.builder).config("spark.nats.pythonNode", "/elsewhere").getOrCreate()
+spark = nats_spark_bridge.configure(SparkSession.builder).getOrCreate()
+spark.conf.set("spark.nats.pythonNode", "/elsewhere")
+assert "own.jar" in spark._jsc.sc().listJars().mkString()
 ${MAIN_JOB}
 print(len(seen), sum(map(int, seen)))`;
     writeFileSync(join(cwd, "job.py"), job);
     const spark = await sparkOf("3.5");
     const flags = [
+      "--jars",
+      ownJar(),
       "--master",
       "local-cluster[1,2,1024]",
       "--conf",

@@ -14,7 +14,9 @@ let driver: SparkDriver;
 const options = { bridge: "sidecar", codec: "string" };
 
 beforeAll(async () => {
-  const conf = { "spark.nats.sidecar.idle-timeout": "3s", "spark.nats.sidecar.queueSize": "1MiB" };
+  // As under Spark Connect, tasks then have their own copy of every class.
+  const ownLoader = { "spark.executor.userClassPathFirst": "true" };
+  const conf = { "spark.nats.sidecar.idle-timeout": "3s", "spark.nats.sidecar.queueSize": "1MiB", ...ownLoader };
   // A variable that is meant for a shared bridge must not move the sidecar.
   driver = await SparkDriver.start("4", { conf, env: { PATH: barePath(), NATS_BRIDGE_LISTEN: "127.0.0.2:1" } });
   Object.assign(options, { natsUrl: system.nats.url, stream: await system.filled(5) });
@@ -46,7 +48,7 @@ test("a sidecar needs a broker, and a job that names a bridge or has a token nev
   await expect(values({ bridge: "", token: "t", retryTimeout: "0s" })).rejects.toThrow(/at localhost:50051/);
 });
 
-test("on one JVM it listens on loopback alone, for its parent alone, and outlives Ctrl-C", async () => {
+test("on one JVM it listens on loopback alone, for its parent alone, and outlives a terminal's signals", async () => {
   await driver.run(
     `seen = []
 source = read_stream(durable="live", **options)
@@ -54,20 +56,35 @@ query = each_batch(source, lambda frame, _: seen.extend(column(frame, "int(value
 until(lambda: len(seen) == 5, query)`,
     { options, checkpoint: scratchFolder() },
   );
-  const [{ pid }] = sidecarsOf(driver.child);
-  process.kill(pid, "SIGINT");
-  const listeners = listenersOf(pid);
-  expect(listeners).toEqual([{ host: "127.0.0.1", port: expect.any(Number) }]);
+  const pids = sidecarsOf(driver.child).map(({ pid }) => pid);
+  for (const signal of ["SIGINT", "SIGHUP", "SIGQUIT"]) for (const pid of pids) process.kill(pid, signal);
+  const listeners = pids.flatMap(listenersOf);
+  expect(listeners).toEqual(pids.map(() => ({ host: "127.0.0.1", port: expect.any(Number) })));
   const stranger = connect(`127.0.0.1:${listeners[0].port}`);
   await expectFailure(stranger.read({ stream: options.stream, natsUrl: options.natsUrl }), "UNAUTHENTICATED");
   stranger.close();
-  expect(sidecarsOf(driver.child)).toMatchObject([{ pid }]);
+  await system.nc.request(`${options.stream}.more`, "6");
+  await driver.run("until(lambda: len(seen) == 6, query)");
+  expect(driver.child.stderr).not.toContain("The sidecar ended with code");
   await driver.run("query.stop()");
 });
 
 test("an unused sidecar ends, and the next job gets another", async () => {
   await until(() => sidecarsOf(driver.child).length === 0, "the sidecar to end", 90_000);
-  expect(await values()).toEqual(range(1, 5));
+  expect(await values()).toEqual(range(1, 6));
+});
+
+test("tasks with a class loader of their own read the driver's core NATS queue", async () => {
+  const checkpoint = scratchFolder();
+  await driver.run(
+    `seen = []
+source = read_stream(bridge="sidecar", natsUrl=url, subjects="live", codec="string")
+query = each_batch(source, lambda frame, _: seen.extend(column(frame, "int(value)")), checkpoint).start()
+query.processAllAvailable()`,
+    { url: options.natsUrl, checkpoint },
+  );
+  for (const i of range(1, 10)) system.nc.publish("live", String(i));
+  expect(await driver.run("until(lambda: len(seen) == 10, query)\nquery.stop()\nseen")).toEqual(range(1, 10));
 });
 
 test("a checkpoint with an unfinished batch moves from a sidecar to a shared bridge, and back", async () => {
@@ -89,6 +106,13 @@ drain(each_batch(read_stream(durable="d", exclusive=True, maxMessagesPerTrigger=
   await until(async () => (await system.state(stream)).messages === 0, "the last acknowledgements");
 });
 
+test("a sidecar that hangs is replaced", async () => {
+  await values();
+  for (const { pid } of sidecarsOf(driver.child)) process.kill(pid, "SIGSTOP");
+  await driver.child.waitFor(/has not answered for 20 s, and is killed/, 90_000);
+  expect(await values()).toEqual(range(1, 6));
+});
+
 test("its settings are the limits of serve, in either spelling, and no others", () => {
   const { settings } = sidecarSettings("t", { queueSize: "1MiB", "max-queues": "3", port: "7" });
   expect([settings.queues.queueBytes, settings.queues.maxQueues, settings.listen]).toMatchObject([
@@ -99,5 +123,6 @@ test("its settings are the limits of serve, in either spelling, and no others", 
   expect(() => sidecarSettings("t", { listen: "0.0.0.0:1" })).toThrow(
     /no setting "spark.nats.sidecar.listen".*queue-size/,
   );
+  expect(() => sidecarSettings("t", { port: "abc" })).toThrow(/^spark.nats.sidecar.port: /);
   expect(() => sidecarSettings("t", { "queue-size": "big" })).toThrow(/^spark.nats.sidecar.queue-size: /);
 });

@@ -6,6 +6,7 @@ import { natsServer } from "../../scripts/rig/nats-versions.js";
 import { startTwoHosts } from "../../scripts/rig/network.js";
 import { SparkDriver } from "../../scripts/rig/spark.js";
 import { ROOT } from "../../scripts/rig/tools.js";
+import { until } from "../../scripts/rig/until.js";
 import { listenersOf, sidecarsOf } from "../support/processes.js";
 import { SPARK_LINES } from "../support/spark.js";
 import { range, sorted } from "../support/system.js";
@@ -94,5 +95,7 @@ seen`,
       "UNIMPLEMENTED",
       "UNAVAILABLE",
     ]);
+    await driver.run("spark.stop()");
+    await until(() => sidecarsOf(driver.child).length === 0, "the application's sidecars to end");
   },
 );

@@ -85,6 +85,11 @@ public class BridgeTable implements SupportsRead, SupportsWrite, ReportsSinkMetr
     return written == null ? Collections.emptyMap() : written.totals();
   }
 
+  /** What a query sets beyond its table's own options. */
+  protected Map<String, String> ofQuery(CaseInsensitiveStringMap given) {
+    return given.asCaseSensitiveMap();
+  }
+
   protected WritePlan planWrite(LogicalWriteInfo info) {
     // The optimizer may lose column metadata, which the schema of a DataFrame's own table has.
     boolean own = schema.catalogString().equals(info.schema().catalogString());
@@ -106,7 +111,7 @@ public class BridgeTable implements SupportsRead, SupportsWrite, ReportsSinkMetr
   private Map<String, String> with(CaseInsensitiveStringMap more) {
     Map<String, String> all = new TreeMap<>(String.CASE_INSENSITIVE_ORDER);
     all.putAll(options);
-    all.putAll(more.asCaseSensitiveMap());
+    all.putAll(ofQuery(more));
     return all;
   }
 }

@@ -115,10 +115,7 @@ public final class Endpoint implements Serializable {
     Route route = new BridgeClient(this).route("");
     while (true) {
       try {
-        return Sidecar.ofThisRun()
-            .forExecutors()
-            .map(door -> new Endpoint(door, patienceMs))
-            .orElse(this);
+        return new Endpoint(Sidecar.ofThisRun().forTasks(), patienceMs);
       } catch (BridgeException e) {
         route.failed(e);
       } catch (InterruptedException e) {
@@ -137,7 +134,8 @@ public final class Endpoint implements Serializable {
           address.equals(Sidecar.NAME) ? addresses.get(0) : address, token, tls, false);
     }
     try {
-      return driver == null ? Sidecar.ofThisRun().local() : driver;
+      Sidecar own = Sidecar.ofThisRun();
+      return driver == null || own.hasToken(driver.token) ? own.local() : driver;
     } catch (InterruptedException e) {
       throw Failures.interrupted(e);
     }

@@ -36,7 +36,7 @@ public final class Listener implements Serializable {
           "Start one with \"nats-spark-bridge serve\", or check the bridge option and the TLS"
               + " settings. To do without one, set bridge to sidecar and name the broker.";
     } else if (tls == null) {
-      remedy = "That is this JVM's sidecar: see Spark's log for why it ended.";
+      remedy = "That is this JVM's sidecar: see Spark's log for what became of it.";
     } else {
       remedy =
           "That is the driver's sidecar, which holds the queue. Let executors reach its port,"

@@ -83,8 +83,7 @@ public final class Hop implements Serializable, Cloneable {
   public Hop decided() {
     Endpoint chosen =
         Endpoint.choose(bridges, tokenText(), tls(), Endpoint.DEFAULT_RETRY_TIMEOUT_MS, hasUrl());
-    // A choice that a setting made stays with the setting, which a restart may change.
-    return chosen.isSidecar() && !endpoint().isSidecar() ? withBridges(chosen.bridges()) : this;
+    return chosen.isSidecar() ? withBridges(chosen.bridges()) : this;
   }
 
   public BridgeClient client() {

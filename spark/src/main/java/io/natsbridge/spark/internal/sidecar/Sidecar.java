@@ -1,6 +1,5 @@
 package io.natsbridge.spark.internal.sidecar;
 
-import com.fasterxml.jackson.databind.JsonNode;
 import com.fasterxml.jackson.databind.node.ObjectNode;
 import io.natsbridge.spark.BridgeException;
 import io.natsbridge.spark.internal.client.Listener;
@@ -12,7 +11,7 @@ import java.net.Proxy;
 import java.net.Socket;
 import java.security.SecureRandom;
 import java.util.Base64;
-import java.util.Optional;
+import java.util.concurrent.TimeUnit;
 import org.apache.spark.SparkConf;
 import org.apache.spark.SparkEnv;
 import org.slf4j.Logger;
@@ -27,6 +26,7 @@ public final class Sidecar {
   private static final Logger LOG = LoggerFactory.getLogger(Sidecar.class);
   private static final int PROBE_TIMEOUT_MS = 1000;
   private static final long RESTART_PAUSE_MS = 200;
+  private static final long CHECK_INTERVAL_MS = 2000;
   private static Sidecar current;
 
   /** Of the application that it serves, whose settings it has. Null outside Spark. */
@@ -36,9 +36,10 @@ public final class Sidecar {
   private Boolean standsIn;
   private SidecarProcess process;
   private int port;
+  private volatile long lastCall;
 
   /** The listener for executors, with its key. Null until a queue needs it. */
-  private JsonNode door;
+  private ObjectNode door;
 
   private boolean retired;
 
@@ -80,25 +81,33 @@ public final class Sidecar {
 
   /** How this JVM reaches it. */
   public synchronized Listener local() throws InterruptedException {
+    lastCall = System.nanoTime();
     ensureRunning();
     return Listener.ofSidecar("127.0.0.1:" + port, token, null);
   }
 
-  /** On the driver: how executors reach it. Empty if they run in this JVM. */
-  public synchronized Optional<Listener> forExecutors() throws InterruptedException {
+  public boolean hasToken(String given) {
+    return token.equals(given);
+  }
+
+  /**
+   * On the driver: how tasks reach it. Even those in this JVM must be told, since they may have
+   * their own class loader, and so their own sidecar.
+   */
+  public synchronized Listener forTasks() throws InterruptedException {
     SparkConf conf = env.conf();
+    Listener loopback = local();
     if (conf.get("spark.master", "").matches("local(\\[.*)?")) {
-      return Optional.empty();
+      return loopback;
     }
-    ensureRunning();
     String host = conf.get("spark.driver.host");
     if (door == null) {
       String bind = conf.get("spark.driver.bindAddress", host);
-      door = process.ask(SidecarProcess.JSON.createObjectNode().put("host", bind));
+      door = (ObjectNode) process.ask(SidecarProcess.JSON.createObjectNode().put("host", bind));
       LOG.info("Executors reach the driver's sidecar at {}, port {}.", host, door.get("port"));
     }
     String address = Text.hostAndPort(host, door.get("port").asInt());
-    return Optional.of(Listener.ofSidecar(address, token, door.get("cert").asText()));
+    return Listener.ofSidecar(address, token, door.get("cert").asText());
   }
 
   private void ensureRunning() throws InterruptedException {
@@ -114,6 +123,7 @@ public final class Sidecar {
       port = started.ask(startRequest()).get("port").asInt();
       reopenDoor(started);
       process = started;
+      watch(started);
       LOG.info("Started a sidecar on {}, at 127.0.0.1:{}.", node, port);
     } catch (IOException e) {
       throw new BridgeException(
@@ -139,8 +149,9 @@ public final class Sidecar {
     }
   }
 
-  private JsonNode startRequest() {
-    ObjectNode request = SidecarProcess.JSON.createObjectNode().put("token", token);
+  private ObjectNode startRequest() {
+    ObjectNode request =
+        SidecarProcess.JSON.createObjectNode().put("token", token).put("port", port);
     ObjectNode settings = request.putObject("settings");
     if (env != null) {
       for (Tuple2<String, String> setting : env.conf().getAllWithPrefix("spark.nats.sidecar.")) {
@@ -155,7 +166,7 @@ public final class Sidecar {
     try {
       Thread.sleep(RESTART_PAUSE_MS);
       synchronized (this) {
-        if (!retired) {
+        if (!retired && SparkEnv.get() == env) {
           ensureRunning();
         }
       }
@@ -164,6 +175,32 @@ public final class Sidecar {
     } catch (InterruptedException e) {
       Thread.currentThread().interrupt();
     }
+  }
+
+  /**
+   * Ends it if it hangs, or once its application has stopped and its queries have had their last
+   * say.
+   */
+  private void watch(SidecarProcess life) {
+    Runnable loop =
+        () -> {
+          try {
+            while (life.isAlive()) {
+              Thread.sleep(CHECK_INTERVAL_MS);
+              long quietMs = TimeUnit.NANOSECONDS.toMillis(System.nanoTime() - lastCall);
+              if (SparkEnv.get() != env && quietMs > CHECK_INTERVAL_MS) {
+                life.dismiss();
+                return;
+              }
+              life.check();
+            }
+          } catch (BridgeException | InterruptedException e) {
+            LOG.info("The sidecar is no longer watched. {}", e.getMessage());
+          }
+        };
+    Thread thread = new Thread(loop, "nats-sidecar-watch");
+    thread.setDaemon(true);
+    thread.start();
   }
 
   private synchronized void retire() {

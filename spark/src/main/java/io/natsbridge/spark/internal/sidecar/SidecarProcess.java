@@ -24,16 +24,18 @@ final class SidecarProcess {
 
   private static final Logger LOG = LoggerFactory.getLogger(Sidecar.class);
   private static final long ANSWER_TIMEOUT_SECONDS = 60;
+  private static final long CHECK_TIMEOUT_SECONDS = 20;
   private static final String ANSWER = "answer ";
 
   /** Exit codes above this tell of a signal. */
   private static final int SIGNALLED = 128;
 
   private final Process process;
-  private final BlockingQueue<String> answers = new ArrayBlockingQueue<>(4);
+  private final BlockingQueue<String> answers = new ArrayBlockingQueue<>(64);
   private final Thread logger;
   private final StringBuffer crash = new StringBuffer();
   private volatile boolean answered;
+  private int requests;
 
   /** {@code onDeath} runs if it ends against its will, once it has answered. */
   SidecarProcess(String node, String script, Runnable onDeath) throws IOException {
@@ -61,23 +63,38 @@ final class SidecarProcess {
     return process.isAlive();
   }
 
-  JsonNode ask(JsonNode request) throws InterruptedException {
+  JsonNode ask(ObjectNode request) throws InterruptedException {
+    return ask(request, ANSWER_TIMEOUT_SECONDS);
+  }
+
+  /** Kills it unless it answers. */
+  void check() throws InterruptedException {
+    ask(JSON.createObjectNode(), CHECK_TIMEOUT_SECONDS);
+  }
+
+  private synchronized JsonNode ask(ObjectNode request, long timeoutSeconds)
+      throws InterruptedException {
+    request.put("id", ++requests);
     try {
       process.getOutputStream().write((request + "\n").getBytes(StandardCharsets.UTF_8));
       process.getOutputStream().flush();
     } catch (IOException e) {
       LOG.debug("The sidecar takes no request, so its end will be the answer.");
     }
-    String text = answers.poll(ANSWER_TIMEOUT_SECONDS, TimeUnit.SECONDS);
+    String text;
+    do {
+      // An interrupted request leaves its answer behind.
+      text = answers.poll(timeoutSeconds, TimeUnit.SECONDS);
+    } while (text != null && !text.isEmpty() && parse(text).path("id").asInt() != requests);
     if (text == null) {
+      LOG.warn("The sidecar has not answered for {} s, and is killed.", timeoutSeconds);
       process.destroyForcibly();
       throw new BridgeException(
           "BRIDGE_UNAVAILABLE",
-          "The sidecar did not answer in "
-              + ANSWER_TIMEOUT_SECONDS
-              + " s. Check the machine's load.");
+          "The sidecar did not answer in " + timeoutSeconds + " s. Check the machine's load.");
     }
     if (text.isEmpty()) {
+      answers.offer(text);
       logger.join(1000);
       int code = awaitEnd();
       throw new BridgeException(

@@ -8,6 +8,7 @@ import io.natsbridge.spark.internal.read.ReadPlan;
 import io.natsbridge.spark.internal.write.InsertColumns;
 import io.natsbridge.spark.internal.write.WritePlan;
 import java.util.Arrays;
+import java.util.HashMap;
 import java.util.HashSet;
 import java.util.Map;
 import java.util.Set;
@@ -16,6 +17,7 @@ import org.apache.spark.sql.connector.write.LogicalWriteInfo;
 import org.apache.spark.sql.types.DataType;
 import org.apache.spark.sql.types.StructField;
 import org.apache.spark.sql.types.StructType;
+import org.apache.spark.sql.util.CaseInsensitiveStringMap;
 
 /**
  * A table of a catalog. Its columns are fixed, whatever a query's own options or an insert's rows
@@ -41,6 +43,14 @@ public final class NamedTable extends BridgeTable {
     return stored.shown;
   }
 
+  /** A TableRelation's query has the table's properties for its options. */
+  @Override
+  protected Map<String, String> ofQuery(CaseInsensitiveStringMap given) {
+    return StoredOptions.areIn(given.asCaseSensitiveMap())
+        ? new HashMap<>()
+        : given.asCaseSensitiveMap();
+  }
+
   @Override
   protected ScanBuilder scan(ReadPlan plan) {
     StructType actual = plan.rows.schema();
@@ -60,7 +70,7 @@ public final class NamedTable extends BridgeTable {
   protected WritePlan planWrite(LogicalWriteInfo info) {
     Map<String, String> options = stored.forWriting();
     Set<String> own = new HashSet<>(options.keySet());
-    options.putAll(info.options().asCaseSensitiveMap());
+    options.putAll(ofQuery(info.options()));
     DataType valueType =
         Arrays.stream(schema().fields())
             .filter(field -> field.name().equalsIgnoreCase("value"))

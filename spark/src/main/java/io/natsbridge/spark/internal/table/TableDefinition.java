@@ -98,7 +98,9 @@ final class TableDefinition {
     if (nested) {
       properties.putIfAbsent("codec", "json");
       if (properties.get("codec").trim().equalsIgnoreCase("json")) {
-        properties.putIfAbsent("schema", type.asNullable().sql());
+        // Spark 3.5 must be able to read what Spark 4 wrote.
+        properties.putIfAbsent(
+            "schema", type.asNullable().sql().replace(" COLLATE UTF8_BINARY", ""));
       }
     } else if (!properties.containsKey("codec")
         && !properties.containsKey("schema")
