@@ -30,9 +30,10 @@ export function parseJson(given: string): unknown {
 export function stringifyJson(value: unknown): string {
   let tagged = false;
   const replace = (_: string, part: unknown): unknown => {
-    if (typeof part === "bigint") {
+    // Between 2^53 and its first exponent, a number is printed with other digits than it has.
+    if (typeof part === "bigint" || (typeof part === "number" && Math.abs(part) > 2 ** 53 && Math.abs(part) < 1e21)) {
       tagged = true;
-      return TAG + part;
+      return TAG + BigInt(part);
     }
     const isOtherCollection = typeof part === "object" && part && Symbol.iterator in part && !Array.isArray(part);
     if (isOtherCollection || (typeof part === "number" && !Number.isFinite(part)))

@@ -40,10 +40,14 @@ test("without large numbers, it is the built-in parser and writer", () =>
   fc.assert(
     fc.property(fc.jsonValue(), (given) => {
       const written = JSON.stringify(given);
-      expect([stringifyJson(given), compactJson(JSON.stringify(given, null, 2))]).toEqual([written, written]);
-      if (!/\d{16}/.test(written)) expect(parseJson(written)).toEqual(JSON.parse(written));
+      expect(compactJson(JSON.stringify(given, null, 2))).toBe(written);
+      if (!/\d{16}/.test(written))
+        expect([stringifyJson(given), parseJson(written)]).toEqual([written, JSON.parse(written)]);
     }),
   ));
+
+test("a large whole number is written with its true digits", () =>
+  expect(parseJson(stringifyJson(2 ** 60))).toBe(2n ** 60n));
 
 test.each([[Number.NaN], [{ a: Infinity }], [undefined], [new Map([[1, 2]])], [[new Set()]], [Uint8Array.of(1)]])(
   "%o is refused, since it would come back as something else",

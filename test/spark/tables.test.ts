@@ -104,6 +104,25 @@ report = progress(drain(source.writeStream.format("noop").option("checkpointLoca
       ]);
     });
 
+    test("nothing is wrapped, rounded or renamed on its way", async () => {
+      const stream = await withPayloads('{"b":200}', "{'b':1}", '{"b":-128,"s":{"y":12345678901234567890.5}}');
+      expect(
+        await spark.run('column(read(stream=stream, schema="b TINYINT, s STRING", mode="DROPMALFORMED"), "value")', {
+          stream,
+        }),
+      ).toEqual([[-128, '{"y":12345678901234567890.5}']]);
+      expect(await spark.run('read(stream=stream, schema="ARRAY<STRUCT<b: INT>>", mode="DROPMALFORMED").count()')).toBe(
+        0,
+      );
+      const write = (value) =>
+        spark.run(
+          'write(spark.sql(f"SELECT {value} AS value"), stream=stream, subjects=f"{stream}.x", schema="min INT, max INT")',
+          { value },
+        );
+      await expect(write("named_struct('hi', 9, 'low', 1)")).rejects.toThrow(/has the fields \[hi, low\]/);
+      await expect(write(`'{"min":"x"}'`)).rejects.toThrow(/no JSON of its schema/);
+    });
+
     test("the schema that the command prints reads the stream", async () => {
       const stream = await withPayloads(
         `{"a b":{"x\`y":${LARGE},"e":{}},"select":[1]}`,
@@ -237,11 +256,42 @@ WHERE o.timestamp > current_timestamp() - INTERVAL 1 HOUR GROUP BY 1 ORDER BY 1`
       ["ALTER TABLE $ SET TBLPROPERTIES (codec = 'json', schema = 'a b c')", /cannot be read/],
       ["CREATE TABLE nats.streams.N (city STRING) TBLPROPERTIES (subjects = 'n')", /struct named value/],
       ["CREATE TABLE nats.streams.N TBLPROPERTIES (subject = 'n')", /Did you mean subjects/],
+      ["CREATE TABLE nats.buckets.N (value STRUCT<a: INT>) TBLPROPERTIES (schema = 'b INT')", /disagrees/],
       ["SELECT * FROM nats.streams.missing", /TABLE_OR_VIEW_NOT_FOUND/],
     ])("%s is refused, and changes nothing", async (statement, error) => {
       const stream = await system.filled(1, { config: { metadata: { "natsbridge.table.codec": "int" } } });
       await expect(sql(statement.replace("$", `nats.streams.${stream}`))).rejects.toThrow(error);
       expect((await system.state(stream)).messages).toBe(1);
+    });
+
+    test("a copy of a bucket's rows deletes only what was deleted", async () => {
+      const from = await kv("from", { history: 2 });
+      for (const [key, text] of Object.entries({ good: '{"a":1}', nothing: "null", gone: "{}" }))
+        await from.put(key, text);
+      await from.purge("gone");
+      await sql(
+        "ALTER TABLE nats.buckets.from SET TBLPROPERTIES (schema = 'a INT')",
+        "CREATE TABLE nats.buckets.copy TBLPROPERTIES (schema = 'a INT')",
+      );
+      const copy = `source = spark.readStream.format("nats-bridge").options(bucket="from", schema="a INT", mode="PERMISSIVE").load()
+drain(source.writeStream.format("nats-bridge").options(bucket="copy", codec="json", checkpointLocation=checkpoint))`;
+      await spark.run(copy, { checkpoint: scratchFolder() });
+      expect(await sql("SELECT key, value.a FROM nats.buckets.copy")).toEqual([
+        ["good", 1],
+        ["nothing", null],
+      ]);
+      expect((await (await kv("copy")).get("gone")).operation).toBe("PURGE");
+      await from.put("good", '{"a":"x"}');
+      await expect(spark.run(copy)).rejects.toThrow(/key "good" is a put of a value that was malformed/);
+    });
+
+    test("a cached table stays as it was", async () => {
+      const held = await kv("held");
+      await held.put("a", "");
+      await sql("CACHE TABLE nats.buckets.held");
+      await held.put("b", "");
+      expect(await sql("SELECT key FROM nats.buckets.held")).toEqual([["a"]]);
+      expect(await sql("UNCACHE TABLE nats.buckets.held", "SELECT count(*) FROM nats.buckets.held")).toEqual([[2]]);
     });
 
     test("a table whose schema another program broke can be mended", async () => {

@@ -183,7 +183,7 @@ export class NatsBroker implements Broker {
   private async openPublisher(sink: Sink, call: Call): Promise<Publisher> {
     const nats = this.endpointOf(sink, call);
     const lease = await this.pool.acquire(nats.target);
-    if (!namesStream(sink) && !sink.bucket) return createCorePublisher(lease);
+    if (!namesStream(sink) && !sink.bucket) return createCorePublisher(lease, call.access);
     let publisher: StreamPublisher | undefined;
     try {
       const api = nats.api(lease.link);

@@ -1,7 +1,7 @@
 import { describe, expect, onTestFinished, test } from "vitest";
 import { ReadService } from "../../../gen/natsbridge/v1/read_pb.js";
 import { BridgeProcess } from "../../../scripts/rig/bridge.js";
-import { startHubAndLeaf } from "../../../scripts/rig/nats.js";
+import { NatsServer, startHubAndLeaf } from "../../../scripts/rig/nats.js";
 import { until } from "../../../scripts/rig/until.js";
 import { connect } from "../../../src/client/index.js";
 import { fileWith } from "../../support/files.js";
@@ -93,7 +93,7 @@ describe.each(SERVERS)("buckets on nats-server %s", (version) => {
     const writer = (async () => {
       while (writing) await system.fill("", 200, { subject: () => `$KV.${options.bucket}.hot` });
     })();
-    for (let scan = 0; scan < 20; scan++)
+    for (let scan = 0; scan < 100; scan++)
       expect(await collect(system.sdk.read(options))).toMatchObject([{ key: "hot" }]);
     writing = false;
     await writer;
@@ -210,8 +210,19 @@ describe("buckets", () => {
       sdk.subscribe({ ...options, keys: "*" }),
       () => sdk.publish([{ key: "other", value: null }], options),
       () => sdk.publish([], { bucket: "new", createBucket: true }),
+      ...[
+        { "Nats-Rollup": "all" },
+        { "X-Nats-Rollup": "ALL" },
+        { "Nats-Schedule-Target": `$KV.${options.bucket}.other` },
+        { "Nats-Trace-Dest": "elsewhere" },
+      ].flatMap((headers) => [
+        () => sdk.publish([{ key: "mine.3", value: "", headers }], options),
+        () => sdk.publish([{ subject: `$KV.${options.bucket}.mine.3`, value: "", headers }], { codec: "string" }),
+      ]),
     ];
     for (const call of refused) await expectFailure(typeof call === "function" ? call() : call, "FORBIDDEN");
+    await sdk.publish([{ key: "mine.1", operation: "PURGE" }], options);
+    expect(Object.keys(asObject(await collect(system.sdk.read(options)))).sort()).toEqual(["mine.2", "other"]);
   });
 
   test("bad input names its cause, and stores nothing", async () => {
@@ -255,6 +266,41 @@ test("a bucket behind a leaf node is written and read through its domain", async
   const nc = await hub.connect();
   onTestFinished(() => Promise.all([nc.close(), hub.child.kill(), leaf.child.kill()]));
   expect((await (await nc.jetstream().views.kv("far")).get("k1.x")).operation).toBe("DEL");
+});
+
+test("a bucket in another account is written and read, also past its empty values", async () => {
+  const nats = await NatsServer.start({
+    config: `accounts {
+      OWNER { jetstream: enabled, users: [{ user: o, password: o }], exports: [{ service: "$JS.API.>", response_type: stream }, { service: "$KV.>" }] }
+      GUEST { users: [{ user: g, password: g }], imports: [
+        { service: { account: OWNER, subject: "$JS.API.>" }, to: "owner.>" },
+        { service: { account: OWNER, subject: "$KV.>" }, to: "owner.$KV.>" }] } }`,
+  });
+  onTestFinished(() => nats.child.kill());
+  const { sdk } = await bridgeWith("--nats", nats.url.replace("//", "//g:g@"), "--jetstream-api-prefix", "owner");
+  const options = { bucket: "far", codec: "string" };
+  const entries = range(1, 30).map((i) => ({ key: `k${i}`, value: i % 3 ? "" : "v" }));
+  await sdk.publish(entries, { ...options, createBucket: true });
+  for (const batches of [
+    sdk.read(options),
+    sdk.subscribe({ ...options, limit: 30 }),
+    sdk.read({ stream: "KV_far", codec: "string" }),
+  ])
+    expect((await collect(batches)).map(({ value }) => value)).toEqual(entries.map(({ value }) => value));
+});
+
+test("a user who may make consumers only on a whole bucket can still read some keys", async () => {
+  const allow = ["STREAM.INFO.KV_b", "CONSUMER.CREATE.KV_b.*.$KV.b.>", "CONSUMER.MSG.NEXT.KV_b.*"].map(
+    (path) => `"$JS.API.${path}"`,
+  );
+  const config = `authorization { users: [{ user: admin, password: a }, { user: job, password: j, permissions: { publish: [${allow}] } }] }`;
+  const nats = await NatsServer.start({ config });
+  const nc = await nats.connect({ user: "admin", pass: "a" });
+  onTestFinished(() => nc.close().then(() => nats.child.kill()));
+  const kv = await nc.jetstream().views.kv("b");
+  for (const key of ["a", "b.1", "c"]) await kv.put(key, "v");
+  const { sdk } = await bridgeWith("--nats", nats.url.replace("//", "//job:j@"));
+  expect((await collect(sdk.read({ bucket: "b", keys: "a, b.*" }))).map(({ key }) => key)).toEqual(["a", "b.1"]);
 });
 
 async function* asBatches(items) {

@@ -5,7 +5,7 @@ import { Operation } from "../../../../gen/natsbridge/v1/envelope_pb.js";
 import type { Access } from "../../../model/access.js";
 import type { HeaderLine } from "../../../model/message.js";
 import { BridgeError, invalidOption, quote } from "../../../protocol/error.js";
-import { createMatcher } from "../../../subjects/filter.js";
+import { intersectAll } from "../../../subjects/filter.js";
 import type { JetStreamApi } from "../api.js";
 import { ensureStream } from "../stream.js";
 import type { StreamView } from "../stream-view.js";
@@ -30,7 +30,7 @@ export function prefixOf(bucket: string): string {
 /** The bucket that a stream holds, if it holds one. */
 export function bucketIn({ name, mirror, subjects, hidden }: StreamView): string | undefined {
   const bucket = name.slice(STREAM_PREFIX.length);
-  const isBucket = mirror || hidden || createMatcher(subjects)(`${prefixOf(bucket)}>`);
+  const isBucket = mirror || hidden || intersectAll(subjects, [`${prefixOf(bucket)}>`]).length > 0;
   return name.startsWith(STREAM_PREFIX) && isBucket ? bucket : undefined;
 }
 

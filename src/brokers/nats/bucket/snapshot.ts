@@ -18,8 +18,6 @@ import { Spool } from "./spool.js";
  * has nothing more misses none, but meets some twice. So it reads that far, and only then answers.
  */
 
-/** A consumer's "no more" can come a moment early. This many of them stand for a proof, which a busy bucket never gives. */
-const DRY_PULLS = 3;
 const MAX_STALLS = 10;
 /** Writers that are quicker than the read would fill the disk. It may read this many times the bucket, and so much more. */
 const MOST = { times: 4, moreBytes: 1024 ** 3 };
@@ -86,9 +84,9 @@ async function catchUp(
   const ways = [onServer, ...(onlySubject ? [[onlySubject]] : [])].map((chosen) => () => open(chosen));
   try {
     let reader = await api.either(`scan ${view.name} ${onServer.join()}`, ...ways);
-    for (let [dry, stalls, bytes] = [0, 0, 0]; dry < DRY_PULLS; ) {
+    for (let [stalls, bytes] = [0, 0]; ; ) {
       if (reader.spent) reader = await open(onServer);
-      const { messages, dry: isDry } = await reader.take(signal);
+      const { messages, dry, drained } = await reader.take(signal);
       for (let i = 0; i < messages.length; i++) bytes += messages.bytes(i);
       if (bytes > view.bytes * MOST.times + MOST.moreBytes) throw outrun(view.name);
       if (messages.length > 0) [next, stalls] = [messages.position(messages.length - 1) + 1, 0];
@@ -96,12 +94,15 @@ async function catchUp(
         onServer === filters ? messages : messages.filter((i) => matches(textOf(viewOf(messages.view(i).subject)))),
       );
       messages.release();
-      if (!isDry) continue;
+      if (!dry) continue;
+      // A busy bucket always has more by now. But the consumer may be on a replica that is behind the scan's start.
       const waiting = await index.nextMatch(next, onServer);
-      if (waiting === Infinity && !reader.hasMore) break;
-      if (waiting >= tip) dry++;
-      else if (++stalls > MAX_STALLS) throw api.link.silence("a pull for a stored message");
-      else await pause(10 * stalls, signal);
+      if (drained ? waiting >= tip : waiting === Infinity && !reader.hasMore) break;
+      if (reader.hasMore) continue;
+      if (++stalls > MAX_STALLS) throw api.link.silence("a pull for a stored message");
+      await pause(stalls, signal);
+      // Its count of what waits may stay wrong for good.
+      reader = await open(onServer);
     }
   } finally {
     consumer?.close();

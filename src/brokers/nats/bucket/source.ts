@@ -101,7 +101,8 @@ export class BucketSource implements Source {
     const { view, source, origin } = await this.open(api);
     const keys = narrowFilters(this.spec.subjects, this.spec.narrowing) ?? [">"];
     const filters = keys.map((key) => prefixOf(origin) + key);
-    return new LogIndex(api, view, source.subjects, filters);
+    // A user's rights may be confined to one filter, which for several keys can only be the whole bucket.
+    return new LogIndex(api, view, source.subjects.length === 1 ? source.subjects : [`${prefixOf(origin)}>`], filters);
   }
 
   private async open(api: JetStreamApi): Promise<{ view: StreamView; source: SourceSpec; origin: string }> {

@@ -1,6 +1,7 @@
 import { DeliverPolicy } from "nats";
 import { Envelopes } from "../../../model/envelopes.js";
 import { asBridgeError, BridgeError } from "../../../protocol/error.js";
+import { lengthOf } from "../../../protocol/span.js";
 import { ignore, Wakeup } from "../../../protocol/waiting.js";
 import type { JetStreamApi } from "../api.js";
 import { createConsumer, filterConfig, throwAwayDefaults, throwAwayName } from "../consumers.js";
@@ -28,6 +29,11 @@ export interface Handover {
   messages: Envelopes;
   /** The consumer had nothing more when last asked. That is a hint, not a proof. */
   dry: boolean;
+  /**
+   * That pull had brought messages. The server refuses a pull at once by a count that may be behind,
+   * but it ends one that it has begun only when its store has no more.
+   */
+  drained: boolean;
 }
 
 /** A throw-away consumer that reads sequences `from` up to `end`, at most one pull ahead of its reader. */
@@ -45,6 +51,7 @@ export class LogConsumer implements Holder {
   private delivered = 0;
   private next: number;
   private dry = false;
+  private drained = false;
   private closed = false;
   private pulled = false;
   private turn: { since: number; end(): void } | undefined;
@@ -69,7 +76,7 @@ export class LogConsumer implements Holder {
     this.pump(info.config.max_batch || PULL_MESSAGES).catch((error) => this.fail(asBridgeError(error)));
   }
 
-  /** It has given way to another reader, and all that it brought has been taken. */
+  /** It has ended early, as to give way to another reader, and all that it brought has been taken. */
   get spent(): boolean {
     return this.closed && this.messages.length === 0;
   }
@@ -86,7 +93,7 @@ export class LogConsumer implements Holder {
     await this.ready.until(() => this.messages.length > 0 || urgent(), Infinity, signal);
     await this.ready.until(() => this.bytes >= HANDOVER_BYTES || this.atTip || urgent(), HANDOVER_WAIT_MS, signal);
     if (this.failure && this.messages.length === 0) throw this.failure;
-    const handover = { messages: this.messages, dry: this.dry };
+    const handover = { messages: this.messages, dry: this.dry, drained: this.dry && this.drained };
     this.messages = this.messages.successor();
     this.bytes = 0;
     this.dry = false;
@@ -121,7 +128,9 @@ export class LogConsumer implements Holder {
         continue;
       }
       const messages = Math.min(PULL_MESSAGES, maxBatch, this.range.end - this.next);
+      const before = this.delivered;
       const outcome = await this.puller.pull({ messages, bytes: oversize ? Infinity : PULL_BYTES, waitMs, oversize });
+      this.drained = this.delivered > before;
       oversize = outcome === "oversize";
       this.pulled ||= !oversize;
       if (outcome === "dry") this.dry = this.atTip = true;
@@ -146,6 +155,8 @@ export class LogConsumer implements Holder {
     this.bytes += this.messages.size(this.messages.length - 1);
     this.atTip = ack.pending === 0;
     const full = before < HANDOVER_BYTES && this.bytes >= HANDOVER_BYTES;
+    // An import takes an empty message for the end of its answer, and drops what the server sends after it.
+    if (lengthOf(frame.payload) + lengthOf(frame.headers) === 0 && this.api.imported) this.close();
     if (before === 0 || full || this.atTip || this.next >= this.range.end) this.ready.notify();
   }
 

@@ -1,3 +1,7 @@
+import type { Access } from "../../../model/access.js";
+import type { Outgoing } from "../../../model/publisher.js";
+import { BridgeError, blame, messageOf } from "../../../protocol/error.js";
+
 /**
  * What nats-server 2.15 acts on in a published message (stream.go, jetstream_batching.go,
  * scheduler.go and msgtrace.go), by name or family. It matches letter case, and so does this.
@@ -8,4 +12,27 @@ const CONTROL =
 
 export function isControlHeader(name: string): boolean {
   return CONTROL.test(name);
+}
+
+/** Servers before 2.10 find a header's name anywhere in the block, so these do too. */
+const WHOLE_ROLLUP = /Nats-Rollup:(?!\s*sub$)/;
+const NAMES_SUBJECT =
+  /Nats-(?:Schedule-Target|Schedule-Source|Trace-Dest|Expected-Last-Subject-Sequence-Subject):\s*(.*)/;
+
+/** Some headers act on other subjects than their message's. `holds` are those of its stream, if that is known. */
+export function authoriseHeaders(
+  { headers, id, index }: Outgoing,
+  access: Access,
+  holds: readonly string[] = [">"],
+): void {
+  if (!access.grant.subjects) return;
+  for (const line of [id, ...headers.map(({ name, value }) => `${name}: ${value}`)]) {
+    const reached = [...(WHOLE_ROLLUP.test(line) ? holds : []), ...(NAMES_SUBJECT.exec(line)?.slice(1) ?? [])];
+    try {
+      for (const subject of reached) access.requireGranted(subject);
+    } catch (error) {
+      const cause = new BridgeError("FORBIDDEN", `A header of the message acts on other subjects. ${messageOf(error)}`);
+      throw blame(cause, { messageIndex: index });
+    }
+  }
 }

@@ -9,6 +9,7 @@ import { NoJetStream } from "../channel.js";
 import { ensureStream, notInStream } from "../stream.js";
 import { hiddenView, type StreamView } from "../stream-view.js";
 import { trace } from "../wire/dry-run.js";
+import { authoriseHeaders } from "./control-headers.js";
 import { Destination, refuseTwin } from "./destination.js";
 import { Neighbours } from "./neighbours.js";
 
@@ -59,6 +60,7 @@ export class Destinations {
         this.bySubject.set(subject, destination);
       }
       destination.check(message);
+      authoriseHeaders(message, this.access, destination.view.holds);
       destinations.push(destination);
     }
     return { destinations, trial };

@@ -3,15 +3,17 @@ package io.natsbridge.spark.internal.json;
 import com.fasterxml.jackson.core.JsonFactory;
 import com.fasterxml.jackson.core.JsonParser;
 import com.fasterxml.jackson.core.JsonProcessingException;
+import com.fasterxml.jackson.core.JsonToken;
 import com.fasterxml.jackson.core.util.JsonParserDelegate;
 import io.natsbridge.spark.internal.client.Text;
 import java.io.IOException;
 import java.io.UncheckedIOException;
 import org.apache.spark.sql.catalyst.InternalRow;
 import org.apache.spark.sql.catalyst.json.JacksonParser;
+import org.apache.spark.sql.types.ArrayType;
 import org.apache.spark.sql.types.StructType;
 import org.apache.spark.unsafe.types.UTF8String;
-import scala.collection.immutable.Map$;
+import scala.collection.immutable.Map.Map1;
 import scala.collection.immutable.Nil$;
 
 /** Parses payloads with Spark's own JSON parser, on an executor. */
@@ -27,7 +29,10 @@ public final class JsonReader {
       parser =
           (JacksonParser)
               JacksonParser.class.getConstructors()[0].newInstance(
-                  schema.type, schema.options(Map$.MODULE$.empty()), false, Nil$.MODULE$);
+                  schema.type,
+                  schema.options(new Map1<>("allowSingleQuotes", "false")),
+                  false,
+                  Nil$.MODULE$);
     } catch (ReflectiveOperationException | IllegalArgumentException e) {
       throw new IllegalStateException(
           "This Spark's JSON parser cannot be used. Leave the schema out, and call from_json.", e);
@@ -47,6 +52,10 @@ public final class JsonReader {
     if (text.equals("null")) {
       return null;
     }
+    if (text.charAt(0) != (schema.type instanceof ArrayType ? '[' : '{')) {
+      throw new IllegalArgumentException(
+          "it is no JSON " + (schema.type instanceof ArrayType ? "array" : "object"));
+    }
     InternalRow row;
     try {
       row = parser.parse(text, this::open, UTF8String::fromString).iterator().next();
@@ -59,10 +68,26 @@ public final class JsonReader {
     return schema.type instanceof StructType ? row : row.get(0, schema.type);
   }
 
-  /** Spark stops at the end of the first value, and would drop a second in silence. */
   private JsonParser open(JsonFactory factory, String text) {
     try {
       return new JsonParserDelegate(factory.createParser(text)) {
+        /** Jackson would turn 200 into -56. */
+        @Override
+        public byte getByteValue() throws IOException {
+          if (getIntValue() != (byte) getIntValue()) {
+            throw new IOException(getText() + " is out of the range of TINYINT");
+          }
+          return super.getByteValue();
+        }
+
+        /** A fraction that is copied into a string would otherwise pass through a double. */
+        @Override
+        public NumberType getNumberType() throws IOException {
+          boolean fraction = hasToken(JsonToken.VALUE_NUMBER_FLOAT) && getText().matches("-?\\d.*");
+          return fraction ? NumberType.BIG_DECIMAL : super.getNumberType();
+        }
+
+        /** Spark stops at the end of the first value, and would drop a second in silence. */
         @Override
         public void close() throws IOException {
           trailing = getCurrentLocation().getCharOffset() < text.length();

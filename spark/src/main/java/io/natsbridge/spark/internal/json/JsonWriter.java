@@ -26,10 +26,16 @@ public final class JsonWriter implements Serializable {
   private static final String TIME = "yyyy-MM-dd'T'HH:mm:ss.SSSSSS";
 
   private final JsonSchema schema;
+
+  /** What text must fit, or null. */
+  private final JsonSchema wanted;
+
+  private transient JsonReader reader;
   private transient CharArrayWriter out;
   private transient JacksonGenerator generator;
 
-  public JsonWriter(DataType type) {
+  public JsonWriter(DataType type, DataType wantedOfText) {
+    wanted = wantedOfText == null ? null : new JsonSchema(wantedOfText);
     schema = new JsonSchema(type);
     if (JacksonUtils.verifyType("value", type).isFailure()) {
       throw new IllegalArgumentException(
@@ -42,8 +48,8 @@ public final class JsonWriter implements Serializable {
   }
 
   /**
-   * Throws an IllegalArgumentException for text that is no JSON, since that would fail every
-   * reader.
+   * Throws an IllegalArgumentException for text that is no JSON or does not fit, since that would
+   * fail every reader.
    */
   public byte[] write(Object value) {
     if (takesAsText(schema.type)) {
@@ -53,7 +59,7 @@ public final class JsonWriter implements Serializable {
     if (generator == null) {
       out = new CharArrayWriter();
       Map2<String, String> formats =
-          new Map2<>("timestampFormat", TIME + "XXX", "timestampNTZFormat", TIME);
+          new Map2<>("timestampFormat", TIME + "XXXXX", "timestampNTZFormat", TIME);
       // It writes no lone number, so every value goes as the one item of an array.
       generator =
           new JacksonGenerator(
@@ -66,13 +72,17 @@ public final class JsonWriter implements Serializable {
     return array.substring(1, array.length() - 1).getBytes(StandardCharsets.UTF_8);
   }
 
-  private static byte[] checked(byte[] bytes) {
+  private byte[] checked(byte[] bytes) {
     try {
       String text = StandardCharsets.UTF_8.newDecoder().decode(ByteBuffer.wrap(bytes)).toString();
       try (JsonParser parser = CHECKER.createParser(JsonReader.withoutMark(text))) {
         if (parser.nextToken() == null || parser.skipChildren().nextToken() != null) {
           throw new IOException("it is not one value");
         }
+      }
+      if (wanted != null) {
+        reader = reader == null ? new JsonReader(wanted) : reader;
+        reader.parse(text);
       }
       return bytes;
     } catch (IOException e) {

@@ -45,6 +45,14 @@ public final class Values {
     return TYPES.keySet().stream().filter(scalar -> TYPES.get(scalar).equals(plain)).findFirst();
   }
 
+  /** But for nullability, and for the default collation, which Spark 4 may spell out. */
+  public static boolean isSameType(DataType a, DataType b) {
+    String collation = "(?i) collate UTF8_BINARY";
+    return a.catalogString()
+        .replaceAll(collation, "")
+        .equals(b.catalogString().replaceAll(collation, ""));
+  }
+
   static DataType sparkType(Codec codec) {
     if (!codec.hasRecord()) {
       return TYPES.get(codec.getScalar());

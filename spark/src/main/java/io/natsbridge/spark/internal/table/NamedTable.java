@@ -5,11 +5,13 @@ import io.natsbridge.spark.internal.BridgeTable;
 import io.natsbridge.spark.internal.options.SinkOptions;
 import io.natsbridge.spark.internal.read.BridgeScanBuilder;
 import io.natsbridge.spark.internal.read.ReadPlan;
+import io.natsbridge.spark.internal.read.Values;
 import io.natsbridge.spark.internal.write.InsertColumns;
 import io.natsbridge.spark.internal.write.WritePlan;
 import java.util.Arrays;
 import java.util.HashMap;
 import java.util.HashSet;
+import java.util.List;
 import java.util.Map;
 import java.util.Set;
 import org.apache.spark.sql.connector.read.ScanBuilder;
@@ -36,6 +38,17 @@ public final class NamedTable extends BridgeTable {
   @Override
   public String name() {
     return name;
+  }
+
+  /** Spark finds a cached table by this, and each statement loads the table anew. */
+  @Override
+  public boolean equals(Object other) {
+    return other instanceof NamedTable && identity().equals(((NamedTable) other).identity());
+  }
+
+  @Override
+  public int hashCode() {
+    return name.hashCode();
   }
 
   @Override
@@ -81,8 +94,11 @@ public final class NamedTable extends BridgeTable {
     return SinkOptions.parse(options, columns, own, valueType);
   }
 
+  private List<Object> identity() {
+    return Arrays.asList(name, schema(), stored.forReading());
+  }
+
   private static boolean isSame(StructField a, StructField b) {
-    return a.name().equalsIgnoreCase(b.name())
-        && a.dataType().catalogString().equals(b.dataType().catalogString());
+    return a.name().equalsIgnoreCase(b.name()) && Values.isSameType(a.dataType(), b.dataType());
   }
 }

@@ -20,6 +20,7 @@ import org.apache.spark.sql.types.ArrayType;
 import org.apache.spark.sql.types.BinaryType;
 import org.apache.spark.sql.types.DataType;
 import org.apache.spark.sql.types.MapType;
+import org.apache.spark.sql.types.StringType;
 import org.apache.spark.sql.types.StructField;
 import org.apache.spark.sql.types.StructType;
 
@@ -95,6 +96,18 @@ final class TableDefinition {
   private static void describeValue(DataType type, Map<String, String> properties) {
     boolean nested =
         type instanceof StructType || type instanceof ArrayType || type instanceof MapType;
+    String schema = properties.get("schema");
+    boolean json =
+        schema != null || properties.getOrDefault("codec", "").trim().equalsIgnoreCase("json");
+    boolean agrees =
+        schema == null
+            ? nested || type instanceof StringType
+            : Values.isSameType(JsonSchema.parse(schema).type, type);
+    if (json && !agrees) {
+      throw new IllegalArgumentException(
+          "The type of the column value disagrees with the codec or the schema. Give only one of"
+              + " them.");
+    }
     if (nested) {
       properties.putIfAbsent("codec", "json");
       if (properties.get("codec").trim().equalsIgnoreCase("json")) {

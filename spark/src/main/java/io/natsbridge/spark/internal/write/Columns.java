@@ -24,15 +24,6 @@ public final class Columns {
         .collect(Collectors.toList());
   }
 
-  /**
-   * Whether one of these names is among those wanted, but at another place, so that the order
-   * cannot be meant.
-   */
-  static boolean isOutOfOrder(List<String> given, List<String> wanted) {
-    return given.stream()
-        .anyMatch(name -> wanted.contains(name) && wanted.indexOf(name) != given.lastIndexOf(name));
-  }
-
   /** -1 if there is none. */
   int find(String name) {
     if (names.indexOf(name) != names.lastIndexOf(name)) {

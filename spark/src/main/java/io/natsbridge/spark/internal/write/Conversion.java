@@ -1,10 +1,12 @@
 package io.natsbridge.spark.internal.write;
 
+import io.natsbridge.spark.internal.read.Values;
 import java.io.Serializable;
 import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.HashSet;
 import java.util.List;
+import java.util.stream.IntStream;
 import org.apache.spark.sql.catalyst.InternalRow;
 import org.apache.spark.sql.catalyst.expressions.BoundReference;
 import org.apache.spark.sql.catalyst.expressions.Cast;
@@ -46,7 +48,7 @@ final class Conversion implements Serializable {
   /** {@code name} is for errors. */
   Conversion(String name, DataType from, DataType to) {
     this.from = from;
-    needed = !(from instanceof NullType) && !from.catalogString().equals(to.catalogString());
+    needed = !(from instanceof NullType) && !Values.isSameType(from, to);
     if (!needed) {
       return;
     }
@@ -109,10 +111,17 @@ final class Conversion implements Serializable {
     List<String> ours = Columns.lowerNames(given);
     List<String> theirs = Columns.lowerNames(wanted);
     boolean byName = theirs.containsAll(ours) && new HashSet<>(ours).size() == ours.size();
-    if (!byName && (ours.size() != theirs.size() || Columns.isOutOfOrder(ours, theirs))) {
+    // A field with a name of the user's own never goes under another. Spark calls the rest col1 and
+    // so on.
+    boolean byPlace =
+        ours.size() == theirs.size()
+            && IntStream.range(0, ours.size())
+                .allMatch(i -> ours.get(i).matches("col\\d+") || ours.get(i).equals(theirs.get(i)));
+    if (!byName && !byPlace) {
       throw new IllegalArgumentException(
           String.format(
-              "%s has the fields %s. Give it some of %s by name, or all of them in that order.",
+              "%s has the fields %s. Give it some of %s by name, or all of them in that order"
+                  + " without names.",
               name, ours, theirs));
     }
     places = new int[theirs.size()];

@@ -27,7 +27,11 @@ public final class InsertColumns {
     if (!bucket) {
       known.addAll(Arrays.asList("key", "id"));
     }
-    boolean byName = known.containsAll(ours) || Columns.isOutOfOrder(ours, known);
+    boolean outOfOrder =
+        ours.stream()
+            .anyMatch(
+                name -> known.contains(name) && known.indexOf(name) != ours.lastIndexOf(name));
+    boolean byName = known.containsAll(ours) || outOfOrder;
     long leading = theirs.stream().filter(written::contains).count();
     boolean fits =
         byName

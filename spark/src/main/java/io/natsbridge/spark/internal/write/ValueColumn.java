@@ -45,7 +45,7 @@ public final class ValueColumn implements Serializable {
     DataType type = wanted == null || (asJson && JsonWriter.takesAsText(given)) ? own : wanted;
     conversion = new Conversion("value", given, type);
     this.explicitCodec = explicitCodec;
-    json = asJson ? new JsonWriter(type) : null;
+    json = asJson ? new JsonWriter(type, wanted) : null;
     impliedCodec = asJson ? Codec.getDefaultInstance() : codecOf(type);
   }
 
@@ -81,6 +81,14 @@ public final class ValueColumn implements Serializable {
     return row.isNullAt(index);
   }
 
+  /** For a put whose value is null, which only JSON can hold. */
+  void copyNull(InternalRow given, OutgoingMessage.Builder message) {
+    if (json == null) {
+      requirePresent(given, index, "value", message);
+    }
+    message.setPayload(ByteString.copyFromUtf8("null"));
+  }
+
   void copy(InternalRow given, OutgoingMessage.Builder message) {
     requirePresent(given, index, "value", message);
     Object cell = conversion.applyAt(given, index);
@@ -111,7 +119,7 @@ public final class ValueColumn implements Serializable {
     } catch (IllegalArgumentException e) {
       throw invalid(
           message,
-          "has text that is no JSON: "
+          "has text that is no JSON of its schema: "
               + e.getMessage()
               + ". Write a struct, or use the codec string.");
     }
@@ -152,7 +160,7 @@ public final class ValueColumn implements Serializable {
     }
   }
 
-  private static BridgeException invalid(OutgoingMessage.Builder message, String cause) {
+  static BridgeException invalid(OutgoingMessage.Builder message, String cause) {
     String row =
         message.hasKey()
             ? "key " + Text.quote(message.getKey())
