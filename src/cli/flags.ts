@@ -64,6 +64,12 @@ export function addBucketFlags(command: Command): Command {
   return command.option("--bucket <name>", "a key-value bucket").option("--keys <a,b>", "filters on its keys");
 }
 
+export function addChannelFlags(command: Command): Command {
+  return command
+    .option("--cluster-id <id>", "a NATS Streaming cluster")
+    .option("--channel <name>", "one of its channels");
+}
+
 export function addAmqpFlags(command: Command): Command {
   return command
     .option("--address <name>", "an AMQP 1.0 address")

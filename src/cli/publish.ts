@@ -7,6 +7,7 @@ import { parseCount } from "../parsing/quantity.js";
 import { asBridgeError, BridgeError, messageOf, quote } from "../protocol/error.js";
 import {
   addAmqpFlags,
+  addChannelFlags,
   addCodecFlags,
   addNatsFlags,
   addStreamFlags,
@@ -40,7 +41,7 @@ export function addPublishCommand(program: Command): void {
       "--control-headers <choice>",
       "keep or drop headers that NATS acts on (default: drop them from lines with a sequence)",
     );
-  addNatsFlags(addCodecFlags(addAmqpFlags(addStreamFlags(command)))).action(
+  addNatsFlags(addCodecFlags(addAmqpFlags(addChannelFlags(addStreamFlags(command))))).action(
     (file: string | undefined, flags: ClientFlags & Options) =>
       withBridge(flags, (bridge, options) => publishFile(bridge, file, options)),
   );

@@ -7,6 +7,7 @@ import { ignore } from "../protocol/waiting.js";
 import {
   addAmqpFlags,
   addBucketFlags,
+  addChannelFlags,
   addCodecFlags,
   addNatsFlags,
   addStreamFlags,
@@ -73,7 +74,7 @@ export function addReadCommands(program: Command): void {
 }
 
 function addDecodingFlags(command: Command): Command {
-  return addNatsFlags(addCodecFlags(addBucketFlags(command)))
+  return addNatsFlags(addCodecFlags(addChannelFlags(addBucketFlags(command))))
     .option("--allow-trailing-bytes", "ignore bytes after a fixed-width value")
     .option("--mode <mode>", "for payloads that the codec cannot read: FAILFAST, PERMISSIVE or DROPMALFORMED")
     .option("--no-fail-on-data-loss", "report lost messages and go on");

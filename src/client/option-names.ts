@@ -15,7 +15,16 @@ const BROKER: Names<BrokerOptions> = {
   jetstreamApiPrefix: true,
 };
 const STREAM = { createStream: true, storage: true, replicas: true, streamMaxBytes: true, streamMaxAge: true } as const;
-const COMMON = { ...BROKER, stream: true, bucket: true, subjects: true, codec: true, compression: true } as const;
+const CHANNEL = { clusterId: true, channel: true } as const;
+const COMMON = {
+  ...BROKER,
+  ...CHANNEL,
+  stream: true,
+  bucket: true,
+  subjects: true,
+  codec: true,
+  compression: true,
+} as const;
 const SOURCE = {
   ...COMMON,
   keys: true,
@@ -31,6 +40,7 @@ export const OPTION_NAMES = {
   streams: BROKER,
   diagnose: {
     ...BROKER,
+    ...CHANNEL,
     stream: true,
     subjects: true,
     durable: true,

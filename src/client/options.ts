@@ -38,8 +38,14 @@ export interface BrokerOptions extends CallOptions {
   jetstreamApiPrefix?: string;
 }
 
+/** A channel of NATS Streaming, in place of a stream. */
+export interface ChannelOptions {
+  clusterId?: string;
+  channel?: string;
+}
+
 /** What `diagnose` is to try. Without a stream, subjects or an address, it checks the bridge's own brokers. */
-export interface DiagnoseOptions extends BrokerOptions {
+export interface DiagnoseOptions extends BrokerOptions, ChannelOptions {
   stream?: string;
   subjects?: string | readonly string[];
   durable?: string;
@@ -62,7 +68,7 @@ interface CodecOptions<C extends Codec> {
   compression?: "none" | "zlib" | "gzip";
 }
 
-interface SourceOptions<C extends Codec, M extends Mode> extends BrokerOptions, CodecOptions<C> {
+interface SourceOptions<C extends Codec, M extends Mode> extends BrokerOptions, ChannelOptions, CodecOptions<C> {
   /** Subject filters: an array, or a comma list. */
   subjects?: string | readonly string[];
   /** Inclusive. Default "earliest". */
@@ -77,7 +83,7 @@ interface SourceOptions<C extends Codec, M extends Mode> extends BrokerOptions, 
 }
 
 export interface ReadOptions<C extends Codec = Codec, M extends Mode = Mode> extends SourceOptions<C, M> {
-  stream: string;
+  stream?: string;
   /** Exclusive. Default "latest". */
   to?: Position;
 }
@@ -119,7 +125,11 @@ export interface SubscribeOptions<C extends Codec = Codec, M extends Mode = Mode
   reliable?: boolean;
 }
 
-export interface PublishOptions<C extends Codec = Codec> extends BrokerOptions, CodecOptions<C>, StreamOptions {
+export interface PublishOptions<C extends Codec = Codec>
+  extends BrokerOptions,
+    ChannelOptions,
+    CodecOptions<C>,
+    StreamOptions {
   /** Publish to this stream and wait for its acknowledgements. Without it or `address`, core NATS. */
   stream?: string;
   address?: string;

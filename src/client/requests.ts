@@ -33,6 +33,8 @@ export function toSource(options: AnySource): MessageInitShape<typeof SourceSche
     durable,
     queueGroup,
     address,
+    clusterId: options.clusterId,
+    channel: options.channel,
     tolerateDataLoss: options.failOnDataLoss === false,
     streamSetup: ifAnySet({ create: createStream || undefined, ...toStreamSettings(options) }),
     durableSettings: ifAnySet({
@@ -88,6 +90,8 @@ export function toPublishSetup(options: AnySink): MessageInitShape<typeof Publis
       stream,
       bucket,
       address,
+      clusterId: options.clusterId,
+      channel: options.channel,
       streamSetup,
       subjectRules: [subjects].flat(),
       controlHeaders,

@@ -10,13 +10,15 @@ import type { AmqpMetadata } from "./amqp_pb.js";
 import { file_natsbridge_v1_amqp } from "./amqp_pb.js";
 import type { Value } from "./codec_pb.js";
 import { file_natsbridge_v1_codec } from "./codec_pb.js";
+import type { EventMetadata } from "./event_pb.js";
+import { file_natsbridge_v1_event } from "./event_pb.js";
 import type { Message } from "@bufbuild/protobuf";
 
 /**
  * Describes the file natsbridge/v1/envelope.proto.
  */
 export const file_natsbridge_v1_envelope: GenFile = /*@__PURE__*/
-  fileDesc("ChxuYXRzYnJpZGdlL3YxL2VudmVsb3BlLnByb3RvEg1uYXRzYnJpZGdlLnYxIocDCghFbnZlbG9wZRIPCgdzdWJqZWN0GAEgASgJEi0KCXRpbWVzdGFtcBgCIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXASEAoIc2VxdWVuY2UYAyABKAQSEQoHcGF5bG9hZBgEIAEoDEgAEiUKBXZhbHVlGAUgASgLMhQubmF0c2JyaWRnZS52MS5WYWx1ZUgAEiYKB2hlYWRlcnMYBiADKAsyFS5uYXRzYnJpZGdlLnYxLkhlYWRlchIzCglqZXRzdHJlYW0YByABKAsyIC5uYXRzYnJpZGdlLnYxLkpldFN0cmVhbU1ldGFkYXRhEikKBGFtcXAYCCABKAsyGy5uYXRzYnJpZGdlLnYxLkFtcXBNZXRhZGF0YRINCgVlcnJvchgJIAEoCRITCgtyYXdfc3ViamVjdBgKIAEoDBIOCgZtYXJrZXIYCyABKAgSKwoJb3BlcmF0aW9uGAwgASgOMhgubmF0c2JyaWRnZS52MS5PcGVyYXRpb25CBgoEYm9keSJKCgZIZWFkZXISDAoEbmFtZRgBIAEoCRINCgV2YWx1ZRgCIAEoCRIQCghyYXdfbmFtZRgDIAEoDBIRCglyYXdfdmFsdWUYBCABKAwijgEKEUpldFN0cmVhbU1ldGFkYXRhEg4KBnN0cmVhbRgBIAEoCRIQCghjb25zdW1lchgCIAEoCRIZChFjb25zdW1lcl9zZXF1ZW5jZRgDIAEoBBISCgpkZWxpdmVyaWVzGAQgASgEEg8KB3BlbmRpbmcYBSABKAQSFwoPcmVjZWl2ZWRfbWlsbGlzGAYgASgEKmQKCU9wZXJhdGlvbhIZChVPUEVSQVRJT05fVU5TUEVDSUZJRUQQABIRCg1PUEVSQVRJT05fUFVUEAESFAoQT1BFUkFUSU9OX0RFTEVURRACEhMKD09QRVJBVElPTl9QVVJHRRADKs0BCgxFbnZlbG9wZVBhcnQSHQoZRU5WRUxPUEVfUEFSVF9VTlNQRUNJRklFRBAAEhkKFUVOVkVMT1BFX1BBUlRfU1VCSkVDVBABEhsKF0VOVkVMT1BFX1BBUlRfVElNRVNUQU1QEAISFgoSRU5WRUxPUEVfUEFSVF9CT0RZEAMSGQoVRU5WRUxPUEVfUEFSVF9IRUFERVJTEAQSGwoXRU5WRUxPUEVfUEFSVF9KRVRTVFJFQU0QBRIWChJFTlZFTE9QRV9QQVJUX0FNUVAQBkIUChBpby5uYXRzYnJpZGdlLnYxUAFiBnByb3RvMw", [file_google_protobuf_timestamp, file_natsbridge_v1_amqp, file_natsbridge_v1_codec]);
+  fileDesc("ChxuYXRzYnJpZGdlL3YxL2VudmVsb3BlLnByb3RvEg1uYXRzYnJpZGdlLnYxIrQDCghFbnZlbG9wZRIPCgdzdWJqZWN0GAEgASgJEi0KCXRpbWVzdGFtcBgCIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXASEAoIc2VxdWVuY2UYAyABKAQSEQoHcGF5bG9hZBgEIAEoDEgAEiUKBXZhbHVlGAUgASgLMhQubmF0c2JyaWRnZS52MS5WYWx1ZUgAEiYKB2hlYWRlcnMYBiADKAsyFS5uYXRzYnJpZGdlLnYxLkhlYWRlchIzCglqZXRzdHJlYW0YByABKAsyIC5uYXRzYnJpZGdlLnYxLkpldFN0cmVhbU1ldGFkYXRhEikKBGFtcXAYCCABKAsyGy5uYXRzYnJpZGdlLnYxLkFtcXBNZXRhZGF0YRINCgVlcnJvchgJIAEoCRITCgtyYXdfc3ViamVjdBgKIAEoDBIOCgZtYXJrZXIYCyABKAgSKwoJb3BlcmF0aW9uGAwgASgOMhgubmF0c2JyaWRnZS52MS5PcGVyYXRpb24SKwoFZXZlbnQYDSABKAsyHC5uYXRzYnJpZGdlLnYxLkV2ZW50TWV0YWRhdGFCBgoEYm9keSJKCgZIZWFkZXISDAoEbmFtZRgBIAEoCRINCgV2YWx1ZRgCIAEoCRIQCghyYXdfbmFtZRgDIAEoDBIRCglyYXdfdmFsdWUYBCABKAwijgEKEUpldFN0cmVhbU1ldGFkYXRhEg4KBnN0cmVhbRgBIAEoCRIQCghjb25zdW1lchgCIAEoCRIZChFjb25zdW1lcl9zZXF1ZW5jZRgDIAEoBBISCgpkZWxpdmVyaWVzGAQgASgEEg8KB3BlbmRpbmcYBSABKAQSFwoPcmVjZWl2ZWRfbWlsbGlzGAYgASgEKmQKCU9wZXJhdGlvbhIZChVPUEVSQVRJT05fVU5TUEVDSUZJRUQQABIRCg1PUEVSQVRJT05fUFVUEAESFAoQT1BFUkFUSU9OX0RFTEVURRACEhMKD09QRVJBVElPTl9QVVJHRRADKuYBCgxFbnZlbG9wZVBhcnQSHQoZRU5WRUxPUEVfUEFSVF9VTlNQRUNJRklFRBAAEhkKFUVOVkVMT1BFX1BBUlRfU1VCSkVDVBABEhsKF0VOVkVMT1BFX1BBUlRfVElNRVNUQU1QEAISFgoSRU5WRUxPUEVfUEFSVF9CT0RZEAMSGQoVRU5WRUxPUEVfUEFSVF9IRUFERVJTEAQSGwoXRU5WRUxPUEVfUEFSVF9KRVRTVFJFQU0QBRIWChJFTlZFTE9QRV9QQVJUX0FNUVAQBhIXChNFTlZFTE9QRV9QQVJUX0VWRU5UEAdCFAoQaW8ubmF0c2JyaWRnZS52MVABYgZwcm90bzM", [file_google_protobuf_timestamp, file_natsbridge_v1_amqp, file_natsbridge_v1_codec, file_natsbridge_v1_event]);
 
 /**
  * One message, as read from a broker.
@@ -118,6 +120,13 @@ export type Envelope = Message<"natsbridge.v1.Envelope"> & {
    * @generated from field: natsbridge.v1.Operation operation = 12;
    */
   operation: Operation;
+
+  /**
+   * Set for the events of an Eventuate log.
+   *
+   * @generated from field: natsbridge.v1.EventMetadata event = 13;
+   */
+  event?: EventMetadata | undefined;
 };
 
 /**
@@ -294,6 +303,11 @@ export enum EnvelopePart {
    * @generated from enum value: ENVELOPE_PART_AMQP = 6;
    */
   AMQP = 6,
+
+  /**
+   * @generated from enum value: ENVELOPE_PART_EVENT = 7;
+   */
+  EVENT = 7,
 }
 
 /**

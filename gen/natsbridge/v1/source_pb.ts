@@ -14,7 +14,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file natsbridge/v1/source.proto.
  */
 export const file_natsbridge_v1_source: GenFile = /*@__PURE__*/
-  fileDesc("ChpuYXRzYnJpZGdlL3YxL3NvdXJjZS5wcm90bxINbmF0c2JyaWRnZS52MSKbAwoGU291cmNlEi0KCmNvbm5lY3Rpb24YASABKAsyGS5uYXRzYnJpZGdlLnYxLkNvbm5lY3Rpb24SDgoGc3RyZWFtGAIgASgJEhAKCHN1YmplY3RzGAMgAygJEg8KB2R1cmFibGUYBCABKAkSEwoLcXVldWVfZ3JvdXAYBSABKAkSDwoHYWRkcmVzcxgGIAEoCRIwCgxzdHJlYW1fc2V0dXAYByABKAsyGi5uYXRzYnJpZGdlLnYxLlN0cmVhbVNldHVwEjgKEGR1cmFibGVfc2V0dGluZ3MYCCABKAsyHi5uYXRzYnJpZGdlLnYxLkR1cmFibGVTZXR0aW5ncxIyCg1hbXFwX3NldHRpbmdzGAkgASgLMhsubmF0c2JyaWRnZS52MS5BbXFwU2V0dGluZ3MSGgoSdG9sZXJhdGVfZGF0YV9sb3NzGAogASgIEisKCW5hcnJvd2luZxgLIAEoCzIYLm5hdHNicmlkZ2UudjEuTmFycm93aW5nEg4KBmJ1Y2tldBgMIAEoCRIQCghzbmFwc2hvdBgNIAEoCCLoAgoPRHVyYWJsZVNldHRpbmdzEigKBG1vZGUYASABKA4yGi5uYXRzYnJpZGdlLnYxLkR1cmFibGVNb2RlEisKCGFja193YWl0GAIgASgLMhkuZ29vZ2xlLnByb3RvYnVmLkR1cmF0aW9uEhUKDW1heF9pbl9mbGlnaHQYAyABKA0SFgoOcGFyYWxsZWxfcHVsbHMYBCABKA0SEQoJcHVsbF9zaXplGAUgASgNEiwKCXB1bGxfd2FpdBgGIAEoCzIZLmdvb2dsZS5wcm90b2J1Zi5EdXJhdGlvbhIQCghhY2tfbm9uZRgHIAEoCBI1ChJpbmFjdGl2ZV90aHJlc2hvbGQYCCABKAsyGS5nb29nbGUucHJvdG9idWYuRHVyYXRpb24SMgoPc3RvcF9hZnRlcl9pZGxlGAkgASgLMhkuZ29vZ2xlLnByb3RvYnVmLkR1cmF0aW9uEhEKCWV4Y2x1c2l2ZRgKIAEoCCJmCgxBbXFwU2V0dGluZ3MSEgoKdW5yZWxpYWJsZRgBIAEoCBIpCgZmb3JtYXQYAiABKA4yGS5uYXRzYnJpZGdlLnYxLkFtcXBGb3JtYXQSFwoPaW5jbHVkZV9zdW1tYXJ5GAMgASgIIukBCglOYXJyb3dpbmcSEAoIc3ViamVjdHMYASADKAkSFgoOc3ViamVjdF9wcmVmaXgYAiABKAkSGQoMbWluX3NlcXVlbmNlGAMgASgESACIAQESGQoMZW5kX3NlcXVlbmNlGAQgASgESAGIAQESLAoIbWluX3RpbWUYBSABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wEiwKCGVuZF90aW1lGAYgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcEIPCg1fbWluX3NlcXVlbmNlQg8KDV9lbmRfc2VxdWVuY2UitwEKCFBvc2l0aW9uEisKCGxhbmRtYXJrGAEgASgOMhcubmF0c2JyaWRnZS52MS5MYW5kbWFya0gAEhIKCHNlcXVlbmNlGAIgASgESAASKgoEdGltZRgDIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXBIABIoCgNhZ2UYBCABKAsyGS5nb29nbGUucHJvdG9idWYuRHVyYXRpb25IABIOCgR0ZXh0GAUgASgJSABCBAoCYXQiOgoGQ3Vyc29yEg0KBXRva2VuGAEgASgJEg8KB3JlcGxpY2EYAiABKAkSEAoIbWFuaWZlc3QYAyABKAwiUQoFUmFuZ2USJAoFc3RhcnQYASABKAsyFS5uYXRzYnJpZGdlLnYxLkN1cnNvchIiCgNlbmQYAiABKAsyFS5uYXRzYnJpZGdlLnYxLkN1cnNvciJiCgZMb3NzZXMSDAoEbG9zdBgBIAEoBBIMCgRnYXBzGAIgASgEEhEKCW1hbGZvcm1lZBgDIAEoBBISCgpxdWV1ZV9nb25lGAQgASgIEhUKDWludGVycnVwdGlvbnMYBSABKA0qWwoLRHVyYWJsZU1vZGUSHAoYRFVSQUJMRV9NT0RFX1VOU1BFQ0lGSUVEEAASFQoRRFVSQUJMRV9NT0RFX0JJTkQQARIXChNEVVJBQkxFX01PREVfVVBEQVRFEAIqPwoKQW1xcEZvcm1hdBIbChdBTVFQX0ZPUk1BVF9VTlNQRUNJRklFRBAAEhQKEEFNUVBfRk9STUFUX0pTT04QASpjCghMYW5kbWFyaxIYChRMQU5ETUFSS19VTlNQRUNJRklFRBAAEhUKEUxBTkRNQVJLX0VBUkxJRVNUEAESEwoPTEFORE1BUktfTEFURVNUEAISEQoNTEFORE1BUktfTEFTVBADQhQKEGlvLm5hdHNicmlkZ2UudjFQAWIGcHJvdG8z", [file_google_protobuf_duration, file_google_protobuf_timestamp, file_natsbridge_v1_broker]);
+  fileDesc("ChpuYXRzYnJpZGdlL3YxL3NvdXJjZS5wcm90bxINbmF0c2JyaWRnZS52MSKQBAoGU291cmNlEi0KCmNvbm5lY3Rpb24YASABKAsyGS5uYXRzYnJpZGdlLnYxLkNvbm5lY3Rpb24SDgoGc3RyZWFtGAIgASgJEhAKCHN1YmplY3RzGAMgAygJEg8KB2R1cmFibGUYBCABKAkSEwoLcXVldWVfZ3JvdXAYBSABKAkSDwoHYWRkcmVzcxgGIAEoCRIwCgxzdHJlYW1fc2V0dXAYByABKAsyGi5uYXRzYnJpZGdlLnYxLlN0cmVhbVNldHVwEjgKEGR1cmFibGVfc2V0dGluZ3MYCCABKAsyHi5uYXRzYnJpZGdlLnYxLkR1cmFibGVTZXR0aW5ncxIyCg1hbXFwX3NldHRpbmdzGAkgASgLMhsubmF0c2JyaWRnZS52MS5BbXFwU2V0dGluZ3MSGgoSdG9sZXJhdGVfZGF0YV9sb3NzGAogASgIEisKCW5hcnJvd2luZxgLIAEoCzIYLm5hdHNicmlkZ2UudjEuTmFycm93aW5nEg4KBmJ1Y2tldBgMIAEoCRIQCghzbmFwc2hvdBgNIAEoCBISCgpjbHVzdGVyX2lkGA4gASgJEg8KB2NoYW5uZWwYDyABKAkSEQoJZXZlbnRfbG9nGBAgASgJEjsKEmV2ZW50X2xvZ19zZXR0aW5ncxgRIAEoCzIfLm5hdHNicmlkZ2UudjEuRXZlbnRMb2dTZXR0aW5ncyI6ChBFdmVudExvZ1NldHRpbmdzEhAKCGtleXNwYWNlGAEgASgJEhQKDHRhYmxlX3ByZWZpeBgCIAEoCSLoAgoPRHVyYWJsZVNldHRpbmdzEigKBG1vZGUYASABKA4yGi5uYXRzYnJpZGdlLnYxLkR1cmFibGVNb2RlEisKCGFja193YWl0GAIgASgLMhkuZ29vZ2xlLnByb3RvYnVmLkR1cmF0aW9uEhUKDW1heF9pbl9mbGlnaHQYAyABKA0SFgoOcGFyYWxsZWxfcHVsbHMYBCABKA0SEQoJcHVsbF9zaXplGAUgASgNEiwKCXB1bGxfd2FpdBgGIAEoCzIZLmdvb2dsZS5wcm90b2J1Zi5EdXJhdGlvbhIQCghhY2tfbm9uZRgHIAEoCBI1ChJpbmFjdGl2ZV90aHJlc2hvbGQYCCABKAsyGS5nb29nbGUucHJvdG9idWYuRHVyYXRpb24SMgoPc3RvcF9hZnRlcl9pZGxlGAkgASgLMhkuZ29vZ2xlLnByb3RvYnVmLkR1cmF0aW9uEhEKCWV4Y2x1c2l2ZRgKIAEoCCJmCgxBbXFwU2V0dGluZ3MSEgoKdW5yZWxpYWJsZRgBIAEoCBIpCgZmb3JtYXQYAiABKA4yGS5uYXRzYnJpZGdlLnYxLkFtcXBGb3JtYXQSFwoPaW5jbHVkZV9zdW1tYXJ5GAMgASgIIukBCglOYXJyb3dpbmcSEAoIc3ViamVjdHMYASADKAkSFgoOc3ViamVjdF9wcmVmaXgYAiABKAkSGQoMbWluX3NlcXVlbmNlGAMgASgESACIAQESGQoMZW5kX3NlcXVlbmNlGAQgASgESAGIAQESLAoIbWluX3RpbWUYBSABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wEiwKCGVuZF90aW1lGAYgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcEIPCg1fbWluX3NlcXVlbmNlQg8KDV9lbmRfc2VxdWVuY2UitwEKCFBvc2l0aW9uEisKCGxhbmRtYXJrGAEgASgOMhcubmF0c2JyaWRnZS52MS5MYW5kbWFya0gAEhIKCHNlcXVlbmNlGAIgASgESAASKgoEdGltZRgDIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXBIABIoCgNhZ2UYBCABKAsyGS5nb29nbGUucHJvdG9idWYuRHVyYXRpb25IABIOCgR0ZXh0GAUgASgJSABCBAoCYXQiOgoGQ3Vyc29yEg0KBXRva2VuGAEgASgJEg8KB3JlcGxpY2EYAiABKAkSEAoIbWFuaWZlc3QYAyABKAwiUQoFUmFuZ2USJAoFc3RhcnQYASABKAsyFS5uYXRzYnJpZGdlLnYxLkN1cnNvchIiCgNlbmQYAiABKAsyFS5uYXRzYnJpZGdlLnYxLkN1cnNvciJiCgZMb3NzZXMSDAoEbG9zdBgBIAEoBBIMCgRnYXBzGAIgASgEEhEKCW1hbGZvcm1lZBgDIAEoBBISCgpxdWV1ZV9nb25lGAQgASgIEhUKDWludGVycnVwdGlvbnMYBSABKA0qWwoLRHVyYWJsZU1vZGUSHAoYRFVSQUJMRV9NT0RFX1VOU1BFQ0lGSUVEEAASFQoRRFVSQUJMRV9NT0RFX0JJTkQQARIXChNEVVJBQkxFX01PREVfVVBEQVRFEAIqPwoKQW1xcEZvcm1hdBIbChdBTVFQX0ZPUk1BVF9VTlNQRUNJRklFRBAAEhQKEEFNUVBfRk9STUFUX0pTT04QASpjCghMYW5kbWFyaxIYChRMQU5ETUFSS19VTlNQRUNJRklFRBAAEhUKEUxBTkRNQVJLX0VBUkxJRVNUEAESEwoPTEFORE1BUktfTEFURVNUEAISEQoNTEFORE1BUktfTEFTVBADQhQKEGlvLm5hdHNicmlkZ2UudjFQAWIGcHJvdG8z", [file_google_protobuf_duration, file_google_protobuf_timestamp, file_natsbridge_v1_broker]);
 
 /**
  * What to read. The fields that are set decide the kind:
@@ -25,6 +25,10 @@ export const file_natsbridge_v1_source: GenFile = /*@__PURE__*/
  *   subjects alone       a queue on core NATS
  *   address              a queue on an AMQP 1.0 address
  *   address and durable  a queue on a named subscription to an AMQP topic
+ *   channel              a log: a NATS Streaming channel, by sequence
+ *   channel, and durable
+ *   or queue_group       a queue on a subscription to that channel
+ *   event_log            a log: an Eventuate event log in Cassandra
  *
  * A field that does not apply to the kind is an error, never ignored.
  *
@@ -56,7 +60,7 @@ export type Source = Message<"natsbridge.v1.Source"> & {
   durable: string;
 
   /**
-   * Core NATS: share the messages with the other members of this group.
+   * Core NATS and NATS Streaming: share the messages with the other members of this group.
    *
    * @generated from field: string queue_group = 5;
    */
@@ -112,6 +116,30 @@ export type Source = Message<"natsbridge.v1.Source"> & {
    * @generated from field: bool snapshot = 13;
    */
   snapshot: boolean;
+
+  /**
+   * NATS Streaming: the cluster, and one of its channels.
+   *
+   * @generated from field: string cluster_id = 14;
+   */
+  clusterId: string;
+
+  /**
+   * @generated from field: string channel = 15;
+   */
+  channel: string;
+
+  /**
+   * The id of an Eventuate event log.
+   *
+   * @generated from field: string event_log = 16;
+   */
+  eventLog: string;
+
+  /**
+   * @generated from field: natsbridge.v1.EventLogSettings event_log_settings = 17;
+   */
+  eventLogSettings?: EventLogSettings | undefined;
 };
 
 /**
@@ -120,6 +148,34 @@ export type Source = Message<"natsbridge.v1.Source"> & {
  */
 export const SourceSchema: GenMessage<Source> = /*@__PURE__*/
   messageDesc(file_natsbridge_v1_source, 0);
+
+/**
+ * Where in Cassandra an event log lies.
+ *
+ * @generated from message natsbridge.v1.EventLogSettings
+ */
+export type EventLogSettings = Message<"natsbridge.v1.EventLogSettings"> & {
+  /**
+   * Default "eventuate".
+   *
+   * @generated from field: string keyspace = 1;
+   */
+  keyspace: string;
+
+  /**
+   * Default "log".
+   *
+   * @generated from field: string table_prefix = 2;
+   */
+  tablePrefix: string;
+};
+
+/**
+ * Describes the message natsbridge.v1.EventLogSettings.
+ * Use `create(EventLogSettingsSchema)` to create a new message.
+ */
+export const EventLogSettingsSchema: GenMessage<EventLogSettings> = /*@__PURE__*/
+  messageDesc(file_natsbridge_v1_source, 1);
 
 /**
  * How to use a durable consumer. Unset values take the existing consumer's, or the default.
@@ -207,7 +263,7 @@ export type DurableSettings = Message<"natsbridge.v1.DurableSettings"> & {
  * Use `create(DurableSettingsSchema)` to create a new message.
  */
 export const DurableSettingsSchema: GenMessage<DurableSettings> = /*@__PURE__*/
-  messageDesc(file_natsbridge_v1_source, 1);
+  messageDesc(file_natsbridge_v1_source, 2);
 
 /**
  * How to read an AMQP address.
@@ -240,7 +296,7 @@ export type AmqpSettings = Message<"natsbridge.v1.AmqpSettings"> & {
  * Use `create(AmqpSettingsSchema)` to create a new message.
  */
 export const AmqpSettingsSchema: GenMessage<AmqpSettings> = /*@__PURE__*/
-  messageDesc(file_natsbridge_v1_source, 2);
+  messageDesc(file_natsbridge_v1_source, 3);
 
 /**
  * Conditions that a query engine pushes down. All must hold. They are hints:
@@ -291,7 +347,7 @@ export type Narrowing = Message<"natsbridge.v1.Narrowing"> & {
  * Use `create(NarrowingSchema)` to create a new message.
  */
 export const NarrowingSchema: GenMessage<Narrowing> = /*@__PURE__*/
-  messageDesc(file_natsbridge_v1_source, 3);
+  messageDesc(file_natsbridge_v1_source, 4);
 
 /**
  * A place in a stream, as users name it.
@@ -351,7 +407,7 @@ export type Position = Message<"natsbridge.v1.Position"> & {
  * Use `create(PositionSchema)` to create a new message.
  */
 export const PositionSchema: GenMessage<Position> = /*@__PURE__*/
-  messageDesc(file_natsbridge_v1_source, 4);
+  messageDesc(file_natsbridge_v1_source, 5);
 
 /**
  * A point between two messages of a source. Cursors hold no secret and no
@@ -393,7 +449,7 @@ export type Cursor = Message<"natsbridge.v1.Cursor"> & {
  * Use `create(CursorSchema)` to create a new message.
  */
 export const CursorSchema: GenMessage<Cursor> = /*@__PURE__*/
-  messageDesc(file_natsbridge_v1_source, 5);
+  messageDesc(file_natsbridge_v1_source, 6);
 
 /**
  * The messages from `start` up to, but not including, `end`.
@@ -417,7 +473,7 @@ export type Range = Message<"natsbridge.v1.Range"> & {
  * Use `create(RangeSchema)` to create a new message.
  */
 export const RangeSchema: GenMessage<Range> = /*@__PURE__*/
-  messageDesc(file_natsbridge_v1_source, 6);
+  messageDesc(file_natsbridge_v1_source, 7);
 
 /**
  * What a response did not deliver. Counts are for that response alone.
@@ -475,7 +531,7 @@ export type Losses = Message<"natsbridge.v1.Losses"> & {
  * Use `create(LossesSchema)` to create a new message.
  */
 export const LossesSchema: GenMessage<Losses> = /*@__PURE__*/
-  messageDesc(file_natsbridge_v1_source, 7);
+  messageDesc(file_natsbridge_v1_source, 8);
 
 /**
  * What the bridge may do to a durable consumer.

@@ -64,7 +64,8 @@ public final class SinkOptions {
       return new WritePlan(endpoint, setup, new EntryColumns(columns, value));
     }
     NamedColumns rows = new NamedColumns(columns, value, idColumn);
-    if (!rows.hasSubject() && sink.getSubjectRulesCount() == 0 && sink.getAddress().isEmpty()) {
+    boolean named = !(sink.getAddress() + sink.getChannel()).isEmpty();
+    if (!rows.hasSubject() && sink.getSubjectRulesCount() == 0 && !named) {
       throw new IllegalArgumentException(
           "The rows have no subject. Add a subject or key column, or set the option subjects.");
     }
@@ -76,6 +77,8 @@ public final class SinkOptions {
     options.text("stream").ifPresent(sink::setStream);
     options.text("bucket").ifPresent(sink::setBucket);
     options.text("address").ifPresent(sink::setAddress);
+    options.text("clusterId").ifPresent(sink::setClusterId);
+    options.text("channel").ifPresent(sink::setChannel);
     options.text("subjects").ifPresent(sink::addSubjectRules);
     SharedOptions.streamSetup(options).ifPresent(sink::setStreamSetup);
     if (options.flag(sink.getBucket().isEmpty() ? "createBucket" : "createStream").orElse(false)) {

@@ -107,6 +107,8 @@ public final class SourceOptions {
     options.text("durable").ifPresent(source::setDurable);
     options.text("queueGroup").ifPresent(source::setQueueGroup);
     options.text("address").ifPresent(source::setAddress);
+    options.text("clusterId").ifPresent(source::setClusterId);
+    options.text("channel").ifPresent(source::setChannel);
     source.setTolerateDataLoss(!options.flag("failOnDataLoss").orElse(true));
     SharedOptions.streamSetup(options).ifPresent(source::setStreamSetup);
     options

@@ -81,6 +81,8 @@ public final class ReadPlan {
     return Stream.of(
             source.getStream(),
             source.getBucket(),
+            source.getChannel(),
+            source.getEventLog(),
             source.getDurable(),
             subjects,
             source.getQueueGroup(),

@@ -52,8 +52,9 @@ final class SourceUse {
     Connection.Builder broker = key.getConnectionBuilder();
     broker.setUrl(plan.endpoint.bridges() + " " + broker.getUrl());
     Source queue = (durable ? key.clearSubjects() : key).build();
+    String log = queue.getStream() + queue.getBucket() + queue.getChannel() + queue.getEventLog();
     SourceUse use =
-        durable || (queue.getStream() + queue.getBucket()).isEmpty()
+        durable || !queue.getQueueGroup().isEmpty() || log.isEmpty()
             ? OF_QUERY
                 .get()
                 .computeIfAbsent(queue, unused -> new SourceUse(plan, queue, checkpoint))

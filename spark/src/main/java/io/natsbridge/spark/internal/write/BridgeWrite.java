@@ -72,6 +72,7 @@ final class BridgeWrite implements Write, BatchWrite, StreamingWrite {
   @Override
   public String toString() {
     Sink sink = plan.setup.getSink();
-    return "NatsBridge[" + sink.getStream() + sink.getBucket() + sink.getAddress() + "]";
+    String name = sink.getStream() + sink.getBucket() + sink.getAddress() + sink.getChannel();
+    return "NatsBridge[" + name + "]";
   }
 }
