@@ -1,6 +1,16 @@
 import { defineConfig } from "vitest/config";
+import { BaseSequencer, type TestSpecification } from "vitest/node";
 import { releasesAtHand } from "./scripts/rig/released.js";
 import { currentTier } from "./scripts/tier.js";
+
+/** A long file that starts last would run alone. */
+class SlowFirst extends BaseSequencer {
+  override async sort(files: TestSpecification[]): Promise<TestSpecification[]> {
+    const isSlow = ({ moduleId }: TestSpecification): number =>
+      Number(/\.full\.|\/test\/(spark|faults)\//.test(moduleId));
+    return (await super.sort(files)).sort((a, b) => isSlow(b) - isSlow(a));
+  }
+}
 
 export default defineConfig({
   test: {
@@ -14,6 +24,8 @@ export default defineConfig({
     // Limits for a stuck test, not targets: the suite shares two cores with JVMs and servers.
     testTimeout: 240_000,
     hookTimeout: 600_000,
-    maxWorkers: 2,
+    // Many tests spend their time waiting for a broker's own time-outs, so two would leave the cores idle.
+    maxWorkers: 3,
+    sequence: { sequencer: SlowFirst },
   },
 });

@@ -6,6 +6,7 @@ import { join } from "node:path";
 import { messageOf } from "../src/protocol/error.js";
 import { runChecks, type Tally } from "./checks.js";
 import { cleanUp, scratchFolder } from "./rig/child.js";
+import { installClassArchive } from "./rig/class-archive.js";
 import { natsServer } from "./rig/nats-versions.js";
 import { netlinkClient } from "./rig/network.js";
 import { rabbitMqFiles } from "./rig/rabbitmq.js";
@@ -40,7 +41,7 @@ async function install(): Promise<void> {
   await Promise.all([
     withMaven(),
     ...(full ? [sparkConnectClient(), rabbitMqFiles(), protonClient(), netlinkClient()] : []),
-    ...sparkLines.map(pySpark),
+    ...sparkLines.map((line) => pySpark(line).then(() => installClassArchive(line))),
     ...natsVersions.map((version) => natsServer(version)),
   ]);
 }

@@ -1,6 +1,7 @@
 import { join } from "node:path";
 import { createInterface } from "node:readline";
 import { Child, scratchFolder } from "./child.js";
+import { classArchiveFlags } from "./class-archive.js";
 import { connectorJar, pySpark, QUICK_JVM, ROOT, type SparkLine } from "./tools.js";
 
 const REPLY_PREFIX = "reply ";
@@ -21,14 +22,9 @@ export interface SparkOptions {
 }
 
 /** The spark-submit flags for a small job on loopback, with the connector given only through --jars. */
-async function submitFlags({
-  master = "local[2]",
-  conf,
-  optimise,
-  connector,
-  jars = [],
-}: SparkOptions): Promise<string[]> {
-  const jvm = optimise ? "-XX:+UseParallelGC" : QUICK_JVM.join(" ");
+async function submitFlags(line: SparkLine, options: SparkOptions): Promise<string[]> {
+  const { master = "local[2]", conf, optimise, connector, jars = [] } = options;
+  const jvm = optimise ? "-XX:+UseParallelGC" : [...QUICK_JVM, ...classArchiveFlags(line)].join(" ");
   const settings = {
     "spark.ui.enabled": "false",
     "spark.ui.showConsoleProgress": "false",
@@ -47,7 +43,7 @@ async function submitFlags({
 /** Runs a job, named from the project's root, under stock spark-submit. */
 export async function submit(line: SparkLine, [job, ...args]: string[], options: SparkOptions = {}): Promise<Child> {
   const { home, env } = await pySpark(line);
-  const command = [join(home, "bin/spark-submit"), ...(await submitFlags(options)), join(ROOT, job), ...args];
+  const command = [join(home, "bin/spark-submit"), ...(await submitFlags(line, options)), join(ROOT, job), ...args];
   return new Child("bash", command, { env: { ...env, ...options.env }, cwd: scratchFolder() });
 }
 
@@ -66,7 +62,7 @@ export class SparkDriver {
 
   static async start(line: SparkLine, options: SparkOptions = {}): Promise<SparkDriver> {
     // Python starts the JVM, not the other way round: spark-submit does not pass standard input on.
-    const flags = (await submitFlags(options)).map((flag) => `'${flag}'`).join(" ");
+    const flags = (await submitFlags(line, options)).map((flag) => `'${flag}'`).join(" ");
     const env = { ...(await pySpark(line)).env, PYSPARK_SUBMIT_ARGS: `${flags} pyspark-shell`, ...options.env };
     const script = join(ROOT, "scripts/rig/spark_driver.py");
     const [command, ...args] = [...(options.wrapper ?? []), "python3", script];

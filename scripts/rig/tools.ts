@@ -6,18 +6,24 @@ import { run } from "./child.js";
 
 export const ROOT = PACKAGE_ROOT;
 export const CLI = join(ROOT, "dist/src/cli/main.js");
-const SPARK_VERSIONS = { "3.5": "3.5.10", "4": "4.3.0" } as const;
+export const SPARK_VERSIONS = { "3.5": "3.5.10", "4": "4.3.0" } as const;
 
 /** Starts a JVM sooner, at the price of its peak speed. */
 export const QUICK_JVM = ["-XX:TieredStopAtLevel=1", "-XX:+UseSerialGC"];
 
 export type SparkLine = keyof typeof SPARK_VERSIONS;
 
-/** Installs a tool into the cache once. It is built aside, so a broken install is never taken for a whole one. */
-export async function cached(name: string, install: (folder: string) => Promise<unknown>): Promise<string> {
-  const folder = join(cacheFolder(), name);
+/** Installs a tool into the cache once. */
+export function cached(name: string, install: (folder: string) => Promise<unknown>): Promise<string> {
+  return madeOnce(join(cacheFolder(), name), (draft) => {
+    console.error(`Installing ${name} into ${cacheFolder()}`);
+    return install(draft);
+  });
+}
+
+/** Fills a folder unless it exists. It is filled aside, so a broken one is never taken for a whole one. */
+export async function madeOnce(folder: string, install: (folder: string) => Promise<unknown>): Promise<string> {
   if (existsSync(folder)) return folder;
-  console.error(`Installing ${name} into ${cacheFolder()}`);
   const draft = `${folder}.${process.pid}`;
   mkdirSync(draft, { recursive: true });
   try {
