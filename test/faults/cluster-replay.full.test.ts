@@ -1,5 +1,5 @@
 import { durationFromMs } from "@bufbuild/protobuf/wkt";
-import { afterAll, beforeAll, describe, expect, test } from "vitest";
+import { afterAll, beforeAll, describe, expect, onTestFinished, test } from "vitest";
 import { ReadService } from "../../gen/natsbridge/v1/read_pb.js";
 import { BridgeProcess } from "../../scripts/rig/bridge.js";
 import { startCluster } from "../../scripts/rig/nats.js";
@@ -48,6 +48,42 @@ describe.each(SERVERS)("a durable in a cluster of nats-server %s", (version) => 
     await rig.bridge.restart();
     expect((await plan.take(rig, batch.end, 20_000 - length)).sequences).toEqual(range(length + 1, 20_000));
     expect(rig.bridge.child.stderr).not.toContain("other readers");
+  });
+
+  // A member that is starting gives this answer, and often before the leader gives the true one.
+  test("is not misled by a blank description of its consumer", async () => {
+    const stream = "blank";
+    await patiently(() => rig.jsm.streams.add({ name: stream, subjects: [stream], num_replicas: 3 }));
+    const publish = (first, last) =>
+      rig.sdk.publish(
+        range(first, last).map((i) => ({ subject: stream, id: String(i), value: String(i) })),
+        { stream, codec: "string" },
+      );
+    const misleading = { armed: false, descriptions: 0 };
+    const relay = rig.nc.subscribe("relay.>", {
+      callback(_, { subject, data, reply }) {
+        const counted = misleading.armed && subject.startsWith("relay.CONSUMER.INFO.");
+        if (counted && [2, 3, 4].includes(++misleading.descriptions)) rig.nc.publish(reply, misleading.blank);
+        else rig.nc.publish(subject.replace("relay", "$JS.API"), data, { reply });
+      },
+    });
+    onTestFinished(() => relay.unsubscribe());
+    const connection = { jetstreamLocation: { case: "jetstreamApiPrefix", value: "relay" } };
+    const plan = planner({ connection, stream, durable: "d", durableSettings: { ackWait: durationFromMs(3000) } });
+    await publish(1, 300);
+    const batch = await plan.next(rig, undefined, { maxMessages: 100n });
+    const { length } = await plan.rows(rig, batch);
+    const { stream_name, name, created, config } = await until(async () => {
+      const info = await rig.jsm.consumers.info(stream, "d");
+      return info.num_ack_pending > length && info;
+    });
+    const none = { consumer_seq: 0, stream_seq: 0 };
+    const state = { delivered: none, ack_floor: none, num_ack_pending: 0, num_waiting: 0, num_pending: 0 };
+    await rig.bridge.restart();
+    Object.assign(misleading, { armed: true, blank: JSON.stringify({ stream_name, name, created, config, ...state }) });
+    await publish(301, 400);
+    expect((await plan.take(rig, batch.end, 400 - length)).sequences).toEqual(range(length + 1, 400));
+    expect(misleading.descriptions).toBeGreaterThan(4);
   });
 
   test.each([

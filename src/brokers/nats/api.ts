@@ -123,8 +123,7 @@ export class JetStreamApi extends ApiChannel {
       what,
       CODE.consumerNotFound,
     );
-    // Without a leader a follower answers, and its state may be behind.
-    if (info?.cluster?.replicas?.length && !info.cluster.leader) throw this.link.silence(`a request to ${what}`);
+    if (info && !(await this.isLeaders(info))) throw this.link.silence(`a request to ${what}`);
     return info;
   }
 
@@ -148,6 +147,21 @@ export class JetStreamApi extends ApiChannel {
 
   async deleteConsumer(stream: string, name: string): Promise<void> {
     await this.request(`CONSUMER.DELETE.${stream}.${name}`, undefined, "delete a consumer", CODE.consumerNotFound);
+  }
+
+  /**
+   * Without a leader a follower answers, and its state may be behind. A member that is starting
+   * answers even beside a leader, with no cluster and every count zero, as a lone server does of a new consumer.
+   */
+  private async isLeaders({ cluster, delivered, num_pending, stream_name }: ConsumerInfo): Promise<boolean> {
+    if (cluster) return Boolean(cluster.leader) || !cluster.replicas?.length;
+    if (delivered.consumer_seq > 0 || num_pending > 0) return true;
+    const clustered = await this.either(
+      `view ${stream_name}`,
+      async () => ((await this.findStream(stream_name))?.config.num_replicas ?? 1) > 1,
+      async () => !this.indirect && Boolean(this.link.server.connect_urls?.length),
+    );
+    return !clustered;
   }
 
   private async require<T>(path: string, body: object | undefined, what: string): Promise<T> {

@@ -74,7 +74,13 @@ export class NatsLink implements Link {
   }
 
   /** What the server says of itself. */
-  get server(): { server_name?: string; cluster?: string; jetstream?: boolean; domain?: string } {
+  get server(): {
+    server_name?: string;
+    cluster?: string;
+    jetstream?: boolean;
+    domain?: string;
+    connect_urls?: string[];
+  } {
     return this.nc.info ?? {};
   }
 
