@@ -215,6 +215,8 @@ describe("buckets", () => {
         { "X-Nats-Rollup": "ALL" },
         { "Nats-Schedule-Target": `$KV.${options.bucket}.other` },
         { "Nats-Trace-Dest": "elsewhere" },
+        { "Nats-Trace-Dest": `\u00a0$KV.${options.bucket}.mine.1` },
+        { "Nats-Schedule-Target": `$KV.${options.bucket}.mine.1 Nats-Trace-Dest: elsewhere` },
       ].flatMap((headers) => [
         () => sdk.publish([{ key: "mine.3", value: "", headers }], options),
         () => sdk.publish([{ subject: `$KV.${options.bucket}.mine.3`, value: "", headers }], { codec: "string" }),

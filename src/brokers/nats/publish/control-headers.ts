@@ -14,10 +14,10 @@ export function isControlHeader(name: string): boolean {
   return CONTROL.test(name);
 }
 
-/** Servers before 2.10 find a header's name anywhere in the block, so these do too. */
+/** The first releases of 2.9 find a header's name anywhere in the block, so these do too. */
 const WHOLE_ROLLUP = /Nats-Rollup:(?!\s*sub$)/;
 const NAMES_SUBJECT =
-  /Nats-(?:Schedule-Target|Schedule-Source|Trace-Dest|Expected-Last-Subject-Sequence-Subject):\s*(.*)/;
+  /Nats-(?:Schedule-Target|Schedule-Source|Trace-Dest|Expected-Last-Subject-Sequence-Subject): *(?=(.*))/gs;
 
 /** Some headers act on other subjects than their message's. `holds` are those of its stream, if that is known. */
 export function authoriseHeaders(
@@ -27,7 +27,8 @@ export function authoriseHeaders(
 ): void {
   if (!access.grant.subjects) return;
   for (const line of [id, ...headers.map(({ name, value }) => `${name}: ${value}`)]) {
-    const reached = [...(WHOLE_ROLLUP.test(line) ? holds : []), ...(NAMES_SUBJECT.exec(line)?.slice(1) ?? [])];
+    const named = Array.from(line.matchAll(NAMES_SUBJECT), ([, subject]) => subject);
+    const reached = WHOLE_ROLLUP.test(line) ? [...holds, ...named] : named;
     try {
       for (const subject of reached) access.requireGranted(subject);
     } catch (error) {
