@@ -9,6 +9,7 @@ import { until } from "../../../scripts/rig/until.js";
 import { createCertificates } from "../../support/certificates.js";
 import { folderText, SPARK_LINES, useSpark } from "../../support/spark.js";
 import { range, rawHeaders, sorted, useSystem } from "../../support/system.js";
+import { describeSecondGeneration } from "./second-generation.js";
 
 const SOURCE = 'spark.readStream.format("nats").options(**options).load()';
 const DRAIN = `seen = []
@@ -32,6 +33,8 @@ describe.each(SPARK_LINES)('format("nats") on Spark %s', (line) => {
   };
   const drain = (stream, more) => spark.run(DRAIN, { options: optionsFor(stream, more), checkpoint: scratchFolder() });
   const contents = async (...args) => (await drain(...args)).map(({ content }) => content);
+
+  describeSecondGeneration(system, spark);
 
   test("gives the five columns, and goes on from a derived durable in the next run", async () => {
     const stream = await system.stream();
@@ -185,7 +188,7 @@ for name, options, sink in (("a", plain, locked), ("b", locked, plain)):
     [{ host: "" }, /nats.host is required/],
     [{ "stream.subjects": " " }, /nats.stream.subjects is required/],
     [{ "js.define-stream": false }, /Stream "ABSENT" does not exist/],
-    [{ "pull.batch.size": 1 }, /second generation.*format\("nats-bridge"\)/],
+    [{ "pull.batch.size": 1 }, /nats.pull.subscription.stream.name is required/],
     [{ "ssl.context.factory.class": "a.B" }, /--nats-tls-ca/],
     [{ "durable.nmae": "d" }, /Did you mean nats.durable.name/],
     [{ "storage.payload-compression": "lz4" }, /one of zlib, none, uncompressed/],

@@ -8,12 +8,14 @@ import io.natsbridge.spark.internal.options.Options;
 import io.natsbridge.spark.internal.options.SharedOptions;
 import io.natsbridge.v1.Connection;
 import io.natsbridge.v1.Credentials;
-import java.util.Locale;
+import java.util.Optional;
 
 /**
  * The options of {@code format("nats")} that say how to reach NATS. They apply to one query alone.
  */
 final class ConnectionOptions {
+  static final String CREDENTIAL_FILE = "nats.credential.file";
+
   private static final long MAX_CONNECT_TIMEOUT_SECONDS = 60;
 
   final Endpoint endpoint;
@@ -25,7 +27,7 @@ final class ConnectionOptions {
     endpoint =
         SharedOptions.endpoint(
             options, reconnect ? Long.MAX_VALUE : Endpoint.DEFAULT_RETRY_TIMEOUT_MS, true);
-    String host = options.text("nats.host").orElseThrow(() -> missing("nats.host"));
+    String host = required(options, "nats.host");
     long port = options.count("nats.port", 1, 65_535).orElseThrow(() -> missing("nats.port"));
     if (host.contains("@")) {
       throw new IllegalArgumentException(
@@ -49,21 +51,15 @@ final class ConnectionOptions {
     options.text("nats.connection.outgoingqueue.maxmessages");
   }
 
+  static String required(Options options, String name) {
+    return options.text(name).orElseThrow(() -> missing(name));
+  }
+
   static IllegalArgumentException missing(String name) {
     return new IllegalArgumentException("Option " + name + " is required. Set it.");
   }
 
   private static void refuseUnsupported(Options options) {
-    for (String name : options.names()) {
-      if (name.toLowerCase(Locale.ROOT).startsWith("nats.pull.")) {
-        throw new IllegalArgumentException(
-            "Option "
-                + Text.quote(name)
-                + " is of the connector's second generation, which has other columns. Use"
-                + " format(\"nats-bridge\") with stream, durable, maxMessagesPerTrigger and"
-                + " parallelPulls.");
-      }
-    }
     if (options.text("nats.ssl.context.factory.class").isPresent()) {
       throw new IllegalArgumentException(
           "Option nats.ssl.context.factory.class cannot apply, because the bridge holds the NATS"
@@ -82,7 +78,10 @@ final class ConnectionOptions {
     Credentials.Builder credentials = Credentials.newBuilder();
     options.raw("nats.connection.user.name").ifPresent(credentials::setUser);
     options.raw("nats.connection.user.password").ifPresent(credentials::setPassword);
-    if (credentials.getUser().isEmpty()) {
+    Optional<String> creds = options.file(CREDENTIAL_FILE);
+    // The second generation demands the file even for an open server, so jobs have empty ones.
+    creds.filter(text -> !text.trim().isEmpty()).ifPresent(credentials::setCreds);
+    if (credentials.getUser().isEmpty() && !creds.isPresent()) {
       KeyStores.variable("NATS_CREDS")
           .ifPresent(path -> credentials.setCreds(SecretText.read("NATS_CREDS", path)));
       KeyStores.variable("NATS_NKEY")

@@ -18,7 +18,7 @@ import java.util.TreeSet;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
-/** The options of {@code format("nats")} that only its source has. */
+/** The options of the source of the connector's first generation. */
 final class DurableOptions {
   static final List<String> NAMES =
       Arrays.asList(
@@ -45,10 +45,7 @@ final class DurableOptions {
   private DurableOptions() {}
 
   static Source.Builder source(Options options) {
-    String stream =
-        options
-            .text("nats.stream.name")
-            .orElseThrow(() -> ConnectionOptions.missing("nats.stream.name"));
+    String stream = ConnectionOptions.required(options, "nats.stream.name");
     List<String> subjects =
         Text.list(options.text("nats.stream.subjects").orElse("").replace(" ", ""));
     if (subjects.isEmpty()) {
@@ -94,6 +91,11 @@ final class DurableOptions {
     return new TextRows(options.raw("nats.datetime.format").orElse("MM/dd/yyyy - HH:mm:ss Z"));
   }
 
+  /** Messages are passed on as they arrive, so a wait beyond the bridge's range acts like the nearest one in it. */
+  static com.google.protobuf.Duration pullWait(long millis) {
+    return Times.duration(Math.max(10, Math.min(millis, 30_000)));
+  }
+
   private static DurableSettings settings(Options options) {
     boolean define = options.flag("nats.js.define-consumer").orElse(true);
     DurableSettings.Builder settings =
@@ -111,11 +113,7 @@ final class DurableOptions {
     }
     options.count("nats.num.listeners").ifPresent(settings::setParallelPulls);
     options.count("nats.msg.fetch.batch.size").ifPresent(settings::setPullSize);
-    // Messages are passed on as they arrive, so a wait beyond the bridge's range acts like the
-    // nearest one in it.
-    options
-        .count("nats.msg.receive.wait.millis")
-        .ifPresent(ms -> settings.setPullWait(Times.duration(Math.max(10, Math.min(ms, 30_000)))));
+    options.count("nats.msg.receive.wait.millis").ifPresent(ms -> settings.setPullWait(pullWait(ms)));
     options
         .millis("nats.idle-timeout.minutes", "m")
         .ifPresent(ms -> settings.setStopAfterIdle(Times.duration(ms)));

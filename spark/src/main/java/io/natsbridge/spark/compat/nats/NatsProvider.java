@@ -7,6 +7,8 @@ import io.natsbridge.spark.internal.options.SourceOptions;
 import io.natsbridge.spark.internal.read.Bounds;
 import io.natsbridge.spark.internal.read.ReadPlan;
 import io.natsbridge.spark.internal.read.RenewedSource;
+import io.natsbridge.spark.internal.read.RowFormat;
+import io.natsbridge.spark.internal.write.Columns;
 import io.natsbridge.spark.internal.write.WritePlan;
 import io.natsbridge.v1.Decoding;
 import io.natsbridge.v1.DescribeRequest;
@@ -19,8 +21,9 @@ import org.apache.spark.sql.types.StructType;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
-/** Spark's entry to {@code format("nats")}, which stands in for the NATS Spark connector. */
+/** Spark's entry to {@code format("nats")}, which stands in for both generations of the NATS Spark connector. */
 public final class NatsProvider extends BridgeProvider {
+  private static final String STREAM = "nats.stream.name";
   private static final Logger LOG = LoggerFactory.getLogger(NatsProvider.class);
 
   @Override
@@ -32,9 +35,13 @@ public final class NatsProvider extends BridgeProvider {
   protected ReadPlan planRead(Map<String, String> given) {
     Options options = new Options(given);
     ConnectionOptions link = new ConnectionOptions(options);
-    Source source = DurableOptions.source(options).setConnection(link.connection).build();
-    Decoding decoding = DurableOptions.decoding(options);
-    TextRows rows = DurableOptions.rows(options);
+    boolean second = options.names().stream().anyMatch(PullOptions::isPull);
+    Source source =
+        (second ? PullOptions.source(options) : DurableOptions.source(options))
+            .setConnection(link.connection)
+            .build();
+    Decoding decoding = second ? PullOptions.decoding(options) : DurableOptions.decoding(options);
+    RowFormat rows = second ? new TypedRows() : DurableOptions.rows(options);
     Bounds bounds =
         SourceOptions.limits(options, Position.getDefaultInstance(), Position.getDefaultInstance());
     options.requireAllKnown("source");
@@ -49,17 +56,33 @@ public final class NatsProvider extends BridgeProvider {
   protected WritePlan planWrite(Map<String, String> given, StructType columns) {
     Options options = new Options(given);
     ConnectionOptions link = new ConnectionOptions(options);
+    boolean second = isSecondSink(options, columns);
+    Sink.Builder sink = Sink.newBuilder().setConnection(link.connection);
+    if (second) {
+      sink.setStream(ConnectionOptions.required(options, STREAM));
+      PullOptions.passForSink(options);
+    }
     // Jobs often pass one map of options to their source and their sink.
     for (String name : DurableOptions.NAMES) {
-      if (options.text(name).isPresent()) {
-        LOG.warn("Option {} is for the source. The sink publishes on core NATS without it.", name);
+      if (options.text(name).isPresent() && !(second && name.equals(STREAM))) {
+        String where = second ? "to its stream" : "on core NATS";
+        LOG.warn("Option {} is for the source. The sink publishes {} without it.", name, where);
       }
     }
     options.requireAllKnown("sink");
-    Sink sink = Sink.newBuilder().setConnection(link.connection).build();
     return new WritePlan(
         link.endpoint,
         PublishSetup.newBuilder().setSink(sink).build(),
-        new PositionalColumns(columns));
+        second ? new DataColumns(columns) : new PositionalColumns(columns));
+  }
+
+  /**
+   * A first-generation sink may have a column named data and its source's stream too. But it starts
+   * with three strings, and never has the creds file that every second-generation job names.
+   */
+  private static boolean isSecondSink(Options options, StructType columns) {
+    boolean couldBeFirst =
+        PositionalColumns.fit(columns) && !options.text(ConnectionOptions.CREDENTIAL_FILE).isPresent();
+    return !couldBeFirst && new Columns(columns).find("data") >= 0;
   }
 }

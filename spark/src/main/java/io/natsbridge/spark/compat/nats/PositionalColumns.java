@@ -12,23 +12,27 @@ import org.apache.spark.sql.types.StructType;
 import org.apache.spark.unsafe.types.UTF8String;
 
 /**
- * The sink of {@code format("nats")} takes subject, dateTime and content by position, whatever
+ * The first generation's sink takes subject, dateTime and content by position, whatever
  * their names.
  */
 final class PositionalColumns implements WritePlan.RowEncoder {
   private static final long serialVersionUID = 1L;
 
   PositionalColumns(StructType columns) {
-    if (Arrays.stream(columns.fields())
-            .limit(3)
-            .filter(field -> field.dataType() instanceof StringType)
-            .count()
-        < 3) {
+    if (!fit(columns)) {
       throw new IllegalArgumentException(
           "The first three columns must be strings: subject, dateTime and content. The rows have "
               + columns.catalogString()
               + ". Select or cast them.");
     }
+  }
+
+  static boolean fit(StructType columns) {
+    return Arrays.stream(columns.fields())
+            .limit(3)
+            .filter(field -> field.dataType() instanceof StringType)
+            .count()
+        == 3;
   }
 
   @Override

@@ -24,7 +24,7 @@ import org.apache.spark.sql.catalyst.expressions.GenericInternalRow;
 import org.apache.spark.sql.types.StructType;
 import org.apache.spark.unsafe.types.UTF8String;
 
-/** The five string columns of {@code format("nats")}. */
+/** The five string columns of the connector's first generation. */
 final class TextRows implements RowFormat {
   private static final long serialVersionUID = 1L;
 

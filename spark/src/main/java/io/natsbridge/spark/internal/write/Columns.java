@@ -25,7 +25,7 @@ public final class Columns {
   }
 
   /** -1 if there is none. */
-  int find(String name) {
+  public int find(String name) {
     if (names.indexOf(name) != names.lastIndexOf(name)) {
       throw new IllegalArgumentException("The rows have two columns named " + name + ". Drop one.");
     }
@@ -45,6 +45,15 @@ public final class Columns {
     if (Arrays.stream(types).noneMatch(type::equalsIgnoreCase)) {
       throw new IllegalArgumentException(
           "Column " + field(index).name() + " is " + type + ". Cast it to " + types[0] + ".");
+    }
+    return index;
+  }
+
+  /** A column that must be there, with this type. */
+  public int require(String name, String type) {
+    int index = find(name, type);
+    if (index < 0) {
+      throw missing(name);
     }
     return index;
   }

@@ -16,14 +16,14 @@ import org.apache.spark.unsafe.types.UTF8String;
 /**
  * A sink's headers: a map of names to values or lists of them or, as for Kafka, an array of pairs.
  */
-final class HeaderColumn implements Serializable {
+public final class HeaderColumn implements Serializable {
   private static final long serialVersionUID = 1L;
 
   private final int index;
   private final DataType type;
   private final boolean inherited;
 
-  HeaderColumn(Columns columns) {
+  public HeaderColumn(Columns columns) {
     index =
         columns.find(
             "headers",
@@ -36,7 +36,7 @@ final class HeaderColumn implements Serializable {
   }
 
   /** A null value is no header. */
-  void copy(InternalRow row, OutgoingMessage.Builder message) {
+  public void copy(InternalRow row, OutgoingMessage.Builder message) {
     if (index < 0 || row.isNullAt(index)) {
       return;
     }
