@@ -22,7 +22,7 @@ export default defineConfig({
     ],
     setupFiles: ["test/support/setup.ts"],
     // Limits for a stuck test, not targets: the suite shares two cores with JVMs and servers.
-    testTimeout: 240_000,
+    testTimeout: 420_000,
     hookTimeout: 600_000,
     // Many tests spend their time waiting for a broker's own time-outs, so two would leave the cores idle.
     maxWorkers: 3,

@@ -17,6 +17,7 @@ import {
   cookbookTools,
   protonClient,
   pySpark,
+  QUICK_JVM,
   ROOT,
   sparkConnectClient,
 } from "./rig/tools.js";
@@ -25,6 +26,7 @@ import { currentTier } from "./tier.js";
 const TESTS_TIMEOUT_MS = 40 * 60_000;
 const given = process.argv.slice(2);
 if (given.includes("--all")) process.env.TEST_TIER = "all";
+process.env.MAVEN_OPTS ??= QUICK_JVM.join(" ");
 
 async function install(): Promise<void> {
   const { full, sparkLines, natsVersions } = currentTier();

@@ -24,12 +24,13 @@ export function installClassArchive(line: SparkLine): Promise<string> {
     const flags = ["--master", "local[2]", "--driver-java-options", jvm, "--conf", "spark.ui.enabled=false"];
     const job = join(ROOT, "scripts/rig/warm_up.py");
     await run("bash", [join(home, "bin/spark-submit"), ...flags, job], { env, cwd: scratchFolder() });
+    // Where Python may not write its bytecode, it would compile PySpark for every job.
     await run("python3", ["-m", "compileall", "-q", "-x", "pandas|examples|testing|/ml", home]);
   });
 }
 
-/** The JVM's flag for the archive, if the tests have installed one. */
-export function classArchiveFlags(line: SparkLine): string[] {
+/** The flags that start Spark's JVM soonest. They name the archive if the tests have installed one. */
+export function quickSparkJvm(line: SparkLine): string {
   const archive = join(cacheFolder(), nameFor(line), ARCHIVE);
-  return existsSync(archive) ? [`-XX:SharedArchiveFile=${archive}`] : [];
+  return [...QUICK_JVM, ...(existsSync(archive) ? [`-XX:SharedArchiveFile=${archive}`] : [])].join(" ");
 }

@@ -1,8 +1,8 @@
 import { join } from "node:path";
 import { createInterface } from "node:readline";
 import { Child, scratchFolder } from "./child.js";
-import { classArchiveFlags } from "./class-archive.js";
-import { connectorJar, pySpark, QUICK_JVM, ROOT, type SparkLine } from "./tools.js";
+import { quickSparkJvm } from "./class-archive.js";
+import { connectorJar, pySpark, ROOT, type SparkLine } from "./tools.js";
 
 const REPLY_PREFIX = "reply ";
 
@@ -24,7 +24,7 @@ export interface SparkOptions {
 /** The spark-submit flags for a small job on loopback, with the connector given only through --jars. */
 async function submitFlags(line: SparkLine, options: SparkOptions): Promise<string[]> {
   const { master = "local[2]", conf, optimise, connector, jars = [] } = options;
-  const jvm = optimise ? "-XX:+UseParallelGC" : [...QUICK_JVM, ...classArchiveFlags(line)].join(" ");
+  const jvm = optimise ? "-XX:+UseParallelGC" : quickSparkJvm(line);
   const settings = {
     "spark.ui.enabled": "false",
     "spark.ui.showConsoleProgress": "false",

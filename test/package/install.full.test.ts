@@ -4,9 +4,10 @@ import AdmZip from "adm-zip";
 import { beforeAll, describe, expect, test } from "vitest";
 import { writeRelease } from "../../scripts/package/release.js";
 import { Child, run, scratchFolder } from "../../scripts/rig/child.js";
+import { quickSparkJvm } from "../../scripts/rig/class-archive.js";
 import { freePort } from "../../scripts/rig/ports.js";
 import { SparkDriver } from "../../scripts/rig/spark.js";
-import { pySpark, QUICK_JVM, ROOT } from "../../scripts/rig/tools.js";
+import { pySpark, ROOT } from "../../scripts/rig/tools.js";
 import { page } from "../docs/pages.js";
 import { embeddedFlags } from "../support/embedded.js";
 import { barePath } from "../support/processes.js";
@@ -156,7 +157,7 @@ test("a release is three files, with every library's licence and no path of this
 describe("the wheel, in a new virtual environment with no Node or Maven on PATH", () => {
   const [cwd, bin] = [scratchFolder(), (name) => join(cwd, "the env/bin", name)];
   const env = { PATH: barePath(), NATS_SERVER_BIN: "", NATS_BRIDGE_CACHE: "/dev/null/none" };
-  const sparkOf = async (line) => ({ ...(await pySpark(line)).env, ...env, JAVA_TOOL_OPTIONS: QUICK_JVM.join(" ") });
+  const sparkOf = async (line) => ({ ...(await pySpark(line)).env, ...env, SPARK_SUBMIT_OPTS: quickSparkJvm(line) });
 
   const ownJar = () => {
     const zip = new AdmZip();
@@ -222,6 +223,8 @@ print(len(seen), sum(map(int, seen)))`;
       "spark.driver.host=127.0.0.1",
       "--conf",
       "spark.ui.enabled=false",
+      "--conf",
+      `spark.executor.extraJavaOptions=${spark.SPARK_SUBMIT_OPTS}`,
     ];
     const args = [
       join(spark.SPARK_HOME, "bin/spark-submit"),

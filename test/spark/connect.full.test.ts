@@ -1,6 +1,7 @@
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import { Child, run, scratchFolder } from "../../scripts/rig/child.js";
+import { quickSparkJvm } from "../../scripts/rig/class-archive.js";
 import { freePort } from "../../scripts/rig/ports.js";
 import { connectorJar, pySpark, sparkConnectClient } from "../../scripts/rig/tools.js";
 import { range, sorted, useSystem } from "../support/system.js";
@@ -23,6 +24,7 @@ test("under Spark Connect, with the jar as an artifact, a batch and a streaming 
     `connect.grpc.binding.port=${port}`,
     "connect.grpc.binding.address=127.0.0.1",
     "ui.enabled=false",
+    `driver.extraJavaOptions=${quickSparkJvm("4")}`,
     "driver.host=127.0.0.1",
   ];
   const args = ["--master", "local[2]", ...settings.flatMap((setting) => ["--conf", `spark.${setting}`])];

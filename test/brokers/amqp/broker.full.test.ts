@@ -1,6 +1,8 @@
 import rhea from "rhea";
-import { describe, expect, test } from "vitest";
+import { describe, expect, onTestFinished, test } from "vitest";
+import { BridgeProcess } from "../../../scripts/rig/bridge.js";
 import { until } from "../../../scripts/rig/until.js";
+import { connect } from "../../../src/client/index.js";
 import { expectExchangeWithProton, expectTopicPromises, proton, texts, useAmqp } from "../../support/amqp.js";
 import { createCertificates } from "../../support/certificates.js";
 import { failures } from "../../support/main-job.js";
@@ -169,9 +171,14 @@ describe("AMQP on Apache Artemis", () => {
   });
 
   test("Proton and the bridge read each other's messages, and a clean close is quiet", async () => {
-    const before = system.bridge.child.stderr;
-    await expectExchangeWithProton(system.sdk, proton(`127.0.0.1:${system.artemis.port}`), await system.filled([]));
-    expect([system.bridge.child.stderr, system.warnings]).toEqual([before, []]);
+    // The shared bridge may still be logging the refusals of earlier tests.
+    const peer = `127.0.0.1:${system.artemis.port}`;
+    const { address, child } = await BridgeProcess.start(["--amqp", peer]);
+    const sdk = connect(address, { onWarning: (text) => system.warnings.push(text) });
+    onTestFinished(sdk.close);
+    await expectExchangeWithProton(sdk, proton(peer), await system.filled([]));
+    expect(await child.stop()).toBe(0);
+    expect([jsonLines(child.stderr).filter(({ level }) => level !== "info"), system.warnings]).toEqual([[], []]);
   });
 
   test("a topic loses nothing through a durable, and without one the reader is told", async () => {
