@@ -1,6 +1,6 @@
 import { writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
-import { build } from "esbuild";
+import { build, type Plugin } from "esbuild";
 import { PACKAGE_ROOT } from "../../src/cli/package-root.js";
 import { licencesOf } from "./licences.js";
 
@@ -8,6 +8,15 @@ import { licencesOf } from "./licences.js";
 const PRELUDE = `import { createRequire as bundleRequire } from "node:module";
 import { fileURLToPath as bundlePath } from "node:url";
 const require = bundleRequire(import.meta.url), __dirname = bundlePath(new URL(".", import.meta.url));`;
+
+/** Cassandra's driver tries to load this addon, which a bundle would look for in every folder above its own. */
+const WITHOUT_KERBEROS: Plugin = {
+  name: "without-kerberos",
+  setup(bundler) {
+    bundler.onResolve({ filter: /^kerberos$/ }, ({ path }) => ({ path, namespace: "absent" }));
+    bundler.onLoad({ filter: /./, namespace: "absent" }, () => ({ contents: 'throw new Error("Not bundled");' }));
+  },
+};
 
 /** Writes a program and its libraries as one file, with their licences beside it. */
 export async function bundle(entry: string, outfile: string): Promise<void> {
@@ -19,6 +28,7 @@ export async function bundle(entry: string, outfile: string): Promise<void> {
     platform: "node",
     format: "esm",
     target: "node20",
+    plugins: [WITHOUT_KERBEROS],
     banner: { js: PRELUDE },
     // No path of the machine that builds it stays in the file.
     minifyWhitespace: true,

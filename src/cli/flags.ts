@@ -70,6 +70,15 @@ export function addChannelFlags(command: Command): Command {
     .option("--channel <name>", "one of its channels");
 }
 
+export function addEventLogFlags(command: Command): Command {
+  return command
+    .option("--event-log <id>", "an Eventuate event log in Cassandra")
+    .option("--keyspace <name>", "its keyspace (default: eventuate)")
+    .option("--table-prefix <name>", "the prefix of its table (default: log)")
+    .option("--consistency <level>", "QUORUM, LOCAL_QUORUM or ALL (default: QUORUM)")
+    .option("--cassandra-url <url>", "another Cassandra than the bridge's own, if it allows that");
+}
+
 export function addAmqpFlags(command: Command): Command {
   return command
     .option("--address <name>", "an AMQP 1.0 address")

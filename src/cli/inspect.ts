@@ -1,7 +1,15 @@
 import type { Command } from "commander";
 import { type Bridge, BridgeError, type DiagnoseOptions, type Finding, type Stream } from "../client/index.js";
 import { quote } from "../protocol/error.js";
-import { addAmqpFlags, addChannelFlags, addNatsFlags, type ClientFlags, clientCommand, withBridge } from "./flags.js";
+import {
+  addAmqpFlags,
+  addChannelFlags,
+  addEventLogFlags,
+  addNatsFlags,
+  type ClientFlags,
+  clientCommand,
+  withBridge,
+} from "./flags.js";
 
 export function addInspectCommands(program: Command): void {
   addNatsFlags(clientCommand(program, "streams", "List the streams that you may read", "nats-spark-bridge streams"))
@@ -24,7 +32,7 @@ export function addInspectCommands(program: Command): void {
     .option("--subjects <a,b>", "with these subjects, or without a stream on core NATS")
     .option("--durable <name>", "through this durable")
     .option("--exclusive", "as its only reader");
-  addNatsFlags(addAmqpFlags(addChannelFlags(doctor))).action((flags: ClientFlags & DiagnoseOptions) =>
+  addNatsFlags(addAmqpFlags(addEventLogFlags(addChannelFlags(doctor)))).action((flags: ClientFlags & DiagnoseOptions) =>
     withBridge(flags, async (bridge, options) => {
       const findings = await examine(bridge, flags.bridge, options);
       for (const { check, failure, message } of findings)

@@ -22,6 +22,7 @@ const FIELDS = new Set([
   "revision",
   "timestamp",
   "amqp",
+  "event",
 ]);
 
 /** What the SDK is given for a flag. JSON stays text, so that no number is rounded on its way through. */
@@ -30,7 +31,7 @@ export function codecFor(flag: string): Codec {
 }
 
 export function formatMessage(layout: Layout, message: Message<unknown>): string {
-  const { subject, value, headers, sequence, timestampNanos, malformed, amqp, operation } = message;
+  const { subject, value, headers, sequence, timestampNanos, malformed, amqp, event, operation } = message;
   const place = operation
     ? { operation, revision: String(sequence) }
     : { headers, id: headers[ID_HEADER]?.[0], sequence: String(sequence) };
@@ -38,6 +39,10 @@ export function formatMessage(layout: Layout, message: Message<unknown>): string
     ...place,
     timestamp: formatTime(timestampNanos),
     amqp: amqp?.summary && toJson(AmqpSummarySchema, amqp.summary),
+    event: event && {
+      ...event,
+      vectorTime: Object.fromEntries(Object.entries(event.vectorTime).map(([id, time]) => [id, String(time)])),
+    },
     error: malformed?.error,
     payload: malformed && valueToJson("bytes", malformed.payload),
   });

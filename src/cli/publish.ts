@@ -1,5 +1,5 @@
 import { open } from "node:fs/promises";
-import type { Command } from "commander";
+import { type Command, Option } from "commander";
 import type { Bridge, BucketPublishOptions, OutgoingEntry } from "../client/index.js";
 import { parseLayout } from "../codec/layout.js";
 import { parsedBy } from "../parsing/flag.js";
@@ -40,7 +40,9 @@ export function addPublishCommand(program: Command): void {
     .option(
       "--control-headers <choice>",
       "keep or drop headers that NATS acts on (default: drop them from lines with a sequence)",
-    );
+    )
+    // So that the SDK can say why not.
+    .addOption(new Option("--event-log <id>").hideHelp());
   addNatsFlags(addCodecFlags(addAmqpFlags(addChannelFlags(addStreamFlags(command))))).action(
     (file: string | undefined, flags: ClientFlags & Options) =>
       withBridge(flags, (bridge, options) => publishFile(bridge, file, options)),

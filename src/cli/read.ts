@@ -9,6 +9,7 @@ import {
   addBucketFlags,
   addChannelFlags,
   addCodecFlags,
+  addEventLogFlags,
   addNatsFlags,
   addStreamFlags,
   type ClientFlags,
@@ -74,7 +75,7 @@ export function addReadCommands(program: Command): void {
 }
 
 function addDecodingFlags(command: Command): Command {
-  return addNatsFlags(addCodecFlags(addChannelFlags(addBucketFlags(command))))
+  return addNatsFlags(addCodecFlags(addEventLogFlags(addChannelFlags(addBucketFlags(command)))))
     .option("--allow-trailing-bytes", "ignore bytes after a fixed-width value")
     .option("--mode <mode>", "for payloads that the codec cannot read: FAILFAST, PERMISSIVE or DROPMALFORMED")
     .option("--no-fail-on-data-loss", "report lost messages and go on");

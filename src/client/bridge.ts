@@ -36,7 +36,7 @@ export interface Stream extends Omit<Plain<StreamSummary>, "retention"> {
 }
 
 export interface Finding {
-  /** "credentials", "nats", "jetstream" or "amqp"; for a source also such steps as "pull" and "publish". */
+  /** "credentials", "nats", "jetstream", "amqp" or "cassandra"; for a source also such steps as "pull" and "publish". */
   check: string;
   /** Undefined if the check passed. */
   failure: Reason | undefined;
@@ -51,7 +51,7 @@ export interface Bridge {
   read<const C extends Codec = "bytes", M extends Mode = "FAILFAST">(
     options: BucketReadOptions<C, M>,
   ): AsyncGenerator<EntryBatch<M extends "PERMISSIVE" ? ValueOf<C> | undefined : ValueOf<C>>, void>;
-  /** Reads a range of a stream, in order, and ends. It changes nothing in the stream. */
+  /** Reads a range of a stream or another log, in order, and ends. It changes nothing in the stream. */
   read<const C extends Codec = "bytes", M extends Mode = "FAILFAST">(options: ReadOptions<C, M>): Batches<C, M>;
   /** Follows a bucket's changes, from the oldest that it keeps. A deletion has no value. */
   subscribe<const C extends Codec = "bytes", M extends Mode = "FAILFAST">(

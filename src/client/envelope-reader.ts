@@ -1,5 +1,6 @@
 import { fromBinary } from "@bufbuild/protobuf";
 import { AmqpMetadataSchema } from "../../gen/natsbridge/v1/amqp_pb.js";
+import { EventMetadataSchema } from "../../gen/natsbridge/v1/event_pb.js";
 import type { Layout } from "../codec/layout.js";
 import { nameFields, setOwn } from "../codec/payload.js";
 import { NANOS_PER_SECOND } from "../parsing/time.js";
@@ -83,6 +84,7 @@ export class EnvelopeReader extends ByteReader {
         if (headerCount === 0) message.headers = {};
         this.header(message.headers as Record<string, string[]>, headerCount++);
       } else if (tag === ENVELOPE.amqp) message.amqp = fromBinary(AmqpMetadataSchema, this.bytes());
+      else if (tag === ENVELOPE.event) message.event = this.event();
       else if (tag === ENVELOPE.error) error = this.string();
       else if (tag === ENVELOPE.rawSubject) message.subject = textOf(this.bytes());
       else if (tag === ENVELOPE.marker) marker = this.varint() !== 0;
@@ -99,6 +101,11 @@ export class EnvelopeReader extends ByteReader {
     }
     if (marker) this.markers.add(message);
     return error === undefined ? message : asMalformed(message, error);
+  }
+
+  private event(): Message["event"] {
+    const { $typeName: _, ...event } = fromBinary(EventMetadataSchema, this.bytes());
+    return event;
   }
 
   private timestamp(): bigint {

@@ -8,6 +8,7 @@ const BROKER: Names<BrokerOptions> = {
   signal: true,
   natsUrl: true,
   amqpUrl: true,
+  cassandraUrl: true,
   credentials: true,
   natsTlsFirst: true,
   natsInboxPrefix: true,
@@ -16,6 +17,7 @@ const BROKER: Names<BrokerOptions> = {
 };
 const STREAM = { createStream: true, storage: true, replicas: true, streamMaxBytes: true, streamMaxAge: true } as const;
 const CHANNEL = { clusterId: true, channel: true } as const;
+const EVENT_LOG = { eventLog: true, keyspace: true, tablePrefix: true, consistency: true } as const;
 const COMMON = {
   ...BROKER,
   ...CHANNEL,
@@ -27,6 +29,7 @@ const COMMON = {
 } as const;
 const SOURCE = {
   ...COMMON,
+  ...EVENT_LOG,
   keys: true,
   from: true,
   resume: true,
@@ -41,6 +44,7 @@ export const OPTION_NAMES = {
   diagnose: {
     ...BROKER,
     ...CHANNEL,
+    ...EVENT_LOG,
     stream: true,
     subjects: true,
     durable: true,
@@ -83,6 +87,8 @@ export function checkOptionNames(call: keyof typeof OPTION_NAMES, options: objec
   const known = OPTION_NAMES[call];
   const stray = Object.entries(options).find(([name, value]) => value !== undefined && !Object.hasOwn(known, name));
   if (!stray) return;
+  if (call === "publish" && stray[0] === "eventLog")
+    throw new BridgeError("INVALID_OPTION", "An event log can only be read. Publish to a stream instead.");
   throw new BridgeError(
     "INVALID_OPTION",
     `${call} has no option ${quote(stray[0])}. It takes ${Object.keys(known).sort().join(", ")}.`,

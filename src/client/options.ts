@@ -28,6 +28,7 @@ export interface CallOptions {
 export interface BrokerOptions extends CallOptions {
   natsUrl?: string;
   amqpUrl?: string;
+  cassandraUrl?: string;
   /** `creds`, `nkeySeed` and the three for TLS are each the text, or the path of a file that is read for each try. */
   credentials?: Partial<Plain<Credentials>>;
   /** Start TLS before the server's greeting, as handshake_first requires. */
@@ -44,8 +45,20 @@ export interface ChannelOptions {
   channel?: string;
 }
 
+/** An Eventuate event log in Cassandra, in place of a stream. It can only be read. */
+export interface EventLogOptions {
+  /** The log's id. */
+  eventLog?: string;
+  /** Default "eventuate". */
+  keyspace?: string;
+  /** Default "log". */
+  tablePrefix?: string;
+  /** Default "QUORUM". */
+  consistency?: "QUORUM" | "LOCAL_QUORUM" | "ALL";
+}
+
 /** What `diagnose` is to try. Without a stream, subjects or an address, it checks the bridge's own brokers. */
-export interface DiagnoseOptions extends BrokerOptions, ChannelOptions {
+export interface DiagnoseOptions extends BrokerOptions, ChannelOptions, EventLogOptions {
   stream?: string;
   subjects?: string | readonly string[];
   durable?: string;
@@ -82,7 +95,9 @@ interface SourceOptions<C extends Codec, M extends Mode> extends BrokerOptions, 
   failOnDataLoss?: boolean;
 }
 
-export interface ReadOptions<C extends Codec = Codec, M extends Mode = Mode> extends SourceOptions<C, M> {
+export interface ReadOptions<C extends Codec = Codec, M extends Mode = Mode>
+  extends SourceOptions<C, M>,
+    EventLogOptions {
   stream?: string;
   /** Exclusive. Default "latest". */
   to?: Position;
@@ -90,6 +105,7 @@ export interface ReadOptions<C extends Codec = Codec, M extends Mode = Mode> ext
 
 export interface SubscribeOptions<C extends Codec = Codec, M extends Mode = Mode>
   extends SourceOptions<C, M>,
+    EventLogOptions,
     StreamOptions {
   stream?: string;
   /** With a stream, a consumer. With an address that is a topic, a subscription that outlives its readers. */

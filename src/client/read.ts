@@ -10,10 +10,10 @@ import type { Batch } from "./types.js";
 
 export async function* read(transport: Transport, options: AnyRead): AsyncGenerator<Batch<unknown>, void> {
   checkOptionNames("read", options);
-  if (!options.stream && !options.bucket && !options.channel)
+  if (!options.stream && !options.bucket && !options.channel && !options.eventLog)
     throw new BridgeError(
       "INVALID_OPTION",
-      "read needs a stream, a bucket or a channel. For subjects or an address, use subscribe.",
+      "read needs a stream, a bucket, a channel or an event log. For subjects or an address, use subscribe.",
     );
   if (options.bucket && options.resume !== undefined)
     throw new BridgeError("INVALID_OPTION", "A bucket's keys are read whole. To go on from a cursor, use subscribe.");

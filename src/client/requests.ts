@@ -3,7 +3,13 @@ import { durationFromMs, timestampFromDate } from "@bufbuild/protobuf/wkt";
 import { type ConnectionSchema, Storage, type StreamSetupSchema } from "../../gen/natsbridge/v1/broker_pb.js";
 import { ControlHeaders, type PublishSetupSchema } from "../../gen/natsbridge/v1/publish_pb.js";
 import { type DecodingSchema, MalformedMode } from "../../gen/natsbridge/v1/read_pb.js";
-import { AmqpFormat, DurableMode, type PositionSchema, type SourceSchema } from "../../gen/natsbridge/v1/source_pb.js";
+import {
+  AmqpFormat,
+  Consistency,
+  DurableMode,
+  type PositionSchema,
+  type SourceSchema,
+} from "../../gen/natsbridge/v1/source_pb.js";
 import { COMPRESSIONS } from "../codec/compression.js";
 import { parseChoice, parseDuration, parseList, parseSize } from "../parsing/quantity.js";
 import { openSecret } from "../parsing/secret.js";
@@ -20,13 +26,14 @@ const STORAGES = { file: Storage.FILE, memory: Storage.MEMORY };
 const DURABLE_MODES = { create: DurableMode.UNSPECIFIED, bind: DurableMode.BIND, update: DurableMode.UPDATE };
 const CONTROL_HEADERS = { keep: ControlHeaders.KEEP, drop: ControlHeaders.DROP };
 const AMQP_FORMATS = { body: AmqpFormat.UNSPECIFIED, json: AmqpFormat.JSON };
+const CONSISTENCIES = { QUORUM: Consistency.UNSPECIFIED, LOCAL_QUORUM: Consistency.LOCAL_QUORUM, ALL: Consistency.ALL };
 
 export function toSource(options: AnySource): MessageInitShape<typeof SourceSchema> {
   const { stream, bucket, keys, subjects, durable, queueGroup, address, createStream, ackWait, reliable } = options;
   if (bucket ? subjects : keys)
     throw invalid(bucket ? "subjects" : "keys", "A bucket has keys, and the rest have subjects.");
   return {
-    connection: toConnection(options, address),
+    connection: toConnection(options),
     stream,
     bucket,
     subjects: toList(subjects ?? keys ?? []),
@@ -35,6 +42,12 @@ export function toSource(options: AnySource): MessageInitShape<typeof SourceSche
     address,
     clusterId: options.clusterId,
     channel: options.channel,
+    eventLog: options.eventLog,
+    eventLogSettings: ifAnySet({
+      keyspace: options.keyspace,
+      tablePrefix: options.tablePrefix,
+      consistency: choose("consistency", options.consistency, CONSISTENCIES),
+    }),
     tolerateDataLoss: options.failOnDataLoss === false,
     streamSetup: ifAnySet({ create: createStream || undefined, ...toStreamSettings(options) }),
     durableSettings: ifAnySet({
@@ -86,7 +99,7 @@ export function toPublishSetup(options: AnySink): MessageInitShape<typeof Publis
   });
   return {
     sink: {
-      connection: toConnection(options, address),
+      connection: toConnection(options),
       stream,
       bucket,
       address,
@@ -100,15 +113,19 @@ export function toPublishSetup(options: AnySink): MessageInitShape<typeof Publis
   };
 }
 
-export function toConnection(options: BrokerOptions, address?: string): MessageInitShape<typeof ConnectionSchema> {
-  const { natsUrl, amqpUrl, credentials, jetstreamDomain, jetstreamApiPrefix } = options;
-  if (address ? natsUrl : amqpUrl)
-    throw invalid(address ? "natsUrl" : "amqpUrl", "An address goes with amqpUrl, and the rest with natsUrl.");
+export function toConnection(
+  options: BrokerOptions & Pick<AnySource, "address" | "eventLog">,
+): MessageInitShape<typeof ConnectionSchema> {
+  const { address, eventLog, credentials, jetstreamDomain, jetstreamApiPrefix } = options;
+  const url = eventLog ? "cassandraUrl" : address ? "amqpUrl" : "natsUrl";
+  const stray = (["natsUrl", "amqpUrl", "cassandraUrl"] as const).find((name) => name !== url && options[name]);
+  if (stray)
+    throw invalid(stray, "An address goes with amqpUrl, an eventLog with cassandraUrl, and the rest with natsUrl.");
   if (jetstreamDomain && jetstreamApiPrefix)
     throw invalid("jetstreamDomain", "Give it or jetstreamApiPrefix, not both.");
   const prefix = jetstreamApiPrefix ? ({ case: "jetstreamApiPrefix", value: jetstreamApiPrefix } as const) : undefined;
   return {
-    url: natsUrl ?? amqpUrl,
+    url: options[url],
     credentials: credentials && withFiles(credentials),
     tlsFirst: options.natsTlsFirst,
     inboxPrefix: options.natsInboxPrefix,

@@ -1,5 +1,6 @@
 import type { AmqpMetadata, AmqpValue } from "../../gen/natsbridge/v1/amqp_pb.js";
 import type { JetStreamMetadata } from "../../gen/natsbridge/v1/envelope_pb.js";
+import type { EventMetadata } from "../../gen/natsbridge/v1/event_pb.js";
 import type { TYPE_NAMES } from "../codec/layout.js";
 
 export type { AmqpMetadata, AmqpValue };
@@ -74,6 +75,8 @@ export interface Message<T = Uint8Array> {
   jetstream?: Plain<JetStreamMetadata>;
   /** Set for messages from an AMQP address. */
   amqp?: AmqpMetadata;
+  /** Set for the events of an Eventuate log. */
+  event?: Plain<EventMetadata>;
   /** In PERMISSIVE mode, why the payload could not be decoded, and the payload as received. */
   malformed?: { error: string; payload: Uint8Array };
   /** Set for the entries of a bucket. */

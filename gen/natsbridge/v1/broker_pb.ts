@@ -22,7 +22,7 @@ export const file_natsbridge_v1_broker: GenFile = /*@__PURE__*/
  */
 export type Connection = Message<"natsbridge.v1.Connection"> & {
   /**
-   * One URL, or several NATS seed servers separated by commas. Each must be
+   * One URL, or several NATS or Cassandra servers separated by commas. Each must be
    * configured on the bridge or match its --allow-target. A user and password
    * in the URL count as credentials. An AMQP URL's path is its virtual host.
    *

@@ -28,6 +28,7 @@ export const file_natsbridge_v1_envelope: GenFile = /*@__PURE__*/
 export type Envelope = Message<"natsbridge.v1.Envelope"> & {
   /**
    * For a bucket, the key. For AMQP, the message's subject property, or else the address.
+   * For an event log, its id.
    *
    * @generated from field: string subject = 1;
    */
@@ -35,7 +36,7 @@ export type Envelope = Message<"natsbridge.v1.Envelope"> & {
 
   /**
    * When JetStream stored the message, to the nanosecond. For core NATS and
-   * AMQP, when the bridge received it.
+   * AMQP, when the bridge received it. For an event log, the event's system time.
    *
    * @generated from field: google.protobuf.Timestamp timestamp = 2;
    */

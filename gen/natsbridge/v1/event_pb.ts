@@ -10,7 +10,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file natsbridge/v1/event.proto.
  */
 export const file_natsbridge_v1_event: GenFile = /*@__PURE__*/
-  fileDesc("ChluYXRzYnJpZGdlL3YxL2V2ZW50LnByb3RvEg1uYXRzYnJpZGdlLnYxIpECCg1FdmVudE1ldGFkYXRhEhcKCmVtaXR0ZXJfaWQYASABKAlIAIgBARIhChRlbWl0dGVyX2FnZ3JlZ2F0ZV9pZBgCIAEoCUgBiAEBEhcKCnByb2Nlc3NfaWQYAyABKAlIAogBARJBCgt2ZWN0b3JfdGltZRgEIAMoCzIsLm5hdHNicmlkZ2UudjEuRXZlbnRNZXRhZGF0YS5WZWN0b3JUaW1lRW50cnkaMQoPVmVjdG9yVGltZUVudHJ5EgsKA2tleRgBIAEoCRINCgV2YWx1ZRgCIAEoAzoCOAFCDQoLX2VtaXR0ZXJfaWRCFwoVX2VtaXR0ZXJfYWdncmVnYXRlX2lkQg0KC19wcm9jZXNzX2lkQhQKEGlvLm5hdHNicmlkZ2UudjFQAWIGcHJvdG8z");
+  fileDesc("ChluYXRzYnJpZGdlL3YxL2V2ZW50LnByb3RvEg1uYXRzYnJpZGdlLnYxIqQCCg1FdmVudE1ldGFkYXRhEhIKCmVtaXR0ZXJfaWQYASABKAkSIQoUZW1pdHRlcl9hZ2dyZWdhdGVfaWQYAiABKAlIAIgBARISCgpwcm9jZXNzX2lkGAMgASgJEkEKC3ZlY3Rvcl90aW1lGAQgAygLMiwubmF0c2JyaWRnZS52MS5FdmVudE1ldGFkYXRhLlZlY3RvclRpbWVFbnRyeRIVCg1zZXJpYWxpemVyX2lkGAUgASgFEhUKCG1hbmlmZXN0GAYgASgJSAGIAQEaMQoPVmVjdG9yVGltZUVudHJ5EgsKA2tleRgBIAEoCRINCgV2YWx1ZRgCIAEoAzoCOAFCFwoVX2VtaXR0ZXJfYWdncmVnYXRlX2lkQgsKCV9tYW5pZmVzdEIUChBpby5uYXRzYnJpZGdlLnYxUAFiBnByb3RvMw");
 
 /**
  * What Eventuate stored with an event's payload.
@@ -19,9 +19,11 @@ export const file_natsbridge_v1_event: GenFile = /*@__PURE__*/
  */
 export type EventMetadata = Message<"natsbridge.v1.EventMetadata"> & {
   /**
-   * @generated from field: optional string emitter_id = 1;
+   * The actor that emitted the event, and its aggregate if it has one.
+   *
+   * @generated from field: string emitter_id = 1;
    */
-  emitterId?: string | undefined;
+  emitterId: string;
 
   /**
    * @generated from field: optional string emitter_aggregate_id = 2;
@@ -29,9 +31,11 @@ export type EventMetadata = Message<"natsbridge.v1.EventMetadata"> & {
   emitterAggregateId?: string | undefined;
 
   /**
-   * @generated from field: optional string process_id = 3;
+   * The log that first stored the event, which differs from this one for a replicated event.
+   *
+   * @generated from field: string process_id = 3;
    */
-  processId?: string | undefined;
+  processId: string;
 
   /**
    * The logical time of each process.
@@ -39,6 +43,18 @@ export type EventMetadata = Message<"natsbridge.v1.EventMetadata"> & {
    * @generated from field: map<string, int64> vector_time = 4;
    */
   vectorTime: { [key: string]: bigint };
+
+  /**
+   * The Akka serializer that wrote the payload, and the class name or other hint that it left.
+   *
+   * @generated from field: int32 serializer_id = 5;
+   */
+  serializerId: number;
+
+  /**
+   * @generated from field: optional string manifest = 6;
+   */
+  manifest?: string | undefined;
 };
 
 /**

@@ -14,7 +14,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file natsbridge/v1/source.proto.
  */
 export const file_natsbridge_v1_source: GenFile = /*@__PURE__*/
-  fileDesc("ChpuYXRzYnJpZGdlL3YxL3NvdXJjZS5wcm90bxINbmF0c2JyaWRnZS52MSKQBAoGU291cmNlEi0KCmNvbm5lY3Rpb24YASABKAsyGS5uYXRzYnJpZGdlLnYxLkNvbm5lY3Rpb24SDgoGc3RyZWFtGAIgASgJEhAKCHN1YmplY3RzGAMgAygJEg8KB2R1cmFibGUYBCABKAkSEwoLcXVldWVfZ3JvdXAYBSABKAkSDwoHYWRkcmVzcxgGIAEoCRIwCgxzdHJlYW1fc2V0dXAYByABKAsyGi5uYXRzYnJpZGdlLnYxLlN0cmVhbVNldHVwEjgKEGR1cmFibGVfc2V0dGluZ3MYCCABKAsyHi5uYXRzYnJpZGdlLnYxLkR1cmFibGVTZXR0aW5ncxIyCg1hbXFwX3NldHRpbmdzGAkgASgLMhsubmF0c2JyaWRnZS52MS5BbXFwU2V0dGluZ3MSGgoSdG9sZXJhdGVfZGF0YV9sb3NzGAogASgIEisKCW5hcnJvd2luZxgLIAEoCzIYLm5hdHNicmlkZ2UudjEuTmFycm93aW5nEg4KBmJ1Y2tldBgMIAEoCRIQCghzbmFwc2hvdBgNIAEoCBISCgpjbHVzdGVyX2lkGA4gASgJEg8KB2NoYW5uZWwYDyABKAkSEQoJZXZlbnRfbG9nGBAgASgJEjsKEmV2ZW50X2xvZ19zZXR0aW5ncxgRIAEoCzIfLm5hdHNicmlkZ2UudjEuRXZlbnRMb2dTZXR0aW5ncyI6ChBFdmVudExvZ1NldHRpbmdzEhAKCGtleXNwYWNlGAEgASgJEhQKDHRhYmxlX3ByZWZpeBgCIAEoCSLoAgoPRHVyYWJsZVNldHRpbmdzEigKBG1vZGUYASABKA4yGi5uYXRzYnJpZGdlLnYxLkR1cmFibGVNb2RlEisKCGFja193YWl0GAIgASgLMhkuZ29vZ2xlLnByb3RvYnVmLkR1cmF0aW9uEhUKDW1heF9pbl9mbGlnaHQYAyABKA0SFgoOcGFyYWxsZWxfcHVsbHMYBCABKA0SEQoJcHVsbF9zaXplGAUgASgNEiwKCXB1bGxfd2FpdBgGIAEoCzIZLmdvb2dsZS5wcm90b2J1Zi5EdXJhdGlvbhIQCghhY2tfbm9uZRgHIAEoCBI1ChJpbmFjdGl2ZV90aHJlc2hvbGQYCCABKAsyGS5nb29nbGUucHJvdG9idWYuRHVyYXRpb24SMgoPc3RvcF9hZnRlcl9pZGxlGAkgASgLMhkuZ29vZ2xlLnByb3RvYnVmLkR1cmF0aW9uEhEKCWV4Y2x1c2l2ZRgKIAEoCCJmCgxBbXFwU2V0dGluZ3MSEgoKdW5yZWxpYWJsZRgBIAEoCBIpCgZmb3JtYXQYAiABKA4yGS5uYXRzYnJpZGdlLnYxLkFtcXBGb3JtYXQSFwoPaW5jbHVkZV9zdW1tYXJ5GAMgASgIIukBCglOYXJyb3dpbmcSEAoIc3ViamVjdHMYASADKAkSFgoOc3ViamVjdF9wcmVmaXgYAiABKAkSGQoMbWluX3NlcXVlbmNlGAMgASgESACIAQESGQoMZW5kX3NlcXVlbmNlGAQgASgESAGIAQESLAoIbWluX3RpbWUYBSABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wEiwKCGVuZF90aW1lGAYgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcEIPCg1fbWluX3NlcXVlbmNlQg8KDV9lbmRfc2VxdWVuY2UitwEKCFBvc2l0aW9uEisKCGxhbmRtYXJrGAEgASgOMhcubmF0c2JyaWRnZS52MS5MYW5kbWFya0gAEhIKCHNlcXVlbmNlGAIgASgESAASKgoEdGltZRgDIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXBIABIoCgNhZ2UYBCABKAsyGS5nb29nbGUucHJvdG9idWYuRHVyYXRpb25IABIOCgR0ZXh0GAUgASgJSABCBAoCYXQiOgoGQ3Vyc29yEg0KBXRva2VuGAEgASgJEg8KB3JlcGxpY2EYAiABKAkSEAoIbWFuaWZlc3QYAyABKAwiUQoFUmFuZ2USJAoFc3RhcnQYASABKAsyFS5uYXRzYnJpZGdlLnYxLkN1cnNvchIiCgNlbmQYAiABKAsyFS5uYXRzYnJpZGdlLnYxLkN1cnNvciJiCgZMb3NzZXMSDAoEbG9zdBgBIAEoBBIMCgRnYXBzGAIgASgEEhEKCW1hbGZvcm1lZBgDIAEoBBISCgpxdWV1ZV9nb25lGAQgASgIEhUKDWludGVycnVwdGlvbnMYBSABKA0qWwoLRHVyYWJsZU1vZGUSHAoYRFVSQUJMRV9NT0RFX1VOU1BFQ0lGSUVEEAASFQoRRFVSQUJMRV9NT0RFX0JJTkQQARIXChNEVVJBQkxFX01PREVfVVBEQVRFEAIqPwoKQW1xcEZvcm1hdBIbChdBTVFQX0ZPUk1BVF9VTlNQRUNJRklFRBAAEhQKEEFNUVBfRk9STUFUX0pTT04QASpjCghMYW5kbWFyaxIYChRMQU5ETUFSS19VTlNQRUNJRklFRBAAEhUKEUxBTkRNQVJLX0VBUkxJRVNUEAESEwoPTEFORE1BUktfTEFURVNUEAISEQoNTEFORE1BUktfTEFTVBADQhQKEGlvLm5hdHNicmlkZ2UudjFQAWIGcHJvdG8z", [file_google_protobuf_duration, file_google_protobuf_timestamp, file_natsbridge_v1_broker]);
+  fileDesc("ChpuYXRzYnJpZGdlL3YxL3NvdXJjZS5wcm90bxINbmF0c2JyaWRnZS52MSKQBAoGU291cmNlEi0KCmNvbm5lY3Rpb24YASABKAsyGS5uYXRzYnJpZGdlLnYxLkNvbm5lY3Rpb24SDgoGc3RyZWFtGAIgASgJEhAKCHN1YmplY3RzGAMgAygJEg8KB2R1cmFibGUYBCABKAkSEwoLcXVldWVfZ3JvdXAYBSABKAkSDwoHYWRkcmVzcxgGIAEoCRIwCgxzdHJlYW1fc2V0dXAYByABKAsyGi5uYXRzYnJpZGdlLnYxLlN0cmVhbVNldHVwEjgKEGR1cmFibGVfc2V0dGluZ3MYCCABKAsyHi5uYXRzYnJpZGdlLnYxLkR1cmFibGVTZXR0aW5ncxIyCg1hbXFwX3NldHRpbmdzGAkgASgLMhsubmF0c2JyaWRnZS52MS5BbXFwU2V0dGluZ3MSGgoSdG9sZXJhdGVfZGF0YV9sb3NzGAogASgIEisKCW5hcnJvd2luZxgLIAEoCzIYLm5hdHNicmlkZ2UudjEuTmFycm93aW5nEg4KBmJ1Y2tldBgMIAEoCRIQCghzbmFwc2hvdBgNIAEoCBISCgpjbHVzdGVyX2lkGA4gASgJEg8KB2NoYW5uZWwYDyABKAkSEQoJZXZlbnRfbG9nGBAgASgJEjsKEmV2ZW50X2xvZ19zZXR0aW5ncxgRIAEoCzIfLm5hdHNicmlkZ2UudjEuRXZlbnRMb2dTZXR0aW5ncyJrChBFdmVudExvZ1NldHRpbmdzEhAKCGtleXNwYWNlGAEgASgJEhQKDHRhYmxlX3ByZWZpeBgCIAEoCRIvCgtjb25zaXN0ZW5jeRgDIAEoDjIaLm5hdHNicmlkZ2UudjEuQ29uc2lzdGVuY3ki6AIKD0R1cmFibGVTZXR0aW5ncxIoCgRtb2RlGAEgASgOMhoubmF0c2JyaWRnZS52MS5EdXJhYmxlTW9kZRIrCghhY2tfd2FpdBgCIAEoCzIZLmdvb2dsZS5wcm90b2J1Zi5EdXJhdGlvbhIVCg1tYXhfaW5fZmxpZ2h0GAMgASgNEhYKDnBhcmFsbGVsX3B1bGxzGAQgASgNEhEKCXB1bGxfc2l6ZRgFIAEoDRIsCglwdWxsX3dhaXQYBiABKAsyGS5nb29nbGUucHJvdG9idWYuRHVyYXRpb24SEAoIYWNrX25vbmUYByABKAgSNQoSaW5hY3RpdmVfdGhyZXNob2xkGAggASgLMhkuZ29vZ2xlLnByb3RvYnVmLkR1cmF0aW9uEjIKD3N0b3BfYWZ0ZXJfaWRsZRgJIAEoCzIZLmdvb2dsZS5wcm90b2J1Zi5EdXJhdGlvbhIRCglleGNsdXNpdmUYCiABKAgiZgoMQW1xcFNldHRpbmdzEhIKCnVucmVsaWFibGUYASABKAgSKQoGZm9ybWF0GAIgASgOMhkubmF0c2JyaWRnZS52MS5BbXFwRm9ybWF0EhcKD2luY2x1ZGVfc3VtbWFyeRgDIAEoCCLpAQoJTmFycm93aW5nEhAKCHN1YmplY3RzGAEgAygJEhYKDnN1YmplY3RfcHJlZml4GAIgASgJEhkKDG1pbl9zZXF1ZW5jZRgDIAEoBEgAiAEBEhkKDGVuZF9zZXF1ZW5jZRgEIAEoBEgBiAEBEiwKCG1pbl90aW1lGAUgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcBIsCghlbmRfdGltZRgGIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXBCDwoNX21pbl9zZXF1ZW5jZUIPCg1fZW5kX3NlcXVlbmNlIrcBCghQb3NpdGlvbhIrCghsYW5kbWFyaxgBIAEoDjIXLm5hdHNicmlkZ2UudjEuTGFuZG1hcmtIABISCghzZXF1ZW5jZRgCIAEoBEgAEioKBHRpbWUYAyABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wSAASKAoDYWdlGAQgASgLMhkuZ29vZ2xlLnByb3RvYnVmLkR1cmF0aW9uSAASDgoEdGV4dBgFIAEoCUgAQgQKAmF0IjoKBkN1cnNvchINCgV0b2tlbhgBIAEoCRIPCgdyZXBsaWNhGAIgASgJEhAKCG1hbmlmZXN0GAMgASgMIlEKBVJhbmdlEiQKBXN0YXJ0GAEgASgLMhUubmF0c2JyaWRnZS52MS5DdXJzb3ISIgoDZW5kGAIgASgLMhUubmF0c2JyaWRnZS52MS5DdXJzb3IiYgoGTG9zc2VzEgwKBGxvc3QYASABKAQSDAoEZ2FwcxgCIAEoBBIRCgltYWxmb3JtZWQYAyABKAQSEgoKcXVldWVfZ29uZRgEIAEoCBIVCg1pbnRlcnJ1cHRpb25zGAUgASgNKl0KC0NvbnNpc3RlbmN5EhsKF0NPTlNJU1RFTkNZX1VOU1BFQ0lGSUVEEAASHAoYQ09OU0lTVEVOQ1lfTE9DQUxfUVVPUlVNEAESEwoPQ09OU0lTVEVOQ1lfQUxMEAIqWwoLRHVyYWJsZU1vZGUSHAoYRFVSQUJMRV9NT0RFX1VOU1BFQ0lGSUVEEAASFQoRRFVSQUJMRV9NT0RFX0JJTkQQARIXChNEVVJBQkxFX01PREVfVVBEQVRFEAIqPwoKQW1xcEZvcm1hdBIbChdBTVFQX0ZPUk1BVF9VTlNQRUNJRklFRBAAEhQKEEFNUVBfRk9STUFUX0pTT04QASpjCghMYW5kbWFyaxIYChRMQU5ETUFSS19VTlNQRUNJRklFRBAAEhUKEUxBTkRNQVJLX0VBUkxJRVNUEAESEwoPTEFORE1BUktfTEFURVNUEAISEQoNTEFORE1BUktfTEFTVBADQhQKEGlvLm5hdHNicmlkZ2UudjFQAWIGcHJvdG8z", [file_google_protobuf_duration, file_google_protobuf_timestamp, file_natsbridge_v1_broker]);
 
 /**
  * What to read. The fields that are set decide the kind:
@@ -130,7 +130,8 @@ export type Source = Message<"natsbridge.v1.Source"> & {
   channel: string;
 
   /**
-   * The id of an Eventuate event log.
+   * The id of an Eventuate event log. Its times are in no order, so a time or
+   * an age is no position in it.
    *
    * @generated from field: string event_log = 16;
    */
@@ -150,7 +151,9 @@ export const SourceSchema: GenMessage<Source> = /*@__PURE__*/
   messageDesc(file_natsbridge_v1_source, 0);
 
 /**
- * Where in Cassandra an event log lies.
+ * Where in Cassandra an event log lies, and how to read it. Its table is
+ * KEYSPACE.PREFIX_ID, in lower case, which is also the name that a token's
+ * subjects must cover. Its partitions are found in the table, whatever their size.
  *
  * @generated from message natsbridge.v1.EventLogSettings
  */
@@ -168,6 +171,11 @@ export type EventLogSettings = Message<"natsbridge.v1.EventLogSettings"> & {
    * @generated from field: string table_prefix = 2;
    */
   tablePrefix: string;
+
+  /**
+   * @generated from field: natsbridge.v1.Consistency consistency = 3;
+   */
+  consistency: Consistency;
 };
 
 /**
@@ -534,6 +542,39 @@ export const LossesSchema: GenMessage<Losses> = /*@__PURE__*/
   messageDesc(file_natsbridge_v1_source, 8);
 
 /**
+ * How many of Cassandra's replicas answer a read. There is no weaker level,
+ * because an event that a replica lacks would be taken for a gap.
+ *
+ * @generated from enum natsbridge.v1.Consistency
+ */
+export enum Consistency {
+  /**
+   * QUORUM, as in Eventuate.
+   *
+   * @generated from enum value: CONSISTENCY_UNSPECIFIED = 0;
+   */
+  UNSPECIFIED = 0,
+
+  /**
+   * In the data centre of the server that the bridge is connected to.
+   *
+   * @generated from enum value: CONSISTENCY_LOCAL_QUORUM = 1;
+   */
+  LOCAL_QUORUM = 1,
+
+  /**
+   * @generated from enum value: CONSISTENCY_ALL = 2;
+   */
+  ALL = 2,
+}
+
+/**
+ * Describes the enum natsbridge.v1.Consistency.
+ */
+export const ConsistencySchema: GenEnum<Consistency> = /*@__PURE__*/
+  enumDesc(file_natsbridge_v1_source, 0);
+
+/**
  * What the bridge may do to a durable consumer.
  *
  * @generated from enum natsbridge.v1.DurableMode
@@ -565,7 +606,7 @@ export enum DurableMode {
  * Describes the enum natsbridge.v1.DurableMode.
  */
 export const DurableModeSchema: GenEnum<DurableMode> = /*@__PURE__*/
-  enumDesc(file_natsbridge_v1_source, 0);
+  enumDesc(file_natsbridge_v1_source, 1);
 
 /**
  * What becomes the payload of an AMQP message.
@@ -594,7 +635,7 @@ export enum AmqpFormat {
  * Describes the enum natsbridge.v1.AmqpFormat.
  */
 export const AmqpFormatSchema: GenEnum<AmqpFormat> = /*@__PURE__*/
-  enumDesc(file_natsbridge_v1_source, 1);
+  enumDesc(file_natsbridge_v1_source, 2);
 
 /**
  * Positions that follow the stream's contents.
@@ -633,5 +674,5 @@ export enum Landmark {
  * Describes the enum natsbridge.v1.Landmark.
  */
 export const LandmarkSchema: GenEnum<Landmark> = /*@__PURE__*/
-  enumDesc(file_natsbridge_v1_source, 2);
+  enumDesc(file_natsbridge_v1_source, 3);
 

@@ -1,12 +1,112 @@
-import type { Broker } from "../../model/broker.js";
+import type { Connection } from "../../../gen/natsbridge/v1/broker_pb.js";
+import { EnvelopePart } from "../../../gen/natsbridge/v1/envelope_pb.js";
+import type { Source as SourceSpec } from "../../../gen/natsbridge/v1/source_pb.js";
+import { Pool } from "../../connection/pool.js";
+import { type BrokerKind, type Target, Targets } from "../../connection/target.js";
+import type { Broker, BrokerContext, SourceKind } from "../../model/broker.js";
+import type { Call } from "../../model/call.js";
+import { invalidOption, quote } from "../../protocol/error.js";
+import type { CassandraFlags } from "./flags.js";
+import type { CassandraLink } from "./link.js";
+import { EventLogSource } from "./source.js";
+import { identify } from "./table.js";
 
+const CASSANDRA: BrokerKind = {
+  name: "Cassandra",
+  flag: "--cassandra",
+  schemes: { "": 9042, cassandra: 9042, cassandras: 9042 },
+  tlsScheme: "cassandras",
+};
+
+/** Eventuate's event logs in Cassandra, which can only be read. A request is its own if it has an event log. */
 export class CassandraBroker implements Broker {
   readonly reservedSubjects = [];
-  readonly fieldNames = {};
-  readonly configured = false;
-  readonly connections = 0;
-  sourceKind = (): undefined => undefined;
-  sinkKind = (): undefined => undefined;
-  probe = async (): Promise<string> => "";
-  async close(): Promise<void> {}
+  readonly fieldNames = { eventLogSettings: "A keyspace, table prefix or consistency" };
+  private readonly pool: Pool<CassandraLink>;
+  private readonly targets: Targets;
+
+  constructor(flags: CassandraFlags, context: BrokerContext) {
+    const secrets = {
+      user: flags.cassandraUser,
+      password: flags.cassandraPasswordFile ?? flags.cassandraPassword,
+      tlsCa: flags.cassandraTlsCa,
+      tlsCert: flags.cassandraTlsCert,
+      tlsKey: flags.cassandraTlsKey,
+    };
+    // The driver is large and few bridges need it, so the first dial loads it.
+    const dial = async (target: Target): Promise<CassandraLink> =>
+      (await import("./link.js")).CassandraLink.dial(target);
+    this.pool = new Pool(dial, context.maxConnections);
+    this.targets = new Targets(CASSANDRA, { ...context, url: flags.cassandra, secrets });
+  }
+
+  get configured(): boolean {
+    return this.targets.hasDefault;
+  }
+
+  get connections(): number {
+    return this.pool.size;
+  }
+
+  sourceKind({ eventLog }: SourceSpec): SourceKind | undefined {
+    if (!eventLog) return undefined;
+    return {
+      what: "an event log",
+      fields: ["eventLog", "eventLogSettings"],
+      hasPositions: true,
+      routesBySubject: false,
+      ownPart: EnvelopePart.EVENT,
+      open: (spec, call) => this.open(spec, call),
+      examine: async (spec, call, report) => {
+        call.access.requireAction("read");
+        const source = this.open(spec, call);
+        if (await report("cassandra", () => this.describe(this.resolve(spec.connection))))
+          await report("event log", () => source.describe());
+      },
+    };
+  }
+
+  sinkKind(): undefined {
+    return undefined;
+  }
+
+  probe(): Promise<string> {
+    return this.describe(this.targets.resolve());
+  }
+
+  close(): Promise<void> {
+    return this.pool.close();
+  }
+
+  private open(spec: SourceSpec, { access, signal }: Call): EventLogSource {
+    const id = identify(spec);
+    // The whole name, because the caller chooses the keyspace and the prefix too.
+    access.requireGranted(id.name);
+    return new EventLogSource({ pool: this.pool, target: this.resolve(spec.connection), id, spec, signal });
+  }
+
+  private describe(target: Target): Promise<string> {
+    return this.pool.use(
+      target,
+      async (link) => `Connected to Cassandra ${quote(await link.version())} at ${link.label}.`,
+    );
+  }
+
+  private resolve(connection: Connection | undefined): Target {
+    const {
+      credentials: login,
+      jetstreamLocation,
+      pingInterval,
+      noReconnect,
+      tlsFirst,
+      inboxPrefix,
+    } = connection ?? {};
+    const forNats = [login?.token, login?.nkeySeed, login?.creds, jetstreamLocation?.value];
+    if ([...forNats, pingInterval, noReconnect, tlsFirst, inboxPrefix].some(Boolean)) {
+      throw invalidOption(
+        "Tokens, NKeys, creds, JetStream, inbox, TLS-first, ping and reconnect settings are for NATS. Remove them for an event log.",
+      );
+    }
+    return this.targets.resolve(connection);
+  }
 }

@@ -1,8 +1,13 @@
 import type { BrokerType } from "../../model/broker.js";
+import { login, pair } from "../../parsing/flag.js";
+import { FLAGS } from "./flags.js";
 
-export const cassandra: BrokerType = {
+export const cassandra: BrokerType<typeof FLAGS> = {
   name: "cassandra",
-  flags: {},
-  mistakes: () => [],
-  load: async () => new (await import("./broker.js")).CassandraBroker(),
+  flags: FLAGS,
+  mistakes: (flags) => [
+    pair(flags, "cassandraTlsCert", "cassandraTlsKey"),
+    ...login(flags, "cassandraUser", "cassandraPassword", "cassandraPasswordFile"),
+  ],
+  load: async (flags, context) => new (await import("./broker.js")).CassandraBroker(flags, context),
 };

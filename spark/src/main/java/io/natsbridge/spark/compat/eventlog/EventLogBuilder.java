@@ -2,21 +2,60 @@ package io.natsbridge.spark.compat.eventlog;
 
 import io.natsbridge.spark.compat.BridgeBuilder;
 import io.natsbridge.spark.compat.SerializableFunction;
+import io.natsbridge.spark.internal.dstream.Hop;
+import io.natsbridge.spark.internal.options.Options;
+import io.natsbridge.spark.internal.options.SourceOptions;
+import io.natsbridge.v1.EventLogSettings;
 import io.natsbridge.v1.Position;
 import io.natsbridge.v1.Source;
+import java.util.Collections;
+import org.apache.spark.SparkConf;
 
-/** What the batch and stream adapters have in common. A log is a JetStream stream. */
+/**
+ * What the batch and stream adapters have in common. A log is Eventuate's table if the job has the
+ * setting spark.cassandra.connection.host, and otherwise a JetStream stream.
+ */
 public abstract class EventLogBuilder<B, T> extends BridgeBuilder<B> {
   final EventMapper<T> mapper;
   private boolean failOnDataLoss = true;
+  private boolean jetStream;
+  private final EventLogSettings.Builder table = EventLogSettings.newBuilder();
 
   EventLogBuilder(SerializableFunction<byte[], T> decoder) {
     mapper = new EventMapper<>(decoder);
   }
 
-  /** Default: the bridge's own server. A sidecar has none. */
+  /** Default: the bridge's own server. A sidecar has none. It implies {@link #withJetStream}. */
   public B withNatsURL(String url) {
     hop = hop.withUrl(url, "NATS_BRIDGE_NATS");
+    return withJetStream();
+  }
+
+  /**
+   * Logs are streams, whatever Cassandra settings the job has. The Spark setting
+   * spark.nats.eventLogs=jetstream says the same.
+   */
+  public B withJetStream() {
+    jetStream = true;
+    return self();
+  }
+
+  /** Eventuate's keyspace. Default "eventuate". */
+  public B withKeyspace(String keyspace) {
+    table.setKeyspace(keyspace);
+    return self();
+  }
+
+  /** Eventuate's table-prefix. Default "log". */
+  public B withTablePrefix(String prefix) {
+    table.setTablePrefix(prefix);
+    return self();
+  }
+
+  /** QUORUM, which is the default, LOCAL_QUORUM or ALL. */
+  public B withConsistency(String level) {
+    SourceOptions.consistency(new Options(Collections.singletonMap("consistency", level)))
+        .ifPresent(table::setConsistency);
     return self();
   }
 
@@ -26,8 +65,20 @@ public abstract class EventLogBuilder<B, T> extends BridgeBuilder<B> {
     return self();
   }
 
-  final Source.Builder source(String log) {
-    return Source.newBuilder().setStream(log).setTolerateDataLoss(!failOnDataLoss);
+  final Hop route(SparkConf conf) {
+    return inCassandra(conf) ? new CassandraSettings(conf).applyTo(hop) : hop;
+  }
+
+  final Source.Builder source(SparkConf conf, String log) {
+    Source.Builder source = Source.newBuilder().setTolerateDataLoss(!failOnDataLoss);
+    if (!table.build().equals(EventLogSettings.getDefaultInstance())) {
+      source.setEventLogSettings(table);
+    }
+    return inCassandra(conf) ? source.setEventLog(log) : source.setStream(log);
+  }
+
+  private boolean inCassandra(SparkConf conf) {
+    return !jetStream && new CassandraSettings(conf).nameTheLog();
   }
 
   static Position position(long fromSequenceNr) {

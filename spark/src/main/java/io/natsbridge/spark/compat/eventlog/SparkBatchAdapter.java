@@ -41,9 +41,9 @@ public final class SparkBatchAdapter<T> extends EventLogBuilder<SparkBatchAdapte
    * read in parallel, each in order, and follow one another. Java callers add {@code toJavaRDD()}.
    */
   public RDD<DurableEvent<T>> eventBatch(String log, long fromSequenceNr) {
-    Hop route = hop.decided();
+    Hop route = route(context.getConf()).decided();
     BridgeClient client = route.client();
-    Source source = source(log).setConnection(route.connection()).build();
+    Source source = source(context.getConf(), log).setConnection(route.connection()).build();
     Position latest = Position.newBuilder().setLandmark(Landmark.LANDMARK_LATEST).build();
     SeekResponse range =
         client.seek(

@@ -4,6 +4,7 @@ import io.natsbridge.spark.compat.SerializableFunction;
 import io.natsbridge.spark.internal.dstream.BridgeReceiver;
 import io.natsbridge.v1.SubscribeRequest;
 import java.util.Collections;
+import org.apache.spark.SparkConf;
 import org.apache.spark.storage.StorageLevel;
 import org.apache.spark.streaming.StreamingContext;
 import org.apache.spark.streaming.api.java.JavaDStream;
@@ -22,22 +23,24 @@ public final class SparkStreamAdapter<T> extends EventLogBuilder<SparkStreamAdap
 
   /**
    * Stores the progress in a durable of this name. Once that exists, it takes the place of {@code
-   * fromSequenceNr}.
+   * fromSequenceNr}. Only a stream has durables, so it implies {@link #withJetStream}.
    */
   public SparkStreamAdapter<T> withStoredProgress(String durableName) {
     progress = durableName;
-    return this;
+    return withJetStream();
   }
 
   /** The events from {@code fromSequenceNr} on, inclusive. */
   public ReceiverInputDStream<DurableEvent<T>> eventStream(
       String log, long fromSequenceNr, StorageLevel storageLevel) {
+    SparkConf conf = context.sparkContext().getConf();
     SubscribeRequest request =
         SubscribeRequest.newBuilder()
-            .setSource(source(log).setDurable(progress))
+            .setSource(source(conf, log).setDurable(progress))
             .setStart(position(fromSequenceNr))
             .build();
-    return BridgeReceiver.checked(storageLevel, hop, Collections.singletonList(request), mapper)
+    return BridgeReceiver.checked(
+            storageLevel, route(conf), Collections.singletonList(request), mapper)
         .streamIn(context, DurableEvent.class);
   }
 

@@ -89,7 +89,8 @@ public final class Endpoint implements Serializable {
     Endpoint given = new Endpoint(bridges, token, tls, retryTimeoutMs);
     if (given.isSidecar() && !namesBroker) {
       throw new IllegalArgumentException(
-          "A sidecar has no broker of its own. Set natsUrl or amqpUrl, or call withNatsURL.");
+          "A sidecar has no broker of its own. Set natsUrl, amqpUrl or cassandraUrl, or call"
+              + " withNatsURL.");
     }
     boolean open =
         bridges == null

@@ -28,6 +28,9 @@ public final class Hop implements Serializable, Cloneable {
   private Secret password;
   private long idleMs = -1;
 
+  /** PEM. Null for none, as in checkpoints from before this field. */
+  private String brokerCa;
+
   /** Like every change, it gives a copy, so that a builder can be used again. */
   public Hop withBridges(String addresses) {
     return changed(hop -> hop.bridges = addresses);
@@ -71,6 +74,10 @@ public final class Hop implements Serializable, Cloneable {
         });
   }
 
+  public Hop withBrokerCa(String pem) {
+    return changed(hop -> hop.brokerCa = pem);
+  }
+
   public Hop withIdleTimeout(long millis) {
     return changed(hop -> hop.idleMs = millis);
   }
@@ -96,6 +103,7 @@ public final class Hop implements Serializable, Cloneable {
     connection
         .getCredentialsBuilder()
         .setUser(user)
+        .setTlsCa(brokerCa == null ? "" : brokerCa)
         .setPassword(password == null ? "" : password.reveal());
     if (idleMs >= 0) {
       connection.setIdleTimeout(Times.duration(idleMs));

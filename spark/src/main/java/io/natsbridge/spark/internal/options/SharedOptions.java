@@ -39,8 +39,11 @@ public final class SharedOptions {
         namesBroker);
   }
 
-  /** The options of the other kind of broker are never asked for, so they count as mistakes. */
+  /** The options of the other kinds of broker are never asked for, so they count as mistakes. */
   private static String brokerOf(Options options) {
+    if (options.text("eventLog").isPresent()) {
+      return "cassandra";
+    }
     return options.text("address").isPresent() ? "amqp" : "nats";
   }
 

@@ -36,6 +36,10 @@ public final class SinkOptions {
   }
 
   private static WritePlan parse(Options options, StructType fields, DataType tableType) {
+    if (options.text("eventLog").isPresent()) {
+      throw new IllegalArgumentException(
+          "An event log can only be read. Remove eventLog, and write to a stream instead.");
+    }
     Endpoint endpoint = SharedOptions.endpoint(options);
     Sink sink = sink(options);
     Codec.Builder codec = SharedOptions.codec(options);

@@ -12,6 +12,7 @@ import io.natsbridge.spark.internal.read.RowFormat;
 import io.natsbridge.spark.internal.read.ValueReader;
 import io.natsbridge.v1.AmqpFormat;
 import io.natsbridge.v1.Codec;
+import io.natsbridge.v1.Consistency;
 import io.natsbridge.v1.Decoding;
 import io.natsbridge.v1.DescribeRequest;
 import io.natsbridge.v1.DurableMode;
@@ -19,6 +20,7 @@ import io.natsbridge.v1.MalformedMode;
 import io.natsbridge.v1.Position;
 import io.natsbridge.v1.Source;
 import java.util.Map;
+import java.util.Optional;
 
 /**
  * Turns the options of {@code format("nats-bridge")} into requests. The bridge judges their
@@ -83,6 +85,15 @@ public final class SourceOptions {
         options.count("minPartitions").orElse(0));
   }
 
+  public static Optional<Consistency> consistency(Options options) {
+    return options.choice(
+        "consistency",
+        new String[] {"QUORUM", "LOCAL_QUORUM", "ALL"},
+        Consistency.CONSISTENCY_UNSPECIFIED,
+        Consistency.CONSISTENCY_LOCAL_QUORUM,
+        Consistency.CONSISTENCY_ALL);
+  }
+
   private static Bounds bounds(Options options) {
     return limits(
         options, position(options, "startingPosition"), position(options, "endingPosition"));
@@ -109,6 +120,15 @@ public final class SourceOptions {
     options.text("address").ifPresent(source::setAddress);
     options.text("clusterId").ifPresent(source::setClusterId);
     options.text("channel").ifPresent(source::setChannel);
+    options.text("eventLog").ifPresent(source::setEventLog);
+    options
+        .text("keyspace")
+        .ifPresent(name -> source.getEventLogSettingsBuilder().setKeyspace(name));
+    options
+        .text("tablePrefix")
+        .ifPresent(name -> source.getEventLogSettingsBuilder().setTablePrefix(name));
+    consistency(options)
+        .ifPresent(level -> source.getEventLogSettingsBuilder().setConsistency(level));
     source.setTolerateDataLoss(!options.flag("failOnDataLoss").orElse(true));
     SharedOptions.streamSetup(options).ifPresent(source::setStreamSetup);
     options

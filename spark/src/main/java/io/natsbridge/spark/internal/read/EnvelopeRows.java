@@ -63,6 +63,7 @@ public final class EnvelopeRows implements RowFormat {
         EnvelopePart.ENVELOPE_PART_JETSTREAM,
         EnvelopePart.ENVELOPE_PART_TIMESTAMP),
     AMQP(AmqpColumn.TYPE, EnvelopePart.ENVELOPE_PART_AMQP),
+    EVENT(EventColumn.TYPE, EnvelopePart.ENVELOPE_PART_EVENT),
     KEY(DataTypes.StringType, EnvelopePart.ENVELOPE_PART_SUBJECT),
     REVISION(DataTypes.LongType),
     OPERATION(DataTypes.StringType),
@@ -91,15 +92,23 @@ public final class EnvelopeRows implements RowFormat {
   }
 
   private static Stream<Column> columnsOf(Source source, MalformedMode mode) {
-    Column last = source.getAmqpSettings().getIncludeSummary() ? Column.AMQP : Column.JETSTREAM;
-    Stream<Column> own =
-        source.getBucket().isEmpty()
-            ? EnumSet.range(Column.SUBJECT, last).stream()
-            : Stream.of(
-                Column.KEY, Column.VALUE, Column.REVISION, Column.TIMESTAMP, Column.OPERATION);
+    Stream<Column> own = ownColumns(source);
     return mode == MalformedMode.MALFORMED_MODE_KEEP
         ? Stream.concat(own, Stream.of(Column.ERROR, Column.PAYLOAD))
         : own;
+  }
+
+  private static Stream<Column> ownColumns(Source source) {
+    if (!source.getBucket().isEmpty()) {
+      return Stream.of(
+          Column.KEY, Column.VALUE, Column.REVISION, Column.TIMESTAMP, Column.OPERATION);
+    }
+    if (!source.getEventLog().isEmpty()) {
+      return Stream.of(
+          Column.SUBJECT, Column.VALUE, Column.TIMESTAMP, Column.SEQUENCE, Column.EVENT);
+    }
+    Column last = source.getAmqpSettings().getIncludeSummary() ? Column.AMQP : Column.JETSTREAM;
+    return EnumSet.range(Column.SUBJECT, last).stream();
   }
 
   @Override
@@ -129,7 +138,7 @@ public final class EnvelopeRows implements RowFormat {
   @Override
   public Set<EnvelopePart> unusedParts() {
     Set<EnvelopePart> unused =
-        EnumSet.range(EnvelopePart.ENVELOPE_PART_SUBJECT, EnvelopePart.ENVELOPE_PART_AMQP);
+        EnumSet.range(EnvelopePart.ENVELOPE_PART_SUBJECT, EnvelopePart.ENVELOPE_PART_EVENT);
     for (Column column : columns) {
       unused.removeAll(column.needs);
     }
@@ -192,6 +201,8 @@ public final class EnvelopeRows implements RowFormat {
         return envelope.getAmqp().hasSummary()
             ? AmqpColumn.toCell(envelope.getAmqp().getSummary())
             : null;
+      case EVENT:
+        return envelope.hasEvent() ? EventColumn.toCell(envelope.getEvent()) : null;
       case ERROR:
         return malformed ? UTF8String.fromString(envelope.getError()) : null;
       default:

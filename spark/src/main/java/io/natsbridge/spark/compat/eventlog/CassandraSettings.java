@@ -1,0 +1,101 @@
+package io.natsbridge.spark.compat.eventlog;
+
+import io.natsbridge.spark.internal.client.Text;
+import io.natsbridge.spark.internal.dstream.Hop;
+import io.natsbridge.spark.internal.options.Options;
+import java.io.ByteArrayInputStream;
+import java.io.IOException;
+import java.nio.file.Files;
+import java.nio.file.Paths;
+import java.security.GeneralSecurityException;
+import java.security.KeyStore;
+import java.util.Arrays;
+import java.util.Base64;
+import java.util.Collections;
+import java.util.stream.Collectors;
+import org.apache.spark.SparkConf;
+
+/** The Spark settings with which a job told Eventuate's adapter where Cassandra is. */
+final class CassandraSettings {
+  private static final String CONNECTION = "spark.cassandra.connection.";
+  private static final String TRUST_STORE = CONNECTION + "ssl.trustStore.";
+  private static final String PASSWORD_VARIABLE = "NATS_BRIDGE_CASSANDRA_PASSWORD";
+
+  private final Options settings;
+
+  CassandraSettings(SparkConf conf) {
+    settings =
+        new Options(
+            Arrays.stream(conf.getAll())
+                .collect(Collectors.toMap(pair -> pair._1(), pair -> pair._2())));
+  }
+
+  /** A job may have the settings for another purpose, and can say so without a new build. */
+  boolean nameTheLog() {
+    return settings
+        .choice("spark.nats.eventLogs", new String[] {"cassandra", "jetstream"}, true, false)
+        .orElse(settings.text(CONNECTION + "host").isPresent());
+  }
+
+  Hop applyTo(Hop hop) {
+    boolean tls = settings.flag(CONNECTION + "ssl.enabled").orElse(false);
+    if (tls && settings.flag(CONNECTION + "ssl.clientAuth.enabled").orElse(false)) {
+      throw new IllegalArgumentException(
+          CONNECTION
+              + "ssl.clientAuth.enabled does not apply, because the bridge connects to Cassandra."
+              + " Start the bridge with --cassandra and --cassandra-tls-cert, and remove the job's"
+              + " login and TLS settings.");
+    }
+    long port = settings.count(CONNECTION + "port", 1, 65_535).orElse(9042L);
+    String url =
+        settings.list(CONNECTION + "host").stream()
+            .map(host -> (tls ? "cassandras://" : "") + withPort(host, port))
+            .collect(Collectors.joining(","));
+    String user = settings.raw("spark.cassandra.auth.username").orElse(null);
+    // Spark writes its settings into DStream checkpoints, so the variable may stand in for this one.
+    String password = settings.raw("spark.cassandra.auth.password").orElse(user == null ? null : System.getenv(PASSWORD_VARIABLE));
+    return hop.withUrl(url, "NATS_BRIDGE_CASSANDRA")
+        .withLogin(user, password, PASSWORD_VARIABLE)
+        .withBrokerCa(
+            tls ? settings.text(TRUST_STORE + "path").map(this::trusted).orElse(null) : null);
+  }
+
+  private static String withPort(String host, long port) {
+    if (host.matches("(\\[.*]|[^:]*):\\d+")) {
+      return host;
+    }
+    return (host.contains(":") && !host.startsWith("[") ? "[" + host + "]" : host) + ":" + port;
+  }
+
+  /** The certificates of a trust store, as PEM. */
+  private String trusted(String path) {
+    char[] password = settings.raw(TRUST_STORE + "password").map(String::toCharArray).orElse(null);
+    try {
+      // This type also reads PKCS #12.
+      KeyStore store = KeyStore.getInstance("JKS");
+      store.load(new ByteArrayInputStream(Files.readAllBytes(Paths.get(path))), password);
+      StringBuilder pem = new StringBuilder();
+      for (String alias : Collections.list(store.aliases())) {
+        if (store.getCertificate(alias) != null) {
+          pem.append("-----BEGIN CERTIFICATE-----\n")
+              .append(
+                  Base64.getMimeEncoder().encodeToString(store.getCertificate(alias).getEncoded()))
+              .append("\n-----END CERTIFICATE-----\n");
+        }
+      }
+      if (pem.length() == 0) {
+        throw new GeneralSecurityException("it shows no certificate");
+      }
+      return pem.toString();
+    } catch (IOException | GeneralSecurityException | IllegalArgumentException e) {
+      throw new IllegalArgumentException(
+          "Cannot use "
+              + Text.quote(path)
+              + " as "
+              + TRUST_STORE
+              + "path ("
+              + e
+              + "). Check the path and its password.");
+    }
+  }
+}

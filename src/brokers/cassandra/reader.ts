@@ -1,0 +1,71 @@
+import type { LogCursor } from "../../model/cursor.js";
+import { Envelopes } from "../../model/envelopes.js";
+import { type Batch, emptyBatch, type Losses } from "../../model/source.js";
+import { toMessage } from "./event.js";
+import type { LogView } from "./log-view.js";
+import type { StoredEvent } from "./table.js";
+
+/** Cassandra limits a page by its rows alone, so each page's rows follow from the sizes in the last. */
+const PAGE = { bytes: 1024 * 1024, firstRows: 32, mostRows: 2000, growth: 8 };
+
+export interface Reading {
+  start: number;
+  end: LogCursor;
+  tolerateLoss: boolean;
+  signal: AbortSignal;
+}
+
+/** The events of a range, a page at a time and only as fast as they are taken. */
+export async function* readRange(view: LogView, reading: Reading): AsyncIterable<Batch> {
+  const { end, signal } = reading;
+  const subject = Buffer.from(view.table.id.log);
+  const extents = view.between(reading.start, end.next);
+  if (extents.length === 0) yield emptyBatch(end);
+  let limit = PAGE.firstRows;
+  for (const extent of extents) {
+    for (let from = extent.start; from < extent.end; ) {
+      signal.throwIfAborted();
+      const start = from;
+      const events = await view.table.events(extent.partition, start, extent.end, limit);
+      from = events.length < limit ? extent.end : events[limit - 1].sequence + 1;
+      const missing = from - start - events.length;
+      const final = from === extents[extents.length - 1].end;
+      const kind = missing > 0 || final ? await audit(view, reading, start, missing) : "gaps";
+      const messages = new Envelopes();
+      for (const event of events) messages.append(toMessage(subject, event), event.sequence);
+      const last = events.at(-1);
+      try {
+        yield {
+          messages,
+          end: final ? end : last ? view.cursor(from, last) : { ...end, next: from },
+          losses: { [kind]: missing },
+          cursorAfter: (index) => view.cursor(events[index].sequence + 1, events[index]),
+          lossesBefore: (index) => ({ [kind]: events[index].sequence - start - index }),
+        };
+      } finally {
+        messages.release();
+      }
+      limit = nextLimit(limit, events);
+    }
+  }
+}
+
+/** A table that is emptied during a read gives short pages and no error. Says what the missing sequences are. */
+async function audit(
+  view: LogView,
+  { end, tolerateLoss }: Reading,
+  start: number,
+  missing: number,
+): Promise<keyof Losses> {
+  if (tolerateLoss && missing === 0) return "gaps";
+  const replaced = !(await view.stillHas(end));
+  const head = missing > 0 ? ((await view.head()) ?? end.next) : start;
+  if (!replaced && head <= start) return "gaps";
+  if (tolerateLoss) return "lost";
+  throw replaced ? view.replaced(end) : view.removed(start, Math.min(head, end.next));
+}
+
+function nextLimit(limit: number, events: readonly StoredEvent[]): number {
+  const largest = events.reduce((most, { blob }) => Math.max(most, blob.length), 1);
+  return Math.max(1, Math.min(PAGE.mostRows, limit * PAGE.growth, Math.floor(PAGE.bytes / largest)));
+}

@@ -1,0 +1,106 @@
+import { Consistency, type Source as SourceSpec } from "../../../gen/natsbridge/v1/source_pb.js";
+import { BridgeError, invalidOption, quote } from "../../protocol/error.js";
+import type { CassandraLink, Row } from "./link.js";
+
+const MAX_PARTITIONS = 100_000;
+const NO_BYTES = Buffer.alloc(0);
+
+export interface LogId {
+  /** As the user spelt it. */
+  log: string;
+  /** KEYSPACE.TABLE. Cursors store it. */
+  name: string;
+  consistency: Consistency;
+}
+
+export interface StoredEvent {
+  sequence: number;
+  blob: Buffer;
+}
+
+/** Validates the names, which are the only text of a caller's that reaches a statement. */
+export function identify({ eventLog, eventLogSettings }: SourceSpec): LogId {
+  const { keyspace, tablePrefix, consistency = Consistency.UNSPECIFIED } = eventLogSettings ?? {};
+  const parts = { keyspace: keyspace || "eventuate", tablePrefix: tablePrefix || "log", eventLog };
+  for (const [option, value] of Object.entries(parts)) {
+    const most = option === "eventLog" ? 150 : 48;
+    if (!/^\w+$/.test(value) || value.length > most)
+      throw invalidOption(
+        `The ${option} ${quote(value)} is not valid. Use up to ${most} letters, digits and underscores.`,
+      );
+  }
+  if (!(consistency in Consistency)) throw invalidOption(`Unknown consistency ${consistency}.`);
+  // Eventuate does not quote its names, so Cassandra has them in lower case.
+  return { log: eventLog, name: `${parts.keyspace}.${parts.tablePrefix}_${eventLog}`.toLowerCase(), consistency };
+}
+
+/** The statements that read one log's table. */
+export class EventTable {
+  private readonly quoted: string;
+
+  constructor(
+    readonly link: CassandraLink,
+    readonly id: LogId,
+  ) {
+    this.quoted = `"${id.name.replace(".", '"."')}"`;
+  }
+
+  /** The numbers of the partitions that hold an event, in order. */
+  async partitions(): Promise<number[]> {
+    const rows = await this.run(`SELECT DISTINCT partition_nr FROM ${this.quoted} LIMIT ${MAX_PARTITIONS + 1}`);
+    if (rows.length > MAX_PARTITIONS) {
+      throw new BridgeError(
+        "LIMIT_EXCEEDED",
+        `${this.id.name} has over ${MAX_PARTITIONS} partitions, which is more than the bridge reads. Copy it in parts.`,
+      );
+    }
+    return rows.map((row) => this.number(row.partition_nr, 0)).sort((a, b) => a - b);
+  }
+
+  /** The sequence at one end of a partition. Undefined if it is empty. */
+  async edge(partition: number, end: "first" | "last"): Promise<number | undefined> {
+    const [row] = await this.run(
+      `SELECT sequence_nr FROM ${this.quoted} WHERE partition_nr = ${partition} ` +
+        `ORDER BY sequence_nr ${end === "first" ? "ASC" : "DESC"} LIMIT 1`,
+    );
+    return row && this.number(row.sequence_nr, 1);
+  }
+
+  /** The first `limit` events of a partition from `start` up to `end`. */
+  events(partition: number, start: number, end: number, limit: number): Promise<StoredEvent[]> {
+    return this.select(
+      partition,
+      `sequence_nr >= ${start} AND sequence_nr < ${end} ORDER BY sequence_nr ASC LIMIT ${limit}`,
+    );
+  }
+
+  async lastBefore(partition: number, end = Number.MAX_SAFE_INTEGER): Promise<StoredEvent | undefined> {
+    return (await this.select(partition, `sequence_nr < ${end} ORDER BY sequence_nr DESC LIMIT 1`))[0];
+  }
+
+  notALog(why: string): BridgeError {
+    return new BridgeError("BROKER_REFUSED", `${this.id.name} is not laid out as an Eventuate log: ${why}`);
+  }
+
+  private async select(partition: number, rest: string): Promise<StoredEvent[]> {
+    const rows = await this.run(
+      `SELECT sequence_nr, event FROM ${this.quoted} WHERE partition_nr = ${partition} AND ${rest}`,
+    );
+    return rows.map(({ sequence_nr: sequence, event }) => {
+      const blob = event ?? NO_BYTES;
+      if (!Buffer.isBuffer(blob)) throw this.notALog("its column event is no blob. Name another table.");
+      return { sequence: this.number(sequence, 1), blob };
+    });
+  }
+
+  private run(statement: string): Promise<Row[]> {
+    return this.link.query(statement, this.id.name, this.id.consistency);
+  }
+
+  private number(value: unknown, least: number): number {
+    if (typeof value === "bigint" && value >= least && value < Number.MAX_SAFE_INTEGER - 1) return Number(value);
+    throw this.notALog(
+      `its key holds ${quote(String(value))}, which is no bigint from ${least} to 2^53. Name another table.`,
+    );
+  }
+}
