@@ -9,7 +9,7 @@ export function dialError(thrown: unknown, label: string, tls: boolean): BridgeE
   const cause = quote(messageOf(error), 200);
   // Cassandra has one code for a wrong login and for one that too few replicas were there to check.
   if (error instanceof AuthenticationError && !/Unable to perform|Cannot achieve/.test(cause)) {
-    const what = /provider not set/.test(cause) ? "wants a login" : `refused the login (${cause})`;
+    const what = /no authenticator/.test(cause) ? "wants a login" : `refused the login (${cause})`;
     return new BridgeError("BROKER_DENIED", `Cassandra at ${label} ${what}. Check the user and the password.`);
   }
   if (/CERT|SSL|TLS|SIGNATURE/.test(error instanceof Error && "code" in error ? String(error.code) : "")) {

@@ -11,6 +11,9 @@ import { formatAddress } from "../../parsing/address.js";
 import { BridgeError, messageOf, quote } from "../../protocol/error.js";
 import { ignore, withTimeout } from "../../protocol/waiting.js";
 import { dialError, queryError } from "./failure.js";
+import { watchSockets } from "./internals.js";
+
+watchSockets();
 
 const { consistencies, distance } = driver.types;
 const LEVELS = {

@@ -52,8 +52,12 @@ final class CassandraSettings {
             .map(host -> (tls ? "cassandras://" : "") + withPort(host, port))
             .collect(Collectors.joining(","));
     String user = settings.raw("spark.cassandra.auth.username").orElse(null);
-    // Spark writes its settings into DStream checkpoints, so the variable may stand in for this one.
-    String password = settings.raw("spark.cassandra.auth.password").orElse(user == null ? null : System.getenv(PASSWORD_VARIABLE));
+    // Spark writes its settings into DStream checkpoints, so the variable may stand in for this
+    // one.
+    String password =
+        settings
+            .raw("spark.cassandra.auth.password")
+            .orElse(user == null ? null : System.getenv(PASSWORD_VARIABLE));
     return hop.withUrl(url, "NATS_BRIDGE_CASSANDRA")
         .withLogin(user, password, PASSWORD_VARIABLE)
         .withBrokerCa(

@@ -1,0 +1,129 @@
+import { beforeAll, expect, test } from "vitest";
+import { scratchFolder } from "../../../scripts/rig/child.js";
+import { until } from "../../../scripts/rig/until.js";
+import { page } from "../../docs/pages.js";
+import { folderText } from "../../support/spark.js";
+import { collect, range } from "../../support/system.js";
+import { EPOCH, READER } from "./tables.js";
+
+export function sparkSuite(rig) {
+  const { system, certificates } = rig;
+  const run = (code, variables) => rig.spark.run(code, variables);
+  const job = (method, ...args) => run(`spark._jvm.CassandraJobs.${method}(spark._jsc, *args)`, { args });
+  /** Replaces the application's settings for the adapters. */
+  const configure = (settings) =>
+    run(
+      `conf = spark._jsc.sc().conf()
+for name in globals().get("applied", ()): conf.remove(name)
+for name, value in settings.items(): conf.set(name, str(value))
+applied = settings`,
+      { settings },
+    );
+  const cassandraSettings = () => ({
+    "spark.cassandra.connection.host": "localhost",
+    "spark.cassandra.connection.port": rig.cassandra.port,
+    "spark.cassandra.auth.username": READER.user,
+    "spark.cassandra.auth.password": READER.password,
+  });
+
+  beforeAll(() => run('spark.conf.set("spark.nats.bridge", address)', { address: system.bridge.address }));
+
+  test("is a DataFrame with an event column, read by partition and narrowed by sequence", async () => {
+    const [columns, parts, row, byTime] = await run(`frame = read(eventLog="orders", codec="string", minPartitions=4)
+[frame.columns, rows(frame.select("sequence", F.spark_partition_id().alias("part"))),
+ rows(frame.where("sequence = 12").selectExpr("subject", "value", "unix_millis(timestamp) AS millis", "to_json(event) AS event")),
+ column(frame.where("timestamp >= timestamp_millis(${EPOCH + 37})"), "sequence")]`);
+    expect(columns).toEqual(["subject", "value", "timestamp", "sequence", "event"]);
+    expect(parts).toEqual(
+      rig.orders.sequences.map((sequence) => ({ sequence, part: Math.floor((sequence - 1) / 10) })),
+    );
+    const event =
+      '{"emitterId":"émetteur","emitterAggregateId":"order-12","processId":"A",' +
+      '"vectorTime":{"A":12,"B":1152921504606846977},"serializerId":20,"manifest":"Placed"}';
+    expect([row, byTime]).toEqual([[{ subject: "orders", value: "e12", millis: EPOCH + 12, event }], [37, 38]]);
+    await expect(run('write(spark.range(1), eventLog="orders")')).rejects.toThrow(/can only be read/);
+  });
+
+  test("is followed through a sidecar over TLS, with no secret in the plan, the checkpoint or the log", async () => {
+    const log = await rig.tables.log([7]);
+    const checkpoint = scratchFolder();
+    const login = {
+      cassandraUser: READER.user,
+      cassandraPassword: READER.password,
+      cassandraTlsCa: certificates.ca.certFile,
+    };
+    const options = { bridge: "sidecar", cassandraUrl: rig.url, eventLog: log.id, ...login };
+    await run(
+      `seen = []
+query = each_batch(read_stream(**options), lambda frame, _: seen.extend(column(frame, "sequence")), checkpoint).start()
+until(lambda: len(seen) >= 7, query)`,
+      { options, checkpoint },
+    );
+    await log.write(2, 6);
+    const [seen, plan] = await run(`until(lambda: len(seen) >= 15, query)
+plan = query._jsq.explainInternal(True) + read(**options)._jdf.queryExecution().toString() + str(progress(query))
+query.stop()
+[seen, plan]`);
+    expect(seen).toEqual(log.sequences);
+    expect(plan + folderText(checkpoint) + rig.spark.child.stderr).not.toContain(READER.password);
+  });
+
+  test("is read by eventBatch when the job has Cassandra's settings, unless it asks for JetStream", async () => {
+    const batch = async (how, from = 1) => JSON.parse(await job("eventBatch", "orders", from, how));
+    await system.stream({ name: "orders", subjects: ["old"] });
+    await system.fill("orders", 1, { subject: () => "old" });
+    const fromStream = [["1|1||||{}|0|"]];
+    await configure(cassandraSettings());
+    const parts = await batch("", 12);
+    expect(parts.map((part) => part.map((line) => Number.parseInt(line, 10)))).toEqual([
+      range(12, 20),
+      range(21, 23),
+      range(31, 38),
+    ]);
+    expect(parts[0][0]).toBe("12|e12|émetteur|order-12|A|{A=12, B=1152921504606846977}|20|Placed");
+    for (const how of ["jetstream", system.nats.url]) expect(await batch(how)).toEqual(fromStream);
+    await expect(batch("renamed")).rejects.toThrow(/no event log in hidden.old_orders/);
+    await configure({ ...cassandraSettings(), "spark.nats.eventLogs": "jetstream" });
+    expect(await batch("")).toEqual(fromStream);
+
+    const secure = { ...cassandraSettings(), "spark.cassandra.connection.ssl.enabled": true };
+    await configure(secure);
+    await expect(batch("")).rejects.toThrow(/TLS with Cassandra/);
+    await configure({ ...secure, "spark.cassandra.connection.ssl.clientAuth.enabled": true });
+    await expect(batch("")).rejects.toThrow(/--cassandra-tls-cert/);
+    await configure({
+      ...secure,
+      "spark.cassandra.connection.ssl.trustStore.path": certificates.ca.store.path,
+      "spark.cassandra.connection.ssl.trustStore.password": certificates.ca.store.password,
+    });
+    expect(await batch("sidecar", 12)).toEqual(parts);
+  });
+
+  test("is replayed and then followed by eventStream", async () => {
+    const log = await rig.tables.log([7]);
+    await configure(cassandraSettings());
+    await job("eventStream", log.id, 3);
+    const seen = async () => JSON.parse(await job("seen"));
+    await until(async () => (await seen()).length >= 5, "the replay", 120_000);
+    await log.write(2, 6);
+    await until(async () => (await seen()).length >= 13, "the new events", 120_000);
+    const lines = await seen();
+    await job("stop");
+    expect(lines.map((line) => Number.parseInt(line, 10))).toEqual(log.sequences.slice(2));
+    expect(lines[0]).toBe("3|e3|émetteur||A|{A=3, B=1152921504606846977}|20|Placed");
+  });
+
+  test("is copied into JetStream by the manual's recipe, once and in order", async () => {
+    const [, recipe] = /```python\n([\s\S]*?)```/.exec(page("docs/eventuate.md"));
+    await system.jsm.streams.add({ name: "ORDERS", subjects: ["orders"], duplicate_window: 3600e9 });
+    await run(recipe);
+    await rig.orders.write(4);
+    // As if the job had died before it could commit its batch.
+    await run('import os\nfor name in ("0", ".0.crc"): os.remove(f"copy-orders/commits/{name}")');
+    await run(recipe);
+    const copies = await collect(system.sdk.read({ stream: "ORDERS", codec: "string" }));
+    expect(copies.map(({ value }) => value)).toEqual(rig.orders.sequences.map((sequence) => `e${sequence}`));
+    expect(copies[0].headers).toMatchObject({ "Nats-Msg-Id": ["orders-1"], "Event-Time": [String(EPOCH + 1)] });
+    expect(JSON.parse(copies[0].headers.Event[0]).emitterId).toBe("émetteur");
+  });
+}
