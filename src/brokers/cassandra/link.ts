@@ -130,7 +130,7 @@ function createClient(
 ): Client {
   return new driver.Client({
     contactPoints: [formatAddress(node)],
-    protocolOptions: { port: node.port },
+    protocolOptions: { port: node.port, maxVersion: driver.types.protocolVersion.v4 },
     credentials: user ? { username: user, password: password ?? "" } : undefined,
     sslOptions: tls,
     applicationName: "nats-spark-bridge",

@@ -70,8 +70,8 @@ export class EventLogSource implements Source {
     return this.use(async (table) => {
       const wanted = this.own(cursor);
       let { view, start } = await this.admit(table, wanted, until === "now");
-      while (view.tip === start.next && performance.now() + POLL_MS <= deadline) {
-        await pause(POLL_MS, this.options.signal);
+      while (view.tip === start.next && performance.now() < deadline) {
+        await pause(Math.max(1, Math.min(POLL_MS, deadline - performance.now())), this.options.signal);
         ({ view, start } = await this.admit(table, wanted));
       }
       let horizon = until === "now" ? await view.cursorAt(view.tip) : until && this.own(until);

@@ -103,7 +103,7 @@ export function readingSuite(rig) {
 
   test("resumes from a stored cursor, of this log alone", async () => {
     const { afterSequence12 } = fixture("cassandra-1/cursors.json");
-    let cursor;
+    let cursor = "";
     for await (const batch of system.sdk.subscribe({ eventLog: "orders", limit: 10, batchSize: 3 }))
       cursor = batch.cursor;
     expect(cursor).toBe(afterSequence12);

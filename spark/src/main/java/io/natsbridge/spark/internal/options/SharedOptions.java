@@ -41,10 +41,15 @@ public final class SharedOptions {
 
   /** The options of the other kinds of broker are never asked for, so they count as mistakes. */
   private static String brokerOf(Options options) {
-    if (options.text("eventLog").isPresent()) {
+    if (namesEventLog(options)) {
       return "cassandra";
     }
     return options.text("address").isPresent() ? "amqp" : "nats";
+  }
+
+  /** It asks only for an option that is there, so that a sink does not list it among its own. */
+  static boolean namesEventLog(Options options) {
+    return options.names().contains("eventLog") && options.text("eventLog").isPresent();
   }
 
   static Connection connection(Options options) {

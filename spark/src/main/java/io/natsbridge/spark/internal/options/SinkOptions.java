@@ -36,7 +36,7 @@ public final class SinkOptions {
   }
 
   private static WritePlan parse(Options options, StructType fields, DataType tableType) {
-    if (options.text("eventLog").isPresent()) {
+    if (SharedOptions.namesEventLog(options)) {
       throw new IllegalArgumentException(
           "An event log can only be read. Remove eventLog, and write to a stream instead.");
     }
