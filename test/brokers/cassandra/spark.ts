@@ -26,7 +26,11 @@ applied = settings`,
     "spark.cassandra.auth.password": READER.password,
   });
 
-  beforeAll(() => run('for conf in (spark.conf, spark._jsc.sc().conf()): conf.set("spark.nats.bridge", address)', { address: system.bridge.address }));
+  beforeAll(() =>
+    run('for conf in (spark.conf, spark._jsc.sc().conf()): conf.set("spark.nats.bridge", address)', {
+      address: system.bridge.address,
+    }),
+  );
 
   test("is a DataFrame with an event column, read by partition and narrowed by sequence", async () => {
     const [columns, parts, row, byTime] = await run(`frame = read(eventLog="orders", codec="string", minPartitions=4)
