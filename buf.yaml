@@ -1,6 +1,8 @@
 version: v2
 modules:
   - path: proto
+  # Not part of the contract.
+  - path: src/brokers/stan/proto
 lint:
   use:
     - STANDARD

@@ -48,7 +48,7 @@ async function pythonTypes(): Promise<string> {
 /** Each release's contract is kept as a buf image, so that this needs no git history. */
 async function breaking(): Promise<void> {
   const folder = join(ROOT, "test/fixtures/contract");
-  for (const image of readdirSync(folder)) await tool("buf", "breaking", "--against", join(folder, image));
+  for (const image of readdirSync(folder)) await tool("buf", "breaking", "proto", "--against", join(folder, image));
 }
 
 async function drift(): Promise<void> {

@@ -2,7 +2,7 @@ import type { MessageInitShape } from "@bufbuild/protobuf";
 import type { Logger } from "pino";
 import type { Connection, StreamSetup } from "../../gen/natsbridge/v1/broker_pb.js";
 import type { EnvelopePart, Operation } from "../../gen/natsbridge/v1/envelope_pb.js";
-import type { StreamSummarySchema } from "../../gen/natsbridge/v1/inspect_pb.js";
+import type { FindChannelsRequest, StreamSummarySchema } from "../../gen/natsbridge/v1/inspect_pb.js";
 import type { Sink } from "../../gen/natsbridge/v1/publish_pb.js";
 import type { Source as SourceSpec } from "../../gen/natsbridge/v1/source_pb.js";
 import type { TableKind, TableName } from "../../gen/natsbridge/v1/table_pb.js";
@@ -14,14 +14,14 @@ import type { Publisher } from "./publisher.js";
 import type { Source } from "./source.js";
 
 /** What a broker's folder exports. The client commands load it for their help, so it imports no broker's library. */
-export interface BrokerType<F extends Flags = Flags> {
+export interface BrokerType<F extends Flags = Flags, B extends Broker = Broker> {
   /** In metrics and findings. The flag of this name holds its address. */
   readonly name: string;
   /** Its flags of `serve`. */
   readonly flags: F;
   mistakes(flags: FlagValues<F>): Mistake[];
   /** Loads the rest of the folder. It dials nothing. */
-  load(flags: FlagValues<F>, context: BrokerContext): Promise<Broker>;
+  load(flags: FlagValues<F>, context: BrokerContext): Promise<B>;
 }
 
 /** The settings that all brokers share. */
@@ -33,6 +33,8 @@ export interface BrokerContext {
   idleTimeoutMs: number;
   maxConnections: number;
   log: Logger;
+  /** A broker that is earlier in the list, for one that runs over its connections. That one is closed later. */
+  earlier<B extends Broker>(type: BrokerType<Flags, B>): B;
 }
 
 /** Everything that the server needs of one kind of broker. */
@@ -53,6 +55,8 @@ export interface Broker {
   readonly checks?: Record<string, (call: Call) => Promise<string>>;
   /** The logs that the caller may read. */
   listStreams?(connection: Connection | undefined, call: Call): Promise<StreamListing[]>;
+  /** inspect.proto states what it promises. It authorises the subjects. */
+  findChannels?(request: FindChannelsRequest, call: Call): Promise<{ clusterFound: boolean; channels: string[] }>;
   /** Its part of a SQL catalog. */
   tables?(connection: Connection | undefined, call: Call): Tables;
   close(): Promise<void>;

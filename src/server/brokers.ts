@@ -3,9 +3,10 @@ import type { Logger } from "pino";
 import type { Sink } from "../../gen/natsbridge/v1/publish_pb.js";
 import { type Position, SourceSchema, type Source as SourceSpec } from "../../gen/natsbridge/v1/source_pb.js";
 import { BROKER_TYPES } from "../brokers/index.js";
-import type { Broker, SinkKind, SourceKind } from "../model/broker.js";
+import type { Broker, BrokerType, SinkKind, SourceKind } from "../model/broker.js";
 import type { Call } from "../model/call.js";
 import type { Source } from "../model/source.js";
+import type { Flags } from "../parsing/flag.js";
 import { resolvePosition } from "../parsing/position.js";
 import { invalidOption } from "../protocol/error.js";
 import { QueueSource } from "../queue/queue-source.js";
@@ -27,12 +28,15 @@ export class Brokers {
   static async load(settings: Settings, log: Logger): Promise<Brokers> {
     const { brokerFlags, allowTargets: allowed, idleTimeoutMs, maxConnections } = settings;
     const noneNamed = BROKER_TYPES.every(({ name }) => !brokerFlags[name]);
-    const context = { noneNamed, allowed, idleTimeoutMs, maxConnections, log };
-    const named = BROKER_TYPES.map(async (type) => ({
-      name: type.name,
-      broker: await type.load(brokerFlags, context),
-    }));
-    return new Brokers(await Promise.all(named), new Queues(settings.queues, log));
+    const named: Array<{ name: string; broker: Broker }> = [];
+    const earlier = <B extends Broker>(type: BrokerType<Flags, B>): B => {
+      const found = named.find(({ name }) => name === type.name);
+      if (!found) throw new Error(`List the broker ${type.name} before those that use it.`);
+      return found.broker as B;
+    };
+    const context = { noneNamed, allowed, idleTimeoutMs, maxConnections, log, earlier };
+    for (const type of BROKER_TYPES) named.push({ name: type.name, broker: await type.load(brokerFlags, context) });
+    return new Brokers(named, new Queues(settings.queues, log));
   }
 
   /** The brokers that the operator gave an address. */
@@ -78,7 +82,7 @@ export class Brokers {
 
   async close(): Promise<void> {
     await this.queues.close();
-    await Promise.all(this.all.map((broker) => broker.close()));
+    for (const broker of this.all.toReversed()) await broker.close();
   }
 
   private claim<Kind>(ask: (broker: Broker) => Kind | undefined): Kind | undefined {

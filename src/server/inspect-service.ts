@@ -20,6 +20,11 @@ export function createInspectService(brokers: Brokers): Handlers<typeof InspectS
       return { streams: lists.flat().sort((a, b) => (a.name < b.name ? -1 : 1)) };
     },
 
+    async findChannels(request, call) {
+      const finder = brokers.all.find((broker) => broker.findChannels);
+      return (await finder?.findChannels?.(request, call)) ?? {};
+    },
+
     async diagnose({ source }, call) {
       const findings: Finding[] = [{ check: "credentials", message: describeGrant(call.access.grant) }];
       const report: Report = async (check, run) => {

@@ -5,7 +5,7 @@ import { FileDescriptorSetSchema } from "@bufbuild/protobuf/wkt";
 
 const ENUM_VALUES = /^5,0,2,(\d+)$/;
 const root = fileURLToPath(new URL("../..", import.meta.url));
-const image = execFileSync(`${root}node_modules/.bin/buf`, ["build", "--as-file-descriptor-set", "-o", "-"], {
+const image = execFileSync(`${root}node_modules/.bin/buf`, ["build", "proto", "--as-file-descriptor-set", "-o", "-"], {
   cwd: root,
 });
 

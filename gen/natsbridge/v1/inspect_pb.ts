@@ -16,7 +16,64 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file natsbridge/v1/inspect.proto.
  */
 export const file_natsbridge_v1_inspect: GenFile = /*@__PURE__*/
-  fileDesc("ChtuYXRzYnJpZGdlL3YxL2luc3BlY3QucHJvdG8SDW5hdHNicmlkZ2UudjEiQwoSTGlzdFN0cmVhbXNSZXF1ZXN0Ei0KCmNvbm5lY3Rpb24YASABKAsyGS5uYXRzYnJpZGdlLnYxLkNvbm5lY3Rpb24iRAoTTGlzdFN0cmVhbXNSZXNwb25zZRItCgdzdHJlYW1zGAEgAygLMhwubmF0c2JyaWRnZS52MS5TdHJlYW1TdW1tYXJ5IqwBCg1TdHJlYW1TdW1tYXJ5EgwKBG5hbWUYASABKAkSEAoIc3ViamVjdHMYAiADKAkSKwoJcmV0ZW50aW9uGAMgASgOMhgubmF0c2JyaWRnZS52MS5SZXRlbnRpb24SFgoOZmlyc3Rfc2VxdWVuY2UYBCABKAQSFQoNbGFzdF9zZXF1ZW5jZRgFIAEoBBIQCghtZXNzYWdlcxgGIAEoBBINCgVieXRlcxgHIAEoBCI4Cg9EaWFnbm9zZVJlcXVlc3QSJQoGc291cmNlGAEgASgLMhUubmF0c2JyaWRnZS52MS5Tb3VyY2UiPAoQRGlhZ25vc2VSZXNwb25zZRIoCghmaW5kaW5ncxgBIAMoCzIWLm5hdHNicmlkZ2UudjEuRmluZGluZyJWCgdGaW5kaW5nEg0KBWNoZWNrGAEgASgJEisKB2ZhaWx1cmUYAiABKA4yGi5uYXRzYnJpZGdlLnYxLkVycm9yUmVhc29uEg8KB21lc3NhZ2UYAyABKAkqbgoJUmV0ZW50aW9uEhkKFVJFVEVOVElPTl9VTlNQRUNJRklFRBAAEhQKEFJFVEVOVElPTl9MSU1JVFMQARIWChJSRVRFTlRJT05fSU5URVJFU1QQAhIYChRSRVRFTlRJT05fV09SS19RVUVVRRADMr0BCg5JbnNwZWN0U2VydmljZRJZCgtMaXN0U3RyZWFtcxIhLm5hdHNicmlkZ2UudjEuTGlzdFN0cmVhbXNSZXF1ZXN0GiIubmF0c2JyaWRnZS52MS5MaXN0U3RyZWFtc1Jlc3BvbnNlIgOQAgESUAoIRGlhZ25vc2USHi5uYXRzYnJpZGdlLnYxLkRpYWdub3NlUmVxdWVzdBofLm5hdHNicmlkZ2UudjEuRGlhZ25vc2VSZXNwb25zZSIDkAIBQhQKEGlvLm5hdHNicmlkZ2UudjFQAWIGcHJvdG8z", [file_natsbridge_v1_broker, file_natsbridge_v1_error, file_natsbridge_v1_source]);
+  fileDesc("ChtuYXRzYnJpZGdlL3YxL2luc3BlY3QucHJvdG8SDW5hdHNicmlkZ2UudjEiagoTRmluZENoYW5uZWxzUmVxdWVzdBItCgpjb25uZWN0aW9uGAEgASgLMhkubmF0c2JyaWRnZS52MS5Db25uZWN0aW9uEhIKCmNsdXN0ZXJfaWQYAiABKAkSEAoIc3ViamVjdHMYAyADKAkiPwoURmluZENoYW5uZWxzUmVzcG9uc2USFQoNY2x1c3Rlcl9mb3VuZBgBIAEoCBIQCghjaGFubmVscxgCIAMoCSJDChJMaXN0U3RyZWFtc1JlcXVlc3QSLQoKY29ubmVjdGlvbhgBIAEoCzIZLm5hdHNicmlkZ2UudjEuQ29ubmVjdGlvbiJEChNMaXN0U3RyZWFtc1Jlc3BvbnNlEi0KB3N0cmVhbXMYASADKAsyHC5uYXRzYnJpZGdlLnYxLlN0cmVhbVN1bW1hcnkirAEKDVN0cmVhbVN1bW1hcnkSDAoEbmFtZRgBIAEoCRIQCghzdWJqZWN0cxgCIAMoCRIrCglyZXRlbnRpb24YAyABKA4yGC5uYXRzYnJpZGdlLnYxLlJldGVudGlvbhIWCg5maXJzdF9zZXF1ZW5jZRgEIAEoBBIVCg1sYXN0X3NlcXVlbmNlGAUgASgEEhAKCG1lc3NhZ2VzGAYgASgEEg0KBWJ5dGVzGAcgASgEIjgKD0RpYWdub3NlUmVxdWVzdBIlCgZzb3VyY2UYASABKAsyFS5uYXRzYnJpZGdlLnYxLlNvdXJjZSI8ChBEaWFnbm9zZVJlc3BvbnNlEigKCGZpbmRpbmdzGAEgAygLMhYubmF0c2JyaWRnZS52MS5GaW5kaW5nIlYKB0ZpbmRpbmcSDQoFY2hlY2sYASABKAkSKwoHZmFpbHVyZRgCIAEoDjIaLm5hdHNicmlkZ2UudjEuRXJyb3JSZWFzb24SDwoHbWVzc2FnZRgDIAEoCSpuCglSZXRlbnRpb24SGQoVUkVURU5USU9OX1VOU1BFQ0lGSUVEEAASFAoQUkVURU5USU9OX0xJTUlUUxABEhYKElJFVEVOVElPTl9JTlRFUkVTVBACEhgKFFJFVEVOVElPTl9XT1JLX1FVRVVFEAMymwIKDkluc3BlY3RTZXJ2aWNlElkKC0xpc3RTdHJlYW1zEiEubmF0c2JyaWRnZS52MS5MaXN0U3RyZWFtc1JlcXVlc3QaIi5uYXRzYnJpZGdlLnYxLkxpc3RTdHJlYW1zUmVzcG9uc2UiA5ACARJQCghEaWFnbm9zZRIeLm5hdHNicmlkZ2UudjEuRGlhZ25vc2VSZXF1ZXN0Gh8ubmF0c2JyaWRnZS52MS5EaWFnbm9zZVJlc3BvbnNlIgOQAgESXAoMRmluZENoYW5uZWxzEiIubmF0c2JyaWRnZS52MS5GaW5kQ2hhbm5lbHNSZXF1ZXN0GiMubmF0c2JyaWRnZS52MS5GaW5kQ2hhbm5lbHNSZXNwb25zZSIDkAIBQhQKEGlvLm5hdHNicmlkZ2UudjFQAWIGcHJvdG8z", [file_natsbridge_v1_broker, file_natsbridge_v1_error, file_natsbridge_v1_source]);
+
+/**
+ * See InspectService.FindChannels.
+ *
+ * @generated from message natsbridge.v1.FindChannelsRequest
+ */
+export type FindChannelsRequest = Message<"natsbridge.v1.FindChannelsRequest"> & {
+  /**
+   * @generated from field: natsbridge.v1.Connection connection = 1;
+   */
+  connection?: Connection | undefined;
+
+  /**
+   * @generated from field: string cluster_id = 2;
+   */
+  clusterId: string;
+
+  /**
+   * @generated from field: repeated string subjects = 3;
+   */
+  subjects: string[];
+};
+
+/**
+ * Describes the message natsbridge.v1.FindChannelsRequest.
+ * Use `create(FindChannelsRequestSchema)` to create a new message.
+ */
+export const FindChannelsRequestSchema: GenMessage<FindChannelsRequest> = /*@__PURE__*/
+  messageDesc(file_natsbridge_v1_inspect, 0);
+
+/**
+ * See InspectService.FindChannels.
+ *
+ * @generated from message natsbridge.v1.FindChannelsResponse
+ */
+export type FindChannelsResponse = Message<"natsbridge.v1.FindChannelsResponse"> & {
+  /**
+   * The NATS Streaming cluster answers.
+   *
+   * @generated from field: bool cluster_found = 1;
+   */
+  clusterFound: boolean;
+
+  /**
+   * If so, the subjects that can name a channel and that no JetStream stream takes.
+   *
+   * @generated from field: repeated string channels = 2;
+   */
+  channels: string[];
+};
+
+/**
+ * Describes the message natsbridge.v1.FindChannelsResponse.
+ * Use `create(FindChannelsResponseSchema)` to create a new message.
+ */
+export const FindChannelsResponseSchema: GenMessage<FindChannelsResponse> = /*@__PURE__*/
+  messageDesc(file_natsbridge_v1_inspect, 1);
 
 /**
  * See InspectService.ListStreams.
@@ -35,7 +92,7 @@ export type ListStreamsRequest = Message<"natsbridge.v1.ListStreamsRequest"> & {
  * Use `create(ListStreamsRequestSchema)` to create a new message.
  */
 export const ListStreamsRequestSchema: GenMessage<ListStreamsRequest> = /*@__PURE__*/
-  messageDesc(file_natsbridge_v1_inspect, 0);
+  messageDesc(file_natsbridge_v1_inspect, 2);
 
 /**
  * See InspectService.ListStreams.
@@ -54,7 +111,7 @@ export type ListStreamsResponse = Message<"natsbridge.v1.ListStreamsResponse"> &
  * Use `create(ListStreamsResponseSchema)` to create a new message.
  */
 export const ListStreamsResponseSchema: GenMessage<ListStreamsResponse> = /*@__PURE__*/
-  messageDesc(file_natsbridge_v1_inspect, 1);
+  messageDesc(file_natsbridge_v1_inspect, 3);
 
 /**
  * One JetStream stream.
@@ -105,7 +162,7 @@ export type StreamSummary = Message<"natsbridge.v1.StreamSummary"> & {
  * Use `create(StreamSummarySchema)` to create a new message.
  */
 export const StreamSummarySchema: GenMessage<StreamSummary> = /*@__PURE__*/
-  messageDesc(file_natsbridge_v1_inspect, 2);
+  messageDesc(file_natsbridge_v1_inspect, 4);
 
 /**
  * See InspectService.Diagnose.
@@ -124,7 +181,7 @@ export type DiagnoseRequest = Message<"natsbridge.v1.DiagnoseRequest"> & {
  * Use `create(DiagnoseRequestSchema)` to create a new message.
  */
 export const DiagnoseRequestSchema: GenMessage<DiagnoseRequest> = /*@__PURE__*/
-  messageDesc(file_natsbridge_v1_inspect, 3);
+  messageDesc(file_natsbridge_v1_inspect, 5);
 
 /**
  * See InspectService.Diagnose.
@@ -143,7 +200,7 @@ export type DiagnoseResponse = Message<"natsbridge.v1.DiagnoseResponse"> & {
  * Use `create(DiagnoseResponseSchema)` to create a new message.
  */
 export const DiagnoseResponseSchema: GenMessage<DiagnoseResponse> = /*@__PURE__*/
-  messageDesc(file_natsbridge_v1_inspect, 4);
+  messageDesc(file_natsbridge_v1_inspect, 6);
 
 /**
  * The result of one check.
@@ -179,7 +236,7 @@ export type Finding = Message<"natsbridge.v1.Finding"> & {
  * Use `create(FindingSchema)` to create a new message.
  */
 export const FindingSchema: GenMessage<Finding> = /*@__PURE__*/
-  messageDesc(file_natsbridge_v1_inspect, 5);
+  messageDesc(file_natsbridge_v1_inspect, 7);
 
 /**
  * When a stream removes messages. Only RETENTION_LIMITS can be read as a log.
@@ -252,6 +309,24 @@ export const InspectService: GenService<{
     methodKind: "unary";
     input: typeof DiagnoseRequestSchema;
     output: typeof DiagnoseResponseSchema;
+  },
+  /**
+   * For a job that was written for NATS Streaming and may have been moved to
+   * JetStream: says which of its subjects are still channels. Ask once and keep
+   * the answer, so that an outage does not move the job.
+   *
+   * Order: the request's.
+   * Limits: at most 256 subjects.
+   * Retry: safe.
+   * Statuses: UNAUTHENTICATED, PERMISSION_DENIED, INVALID_ARGUMENT, and
+   * UNAVAILABLE, also for a cluster that has answered this replica before.
+   *
+   * @generated from rpc natsbridge.v1.InspectService.FindChannels
+   */
+  findChannels: {
+    methodKind: "unary";
+    input: typeof FindChannelsRequestSchema;
+    output: typeof FindChannelsResponseSchema;
   },
 }> = /*@__PURE__*/
   serviceDesc(file_natsbridge_v1_inspect, 0);

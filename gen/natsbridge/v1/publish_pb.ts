@@ -19,7 +19,8 @@ export const file_natsbridge_v1_publish: GenFile = /*@__PURE__*/
   fileDesc("ChtuYXRzYnJpZGdlL3YxL3B1Ymxpc2gucHJvdG8SDW5hdHNicmlkZ2UudjEijAIKBFNpbmsSLQoKY29ubmVjdGlvbhgBIAEoCzIZLm5hdHNicmlkZ2UudjEuQ29ubmVjdGlvbhIOCgZzdHJlYW0YAiABKAkSDwoHYWRkcmVzcxgDIAEoCRIVCg1zdWJqZWN0X3J1bGVzGAQgAygJEjAKDHN0cmVhbV9zZXR1cBgFIAEoCzIaLm5hdHNicmlkZ2UudjEuU3RyZWFtU2V0dXASNgoPY29udHJvbF9oZWFkZXJzGAYgASgOMh0ubmF0c2JyaWRnZS52MS5Db250cm9sSGVhZGVycxIOCgZidWNrZXQYByABKAkSEgoKY2x1c3Rlcl9pZBgIIAEoCRIPCgdjaGFubmVsGAkgASgJIoMCCg9PdXRnb2luZ01lc3NhZ2USFAoHc3ViamVjdBgBIAEoCUgBiAEBEhEKB3BheWxvYWQYAiABKAxIABIlCgV2YWx1ZRgDIAEoCzIULm5hdHNicmlkZ2UudjEuVmFsdWVIABImCgdoZWFkZXJzGAQgAygLMhUubmF0c2JyaWRnZS52MS5IZWFkZXISCgoCaWQYBSABKAkSEQoJaW5oZXJpdGVkGAYgASgIEhAKA2tleRgHIAEoCUgCiAEBEisKCW9wZXJhdGlvbhgIIAEoDjIYLm5hdHNicmlkZ2UudjEuT3BlcmF0aW9uQgYKBGJvZHlCCgoIX3N1YmplY3RCBgoEX2tleSJHCgdSZWNlaXB0EhEKCXB1Ymxpc2hlZBgBIAEoBBISCgpkdXBsaWNhdGVzGAIgASgEEhUKDWxhc3Rfc2VxdWVuY2UYAyABKAQiigEKDlB1Ymxpc2hSZXF1ZXN0EiEKBHNpbmsYASABKAsyEy5uYXRzYnJpZGdlLnYxLlNpbmsSIwoFY29kZWMYAiABKAsyFC5uYXRzYnJpZGdlLnYxLkNvZGVjEjAKCG1lc3NhZ2VzGAMgAygLMh4ubmF0c2JyaWRnZS52MS5PdXRnb2luZ01lc3NhZ2UiOgoPUHVibGlzaFJlc3BvbnNlEicKB3JlY2VpcHQYASABKAsyFi5uYXRzYnJpZGdlLnYxLlJlY2VpcHQiegoUUHVibGlzaFN0cmVhbVJlcXVlc3QSLAoFc2V0dXAYASABKAsyGy5uYXRzYnJpZGdlLnYxLlB1Ymxpc2hTZXR1cEgAEiwKBWJhdGNoGAIgASgLMhsubmF0c2JyaWRnZS52MS5QdWJsaXNoQmF0Y2hIAEIGCgRzdGVwIlYKDFB1Ymxpc2hTZXR1cBIhCgRzaW5rGAEgASgLMhMubmF0c2JyaWRnZS52MS5TaW5rEiMKBWNvZGVjGAIgASgLMhQubmF0c2JyaWRnZS52MS5Db2RlYyJACgxQdWJsaXNoQmF0Y2gSMAoIbWVzc2FnZXMYASADKAsyHi5uYXRzYnJpZGdlLnYxLk91dGdvaW5nTWVzc2FnZSJAChVQdWJsaXNoU3RyZWFtUmVzcG9uc2USJwoHcmVjZWlwdBgBIAEoCzIWLm5hdHNicmlkZ2UudjEuUmVjZWlwdCplCg5Db250cm9sSGVhZGVycxIfChtDT05UUk9MX0hFQURFUlNfVU5TUEVDSUZJRUQQABIYChRDT05UUk9MX0hFQURFUlNfS0VFUBABEhgKFENPTlRST0xfSEVBREVSU19EUk9QEAIyugEKDlB1Ymxpc2hTZXJ2aWNlEkgKB1B1Ymxpc2gSHS5uYXRzYnJpZGdlLnYxLlB1Ymxpc2hSZXF1ZXN0Gh4ubmF0c2JyaWRnZS52MS5QdWJsaXNoUmVzcG9uc2USXgoNUHVibGlzaFN0cmVhbRIjLm5hdHNicmlkZ2UudjEuUHVibGlzaFN0cmVhbVJlcXVlc3QaJC5uYXRzYnJpZGdlLnYxLlB1Ymxpc2hTdHJlYW1SZXNwb25zZSgBMAFCFAoQaW8ubmF0c2JyaWRnZS52MVABYgZwcm90bzM", [file_natsbridge_v1_broker, file_natsbridge_v1_codec, file_natsbridge_v1_envelope]);
 
 /**
- * Where to publish: a stream, a bucket, an AMQP address or, with none of them, core NATS.
+ * Where to publish: a stream, a bucket, a NATS Streaming cluster, an AMQP
+ * address or, with none of them, core NATS.
  *
  * @generated from message natsbridge.v1.Sink
  */
@@ -73,7 +74,10 @@ export type Sink = Message<"natsbridge.v1.Sink"> & {
   bucket: string;
 
   /**
-   * NATS Streaming: the cluster, and one of its channels.
+   * NATS Streaming: the cluster, and one of its channels. Without a channel,
+   * each message's subject names its own; with StreamSetup.find_by_subject, a
+   * subject that a JetStream stream takes goes to that stream instead. A channel
+   * has no headers or ids, so a message with either is refused.
    *
    * @generated from field: string cluster_id = 8;
    */
@@ -384,12 +388,12 @@ export const ControlHeadersSchema: GenEnum<ControlHeaders> = /*@__PURE__*/
   enumDesc(file_natsbridge_v1_publish, 0);
 
 /**
- * Publishes to core NATS, JetStream and AMQP 1.0.
+ * Publishes to core NATS, JetStream, NATS Streaming and AMQP 1.0.
  *
  * A reply means that the batch was flushed to the server (core NATS),
- * acknowledged by the very stream that was named, in its domain (JetStream), or
- * accepted (AMQP). What a stream refuses because it is busy or has no leader,
- * the bridge sends again by itself.
+ * acknowledged by the very stream that was named, in its domain (JetStream),
+ * stored (NATS Streaming), or accepted (AMQP). What a stream refuses because it
+ * is busy or has no leader, the bridge sends again by itself.
  *
  * A batch is checked whole before any of it is sent, so bad input publishes
  * nothing of its batch. After any other failure, part of the batch, and of

@@ -203,7 +203,8 @@ export class NatsBroker implements Broker {
     return stream ? nats.witnessedBy(durable ? `CONSUMER.INFO.${stream}.${durable}` : `STREAM.INFO.${stream}`) : nats;
   }
 
-  private endpoint(connection: Connection | undefined, { access }: Call): NatsEndpoint {
+  /** Where a call's connection leads, once the caller is known to have the right to it. */
+  endpoint(connection: Connection | undefined, { access }: Call): NatsEndpoint {
     const target = this.targets.resolve(connection);
     const named = apiPrefixFor(connection?.jetstreamLocation);
     if (named && named !== this.apiPrefix && !/^\$JS(\.[^.]+)?\.API$/.test(named))

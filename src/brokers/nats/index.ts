@@ -1,8 +1,9 @@
 import type { BrokerType } from "../../model/broker.js";
 import { either, login, pair } from "../../parsing/flag.js";
+import type { NatsBroker } from "./broker.js";
 import { FLAGS } from "./flags.js";
 
-export const nats: BrokerType<typeof FLAGS> = {
+export const nats: BrokerType<typeof FLAGS, NatsBroker> = {
   name: "nats",
   flags: FLAGS,
   mistakes: (flags) => [

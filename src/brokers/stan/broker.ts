@@ -1,12 +1,123 @@
-import type { Broker } from "../../model/broker.js";
+import { EnvelopePart } from "../../../gen/natsbridge/v1/envelope_pb.js";
+import type { FindChannelsRequest } from "../../../gen/natsbridge/v1/inspect_pb.js";
+import type { Sink } from "../../../gen/natsbridge/v1/publish_pb.js";
+import type { Source as SourceSpec } from "../../../gen/natsbridge/v1/source_pb.js";
+import type { Broker, BrokerContext, SinkKind, SourceKind } from "../../model/broker.js";
+import type { Call } from "../../model/call.js";
+import type { Publisher } from "../../model/publisher.js";
+import { invalidOption } from "../../protocol/error.js";
+import type { NatsBroker } from "../nats/broker.js";
+import { findChannels, isInStream } from "./choice.js";
+import { examine } from "./examination.js";
+import { planGroupFeed } from "./group/plan.js";
+import { ChannelSource } from "./log/source.js";
+import { checkChannel, checkClusterId } from "./names.js";
+import { createDividedPublisher } from "./publish/divided-publisher.js";
+import { ChannelPublisher } from "./publish/publisher.js";
+import { type Cluster, Sessions } from "./sessions.js";
 
+/**
+ * A request on these could close another's client, or have the server publish to any subject with its own
+ * rights. _STAN.pub is not among them: it is harmless, and jobs may have been listening there.
+ */
+const RESERVED_SUBJECTS = ["discover", "sub", "unsub", "subclose", "close"].map((name) => `_STAN.${name}.>`);
+
+/** NATS Streaming, over the connections of NATS. */
 export class StanBroker implements Broker {
-  readonly reservedSubjects = [];
+  readonly reservedSubjects = RESERVED_SUBJECTS;
   readonly fieldNames = {};
+  /** Only requests name a cluster, so there is none to probe. */
   readonly configured = false;
-  readonly connections = 0;
-  sourceKind = (): undefined => undefined;
-  sinkKind = (): undefined => undefined;
-  probe = async (): Promise<string> => "";
-  async close(): Promise<void> {}
+  private readonly sessions: Sessions;
+
+  constructor(
+    private readonly nats: NatsBroker,
+    context: BrokerContext,
+  ) {
+    this.sessions = new Sessions(context.maxConnections);
+  }
+
+  get connections(): number {
+    return this.sessions.size;
+  }
+
+  sourceKind({ clusterId, channel, durable, queueGroup }: SourceSpec): SourceKind | undefined {
+    if (!clusterId && !channel) return undefined;
+    const isQueue = Boolean(durable || queueGroup);
+    return {
+      what: isQueue ? "a channel" : "a channel read without a durable or a queue group",
+      fields: ["clusterId", "channel", ...(isQueue ? (["durable", "queueGroup", "durableSettings"] as const) : [])],
+      hasPositions: true,
+      // Every message has the channel as its subject, and that is authorised once.
+      routesBySubject: false,
+      ownPart: EnvelopePart.JETSTREAM,
+      open: (spec, call) => {
+        const cluster = this.clusterToRead(spec, call);
+        return isQueue
+          ? planGroupFeed(this.sessions, cluster, spec)
+          : new ChannelSource(this.sessions, cluster, spec, call);
+      },
+      examine: (spec, call, report) =>
+        examine(this.sessions, this.clusterToRead(spec, call), channel, call.access, report),
+    };
+  }
+
+  sinkKind({ clusterId, channel }: Sink): SinkKind | undefined {
+    if (!clusterId && !channel) return undefined;
+    return {
+      routesBySubject: !channel,
+      check: (sink, call) => this.checkSink(sink, call),
+      open: (sink, call) => this.openPublisher(sink, call),
+    };
+  }
+
+  findChannels(request: FindChannelsRequest, call: Call): ReturnType<typeof findChannels> {
+    return findChannels(this.sessions, this.cluster(request, call), request.subjects, call.access);
+  }
+
+  probe(): Promise<string> {
+    return this.nats.probe();
+  }
+
+  close(): Promise<void> {
+    return this.sessions.close();
+  }
+
+  private checkSink(sink: Sink, call: Call): void {
+    const { clusterId, channel, streamSetup } = sink;
+    checkClusterId(clusterId);
+    const stray = (["stream", "bucket", "address"] as const).find((field) => sink[field]);
+    if (stray) throw invalidOption(`${stray} does not apply to NATS Streaming. Remove it, or clusterId and channel.`);
+    if (streamSetup && (channel || streamSetup.create || !streamSetup.findBySubject))
+      throw invalidOption("createStream, or a setting of a new stream, does not apply to NATS Streaming. Remove it.");
+    if (streamSetup) this.nats.sinkKind(sink).check(sink, call);
+    if (!channel) return;
+    if (sink.subjectRules.length > 0)
+      throw invalidOption("With a cluster, subjects name the channels to publish to. Set those or channel, not both.");
+    checkChannel(clusterId, channel);
+    call.access.require(channel);
+  }
+
+  private async openPublisher(sink: Sink, call: Call): Promise<Publisher> {
+    const cluster = this.cluster(sink, call);
+    const channels = new ChannelPublisher(await this.sessions.acquire(cluster), sink.channel);
+    if (!sink.streamSetup) return channels;
+    return createDividedPublisher(
+      channels,
+      () => this.nats.sinkKind(sink).open(sink, call),
+      (subject) => isInStream(cluster.nats, subject),
+    );
+  }
+
+  private clusterToRead(spec: SourceSpec, call: Call): Cluster {
+    checkClusterId(spec.clusterId);
+    if (!spec.channel) throw invalidOption("Name the channel to read from that cluster, in channel or --channel.");
+    checkChannel(spec.clusterId, spec.channel);
+    call.access.require(spec.channel);
+    return this.cluster(spec, call);
+  }
+
+  private cluster({ connection, clusterId }: SourceSpec | Sink | FindChannelsRequest, call: Call): Cluster {
+    return this.sessions.cluster(this.nats.endpoint(connection, call), clusterId);
+  }
 }

@@ -2,14 +2,20 @@ package io.natsbridge.spark.compat.fluent;
 
 import io.natsbridge.spark.compat.BridgeBuilder;
 import io.natsbridge.spark.internal.client.Text;
+import io.natsbridge.spark.internal.dstream.Hop;
+import io.natsbridge.v1.FindChannelsRequest;
+import io.natsbridge.v1.FindChannelsResponse;
 import io.natsbridge.v1.StreamSetup;
 import java.util.Arrays;
 import java.util.Collections;
 import java.util.List;
 import java.util.Properties;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
 
 /** The settings that receivers and publishers have in common. */
 public abstract class NatsBuilder<B> extends BridgeBuilder<B> {
+  private static final Logger LOG = LoggerFactory.getLogger(NatsBuilder.class);
   private static final String URL_PROPERTY = "io.nats.client.url";
   private static final String SUBJECTS_PROPERTY = "com.logimethods.connector.nats_spark.subjects";
 
@@ -60,8 +66,27 @@ public abstract class NatsBuilder<B> extends BridgeBuilder<B> {
     }
   }
 
-  /** NATS Streaming's channels become JetStream streams, found by subject or else created. */
-  static StreamSetup channels() {
+  /**
+   * Asked once, where the job is built. The answer goes into the job and its checkpoints, so an
+   * outage never moves it to another broker.
+   */
+  final FindChannelsResponse findChannels(String clusterId, List<String> names) {
+    Hop route = hop.decided();
+    FindChannelsRequest request =
+        FindChannelsRequest.newBuilder()
+            .setConnection(route.connection())
+            .setClusterId(clusterId)
+            .addAllSubjects(names)
+            .build();
+    FindChannelsResponse found = route.client().findChannels(request);
+    if (!found.getClusterFound()) {
+      LOG.warn("No NATS Streaming cluster {} answers. Using JetStream.", Text.quote(clusterId));
+    }
+    return found;
+  }
+
+  /** In place of a channel: a JetStream stream, found by subject or else created. */
+  static StreamSetup streams() {
     return StreamSetup.newBuilder().setFindBySubject(true).setCreate(true).build();
   }
 }

@@ -10,13 +10,14 @@ import io.natsbridge.v1.Source;
 import io.natsbridge.v1.SubscribeRequest;
 import java.time.Duration;
 import java.time.Instant;
+import java.util.List;
 import java.util.UUID;
 import java.util.concurrent.TimeUnit;
 import java.util.stream.Stream;
 import org.apache.spark.storage.StorageLevel;
 
 /**
- * Builds a DStream with the options of NATS Streaming, on a JetStream consumer for each subject.
+ * Builds a DStream with the options of NATS Streaming, on a channel or a JetStream consumer for each subject.
  */
 public final class NatsStreamingReceiverBuilder<V>
     extends NatsToSparkConnector<NatsStreamingReceiverBuilder<V>, V> {
@@ -30,10 +31,12 @@ public final class NatsStreamingReceiverBuilder<V>
       DurableSettings.newBuilder().setMode(DurableMode.DURABLE_MODE_UPDATE);
   private final Position.Builder start =
       Position.newBuilder().setLandmark(Landmark.LANDMARK_LATEST);
+  private final String clusterId;
   private String durable = "";
 
-  NatsStreamingReceiverBuilder(Class<V> type, StorageLevel storageLevel) {
+  NatsStreamingReceiverBuilder(Class<V> type, StorageLevel storageLevel, String clusterId) {
     super(type, storageLevel);
+    this.clusterId = clusterId;
   }
 
   /**
@@ -102,21 +105,36 @@ public final class NatsStreamingReceiverBuilder<V>
 
   @Override
   Stream<SubscribeRequest.Builder> subscriptions() {
-    DurableSettings.Builder consumer = settings.clone();
-    if (durable.isEmpty()) {
-      consumer.setInactiveThreshold(Times.duration(UNNAMED_LIFE_MS));
-    }
+    List<String> channels = findChannels(clusterId, subjects).getChannelsList();
     String shared = durable.isEmpty() ? queue : durable;
     String name = shared.isEmpty() ? "spark-" + UUID.randomUUID() : shared.replace('.', '_');
     return subjects.stream()
         .distinct()
-        .map(
-            subject ->
-                Source.newBuilder()
-                    .addSubjects(subject)
-                    .setStreamSetup(channels())
-                    .setDurable(subjects.size() == 1 ? name : name + "-" + Text.digest(subject))
-                    .setDurableSettings(consumer))
+        .map(subject -> channels.contains(subject) ? channel(subject) : consumer(subject, name))
         .map(source -> SubscribeRequest.newBuilder().setSource(source).setStart(start));
+  }
+
+  /** A receiver that failed on a loss would only start again and fail again, so it logs the loss. */
+  private Source.Builder channel(String subject) {
+    Source.Builder source =
+        Source.newBuilder()
+            .setClusterId(clusterId)
+            .setChannel(subject)
+            .setDurable(durable)
+            .setQueueGroup(queue)
+            .setTolerateDataLoss(true);
+    return (durable + queue).isEmpty() ? source : source.setDurableSettings(settings);
+  }
+
+  private Source.Builder consumer(String subject, String name) {
+    DurableSettings.Builder consumer = settings.clone();
+    if (durable.isEmpty()) {
+      consumer.setInactiveThreshold(Times.duration(UNNAMED_LIFE_MS));
+    }
+    return Source.newBuilder()
+        .addSubjects(subject)
+        .setStreamSetup(streams())
+        .setDurable(subjects.size() == 1 ? name : name + "-" + Text.digest(subject))
+        .setDurableSettings(consumer);
   }
 }

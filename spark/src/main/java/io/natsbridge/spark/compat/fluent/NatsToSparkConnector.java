@@ -7,6 +7,7 @@ import io.natsbridge.v1.Decoding;
 import io.natsbridge.v1.ScalarType;
 import io.natsbridge.v1.SubscribeRequest;
 import java.util.List;
+import java.util.Objects;
 import java.util.stream.Collectors;
 import java.util.stream.Stream;
 import org.apache.spark.storage.StorageLevel;
@@ -38,10 +39,10 @@ public abstract class NatsToSparkConnector<B, V> extends DecodingBuilder<B, V> {
     return new NatsReceiverBuilder<>(type, storageLevel);
   }
 
-  /** Receives from JetStream, which has no use for {@code clusterId}: the URL says where it is. */
+  /** Receives from the JetStream stream that takes a subject. Without one, it receives from that NATS Streaming cluster if it answers when the job is built, and otherwise creates a stream. */
   public static <V> NatsStreamingReceiverBuilder<V> receiveFromNatsStreaming(
       Class<V> type, StorageLevel storageLevel, String clusterId) {
-    return new NatsStreamingReceiverBuilder<>(type, storageLevel);
+    return new NatsStreamingReceiverBuilder<>(type, storageLevel, Objects.toString(clusterId, ""));
   }
 
   /** Shares the messages with the other receivers of this queue. */

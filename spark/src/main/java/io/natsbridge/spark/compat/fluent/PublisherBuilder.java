@@ -5,13 +5,15 @@ import io.natsbridge.spark.internal.dstream.UserFunction;
 import io.natsbridge.v1.ScalarType;
 import io.natsbridge.v1.Sink;
 import java.time.Duration;
+import java.util.Collections;
 
 /** The settings of publishers. */
 public abstract class PublisherBuilder<B> extends NatsBuilder<B> {
-  private final boolean jetStream;
+  /** Null for core NATS. */
+  private final String clusterId;
 
-  PublisherBuilder(boolean jetStream) {
-    this.jetStream = jetStream;
+  PublisherBuilder(String clusterId) {
+    this.clusterId = clusterId;
   }
 
   /** How long the bridge keeps an unused NATS connection open, at most its own --idle-timeout. */
@@ -28,8 +30,11 @@ public abstract class PublisherBuilder<B> extends NatsBuilder<B> {
       requireSubjects();
     }
     Sink.Builder sink = Sink.newBuilder().addAllSubjectRules(subjects);
-    if (jetStream) {
-      sink.setStreamSetup(channels());
+    if (clusterId != null) {
+      sink.setStreamSetup(streams());
+      if (findChannels(clusterId, Collections.emptyList()).getClusterFound()) {
+        sink.setClusterId(clusterId).getStreamSetupBuilder().setCreate(false);
+      }
     }
     Hop route = hop.decided();
     ItemPublisher<T> publisher =

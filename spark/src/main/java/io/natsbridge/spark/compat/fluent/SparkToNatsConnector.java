@@ -6,7 +6,7 @@ import scala.Tuple2;
 /** Builds functions for {@code rdd.foreach}, which returns only once NATS has every message. */
 public final class SparkToNatsConnector extends PublisherBuilder<SparkToNatsConnector> {
   private SparkToNatsConnector() {
-    super(false);
+    super(null);
   }
 
   /** Publishes on core NATS. */

@@ -1,6 +1,7 @@
 package io.natsbridge.spark.compat.fluent;
 
 import io.natsbridge.spark.compat.SerializableFunction;
+import java.util.Objects;
 import java.util.function.Function;
 import org.apache.spark.api.java.JavaRDD;
 import org.apache.spark.api.java.function.VoidFunction;
@@ -13,18 +14,18 @@ import scala.reflect.ClassTag$;
 
 /** Publishes DStreams. A failed publish fails its batch. The bridge pools the connections. */
 public final class SparkToNatsConnectorPool extends PublisherBuilder<SparkToNatsConnectorPool> {
-  private SparkToNatsConnectorPool(boolean jetStream) {
-    super(jetStream);
+  private SparkToNatsConnectorPool(String clusterId) {
+    super(clusterId);
   }
 
   /** Publishes on core NATS. */
   public static SparkToNatsConnectorPool newPool() {
-    return new SparkToNatsConnectorPool(false);
+    return new SparkToNatsConnectorPool(null);
   }
 
-  /** Publishes to JetStream, which has no use for {@code clusterId}: the URL says where it is. */
+  /** Publishes to the JetStream stream that takes a subject. Without one, it publishes to that NATS Streaming cluster if it answers when the job is built, and otherwise creates a stream. */
   public static SparkToNatsConnectorPool newStreamingPool(String clusterId) {
-    return new SparkToNatsConnectorPool(true);
+    return new SparkToNatsConnectorPool(Objects.toString(clusterId, ""));
   }
 
   public <V> void publishToNats(JavaDStream<V> stream) {

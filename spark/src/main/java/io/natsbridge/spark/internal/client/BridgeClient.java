@@ -11,8 +11,11 @@ import io.natsbridge.v1.Cursor;
 import io.natsbridge.v1.DescribeRequest;
 import io.natsbridge.v1.DescribeTableRequest;
 import io.natsbridge.v1.DescribeTableResponse;
+import io.natsbridge.v1.FindChannelsRequest;
+import io.natsbridge.v1.FindChannelsResponse;
 import io.natsbridge.v1.HoldRequest;
 import io.natsbridge.v1.HoldResponse;
+import io.natsbridge.v1.InspectServiceGrpc;
 import io.natsbridge.v1.ListTablesRequest;
 import io.natsbridge.v1.OutgoingMessage;
 import io.natsbridge.v1.PublishRequest;
@@ -67,6 +70,10 @@ public final class BridgeClient {
     PublishRequest empty =
         PublishRequest.newBuilder().setSink(setup.getSink()).setCodec(setup.getCodec()).build();
     unary(PublishServiceGrpc.getPublishMethod(), empty, firstContact());
+  }
+
+  public FindChannelsResponse findChannels(FindChannelsRequest request) {
+    return unary(InspectServiceGrpc.getFindChannelsMethod(), request, firstContact());
   }
 
   public List<String> listTables(ListTablesRequest request) {

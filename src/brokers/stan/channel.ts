@@ -1,0 +1,139 @@
+import type { Anchor } from "../../model/cursor.js";
+import { dataLoss } from "../../model/source.js";
+import { type Place, timeHint } from "../../parsing/position.js";
+import { formatTime } from "../../parsing/time.js";
+import { BridgeError, quote } from "../../protocol/error.js";
+import { pause, Wakeup } from "../../protocol/waiting.js";
+import { ANSWER_TIMEOUT_MS } from "../nats/wire/link.js";
+import { fence } from "./wire/fence.js";
+import type { Session } from "./wire/session.js";
+import { type Stored, subscribe } from "./wire/subscription.js";
+
+/** A channel that has a message sends it at once, so a fence is worth its cost only after this long. */
+const SUSPICION_MS = 400;
+/** A start this far ahead is waited for, which covers clocks that differ. */
+const MAX_AHEAD_MS = 60_000;
+
+/** Looks things up in a channel. No request describes one, so each look is a subscription for one message. */
+export class Channel {
+  constructor(
+    readonly session: Session,
+    readonly name: string,
+    private readonly signal?: AbortSignal,
+  ) {}
+
+  /** The first message at or after a sequence, or the newest. Undefined is proof that there is none. */
+  peek(from: number | "last"): Promise<Stored | undefined> {
+    return this.look(from, async (arrived) => {
+      if (await arrived(SUSPICION_MS)) return;
+      // A fence and a ping vouch for the subscription only together: a restart in between would have lost it.
+      await fence(this.session)
+        .then(() => this.session.ping())
+        .catch(async (error) => {
+          if (!(await arrived(ANSWER_TIMEOUT_MS / 2))) throw error;
+        });
+    });
+  }
+
+  /** As `peek`, for a caller that will ask again. Undefined proves nothing. */
+  glance(from: number | "last", waitMs = 2 * SUSPICION_MS): Promise<Stored | undefined> {
+    return this.look(from, (arrived) => arrived(waitMs));
+  }
+
+  /** Whether this is the channel that once held `anchor`, and not a later one of the same name. */
+  async held(anchor: Anchor | undefined, last: Anchor): Promise<boolean> {
+    if (!anchor) return true;
+    if (last.sequence < anchor.sequence) return false;
+    const found = last.sequence === anchor.sequence ? last : await this.peek(anchor.sequence);
+    if (!found) return true;
+    return found.sequence === anchor.sequence ? found.nanos === anchor.nanos : found.nanos >= anchor.nanos;
+  }
+
+  /** The sequence that a place stands for, at most the one after `last`. */
+  async locate(place: Place, last: Anchor): Promise<number> {
+    const tip = last.sequence + 1;
+    switch (place.kind) {
+      case "earliest":
+        return (await this.peek(1))?.sequence ?? tip;
+      case "latest":
+        return tip;
+      case "last":
+        return last.sequence;
+      case "sequence":
+        return Math.min(place.sequence, tip);
+      case "time":
+        return place.nanos > last.nanos ? tip : this.search(place.nanos, last.sequence);
+    }
+  }
+
+  /** The server would take a sequence beyond the end for "from now on". */
+  requireWithin(start: Place | undefined, last: Anchor | undefined): void {
+    if (start?.kind !== "sequence" || start.sequence <= (last?.sequence ?? 0) + 1) return;
+    const extent = last ? `ends at sequence ${last.sequence}` : "holds no message";
+    throw new BridgeError(
+      "POSITION_OUT_OF_RANGE",
+      `Channel ${quote(this.name)} ${extent}, so it cannot be read from ${start.sequence}. ` +
+        (start.asTime ? timeHint(start.asTime) : "Use a lower sequence, or latest."),
+    );
+  }
+
+  /** A reader that follows from a time in the future must not get what comes before that. */
+  async awaitStart(start: Place | undefined): Promise<void> {
+    if (start?.kind !== "time") return;
+    const aheadMs = Number(start.nanos / 1_000_000n) - Date.now();
+    if (aheadMs > MAX_AHEAD_MS) {
+      throw new BridgeError(
+        "INVALID_POSITION",
+        `The start, ${formatTime(start.nanos)}, is over a minute ahead of the bridge's clock. ` +
+          "Start then, or use an earlier time or latest.",
+      );
+    }
+    if (aheadMs >= 0) await pause(aheadMs + 1, this.signal);
+  }
+
+  recreated(): BridgeError {
+    return dataLoss(
+      `Channel ${quote(this.name)} was re-created since it was last read, as after max_inactivity or the restart ` +
+        "of a memory store.",
+    );
+  }
+
+  removed(from: number, end: number): BridgeError {
+    return dataLoss(
+      `Channel ${quote(this.name)} no longer has sequences ${from} to ${end - 1}: ` +
+        "its limits or a restart removed them before they were read.",
+    );
+  }
+
+  /** The server can start only at an age, counted from whenever the request reaches it, which is not exact. */
+  private async search(nanos: bigint, newest: number): Promise<number> {
+    let [low, high, best] = [1, newest, newest];
+    while (low < high) {
+      const middle = Math.floor((low + high) / 2);
+      const found = await this.peek(middle);
+      if (!found) return newest + 1;
+      if (found.nanos < nanos) low = found.sequence + 1;
+      else [high, best] = [middle, Math.min(best, found.sequence)];
+    }
+    return best;
+  }
+
+  private async look(
+    from: number | "last",
+    wait: (arrived: (ms: number) => Promise<boolean>) => Promise<unknown>,
+  ): Promise<Stored | undefined> {
+    const arrival = new Wakeup();
+    let found: Stored | undefined;
+    const onMessage = (message: Stored): void => {
+      found ??= message;
+      arrival.notify();
+    };
+    const subscription = await subscribe(this.session, { channel: this.name, from, maxInFlight: 1, onMessage });
+    try {
+      await wait((ms) => arrival.until(() => found !== undefined, ms, this.signal));
+      return found;
+    } finally {
+      await subscription.close();
+    }
+  }
+}

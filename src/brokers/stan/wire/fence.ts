@@ -1,0 +1,46 @@
+import { asBridgeError, BridgeError, quote } from "../../../protocol/error.js";
+import { Wakeup } from "../../../protocol/waiting.js";
+import { ANSWER_TIMEOUT_MS } from "../../nats/wire/link.js";
+import { publishOne } from "./publication.js";
+import type { Session } from "./session.js";
+import { subscribe } from "./subscription.js";
+
+const FENCE_CHANNEL = "_NATS_BRIDGE.fence";
+/** After this long, the fence's own message is taken to be missing. A wrong guess only stores another. */
+const FIRST_WAIT_MS = 250;
+
+/**
+ * Resolves once each of the session's subscriptions has had all that the server held for it when it was made.
+ *
+ * The protocol has no way to say that there is nothing. But the server starts subscriptions one at a time, in
+ * order, and delivers over one connection. So a message for a later subscription proves that the earlier ones
+ * have had theirs, and the bridge keeps a channel with one empty message for that.
+ */
+export async function fence(session: Session): Promise<void> {
+  try {
+    if (await delivers(session, FIRST_WAIT_MS)) return;
+    await publishOne(session, FENCE_CHANNEL, new Uint8Array());
+    if (!(await delivers(session, ANSWER_TIMEOUT_MS))) throw session.silence("with a message that it had just stored");
+  } catch (cause) {
+    const { reason, message } = asBridgeError(cause);
+    throw new BridgeError(
+      reason,
+      `${message} The bridge needs channel ${quote(FENCE_CHANNEL)} to prove that another has no message to read.`,
+    );
+  }
+}
+
+async function delivers(session: Session, waitMs: number): Promise<boolean> {
+  const arrival = new Wakeup();
+  let arrived = false;
+  const onMessage = (): void => {
+    arrived = true;
+    arrival.notify();
+  };
+  const subscription = await subscribe(session, { channel: FENCE_CHANNEL, from: "last", maxInFlight: 1, onMessage });
+  try {
+    return await arrival.until(() => arrived, waitMs, session.lost);
+  } finally {
+    await subscription.close();
+  }
+}

@@ -1,0 +1,33 @@
+import static io.natsbridge.spark.compat.fluent.NatsToSparkConnector.receiveFromNatsStreaming;
+
+import io.natsbridge.spark.compat.fluent.SparkToNatsConnectorPool;
+import org.apache.spark.streaming.api.java.JavaPairDStream;
+
+/** Jobs that were written for NATS Streaming. They run in the context of Jobs. */
+public final class StanJobs {
+  private StanJobs() {}
+
+  /** Receives the subjects from their start, and publishes each value under "copy." and its key. */
+  public static void relay(String clusterId, String subjects) {
+    JavaPairDStream<String, String> pairs =
+        receiveFromNatsStreaming(String.class, Jobs.LEVEL, clusterId)
+            .withSubjects(subjects.split(","))
+            .deliverAllAvailable()
+            .asStreamOfKeyValue(Jobs.context);
+    SparkToNatsConnectorPool.newStreamingPool(clusterId)
+        .withSubjects("copy.")
+        .publishToNatsAsKeyValue(pairs);
+  }
+
+  public static void durable(String clusterId, String subject) {
+    Jobs.watch(
+        subject,
+        receiveFromNatsStreaming(String.class, Jobs.LEVEL, clusterId)
+            .withSubjects(subject)
+            .withNatsQueue("group")
+            .setDurableName("kept")
+            .setMaxInFlight(4)
+            .startAtSequence(3)
+            .asStreamOf(Jobs.context));
+  }
+}
