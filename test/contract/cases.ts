@@ -138,6 +138,9 @@ export const RPC_CASES = {
     const replies = await bridge.all("PublishStream", { setup: { sink, codec } }, ...batches);
     expect(replies.map(({ receipt }) => receipt.published)).toEqual(["2", undefined, "1"]);
   },
+  async FindChannels(bridge) {
+    expect(await bridge.call("FindChannels", { clusterId: randomUUID(), subjects: ["contract.a"] })).toEqual({});
+  },
   async ListStreams(bridge) {
     await log(bridge);
     const listed = { name: stream, subjects: ["contract.>"], retention: "RETENTION_LIMITS" };

@@ -316,7 +316,7 @@ export const InspectService: GenService<{
    * the answer, so that an outage does not move the job.
    *
    * Order: the request's.
-   * Limits: at most 256 subjects.
+   * Limits: at most 10,000 subjects.
    * Retry: safe.
    * Statuses: UNAUTHENTICATED, PERMISSION_DENIED, INVALID_ARGUMENT, and
    * UNAVAILABLE, also for a cluster that has answered this replica before.

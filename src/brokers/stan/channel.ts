@@ -5,7 +5,7 @@ import { formatTime } from "../../parsing/time.js";
 import { BridgeError, quote } from "../../protocol/error.js";
 import { pause, Wakeup } from "../../protocol/waiting.js";
 import { ANSWER_TIMEOUT_MS } from "../nats/wire/link.js";
-import { fence } from "./wire/fence.js";
+import { fence, NoFence } from "./wire/fence.js";
 import type { Session } from "./wire/session.js";
 import { type Stored, subscribe } from "./wire/subscription.js";
 
@@ -38,6 +38,15 @@ export class Channel {
   /** As `peek`, for a caller that will ask again. Undefined proves nothing. */
   glance(from: number | "last", waitMs = 2 * SUSPICION_MS): Promise<Stored | undefined> {
     return this.look(from, (arrived) => arrived(waitMs));
+  }
+
+  /** The newest message, for a reader that follows. One that starts at the oldest can do without proof that there is none. */
+  async newestFor(start: Place | undefined): Promise<Stored | undefined> {
+    await this.awaitStart(start);
+    return this.peek("last").catch((error) => {
+      if (error instanceof NoFence && (start?.kind ?? "earliest") === "earliest") return undefined;
+      throw error;
+    });
   }
 
   /** Whether this is the channel that once held `anchor`, and not a later one of the same name. */
@@ -77,20 +86,6 @@ export class Channel {
     );
   }
 
-  /** A reader that follows from a time in the future must not get what comes before that. */
-  async awaitStart(start: Place | undefined): Promise<void> {
-    if (start?.kind !== "time") return;
-    const aheadMs = Number(start.nanos / 1_000_000n) - Date.now();
-    if (aheadMs > MAX_AHEAD_MS) {
-      throw new BridgeError(
-        "INVALID_POSITION",
-        `The start, ${formatTime(start.nanos)}, is over a minute ahead of the bridge's clock. ` +
-          "Start then, or use an earlier time or latest.",
-      );
-    }
-    if (aheadMs >= 0) await pause(aheadMs + 1, this.signal);
-  }
-
   recreated(): BridgeError {
     return dataLoss(
       `Channel ${quote(this.name)} was re-created since it was last read, as after max_inactivity or the restart ` +
@@ -103,6 +98,20 @@ export class Channel {
       `Channel ${quote(this.name)} no longer has sequences ${from} to ${end - 1}: ` +
         "its limits or a restart removed them before they were read.",
     );
+  }
+
+  /** A reader that follows from a time in the future must not get what comes before that. */
+  private async awaitStart(start: Place | undefined): Promise<void> {
+    if (start?.kind !== "time") return;
+    const aheadMs = Number(start.nanos / 1_000_000n) - Date.now();
+    if (aheadMs > MAX_AHEAD_MS) {
+      throw new BridgeError(
+        "INVALID_POSITION",
+        `The start, ${formatTime(start.nanos)}, is over a minute ahead of the bridge's clock. ` +
+          "Start then, or use an earlier time or latest.",
+      );
+    }
+    if (aheadMs >= 0) await pause(aheadMs + 1, this.signal);
   }
 
   /** The server can start only at an age, counted from whenever the request reaches it, which is not exact. */

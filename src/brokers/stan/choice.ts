@@ -8,7 +8,7 @@ import { checkChannel, checkClusterId, passes } from "./names.js";
 import type { Cluster, Sessions } from "./sessions.js";
 import { NoCluster } from "./wire/session.js";
 
-const MAX_SUBJECTS = 256;
+const MAX_SUBJECTS = 10_000;
 
 /** Which of a job's subjects are still channels. Jobs on JetStream pass any text as their cluster's id. */
 export async function findChannels(

@@ -119,7 +119,7 @@ export class OutgoingBuilder {
   private resolve(key: string | undefined): string[] {
     if (key !== undefined && key.length > MAX_KEY_LENGTH) checkSubject(key);
     const start = performance.now();
-    const subjects = this.route(key);
+    const subjects = [...this.route(key)];
     this.routingMs += performance.now() - start;
     if (this.routingMs > ROUTING_BUDGET_MS) {
       throw new BridgeError(

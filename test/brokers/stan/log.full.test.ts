@@ -19,7 +19,11 @@ const alone = useCluster(system, { clusterId: "alone", ownNats: true, store: "fi
 
 const on = (channel, more = {}) => ({ clusterId: "files", channel, codec: "string", ...more });
 const numbers = async (options) => (await collect(system.sdk.read(options))).map(({ value }) => Number(value));
-const batches = (options) => Array.fromAsync(system.sdk.read(options));
+const batches = async (options) => {
+  const all = [];
+  for await (const batch of system.sdk.read(options)) all.push(batch);
+  return all;
+};
 const total = (list, key) => list.reduce((sum, batch) => sum + batch[key], 0);
 const sequences = async (source, bounds) =>
   (await collect(system.rpc.stream(read, { source, range: bounds }))).map(({ sequence }) => Number(sequence));
@@ -84,6 +88,9 @@ describe("a channel as a log", () => {
   test("silence is not taken for emptiness where that cannot be proven", async () => {
     const options = { natsUrl: alone.server.url, clusterId: "alone", channel: "only" };
     await expectFailure(system.sdk.read(options), "BROKER_REFUSED", /too many channels.*_NATS_BRIDGE\.fence/);
+    const follower = listen(system.sdk, options);
+    await follower.ready;
+    await follower.stop();
   });
 
   test("a stored cursor still names its channel and its place", async () => {

@@ -126,7 +126,7 @@ test("checking a source, and doctor, create no channel", async () => {
 
 test("the command line publishes and reads", async () => {
   const flags = ["--cluster-id", "c", "--channel", "typed", "--codec", "string"];
-  expect(await system.cli(["publish", ...flags], "one\ntwo\n")).toMatchObject({ code: 0 });
+  expect(await system.cli(["publish", ...flags], '{"value":"one"}\n{"value":"two"}\n')).toMatchObject({ code: 0 });
   const { stdout } = await system.cli(["read", ...flags]);
   expect(jsonLines(stdout).map(({ value }) => value)).toEqual(["one", "two"]);
 });

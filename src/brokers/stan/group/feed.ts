@@ -129,8 +129,7 @@ export class GroupFeed implements Feed {
     this.attachment = attachment;
     // The session is shared, and may outlive this attachment.
     onAbort(attachment.signal, () => void this.inTurn(() => this.leave()));
-    if (this.from === 0) await channel.awaitStart(this.position);
-    const last = await channel.peek("last");
+    const last = await channel.newestFor(this.from === 0 ? this.position : undefined);
     if (this.from === 0) {
       channel.requireWithin(this.position, last);
       this.from = last && this.position ? await channel.locate(this.position, last) : 1;

@@ -125,8 +125,7 @@ export class ChannelSource implements Source {
       const text = `The end, ${end.sequence}, is before the start, ${start.sequence}. Swap them.`;
       throw new BridgeError("INVALID_POSITION", text);
     }
-    if (!end) await channel.awaitStart(start);
-    const last = await channel.peek("last");
+    const last = await (end ? channel.peek("last") : channel.newestFor(start));
     channel.requireWithin(start, last);
     if (!last) {
       const cursor = { ...this.origin, floating: start.kind !== "sequence" };

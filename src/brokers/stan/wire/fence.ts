@@ -9,6 +9,9 @@ const FENCE_CHANNEL = "_NATS_BRIDGE.fence";
 /** After this long, the fence's own message is taken to be missing. A wrong guess only stores another. */
 const FIRST_WAIT_MS = 250;
 
+/** The cluster or NATS does not let the bridge use its fence, so that silence stays unexplained. */
+export class NoFence extends BridgeError {}
+
 /**
  * Resolves once each of the session's subscriptions has had all that the server held for it when it was made.
  *
@@ -22,8 +25,8 @@ export async function fence(session: Session): Promise<void> {
     await publishOne(session, FENCE_CHANNEL, new Uint8Array());
     if (!(await delivers(session, ANSWER_TIMEOUT_MS))) throw session.silence("with a message that it had just stored");
   } catch (cause) {
-    const { reason, message } = asBridgeError(cause);
-    throw new BridgeError(
+    const { reason, message, retryable } = asBridgeError(cause);
+    throw new (retryable ? BridgeError : NoFence)(
       reason,
       `${message} The bridge needs channel ${quote(FENCE_CHANNEL)} to prove that another has no message to read.`,
     );
