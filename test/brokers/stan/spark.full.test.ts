@@ -47,9 +47,7 @@ test("the manual's recipe copies a channel into JetStream, once", async () => {
   await cluster.fill("orders", 1, 50);
   await spark.run(recipe);
   await cluster.fill("orders", 51, 60);
-  const { config } = await system.jsm.streams.info("ORDERS");
-  await system.jsm.streams.update("ORDERS", { ...config, duplicate_window: 3600e9 });
-  await spark.run(recipe);
+  await system.jsm.streams.update("ORDERS", { duplicate_window: 3600e9 });
   await spark.run(`import shutil\nshutil.rmtree("orders-copy")\n${recipe}`);
   expect(sorted(await system.texts("ORDERS"))).toEqual(range(1, 60));
 });

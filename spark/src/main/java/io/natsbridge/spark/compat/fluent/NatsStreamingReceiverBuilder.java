@@ -17,7 +17,8 @@ import java.util.stream.Stream;
 import org.apache.spark.storage.StorageLevel;
 
 /**
- * Builds a DStream with the options of NATS Streaming, on a channel or a JetStream consumer for each subject.
+ * Builds a DStream with the options of NATS Streaming, on a channel or a JetStream consumer for
+ * each subject.
  */
 public final class NatsStreamingReceiverBuilder<V>
     extends NatsToSparkConnector<NatsStreamingReceiverBuilder<V>, V> {
@@ -114,7 +115,9 @@ public final class NatsStreamingReceiverBuilder<V>
         .map(source -> SubscribeRequest.newBuilder().setSource(source).setStart(start));
   }
 
-  /** A receiver that failed on a loss would only start again and fail again, so it logs the loss. */
+  /**
+   * A receiver that failed on a loss would only start again and fail again, so it logs the loss.
+   */
   private Source.Builder channel(String subject) {
     Source.Builder source =
         Source.newBuilder()

@@ -39,7 +39,10 @@ public abstract class NatsToSparkConnector<B, V> extends DecodingBuilder<B, V> {
     return new NatsReceiverBuilder<>(type, storageLevel);
   }
 
-  /** Receives from the JetStream stream that takes a subject. Without one, it receives from that NATS Streaming cluster if it answers when the job is built, and otherwise creates a stream. */
+  /**
+   * Receives from the JetStream stream that takes a subject. Without one, it receives from that
+   * NATS Streaming cluster if it answers when the job is built, and otherwise creates a stream.
+   */
   public static <V> NatsStreamingReceiverBuilder<V> receiveFromNatsStreaming(
       Class<V> type, StorageLevel storageLevel, String clusterId) {
     return new NatsStreamingReceiverBuilder<>(type, storageLevel, Objects.toString(clusterId, ""));

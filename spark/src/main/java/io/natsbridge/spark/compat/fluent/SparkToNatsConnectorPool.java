@@ -23,7 +23,10 @@ public final class SparkToNatsConnectorPool extends PublisherBuilder<SparkToNats
     return new SparkToNatsConnectorPool(null);
   }
 
-  /** Publishes to the JetStream stream that takes a subject. Without one, it publishes to that NATS Streaming cluster if it answers when the job is built, and otherwise creates a stream. */
+  /**
+   * Publishes to the JetStream stream that takes a subject. Without one, it publishes to that NATS
+   * Streaming cluster if it answers when the job is built, and otherwise creates a stream.
+   */
   public static SparkToNatsConnectorPool newStreamingPool(String clusterId) {
     return new SparkToNatsConnectorPool(Objects.toString(clusterId, ""));
   }

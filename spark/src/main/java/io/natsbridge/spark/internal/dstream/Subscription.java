@@ -47,7 +47,8 @@ final class Subscription<T> {
     this.request = request;
     client = receiver.hop.client();
     Source source = request.getSource();
-    boolean stream = source.hasStreamSetup() || !(source.getStream() + source.getChannel()).isEmpty();
+    boolean stream =
+        source.hasStreamSetup() || !(source.getStream() + source.getChannel()).isEmpty();
     brokerKeeps =
         stream || (!source.getAddress().isEmpty() && !source.getAmqpSettings().getUnreliable());
     // A durable sends no more than its limit before a commit, so a block that has them all need not
