@@ -1,6 +1,7 @@
 import { describe, expect, test } from "vitest";
 import { ReadService, Settlement } from "../../../gen/natsbridge/v1/read_pb.js";
 import { until } from "../../../scripts/rig/until.js";
+import { Custody } from "../../../src/brokers/stan/group/custody.js";
 import { collect, expectFailure, listen, range, sorted, useSystem } from "../../support/system.js";
 import { useCluster } from "./cluster.js";
 
@@ -111,6 +112,21 @@ describe("a channel as a queue", () => {
 });
 
 describe("faults", () => {
+  test("messages that were handed back are still owed after a subscription that ended before they came", () => {
+    const custody = new Custody(Infinity);
+    const receive = (sequence) => custody.receive({ sequence, nanos: 0n, payload: new Uint8Array() });
+    range(6, 9).map(receive);
+    custody.handBack([]);
+    custody.renew();
+    expect(custody.next).toBe(6);
+    receive(6);
+    custody.pass(
+      () => true,
+      () => undefined,
+    );
+    expect(custody.next).toBe(7);
+  });
+
   test("what a killed bridge held comes again", async () => {
     const { bridge, sdk } = await system.replica();
     await memory.fill("killed", 1, 10);

@@ -23,6 +23,8 @@ export class Custody {
   private committed = new Runs();
   private receipts = 0;
   private oldestDropped = Infinity;
+  /** How far the present subscription has come. One that began at dropped messages may end before it has had them. */
+  private reached: number | undefined;
 
   constructor(private readonly maxWaitingBytes: number) {}
 
@@ -36,7 +38,7 @@ export class Custody {
 
   /** The lowest sequence that is known to be still to come, or undefined before any message. */
   get next(): number | undefined {
-    let next = Math.min(this.oldestDropped, (this.newest?.sequence ?? Infinity) + 1);
+    let next = Math.min(this.oldestDropped, (this.reached ?? Infinity) + 1);
     for (const sequence of this.waiting.keys()) next = Math.min(next, sequence);
     return next === Infinity ? undefined : next;
   }
@@ -44,6 +46,7 @@ export class Custody {
   /** False for a message that is already committed, whose acknowledgement the server has missed. */
   receive(message: Stored): boolean {
     const { sequence, nanos } = message;
+    this.reached = Math.max(this.reached ?? 0, sequence);
     if (this.committed.covers(sequence)) return false;
     if (sequence > (this.newest?.sequence ?? 0)) this.newest = { sequence, nanos };
     if (this.held.has(sequence) || this.waiting.has(sequence)) return true;
@@ -87,6 +90,8 @@ export class Custody {
 
   /** A new subscription gets what the last one dropped. */
   renew(): void {
+    const { next } = this;
+    this.reached = next === undefined ? undefined : next - 1;
     this.overflowed = false;
     this.oldestDropped = Infinity;
   }
@@ -95,8 +100,8 @@ export class Custody {
   clear(): void {
     this.handBack([...this.sequences.keys()]);
     this.committed = new Runs();
-    this.newest = undefined;
     this.renew();
+    this.newest = this.reached = undefined;
   }
 
   private drop(sequence: number): void {
