@@ -10,13 +10,12 @@ import { ANSWER_TIMEOUT_MS } from "../../nats/wire/link.js";
 import { denied } from "../../nats/wire/rights.js";
 import { type Framed, frame, transmit } from "../../nats/wire/send.js";
 import { checkChannel } from "../names.js";
-import { publication } from "../wire/publication.js";
+import { type Carrier, createCarrier } from "../wire/publication.js";
 import type { Session } from "../wire/session.js";
 
 /** The server drops what it cannot keep up with, so only this much is sent ahead of its answers. */
 const WINDOW = { messages: 4096, bytes: 4 * 1024 * 1024 };
-/** A delivery has a sequence, a time and a count of repeats. A message that fits only without them is never read. */
-const DELIVERY_BYTES = 40;
+const MAX_REMEMBERED_CHANNELS = 4096;
 
 /** Publishes to the sink's channel or, without one, to the channel that each message's subject names. */
 export class ChannelPublisher implements Publisher {
@@ -26,6 +25,7 @@ export class ChannelPublisher implements Publisher {
   /** By the number in its reply subject, and so from the oldest. */
   private readonly unanswered = new Map<number, Framed>();
   private readonly cleanUps: Array<() => void>;
+  private readonly carriers = new Map<string, Carrier>();
   private bytes = 0;
   private sent = 0;
   private failure: Promise<BridgeError> | undefined;
@@ -80,7 +80,6 @@ export class ChannelPublisher implements Publisher {
   private encode({ subject, payload, headers, id, index }: Outgoing): Framed {
     const { session } = this;
     const channel = this.channel || subject;
-    if (!this.channel) checkChannel(session.clusterId, channel);
     if (subject && subject !== channel) {
       throw new BridgeError(
         "INVALID_SUBJECT",
@@ -95,8 +94,9 @@ export class ChannelPublisher implements Publisher {
         `The message has ${what}, but NATS Streaming has neither headers nor ids. ${remedy}.`,
       );
     }
-    const carrier = publication(session, channel, payload);
-    const most = session.link.maxPayload - Math.max(carrier.payload.length - payload.length, DELIVERY_BYTES);
+    const carrier = this.carrierFor(channel)(payload);
+    // A delivery has less around its payload than this has, so what fits now can be read later.
+    const most = session.link.maxPayload - (carrier.payload.length - payload.length);
     if (payload.length > most && !session.lost.aborted) {
       throw new BridgeError(
         "PAYLOAD_TOO_LARGE",
@@ -104,7 +104,18 @@ export class ChannelPublisher implements Publisher {
           `room for ${most}. Raise max_payload, or compress or split the message.`,
       );
     }
-    return frame(session.link, { ...carrier, headers, id, index });
+    return frame(session.link, { subject: carrier.subject, payload: carrier.payload, headers, id, index });
+  }
+
+  private carrierFor(channel: string): Carrier {
+    let carrier = this.carriers.get(channel);
+    if (!carrier) {
+      checkChannel(this.session.clusterId, channel);
+      if (this.carriers.size >= MAX_REMEMBERED_CHANNELS) this.carriers.clear();
+      carrier = createCarrier(this.session, channel);
+      this.carriers.set(channel, carrier);
+    }
+    return carrier;
   }
 
   private async transmit(frames: readonly Framed[]): Promise<void> {
