@@ -5,12 +5,14 @@ import { existsSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { messageOf } from "../src/protocol/error.js";
 import { runChecks, type Tally } from "./checks.js";
+import { cassandraLibraries } from "./rig/cassandra.js";
 import { cleanUp, scratchFolder } from "./rig/child.js";
 import { installClassArchive } from "./rig/class-archive.js";
 import { natsServer } from "./rig/nats-versions.js";
 import { netlinkClient } from "./rig/network.js";
 import { rabbitMqFiles } from "./rig/rabbitmq.js";
 import { buildRelease, releasesAtHand } from "./rig/released.js";
+import { stanServerBinary } from "./rig/stan.js";
 import {
   artemisLibraries,
   connectorJar,
@@ -36,13 +38,14 @@ async function install(): Promise<void> {
     if (!full) return;
     await artemisLibraries();
     await cookbookTools();
+    await cassandraLibraries();
     const releases = releasesAtHand();
     if (releases.length === 0) console.log("There is no git history here, so fixtures stand in for the releases.");
     for (const commit of releases) await buildRelease(commit);
   };
   await Promise.all([
     withMaven(),
-    ...(full ? [sparkConnectClient(), rabbitMqFiles(), protonClient(), netlinkClient()] : []),
+    ...(full ? [sparkConnectClient(), rabbitMqFiles(), protonClient(), netlinkClient(), stanServerBinary()] : []),
     ...sparkLines.map((line) => pySpark(line).then(() => installClassArchive(line))),
     ...natsVersions.map((version) => natsServer(version)),
   ]);

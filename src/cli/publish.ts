@@ -27,7 +27,7 @@ export function addPublishCommand(program: Command): void {
   const command = clientCommand(
     program,
     "publish",
-    "Publish messages to core NATS, a stream, a bucket or an AMQP address",
+    "Publish messages to core NATS, a stream, a bucket, a channel or an AMQP address",
     `echo '{"subject":"meters.7","value":230.5}' | nats-spark-bridge publish --stream METERS --codec float`,
   )
     .argument("[file]", "the messages, as JSON objects or an array of them (default: standard input)")

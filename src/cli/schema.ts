@@ -43,8 +43,14 @@ async function printSchema(bridge: Bridge, { sample, ...place }: Options): Promi
   await look(bridge.read(options), oldest);
   if (found.json + found.other === oldest && sample > oldest) {
     for await (const { messages } of bridge.read({ ...options, from: "last" })) {
-      const newest = (messages.at(-1)?.sequence ?? 0n) + 1n - BigInt(sample - oldest);
-      await look(bridge.read({ ...options, from: newest > found.next ? newest : found.next }), sample);
+      // Filters and gaps leave fewer messages than sequences, so it goes back in ever longer steps.
+      const floor = found.next;
+      let to = (messages.at(-1)?.sequence ?? 0n) + 1n;
+      for (let step = BigInt(sample - oldest); to > floor && found.json + found.other < sample; step *= 4n) {
+        const from = to - step > floor ? to - step : floor;
+        await look(bridge.read({ ...options, from, to }), sample);
+        to = from;
+      }
       break;
     }
   }

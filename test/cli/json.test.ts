@@ -108,3 +108,10 @@ test("a bucket is written, read, followed and copied from the command line", asy
     /only a bucket can/,
   );
 });
+
+test("schema takes its newest half in messages, however sparse its subjects are", async () => {
+  const payload = (i) => (i === 170 ? '{"late":true}' : '{"n":1}');
+  const stream = await system.filled(200, { payload });
+  const { stdout } = await system.cli(["schema", "--stream", stream, "--subjects", `${stream}.0`, "--sample", "10"]);
+  expect(stdout).toBe("n BIGINT, late BOOLEAN\n");
+});

@@ -113,16 +113,23 @@ test("the tables of Spark options name exactly what the connector takes", async 
   expect(unique([...(await sink("")), ...(await sink(', address="a"'))])).toEqual(
     unique([...both, ...documented("docs/spark.md", "For sinks")]),
   );
-  expect(unique([...(await source("")), ...(await source(', address="a"'))])).toEqual(
-    unique([...both, ...documented("docs/spark.md", "For sources")]),
+  expect(
+    unique([...(await source("")), ...(await source(', address="a"')), ...(await source(', eventLog="a"'))]),
+  ).toEqual(unique([...both, ...documented("docs/spark.md", "For sources")]));
+  const old = async (...given) => {
+    const names = await taken(
+      `spark.read.format("nats").options(zzz=1, **{f"nats.{name}": 1 for name in ${JSON.stringify(["host", "port", ...given])}}).load()`,
+    );
+    return names
+      .filter((name) => name.startsWith("nats.") && !(name.endsWith(".secs") && names.includes(name.slice(0, -5))))
+      .map((name) => name.slice(5));
+  };
+  const first = documented("docs/migration.md", "The NATS Spark connector");
+  expect(unique(await old("stream.name", "stream.subjects"))).toEqual(first);
+  const second = await old("pull.subscription.stream.name", "pull.subscription.durable.name");
+  expect(unique([...first, ...second])).toEqual(
+    unique([...first, ...documented("docs/migration.md", "Its second generation")]),
   );
-  const old = await taken(
-    'spark.read.format("nats").options(zzz=1, **{f"nats.{name}": 1 for name in ("host", "port", "stream.name", "stream.subjects")}).load()',
-  );
-  const names = old
-    .filter((name) => name.startsWith("nats.") && !(name.endsWith(".secs") && old.includes(name.slice(0, -5))))
-    .map((name) => name.slice(5));
-  expect(unique(names)).toEqual(documented("docs/migration.md", "The NATS Spark connector"));
 });
 
 test("the demo ends by itself, with results that match its input", { timeout: 600_000 }, async () => {

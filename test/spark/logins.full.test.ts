@@ -89,7 +89,7 @@ query = each_batch(frame, lambda frame, _: seen.extend(column(frame, "value")), 
     expect(sorted(await spark.run("until(lambda: len(seen) >= 3, query)\nquery.stop()\nseen"))).toEqual(range(1, 3));
   });
 
-  test('format("nats") takes its login and key stores from NATS_CREDS and NATS_TLS_*', async () => {
+  test('format("nats") takes its login and key stores from NATS_CREDS and NATS_TLS_*, or from a creds file', async () => {
     await (await streamOf("OLD"))("x");
     const options = {
       "nats.host": "127.0.0.1",
@@ -104,6 +104,13 @@ frame = spark.readStream.format("nats").options(**options).load()
 drain(each_batch(frame, lambda frame, _: seen.extend(column(frame, "content")), checkpoint))
 seen`;
     expect(await spark.run(code, { options, checkpoint: scratchFolder() })).toEqual(["x"]);
+    const second = {
+      "nats.pull.subscription.stream.name": "OLD",
+      "nats.pull.subscription.durable.name": "second",
+      "nats.credential.file": fileWith(operator.creds({ sub: { allow: ["_INBOX_second.>"] } })),
+      natsInboxPrefix: "_INBOX_second",
+    };
+    expect(await spark.run(code, { options: { ...options, ...second }, checkpoint: scratchFolder() })).toEqual(["78"]);
   });
 
   test("a file that cannot be read is named only if it is surely a path", async () => {

@@ -209,8 +209,8 @@ export const DiagnoseResponseSchema: GenMessage<DiagnoseResponse> = /*@__PURE__*
  */
 export type Finding = Message<"natsbridge.v1.Finding"> & {
   /**
-   * "credentials", "nats", "jetstream" or "amqp"; for a source also such
-   * steps as "stream", "consumer", "pull" and "publish".
+   * "credentials", "nats", "jetstream", "amqp" or "cassandra"; for a source
+   * also such steps as "stream", "consumer", "pull" and "publish".
    *
    * @generated from field: string check = 1;
    */

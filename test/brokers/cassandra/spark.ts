@@ -90,6 +90,13 @@ query.stop()
     await configure({ ...cassandraSettings(), "spark.nats.eventLogs": "jetstream" });
     expect(await batch("")).toEqual(fromStream);
 
+    const onlyStream = await system.filled(1);
+    await configure(cassandraSettings());
+    expect(JSON.parse(await job("eventBatch", onlyStream, 1, ""))).toEqual(fromStream);
+    await expect(job("eventBatch", "nowhere", 1, "")).rejects.toThrow(/no event log in eventuate.log_nowhere/);
+    await configure({ ...cassandraSettings(), "spark.nats.eventLogs": "cassandra" });
+    await expect(job("eventBatch", onlyStream, 1, "")).rejects.toThrow(/no event log/);
+
     const secure = { ...cassandraSettings(), "spark.cassandra.connection.ssl.enabled": true };
     await configure(secure);
     await expect(batch("")).rejects.toThrow(/TLS with Cassandra/);

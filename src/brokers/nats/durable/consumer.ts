@@ -19,13 +19,16 @@ const DEFAULTS = { ack_wait: nanos(30_000), max_ack_pending: 100_000 };
 /** Binds to, creates or updates the consumer behind a durable source. */
 export class Durable {
   /** Only what the caller asked for, which an existing consumer must match. */
-  private readonly wanted: Pick<Partial<ConsumerConfig>, "ack_wait" | "max_ack_pending" | "inactive_threshold">;
+  private readonly wanted: Pick<
+    Partial<ConsumerConfig>,
+    "ack_wait" | "max_ack_pending" | "max_batch" | "inactive_threshold"
+  >;
 
   constructor(
     readonly spec: SourceSpec,
     readonly access: Access,
   ) {
-    const { ackWait, maxInFlight, inactiveThreshold } = spec.durableSettings ?? {};
+    const { ackWait, maxInFlight, maxBatch, inactiveThreshold } = spec.durableSettings ?? {};
     const year = 365 * 86_400_000;
     this.wanted = {
       ...(ackWait && { ack_wait: nanos(boundedMs("ack wait", ackWait, 0, [1000, year])) }),
@@ -33,6 +36,7 @@ export class Durable {
         inactive_threshold: nanos(boundedMs("inactive threshold", inactiveThreshold, 0, [1000, year])),
       }),
       ...(maxInFlight ? { max_ack_pending: maxInFlight } : {}),
+      ...(maxBatch ? { max_batch: maxBatch } : {}),
     };
   }
 
@@ -165,7 +169,7 @@ export class Durable {
   private differences(config: ConsumerConfig, filters: string[], view: StreamView): string[] {
     const differences = Object.entries(this.wanted).flatMap(([key, value]) => {
       const actual = config[key as keyof typeof this.wanted] ?? 0;
-      const show = (number: number): string => (key === "max_ack_pending" ? String(number) : `${millis(number)} ms`);
+      const show = (number: number): string => (key.startsWith("max_") ? String(number) : `${millis(number)} ms`);
       return actual === value ? [] : `its ${key} is ${show(actual)}, not ${show(value)}`;
     });
     const describe = (list: string[]): string =>

@@ -40,7 +40,16 @@ export function planGroupFeed(sessions: Sessions, cluster: Cluster, spec: Source
 
 function checkSettings(settings: DurableSettings): void {
   const { mode, maxInFlight, parallelPulls, pullSize, pullWait, ackNone, inactiveThreshold, stopAfterIdle } = settings;
-  const others = [parallelPulls, pullSize, pullWait, ackNone, inactiveThreshold, stopAfterIdle, settings.exclusive];
+  const others = [
+    parallelPulls,
+    pullSize,
+    pullWait,
+    ackNone,
+    inactiveThreshold,
+    stopAfterIdle,
+    settings.exclusive,
+    settings.maxBatch,
+  ];
   if (mode === DurableMode.BIND || others.some(Boolean))
     throw invalidOption("Of a durable's settings, only ackWait and maxInFlight apply to a channel. Remove the others.");
   if (maxInFlight > MAX_IN_FLIGHT)

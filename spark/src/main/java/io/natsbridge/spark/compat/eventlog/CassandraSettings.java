@@ -12,6 +12,7 @@ import java.security.KeyStore;
 import java.util.Arrays;
 import java.util.Base64;
 import java.util.Collections;
+import java.util.Optional;
 import java.util.stream.Collectors;
 import org.apache.spark.SparkConf;
 
@@ -32,9 +33,17 @@ final class CassandraSettings {
 
   /** A job may have the settings for another purpose, and can say so without a new build. */
   boolean nameTheLog() {
-    return settings
-        .choice("spark.nats.eventLogs", new String[] {"cassandra", "jetstream"}, true, false)
-        .orElse(settings.text(CONNECTION + "host").isPresent());
+    return choice().orElse(settings.text(CONNECTION + "host").isPresent());
+  }
+
+  /** The job has said that its logs are in Cassandra. */
+  boolean insist() {
+    return choice().orElse(false);
+  }
+
+  private Optional<Boolean> choice() {
+    return settings.choice(
+        "spark.nats.eventLogs", new String[] {"cassandra", "jetstream"}, true, false);
   }
 
   Hop applyTo(Hop hop) {

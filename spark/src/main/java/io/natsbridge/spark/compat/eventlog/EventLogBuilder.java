@@ -2,7 +2,6 @@ package io.natsbridge.spark.compat.eventlog;
 
 import io.natsbridge.spark.compat.BridgeBuilder;
 import io.natsbridge.spark.compat.SerializableFunction;
-import io.natsbridge.spark.internal.dstream.Hop;
 import io.natsbridge.spark.internal.options.Options;
 import io.natsbridge.spark.internal.options.SourceOptions;
 import io.natsbridge.v1.EventLogSettings;
@@ -65,20 +64,18 @@ public abstract class EventLogBuilder<B, T> extends BridgeBuilder<B> {
     return self();
   }
 
-  final Hop route(SparkConf conf) {
-    return inCassandra(conf) ? new CassandraSettings(conf).applyTo(hop) : hop;
-  }
-
-  final Source.Builder source(SparkConf conf, String log) {
+  final Location locate(SparkConf conf, String log) {
     Source.Builder source = Source.newBuilder().setTolerateDataLoss(!failOnDataLoss);
     if (!table.build().equals(EventLogSettings.getDefaultInstance())) {
       source.setEventLogSettings(table);
     }
-    return inCassandra(conf) ? source.setEventLog(log) : source.setStream(log);
-  }
-
-  private boolean inCassandra(SparkConf conf) {
-    return !jetStream && new CassandraSettings(conf).nameTheLog();
+    Location stream = new Location(hop, source.clone().setStream(log).build());
+    CassandraSettings cassandra = new CassandraSettings(conf);
+    if (jetStream || !cassandra.nameTheLog()) {
+      return stream;
+    }
+    Location eventLog = new Location(cassandra.applyTo(hop), source.setEventLog(log).build());
+    return source.hasEventLogSettings() || cassandra.insist() ? eventLog : eventLog.or(stream);
   }
 
   static Position position(long fromSequenceNr) {

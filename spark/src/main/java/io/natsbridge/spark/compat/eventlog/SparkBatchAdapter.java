@@ -41,9 +41,10 @@ public final class SparkBatchAdapter<T> extends EventLogBuilder<SparkBatchAdapte
    * read in parallel, each in order, and follow one another. Java callers add {@code toJavaRDD()}.
    */
   public RDD<DurableEvent<T>> eventBatch(String log, long fromSequenceNr) {
-    Hop route = route(context.getConf()).decided();
+    Location location = locate(context.getConf(), log);
+    Hop route = location.hop.decided();
     BridgeClient client = route.client();
-    Source source = source(context.getConf(), log).setConnection(route.connection()).build();
+    Source source = location.source.toBuilder().setConnection(route.connection()).build();
     Position latest = Position.newBuilder().setLandmark(Landmark.LANDMARK_LATEST).build();
     SeekResponse range =
         client.seek(

@@ -4,7 +4,6 @@ import io.natsbridge.spark.compat.SerializableFunction;
 import io.natsbridge.spark.internal.dstream.BridgeReceiver;
 import io.natsbridge.v1.SubscribeRequest;
 import java.util.Collections;
-import org.apache.spark.SparkConf;
 import org.apache.spark.storage.StorageLevel;
 import org.apache.spark.streaming.StreamingContext;
 import org.apache.spark.streaming.api.java.JavaDStream;
@@ -33,14 +32,14 @@ public final class SparkStreamAdapter<T> extends EventLogBuilder<SparkStreamAdap
   /** The events from {@code fromSequenceNr} on, inclusive. */
   public ReceiverInputDStream<DurableEvent<T>> eventStream(
       String log, long fromSequenceNr, StorageLevel storageLevel) {
-    SparkConf conf = context.sparkContext().getConf();
+    Location location = locate(context.sparkContext().getConf(), log);
     SubscribeRequest request =
         SubscribeRequest.newBuilder()
-            .setSource(source(conf, log).setDurable(progress))
+            .setSource(location.source.toBuilder().setDurable(progress))
             .setStart(position(fromSequenceNr))
             .build();
     return BridgeReceiver.checked(
-            storageLevel, route(conf), Collections.singletonList(request), mapper)
+            storageLevel, location.hop, Collections.singletonList(request), mapper)
         .streamIn(context, DurableEvent.class);
   }
 

@@ -91,7 +91,10 @@ final class DurableOptions {
     return new TextRows(options.raw("nats.datetime.format").orElse("MM/dd/yyyy - HH:mm:ss Z"));
   }
 
-  /** Messages are passed on as they arrive, so a wait beyond the bridge's range acts like the nearest one in it. */
+  /**
+   * Messages are passed on as they arrive, so a wait beyond the bridge's range acts like the
+   * nearest one in it.
+   */
   static com.google.protobuf.Duration pullWait(long millis) {
     return Times.duration(Math.max(10, Math.min(millis, 30_000)));
   }
@@ -113,7 +116,9 @@ final class DurableOptions {
     }
     options.count("nats.num.listeners").ifPresent(settings::setParallelPulls);
     options.count("nats.msg.fetch.batch.size").ifPresent(settings::setPullSize);
-    options.count("nats.msg.receive.wait.millis").ifPresent(ms -> settings.setPullWait(pullWait(ms)));
+    options
+        .count("nats.msg.receive.wait.millis")
+        .ifPresent(ms -> settings.setPullWait(pullWait(ms)));
     options
         .millis("nats.idle-timeout.minutes", "m")
         .ifPresent(ms -> settings.setStopAfterIdle(Times.duration(ms)));

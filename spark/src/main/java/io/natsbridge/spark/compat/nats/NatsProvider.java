@@ -21,7 +21,10 @@ import org.apache.spark.sql.types.StructType;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
-/** Spark's entry to {@code format("nats")}, which stands in for both generations of the NATS Spark connector. */
+/**
+ * Spark's entry to {@code format("nats")}, which stands in for both generations of the NATS Spark
+ * connector.
+ */
 public final class NatsProvider extends BridgeProvider {
   private static final String STREAM = "nats.stream.name";
   private static final Logger LOG = LoggerFactory.getLogger(NatsProvider.class);
@@ -82,7 +85,8 @@ public final class NatsProvider extends BridgeProvider {
    */
   private static boolean isSecondSink(Options options, StructType columns) {
     boolean couldBeFirst =
-        PositionalColumns.fit(columns) && !options.text(ConnectionOptions.CREDENTIAL_FILE).isPresent();
+        PositionalColumns.fit(columns)
+            && !options.text(ConnectionOptions.CREDENTIAL_FILE).isPresent();
     return !couldBeFirst && new Columns(columns).find("data") >= 0;
   }
 }

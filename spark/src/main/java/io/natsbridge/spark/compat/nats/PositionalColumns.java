@@ -12,8 +12,8 @@ import org.apache.spark.sql.types.StructType;
 import org.apache.spark.unsafe.types.UTF8String;
 
 /**
- * The first generation's sink takes subject, dateTime and content by position, whatever
- * their names.
+ * The first generation's sink takes subject, dateTime and content by position, whatever their
+ * names.
  */
 final class PositionalColumns implements WritePlan.RowEncoder {
   private static final long serialVersionUID = 1L;

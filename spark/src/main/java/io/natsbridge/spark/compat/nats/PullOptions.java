@@ -80,6 +80,9 @@ final class PullOptions {
 
   /** The old connector's client takes -1 and 0 for "not set". */
   private static Optional<Integer> limit(Options options, String name) {
-    return options.text(name).filter(text -> !text.matches("-1|0")).flatMap(set -> options.count(name));
+    return options
+        .text(name)
+        .filter(text -> !text.matches("-1|0"))
+        .flatMap(set -> options.count(name));
   }
 }

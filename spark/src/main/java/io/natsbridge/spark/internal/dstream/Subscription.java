@@ -47,8 +47,8 @@ final class Subscription<T> {
     this.request = request;
     client = receiver.hop.client();
     Source source = request.getSource();
-    boolean stream =
-        source.hasStreamSetup() || !(source.getStream() + source.getChannel()).isEmpty();
+    String log = source.getStream() + source.getChannel() + source.getEventLog();
+    boolean stream = source.hasStreamSetup() || !log.isEmpty();
     brokerKeeps =
         stream || (!source.getAddress().isEmpty() && !source.getAmqpSettings().getUnreliable());
     // A durable sends no more than its limit before a commit, so a block that has them all need not

@@ -210,7 +210,7 @@ public final class EnvelopeRows implements RowFormat {
     }
   }
 
-  private static MapData headers(Envelope envelope) {
+  public static MapData headers(Envelope envelope) {
     Map<ByteString, List<ByteString>> headers = headersOf(envelope);
     return map(
         headers.keySet().stream().map(ExactText::toSpark).toArray(),
