@@ -109,9 +109,9 @@ test("a bucket is written, read, followed and copied from the command line", asy
   );
 });
 
-test("schema takes its newest half in messages, however sparse its subjects are", async () => {
-  const payload = (i) => (i === 170 ? '{"late":true}' : '{"n":1}');
+test("schema takes its whole sample, however sparse its subjects are", async () => {
+  const payload = (i) => (i === 10 ? "oops" : '{"n":1}');
   const stream = await system.filled(200, { payload });
-  const { stdout } = await system.cli(["schema", "--stream", stream, "--subjects", `${stream}.0`, "--sample", "10"]);
-  expect(stdout).toBe("n BIGINT, late BOOLEAN\n");
+  const { stderr } = await system.cli(["schema", "--stream", stream, "--subjects", `${stream}.0`, "--sample", "10"]);
+  expect(stderr).toContain("1 of 10 messages");
 });

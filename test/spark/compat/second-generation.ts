@@ -35,7 +35,11 @@ export function describeSecondGeneration(system, spark) {
       await system.nc.request(`${stream}.a`, Buffer.of(0, 255), { headers: rawHeaders("K: 1", "K: 2") });
       await system.nc.request(`${stream}.b`, "");
       await system.jsm.consumers.add(stream, { durable_name: "d", ack_policy: "explicit" });
-      const { reply } = await system.nc.request(`$JS.API.CONSUMER.MSG.NEXT.${stream}.d`, "1");
+      const { reply } = await system.nc.request(`$JS.API.CONSUMER.MSG.NEXT.${stream}.d`, "1", {
+        noMux: true,
+        reply: "pulled",
+        timeout: 30_000,
+      });
       await system.jsm.consumers.delete(stream, "d");
       const numbers = reply.split(".").slice(-5);
       const [first, second] = await drain(stream);
@@ -86,9 +90,10 @@ export function describeSecondGeneration(system, spark) {
       const config = { durable_name: "d", ack_policy: "explicit", filter_subject: `${stream}.3`, max_batch: 2 };
       await system.jsm.consumers.add(stream, config);
       const bound = { "pull.consumer.create": false, "pull.consumer.ack.wait": 5, "stream.subjects": `${stream}.4` };
-      await expect(drain(stream, { ...bound, "storage.payload-compression": "zlib" })).rejects.toThrow(/zlib/);
       expect(await contents(stream, bound)).toEqual(["3"]);
       expect((await system.consumer(stream, "d")).config).toMatchObject({ ...config, ack_wait: 30e9 });
+      await system.fill(stream, 10);
+      await expect(drain(stream, { ...bound, "storage.payload-compression": "zlib" })).rejects.toThrow(/zlib/);
     });
 
     test("copies one stream to another by column name, with one map of options for both", async () => {
