@@ -155,6 +155,8 @@ describe("faults", () => {
     const source = on("again", { durable: "lenient", tolerateDataLoss: true });
     const old = await take(source, (await system.rpc.call(seek, { source })).start, 5);
     const strict = listen(system.sdk, on("again", { durable: "strict" }));
+    const idle = listen(system.sdk, on("again", { durable: "idle", from: "latest" }));
+    await idle.ready;
     await until(() => strict.values.length === 5);
     // The bridge must find the new channel with messages in it, and not while it is still empty.
     system.bridge.child.process.kill("SIGSTOP");
@@ -162,6 +164,7 @@ describe("faults", () => {
     await memory.fill("again", 11, 18);
     system.bridge.child.process.kill("SIGCONT");
     await expectFailure(strict.done, "DATA_LOSS", /re-created/);
+    await expectFailure(idle.done, "DATA_LOSS", /re-created/);
     const fresh = await take(source, old.end, 8);
     expect(fresh.values).toEqual(range(11, 18));
     await system.rpc.call(commit, { cursor: old.end });

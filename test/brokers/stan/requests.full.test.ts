@@ -12,6 +12,7 @@ const system = useSystem({
     authorization { users: [
       { user: open, password: x }
       { user: reader, password: x, permissions: { publish: { deny: ["_STAN.pub.>"] } } }
+      { user: mute, password: x, permissions: { publish: ["_STAN.>"], allow_responses: true } }
       { user: stranger, password: x, permissions: { publish: { deny: ["_STAN.>"] } } }
     ] }`,
 });
@@ -67,6 +68,12 @@ describe("a channel as a sink", () => {
     await system.sdk.publish(messages(), on("first", { clusterId: "full" }));
     expect((await collect(system.sdk.read(on("first", { clusterId: "full" })))).at(-1).value).toBe("2");
   });
+});
+
+test("a commit fails if NATS does not let its acknowledgements through", async () => {
+  await cluster.fill("unheard", 1, 3);
+  const options = on("unheard", { durable: "d", limit: 3, ...as("mute") });
+  await expectFailure(system.sdk.subscribe(options), "BROKER_DENIED", /_INBOX\.>.*acknowledgements/);
 });
 
 describe("bad input", () => {

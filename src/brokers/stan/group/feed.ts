@@ -1,4 +1,5 @@
 import { Reconnector } from "../../../connection/reconnector.js";
+import type { Anchor } from "../../../model/cursor.js";
 import type { Feed, QueueInput } from "../../../model/feed.js";
 import type { Place } from "../../../parsing/position.js";
 import { asBridgeError, quote } from "../../../protocol/error.js";
@@ -38,6 +39,8 @@ export class GroupFeed implements Feed {
   private position: Place | undefined;
   /** Where a group that does not exist starts. 0 until the position has been looked up. */
   private from = 0;
+  /** A message of the channel in which `from` was looked up. It identifies that channel until one is delivered. */
+  private origin: Anchor | undefined;
   /** The newest sequence that the channel was seen to have. */
   private last = 0;
   private window = 0;
@@ -105,8 +108,7 @@ export class GroupFeed implements Feed {
       const session = this.reconnector.link;
       const membership = await this.join(session);
       membership.ack(this.custody.sequencesOf(receipts));
-      // Nothing answers an acknowledgement. This shows that a server that knows the member was there to take them.
-      await session.ping();
+      await membership.confirm();
       this.custody.commit(receipts);
       if (this.resting) await this.leave();
     });
@@ -133,6 +135,7 @@ export class GroupFeed implements Feed {
     if (this.from === 0) {
       channel.requireWithin(this.position, last);
       this.from = last && this.position ? await channel.locate(this.position, last) : 1;
+      this.origin = last && { sequence: last.sequence, nanos: last.nanos };
       if (!last) this.input.warn(`Channel ${quote(channel.name)} holds no message. Check its name.`);
     }
     this.last = last?.sequence ?? 0;
@@ -164,15 +167,16 @@ export class GroupFeed implements Feed {
     await membership?.close();
   }
 
-  /** An acknowledgement from before a channel was re-created would hit a message that nobody has read. */
+  /** A start or an acknowledgement from before a channel was re-created would skip messages that nobody has read. */
   private async checkChannel(channel: Channel): Promise<void> {
-    const { newest } = this.custody;
+    const newest = this.custody.newest ?? this.origin;
     if (!newest) return;
     const last = await channel.peek("last");
     if (last && (await channel.held(newest, last))) return;
     // An empty channel may be the same one, whose messages have expired. None of them can come again either way.
     if (last && !this.terms.tolerateLoss) throw channel.recreated();
     this.custody.clear();
+    this.origin = undefined;
     this.from = 1;
     this.input.missed({ interruptions: 1 });
   }

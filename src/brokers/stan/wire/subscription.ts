@@ -35,11 +35,15 @@ export interface SubscriptionTerms {
   ackWaitSeconds?: number;
   durable?: string;
   queueGroup?: string;
+  /** Perhaps no partition serves the channel, so the caller decides whether silence must end the session. */
+  tentative?: boolean;
   onMessage(message: Stored): void;
 }
 
 export interface Subscription {
   ack(sequences: readonly number[]): void;
+  /** Nothing answers an acknowledgement. This shows that NATS let them through to a server that knows the client. */
+  confirm(): Promise<void>;
   /** Drops what is on its way, though the server goes on sending. */
   mute(): void;
   /** Never fails. The server has handled all earlier acknowledgements by the time that it answers. */
@@ -73,7 +77,7 @@ export async function subscribe(session: Session, terms: SubscriptionTerms): Pro
     .catch(async (failure) => {
       mute();
       // After silence it may yet be made, and then only the client's end would remove it.
-      if (failure instanceof NoCluster) await session.close();
+      if (failure instanceof NoCluster && !terms.tentative) await session.close();
       throw failure;
     });
   if (error) {
@@ -81,9 +85,14 @@ export async function subscribe(session: Session, terms: SubscriptionTerms): Pro
     throw await session.refusal(error, what);
   }
   session.requireOwn(ackInbox, "_");
+  let denied = false;
+  const stopWatching = link.onDenial((subject) => {
+    denied ||= subject === ackInbox;
+  });
   let closing: Promise<void> | undefined;
   const leave = async (): Promise<void> => {
     mute();
+    stopWatching();
     const farewell = serialize(LeaveSchema, { clientId, channel, ackInbox });
     await session
       .ask(subjects.leaveSubject, farewell, SubscribedSchema, `the end of ${what}`)
@@ -97,6 +106,15 @@ export async function subscribe(session: Session, terms: SubscriptionTerms): Pro
         return frame(link, { subject: ackInbox, payload, headers: [], id: "", index });
       });
       if (acks.length > 0) transmit(link, acks);
+    },
+    async confirm() {
+      await session.ping();
+      if (!denied) return;
+      throw new BridgeError(
+        "BROKER_DENIED",
+        `NATS reports a permissions violation: publish on "_INBOX.>", where acknowledgements for channel ` +
+          `${quote(channel)} go. Grant it to the NATS user.`,
+      );
     },
     mute,
     close: () => (closing ??= leave()),
