@@ -21,6 +21,8 @@ export interface StanOptions {
   store?: "memory" | "file";
   /** Lines for the store_limits block. */
   limits?: string;
+  /** It serves only the channels that `limits` names. */
+  partitioned?: boolean;
 }
 
 /** A real nats-streaming-server on loopback, which can be killed and started again on the same ports and data. */
@@ -34,10 +36,11 @@ export class StanServer {
     private readonly monitorPort: number,
   ) {}
 
-  static async start({ clusterId, natsUrl, store = "memory", limits = "" }: StanOptions): Promise<StanServer> {
+  static async start(options: StanOptions): Promise<StanServer> {
+    const { clusterId, natsUrl, store = "memory", limits = "", partitioned = false } = options;
     const [folder, port, monitorPort] = [scratchFolder(), await freePort(), await freePort()];
     const config = join(folder, "stan.conf");
-    writeFileSync(config, `streaming { store_limits {\n${limits}\n} }\n`);
+    writeFileSync(config, `streaming { partitioning: ${partitioned}, store_limits {\n${limits}\n} }\n`);
     const args = [
       ...["-sc", config, "-cid", clusterId, "-a", "127.0.0.1", "-m", `${monitorPort}`],
       ...(natsUrl ? ["-ns", natsUrl] : ["-p", `${port}`]),
@@ -48,9 +51,10 @@ export class StanServer {
     return server;
   }
 
-  async restart(): Promise<void> {
+  /** With `natsUrl`, it comes back behind that NATS server. */
+  async restart(natsUrl?: string): Promise<void> {
     await this.child?.kill();
-    this.child = new Child(this.binary, this.args);
+    this.child = new Child(this.binary, [...this.args, ...(natsUrl ? ["-ns", natsUrl] : [])]);
     await this.child.waitFor(/Streaming Server is ready/, 120_000);
   }
 

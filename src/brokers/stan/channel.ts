@@ -23,16 +23,16 @@ export class Channel {
   ) {}
 
   /** The first message at or after a sequence, or the newest. Undefined is proof that there is none. */
-  peek(from: number | "last"): Promise<Stored | undefined> {
-    return this.look(from, async (arrived) => {
-      if (await arrived(SUSPICION_MS)) return;
-      // A fence and a ping vouch for the subscription only together: a restart in between would have lost it.
-      await fence(this.session)
-        .then(() => this.session.ping())
-        .catch(async (error) => {
-          if (!(await arrived(ANSWER_TIMEOUT_MS / 2))) throw error;
-        });
-    });
+  async peek(from: number | "last"): Promise<Stored | undefined> {
+    const found = await this.fencedLook(from, SUSPICION_MS);
+    if (found) return found;
+    // The server is just as silent about a message that it fails to load or to send, so try the channel's other end.
+    const witness = await this.fencedLook(from === "last" ? 1 : "last", 0);
+    if (!witness || (from !== "last" && witness.sequence < from)) return undefined;
+    // The witness may have only just arrived, and may since have expired.
+    const late = await this.fencedLook(from, SUSPICION_MS);
+    if (late || (await this.fencedLook(witness.sequence, 0))?.nanos !== witness.nanos) return late;
+    throw this.withheld(from);
   }
 
   /** As `peek`, for a caller that will ask again. Undefined proves nothing. */
@@ -125,6 +125,28 @@ export class Channel {
       else [high, best] = [middle, Math.min(best, found.sequence)];
     }
     return best;
+  }
+
+  private withheld(from: number | "last"): BridgeError {
+    const which = from === "last" ? "its newest message" : `its first message from sequence ${from}`;
+    return new BridgeError(
+      "BROKER_REFUSED",
+      `Channel ${quote(this.name)} holds messages, but the server does not send ${which}. ` +
+        "Its log says why: the message may exceed the max_payload of NATS, or the store may be damaged.",
+    );
+  }
+
+  /** Undefined is proof that the server has sent nothing. */
+  private fencedLook(from: number | "last", patienceMs: number): Promise<Stored | undefined> {
+    return this.look(from, async (arrived) => {
+      if (await arrived(patienceMs)) return;
+      // A fence and a ping vouch for the subscription only together: a restart in between would have lost it.
+      await fence(this.session)
+        .then(() => this.session.ping())
+        .catch(async (error) => {
+          if (!(await arrived(ANSWER_TIMEOUT_MS / 2))) throw error;
+        });
+    });
   }
 
   private async look(

@@ -40,7 +40,11 @@ export class ChannelReader {
         while (!page.finished && this.at.next < end.next) {
           const messages = await page.take(ANSWER_TIMEOUT_MS, this.signal);
           if (messages.length > 0) yield* this.pass(messages, end);
-          else if (!page.finished) throw this.channel.session.silence(`a read of ${quote(this.channel.name)}`);
+          else if (!page.finished) {
+            // This fails for good on a message that the server will never send.
+            await this.channel.peek(this.at.next);
+            throw this.channel.session.silence(`a read of ${quote(this.channel.name)}`);
+          }
         }
       } finally {
         this.size = page.nextSize;
@@ -80,6 +84,8 @@ export class ChannelReader {
     if (early.length > 0) yield* this.pass(early);
     while (!page.finished) {
       const messages = await page.take(FOLLOW_WAIT_MS, this.signal);
+      // This fails on a message that the server will never send.
+      if (messages.length === 0 && newest.sequence >= this.at.next) await channel.peek(this.at.next);
       if (messages.length === 0 || messages[0].sequence < this.at.next) return;
       yield* this.pass(messages);
     }

@@ -1,13 +1,19 @@
+import { ErrorCode, NatsError } from "nats";
 import { asBridgeError, BridgeError, quote } from "../../../protocol/error.js";
 import { Wakeup } from "../../../protocol/waiting.js";
 import { ANSWER_TIMEOUT_MS } from "../../nats/wire/link.js";
 import { publishOne } from "./publication.js";
-import type { Session } from "./session.js";
-import { subscribe } from "./subscription.js";
+import { NoCluster, type Session } from "./session.js";
+import { type Subscription, subscribe } from "./subscription.js";
 
 const FENCE_CHANNEL = "_NATS_BRIDGE.fence";
 /** After this long, the fence's own message is taken to be missing. A wrong guess only stores another. */
 const FIRST_WAIT_MS = 250;
+
+/** Each try costs a time-out, so a fence that no partition serves is not tried again for this long. */
+const UNSERVED_MS = 60_000;
+
+const unservedUntil = new WeakMap<Session, number>();
 
 /** The cluster or NATS does not let the bridge use its fence, so that silence stays unexplained. */
 export class NoFence extends BridgeError {}
@@ -40,10 +46,51 @@ async function delivers(session: Session, waitMs: number): Promise<boolean> {
     arrived = true;
     arrival.notify();
   };
-  const subscription = await subscribe(session, { channel: FENCE_CHANNEL, from: "last", maxInFlight: 1, onMessage });
+  const subscription = await subscribeToFence(session, onMessage);
   try {
     return await arrival.until(() => arrived, waitMs, session.lost);
   } finally {
     await subscription.close();
   }
+}
+
+/** A partitioned cluster ignores a request for a channel that none of its servers has, and answers all else. */
+async function subscribeToFence(session: Session, onMessage: () => void): Promise<Subscription> {
+  if ((unservedUntil.get(session) ?? 0) > performance.now()) throw unserved(session);
+  try {
+    return await subscribe(session, {
+      channel: FENCE_CHANNEL,
+      from: "last",
+      maxInFlight: 1,
+      tentative: true,
+      onMessage,
+    });
+  } catch (error) {
+    if (!(error instanceof NoCluster) || session.lost.aborted) throw error;
+    if (await isServed(session)) {
+      // The subscription may yet be made, and then only the client's end would remove it.
+      await session.close();
+      throw error;
+    }
+    await session.ping();
+    unservedUntil.set(session, performance.now() + UNSERVED_MS);
+    throw unserved(session);
+  }
+}
+
+/** Whether any server listens for the fence's messages. An empty request is refused, and stores nothing. */
+function isServed({ link, subjects }: Session): Promise<boolean> {
+  return link.nc
+    .request(`${subjects.publishPrefix}.${FENCE_CHANNEL}`, new Uint8Array(), { timeout: ANSWER_TIMEOUT_MS })
+    .then(
+      () => true,
+      (error) => !(error instanceof NatsError && error.code === ErrorCode.NoResponders),
+    );
+}
+
+function unserved({ label }: Session): BridgeError {
+  return new BridgeError(
+    "BROKER_REFUSED",
+    `${label} is partitioned, and none of its servers has the bridge's own channel.`,
+  );
 }
