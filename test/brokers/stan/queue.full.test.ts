@@ -104,6 +104,15 @@ describe("a channel as a queue", () => {
     await system.rpc.call(release, { cursor: start });
   });
 
+  test("a small newest message does not open the window to a backlog of large ones", async () => {
+    await memory.fill("uneven", 1, 5, (i) => String(i).padEnd(i < 5 ? 500_000 : 0));
+    const listener = listen(system.sdk, on("uneven", { durable: "d" }));
+    await listener.ready;
+    const [{ max_inflight: window }] = (await members("uneven")).filter((member) => member.is_durable);
+    await listener.stop();
+    expect(window).toBe(34);
+  });
+
   test("a window larger than the queue loses nothing, and does not wait for the ack wait", async () => {
     const { sdk } = await system.replica("--queue-size", "1MiB");
     await memory.fill("large", 1, 60, (i) => String(i).padEnd(100_000));

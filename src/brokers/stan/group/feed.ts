@@ -11,11 +11,7 @@ import { fence } from "../wire/fence.js";
 import type { Session } from "../wire/session.js";
 import { messageOf, type Stored, type Subscription, subscribe } from "../wire/subscription.js";
 import { Custody, chargeOf } from "./custody.js";
-
-/** The server sends a whole window at once, which must stay well below what NATS lets a connection fall behind by. */
-const WINDOW_BYTES = 16 * 1024 * 1024;
-/** For a channel that has no message to judge by. */
-const GUESSED_BYTES = 4096;
+import { WINDOW_BYTES, windowFor } from "./window.js";
 
 export interface GroupTerms {
   channel: string;
@@ -139,7 +135,7 @@ export class GroupFeed implements Feed {
       if (!last) this.input.warn(`Channel ${quote(channel.name)} holds no message. Check its name.`);
     }
     this.last = last?.sequence ?? 0;
-    this.window = this.terms.maxInFlight ?? Math.ceil(WINDOW_BYTES / (last ? chargeOf(last) : GUESSED_BYTES));
+    this.window = this.terms.maxInFlight ?? (await windowFor(channel, last));
     if (!this.resting) await this.join(session);
   }
 
