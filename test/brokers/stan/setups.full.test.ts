@@ -1,7 +1,9 @@
 import { expect, test } from "vitest";
+import { ConfirmationSchema } from "../../../gen/stan/v1/wire_pb.js";
 import { NatsServer } from "../../../scripts/rig/nats.js";
 import { StanServer } from "../../../scripts/rig/stan.js";
 import { until } from "../../../scripts/rig/until.js";
+import { serialize } from "../../../src/protocol/method.js";
 import { expectFailure, listen, range, useSystem } from "../../support/system.js";
 import { useCluster } from "./cluster.js";
 
@@ -41,4 +43,12 @@ test.concurrent("an empty channel can be followed where no partition serves the 
   await until(() => listener.values.length === 3);
   await listener.stop();
   expect(listener.values).toEqual(["1", "2", "3"]);
+});
+
+test("a partition that has forgotten the client is an outage, even while another answers its pings", async () => {
+  const refusal = serialize(ConfirmationSchema, { error: "stan: invalid publish request" });
+  system.nc.subscribe("_STAN.pub.*.restarted", { callback: (_, message) => message.respond(refusal) });
+  await system.nc.flush();
+  const sink = { clusterId: "parted", channel: "restarted", codec: "string" };
+  await expectFailure(system.sdk.publish([{ value: "1" }], sink), "BROKER_UNAVAILABLE", /no longer knows/);
 });

@@ -91,7 +91,11 @@ export class Session implements Link {
 
   /** Explains an error in a reply, which has only text. `what` completes "refused …". */
   async refusal(error: string, what: string): Promise<BridgeError> {
-    // The server has several ways to say that it does not know the client, and a ping tells them from the rest.
+    // Every partition answers a ping, so one that knows the client may be the first. The goodbye is for those.
+    if (/unknown clientID|invalid (publish|subscription) request/.test(error)) {
+      await this.close();
+      return this.forgotten();
+    }
     const outage = await this.ping().then(ignore, asBridgeError);
     if (outage) return outage;
     if (/leader|being deleted|timed out|shutdown/i.test(error))
