@@ -104,6 +104,15 @@ describe("a channel as a queue", () => {
     await system.rpc.call(release, { cursor: start });
   });
 
+  test("a small newest message does not open the window to a backlog of large ones", async () => {
+    await memory.fill("uneven", 1, 5, (i) => String(i).padEnd(i < 5 ? 500_000 : 0));
+    const listener = listen(system.sdk, on("uneven", { durable: "d" }));
+    await listener.ready;
+    const [{ max_inflight: window }] = (await members("uneven")).filter((member) => member.is_durable);
+    await listener.stop();
+    expect(window).toBe(34);
+  });
+
   test("a window larger than the queue loses nothing, and does not wait for the ack wait", async () => {
     const { sdk } = await system.replica("--queue-size", "1MiB");
     await memory.fill("large", 1, 60, (i) => String(i).padEnd(100_000));
@@ -155,6 +164,8 @@ describe("faults", () => {
     const source = on("again", { durable: "lenient", tolerateDataLoss: true });
     const old = await take(source, (await system.rpc.call(seek, { source })).start, 5);
     const strict = listen(system.sdk, on("again", { durable: "strict" }));
+    const idle = listen(system.sdk, on("again", { durable: "idle", from: "latest" }));
+    await idle.ready;
     await until(() => strict.values.length === 5);
     // The bridge must find the new channel with messages in it, and not while it is still empty.
     system.bridge.child.process.kill("SIGSTOP");
@@ -162,6 +173,7 @@ describe("faults", () => {
     await memory.fill("again", 11, 18);
     system.bridge.child.process.kill("SIGCONT");
     await expectFailure(strict.done, "DATA_LOSS", /re-created/);
+    await expectFailure(idle.done, "DATA_LOSS", /re-created/);
     const fresh = await take(source, old.end, 8);
     expect(fresh.values).toEqual(range(11, 18));
     await system.rpc.call(commit, { cursor: old.end });
