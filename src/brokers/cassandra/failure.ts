@@ -40,12 +40,24 @@ export function queryError(thrown: unknown, label: string, table: string): Bridg
     case CODES.syntaxError:
     case CODES.configError:
       return new BridgeError("BROKER_REFUSED", `Cassandra at ${label} refused to read ${table} (${cause}).`);
+    case CODES.readFailure:
+      return new BridgeError(
+        "BROKER_UNAVAILABLE",
+        `Cassandra at ${label} could not read ${table} (${cause}). Its log says why. ` +
+          "If many events were deleted one by one, raise tombstone_failure_threshold until they are compacted away.",
+      );
     default:
       return new BridgeError(
         "BROKER_UNAVAILABLE",
         `Cassandra at ${label} could not read ${table} (${cause}). Check that it and enough of its replicas are up.`,
       );
   }
+}
+
+/** The node answered, but its replicas gave up on the read, as they do when it is too large. */
+export function overwhelmed(thrown: unknown): boolean {
+  const error = innermost(thrown);
+  return error instanceof ResponseError && (error.code === CODES.readTimeout || error.code === CODES.readFailure);
 }
 
 function innermost(error: unknown): unknown {

@@ -10,7 +10,7 @@ import type { Target } from "../../connection/target.js";
 import { formatAddress } from "../../parsing/address.js";
 import { BridgeError, messageOf, quote } from "../../protocol/error.js";
 import { ignore, withTimeout } from "../../protocol/waiting.js";
-import { dialError, queryError } from "./failure.js";
+import { dialError, overwhelmed, queryError } from "./failure.js";
 import { watchSockets } from "./internals.js";
 
 watchSockets();
@@ -87,13 +87,22 @@ export class CassandraLink implements Link {
   }
 
   async version(): Promise<string> {
-    const [row] = await this.select("SELECT release_version FROM system.local", "system.local", consistencies.one);
+    const [row] = await this.select("SELECT release_version FROM system.local", consistencies.one).catch((error) =>
+      this.fail(error, "system.local"),
+    );
     return String(row?.release_version);
   }
 
   /** Every row of a statement, which must have a LIMIT. */
   query(statement: string, table: string, consistency: Consistency): Promise<Row[]> {
-    return this.select(statement, table, LEVELS[consistency]);
+    return this.select(statement, LEVELS[consistency]).catch((error) => this.fail(error, table));
+  }
+
+  /** As `query`, but undefined if a smaller read might succeed where this one did not. */
+  attempt(statement: string, table: string, consistency: Consistency): Promise<Row[] | undefined> {
+    return this.select(statement, LEVELS[consistency]).catch((error) =>
+      overwhelmed(error) ? undefined : this.fail(error, table),
+    );
   }
 
   async close(): Promise<void> {
@@ -102,23 +111,23 @@ export class CassandraLink implements Link {
     await this.client.shutdown().catch(ignore);
   }
 
-  private async select(statement: string, table: string, consistency: number): Promise<Row[]> {
+  private async select(statement: string, consistency: number): Promise<Row[]> {
     const rows: Row[] = [];
     let pageState: string | undefined;
-    try {
-      // A short page does not mean that it is the last.
-      do {
-        this.lost.throwIfAborted();
-        const page = await this.client.execute(statement, [], { consistency, pageState });
-        rows.push(...page.rows);
-        pageState = page.pageState;
-      } while (pageState);
-      return rows;
-    } catch (error) {
-      const failure = queryError(error, this.label, table);
-      if (failure.retryable) void this.close();
-      throw failure;
-    }
+    // A short page does not mean that it is the last.
+    do {
+      this.lost.throwIfAborted();
+      const page = await this.client.execute(statement, [], { consistency, pageState });
+      rows.push(...page.rows);
+      pageState = page.pageState;
+    } while (pageState);
+    return rows;
+  }
+
+  private fail(error: unknown, table: string): never {
+    const failure = queryError(error, this.label, table);
+    if (failure.retryable) void this.close();
+    throw failure;
   }
 }
 

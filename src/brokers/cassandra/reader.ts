@@ -6,7 +6,7 @@ import type { LogView } from "./log-view.js";
 import type { StoredEvent } from "./table.js";
 
 /** Cassandra limits a page by its rows alone, so each page's rows follow from the sizes in the last. */
-const PAGE = { bytes: 1024 * 1024, firstRows: 32, mostRows: 2000, growth: 8 };
+const PAGE = { bytes: 1024 * 1024, firstRows: 32, mostRows: 2000, growth: 8, growthAfterFailure: 2 };
 
 export interface Reading {
   start: number;
@@ -21,12 +21,13 @@ export async function* readRange(view: LogView, reading: Reading): AsyncIterable
   const subject = Buffer.from(view.table.id.log);
   const extents = view.between(reading.start, end.next);
   if (extents.length === 0) yield emptyBatch(end);
-  let limit = PAGE.firstRows;
+  let [wanted, growth] = [PAGE.firstRows, PAGE.growth];
   for (const extent of extents) {
     for (let from = extent.start; from < extent.end; ) {
       signal.throwIfAborted();
       const start = from;
-      const events = await view.table.events(extent.partition, start, extent.end, limit);
+      const { events, limit } = await view.table.page(extent.partition, start, extent.end, wanted);
+      if (limit < wanted) growth = PAGE.growthAfterFailure;
       from = events.length < limit ? extent.end : events[limit - 1].sequence + 1;
       const missing = from - start - events.length;
       const final = from === extents[extents.length - 1].end;
@@ -45,7 +46,7 @@ export async function* readRange(view: LogView, reading: Reading): AsyncIterable
       } finally {
         messages.release();
       }
-      limit = nextLimit(limit, events);
+      wanted = nextLimit(limit * growth, events);
     }
   }
 }
@@ -65,7 +66,7 @@ async function audit(
   throw replaced ? view.replaced(end) : view.removed(start, Math.min(head, end.next));
 }
 
-function nextLimit(limit: number, events: readonly StoredEvent[]): number {
+function nextLimit(grown: number, events: readonly StoredEvent[]): number {
   const largest = events.reduce((most, { blob }) => Math.max(most, blob.length), 1);
-  return Math.max(1, Math.min(PAGE.mostRows, limit * PAGE.growth, Math.floor(PAGE.bytes / largest)));
+  return Math.max(1, Math.min(PAGE.mostRows, grown, Math.floor(PAGE.bytes / largest)));
 }

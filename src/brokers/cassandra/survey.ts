@@ -28,7 +28,7 @@ interface Kept {
 }
 
 const PARALLEL_QUERIES = 16;
-const SAMPLE_EVENTS = 16;
+const SAMPLE = { events: 16, bytes: 1024 * 1024 };
 const MAX_KEPT = 256;
 /** A whole survey also finds events beyond an empty partition. It is repeated, in a twentieth of the time at most. */
 const RENEWAL = { leastMs: 5000, costs: 20 };
@@ -82,8 +82,9 @@ async function surveyWhole(table: EventTable): Promise<Survey> {
   }
   // An empty table is asked too, which shows whether it has the right columns.
   const { partition, start, end } = extents.at(-1) ?? { partition: 0, start: 0, end: 0 };
-  const sample = await table.events(partition, Math.max(start, end - SAMPLE_EVENTS), end, SAMPLE_EVENTS);
-  const newest = sample.at(-1);
+  const newest = await table.lastBefore(partition, end);
+  const count = Math.min(SAMPLE.events, Math.ceil(SAMPLE.bytes / (newest?.blob.length || 1)));
+  const { events: sample } = await table.page(partition, Math.max(start, end - count), end, count);
   const meanBytes = Math.max(
     1,
     sample.reduce((sum, { blob }) => sum + blob.length / sample.length, 0),

@@ -3,6 +3,8 @@ import { BridgeError, invalidOption, quote } from "../../protocol/error.js";
 import type { CassandraLink, Row } from "./link.js";
 
 const MAX_PARTITIONS = 100_000;
+/** What a page is divided by when it was too much for Cassandra. */
+const SHRINK = 16;
 const NO_BYTES = Buffer.alloc(0);
 
 export interface LogId {
@@ -16,6 +18,12 @@ export interface LogId {
 export interface StoredEvent {
   sequence: number;
   blob: Buffer;
+}
+
+export interface Page {
+  events: StoredEvent[];
+  /** The most events that it could have held. */
+  limit: number;
 }
 
 /** Validates the names, which are the only text of a caller's that reaches a statement. */
@@ -66,31 +74,40 @@ export class EventTable {
     return row && this.number(row.sequence_nr, 1);
   }
 
-  /** The first `limit` events of a partition from `start` up to `end`. */
-  events(partition: number, start: number, end: number, limit: number): Promise<StoredEvent[]> {
-    return this.select(
-      partition,
-      `sequence_nr >= ${start} AND sequence_nr < ${end} ORDER BY sequence_nr ASC LIMIT ${limit}`,
-    );
+  /**
+   * The first events of a partition from `start` up to `end`. Their sizes cannot be known beforehand,
+   * so the limit is lowered until Cassandra can serve them.
+   */
+  async page(partition: number, start: number, end: number, most: number): Promise<Page> {
+    for (let limit = most; ; limit = Math.ceil(limit / SHRINK)) {
+      const statement = this.selecting(
+        partition,
+        `sequence_nr >= ${start} AND sequence_nr < ${end} ORDER BY sequence_nr ASC LIMIT ${limit}`,
+      );
+      const rows = await (limit > 1
+        ? this.link.attempt(statement, this.id.name, this.id.consistency)
+        : this.run(statement));
+      if (rows) return { events: rows.map((row) => this.event(row)), limit };
+    }
   }
 
   async lastBefore(partition: number, end = Number.MAX_SAFE_INTEGER): Promise<StoredEvent | undefined> {
-    return (await this.select(partition, `sequence_nr < ${end} ORDER BY sequence_nr DESC LIMIT 1`))[0];
+    const [row] = await this.run(this.selecting(partition, `sequence_nr < ${end} ORDER BY sequence_nr DESC LIMIT 1`));
+    return row && this.event(row);
   }
 
   notALog(why: string): BridgeError {
     return new BridgeError("BROKER_REFUSED", `${this.id.name} is not laid out as an Eventuate log: ${why}`);
   }
 
-  private async select(partition: number, rest: string): Promise<StoredEvent[]> {
-    const rows = await this.run(
-      `SELECT sequence_nr, event FROM ${this.quoted} WHERE partition_nr = ${partition} AND ${rest}`,
-    );
-    return rows.map(({ sequence_nr: sequence, event }) => {
-      const blob = event ?? NO_BYTES;
-      if (!Buffer.isBuffer(blob)) throw this.notALog("its column event is no blob. Name another table.");
-      return { sequence: this.number(sequence, 1), blob };
-    });
+  private selecting(partition: number, rest: string): string {
+    return `SELECT sequence_nr, event FROM ${this.quoted} WHERE partition_nr = ${partition} AND ${rest}`;
+  }
+
+  private event({ sequence_nr: sequence, event }: Row): StoredEvent {
+    const blob = event ?? NO_BYTES;
+    if (!Buffer.isBuffer(blob)) throw this.notALog("its column event is no blob. Name another table.");
+    return { sequence: this.number(sequence, 1), blob };
   }
 
   private run(statement: string): Promise<Row[]> {

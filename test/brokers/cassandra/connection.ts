@@ -119,6 +119,25 @@ export function connectionSuite(rig) {
     expect(await count({ cassandraUrl: `${urls[2]},${rig.url}`, credentials: READER })).toBe(29);
   });
 
+  test("asks for fewer events when a page is too much for Cassandra", async () => {
+    const log = await rig.tables.log([100], { size: 1000 });
+    // A read time-out at QUORUM: its code, an empty message, the consistency, and 1 of 2 replicas without data.
+    const timeOut = Buffer.from(["00001200", "0000", "0004", "00000001", "00000002", "00"].join(""), "hex");
+    const proxy = await serve((socket) => {
+      const upstream = dial(rig.cassandra.port, "127.0.0.1").on("error", () => socket.destroy());
+      upstream.pipe(socket.on("close", () => upstream.destroy()));
+      socket.on("data", (frame) => {
+        const limit = Number(/ASC LIMIT (\d+)/.exec(frame.toString("latin1"))?.[1]);
+        if (limit > 10)
+          socket.write(Buffer.from([0x84, 0, frame[2], frame[3], 0, 0, 0, 0, timeOut.length, ...timeOut]));
+        else upstream.write(frame);
+      });
+    });
+    const sdk = connect(system.bridge.address, { retryTimeout: 0 });
+    onTestFinished(() => sdk.close());
+    expect(await count({ eventLog: log.id, cassandraUrl: proxy.url, credentials: READER }, sdk)).toBe(100);
+  });
+
   test("is not ready during an outage, after which a follower goes on", async () => {
     let up = true;
     const proxy = await serve(relay((sent) => up && sent));
