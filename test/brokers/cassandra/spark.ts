@@ -110,6 +110,14 @@ query.stop()
     expect(await batch("sidecar", 12)).toEqual(parts);
   });
 
+  test("stays a stream for a job whose stream has a name that no table could", async () => {
+    await system.stream({ name: "order-events", subjects: ["dashed"] });
+    await system.fill("order-events", 1, { subject: () => "dashed" });
+    await configure(cassandraSettings());
+    expect(JSON.parse(await job("eventBatch", "order-events", 1, ""))).toEqual([["1|1||||{}|0|"]]);
+    await expect(job("eventBatch", "no-such", 1, "")).rejects.toThrow(/letters, digits and underscores/);
+  });
+
   test("is replayed and then followed by eventStream", async () => {
     const log = await rig.tables.log([7]);
     await configure(cassandraSettings());

@@ -13,9 +13,12 @@ import org.slf4j.LoggerFactory;
 final class Location {
   private static final Logger LOG = LoggerFactory.getLogger(Location.class);
 
-  /** An outage or a wrong login is not among these, so neither moves a job to another log. */
+  /**
+   * There is no such table, a table cannot have that name, or the job may not reach it. An outage
+   * or a wrong login is not among these, so neither moves a job to another log.
+   */
   private static final List<String> ABSENT =
-      Arrays.asList("STREAM_NOT_FOUND", "TARGET_NOT_ALLOWED");
+      Arrays.asList("STREAM_NOT_FOUND", "INVALID_OPTION", "TARGET_NOT_ALLOWED", "FORBIDDEN");
 
   final Hop hop;
 
