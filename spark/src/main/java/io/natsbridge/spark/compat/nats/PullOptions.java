@@ -73,7 +73,7 @@ final class PullOptions {
     }
     options.count("nats.pull.batch.size").ifPresent(settings::setPullSize);
     options
-        .count("nats.pull.wait.time")
+        .count("nats.pull.wait.time", 0, Integer.MAX_VALUE)
         .ifPresent(seconds -> settings.setPullWait(DurableOptions.pullWait(1000L * seconds)));
     return settings.build();
   }
