@@ -60,8 +60,10 @@ export async function runKills({ durationMs, seed, rate, version }: KillTerms): 
     const faults = [input, log].map(({ lost, repeated }) => lost + repeated);
     for (const { lost, repeated, outOfOrder, changed } of [workQueue, exclusive])
       faults.push(lost + repeated + outOfOrder + changed);
+    const sound = faults.every((count) => count === 0);
+    if (!sound || system.jobFailures.length > 0) console.error(`The logs are in ${system.saveLogs()}`);
     return {
-      sound: faults.every((count) => count === 0),
+      sound,
       sent,
       kills,
       input,

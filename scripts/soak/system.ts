@@ -1,3 +1,6 @@
+import { mkdtempSync, writeFileSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
 import { setTimeout as delay } from "node:timers/promises";
 import { nanos, RetentionPolicy } from "nats";
 import { BridgeProcess } from "../rig/bridge.js";
@@ -17,6 +20,7 @@ export class SoakSystem {
   /** Why the job ended, each time that it did so without being killed. */
   readonly jobFailures: string[] = [];
   private readonly jobs: Child[] = [];
+  private readonly struck: Child[] = [];
   /** The job's checkpoints and output. */
   readonly folder = scratchFolder();
 
@@ -54,6 +58,15 @@ export class SoakSystem {
     return this.jobs.flatMap(({ stderr }) => stderr.match(/.*(has other readers|Newer ones come first).*/g) ?? []);
   }
 
+  /** Writes each process's log to a folder that outlives the run, and returns that. */
+  saveLogs(): string {
+    const folder = mkdtempSync(join(tmpdir(), "soak-logs-"));
+    const servers = [...this.struck, ...[...this.nodes, ...this.bridges].map(({ child }) => child)];
+    for (const [kind, children] of Object.entries({ job: this.jobs, server: servers }))
+      for (const [i, { stderr }] of children.entries()) writeFileSync(join(folder, `${kind}-${i}.log`), stderr);
+    return folder;
+  }
+
   /** Kills one process with SIGKILL, and has it started again. Returns false if there was none to kill. */
   async strike(victim: Victim, random: Random): Promise<boolean> {
     if (victim === "driver") {
@@ -68,6 +81,7 @@ export class SoakSystem {
       process.kill(Number(random.pick(pids.trim().split("\n"))), "SIGKILL");
     } else {
       const server = random.pick<NatsServer | BridgeProcess>(victim === "nats" ? this.nodes : this.bridges);
+      this.struck.push(server.child);
       await server.child.kill();
       await delay(random.between(0, 4000));
       await server.restart();

@@ -1,10 +1,22 @@
+import { setTimeout as delay } from "node:timers/promises";
 import { durationFromMs } from "@bufbuild/protobuf/wkt";
 import { describe, expect, test } from "vitest";
 import { ReadService, Settlement } from "../../../gen/natsbridge/v1/read_pb.js";
 import { BridgeProcess } from "../../../scripts/rig/bridge.js";
 import { until } from "../../../scripts/rig/until.js";
 import { connect } from "../../../src/client/index.js";
-import { collect, expectFailure, listen, range, rawClient, SERVERS, sorted, useSystem } from "../../support/system.js";
+import {
+  collect,
+  expectFailure,
+  listen,
+  range,
+  rawClient,
+  SERVERS,
+  sorted,
+  useSystem,
+  withSystem,
+} from "../../support/system.js";
+import { tapTo } from "../../support/tcp.js";
 
 const { seek, advance, read, commit, hold, release } = ReadService.method;
 const values = (messages) => messages.map(({ value }) => Number(value));
@@ -217,3 +229,30 @@ describe.each(SERVERS)("a durable on nats-server %s", (version) => {
     expect(sorted([...new Set(listener.values)])).toEqual(range(1, 200));
   });
 });
+
+test("keeps messages alive at the pace of a slow server, so that a commit does not wait behind that", () =>
+  withSystem({ flags: ["--allow-target", "127.0.0.1:*"] }, async (system) => {
+    let renewals = 0;
+    const slow = await tapTo(system.nats.port, async (chunk) => {
+      const count = chunk.split("+WPI").length - 1;
+      if (count > 0) await delay(count / 10);
+      renewals += count;
+    });
+    const source = {
+      connection: { url: slow.url },
+      stream: await system.filled(20_000),
+      durable: "d",
+      durableSettings: { ackWait: durationFromMs(2000) },
+    };
+    let { start } = await system.rpc.call(seek, { source });
+    await until(
+      async () => {
+        start = (await system.rpc.call(advance, { source, start, wait: durationFromMs(100) })).end;
+        return renewals > 50_000;
+      },
+      "a few rounds of renewals",
+      120_000,
+    );
+    await system.rpc.call(commit, { cursor: start });
+    expect((await system.consumer(source.stream, "d")).ack_floor.stream_seq).toBeGreaterThan(0);
+  }));

@@ -206,7 +206,6 @@ export class DurableFeed implements Feed {
     const abort = (error: unknown): void => attachment.abort(this.starvation.judge(asBridgeError(error)));
     const ackWaitMs = millis(info.config.backoff?.[0] ?? info.config.ack_wait ?? 30e9);
     const timers = [
-      setInterval(() => settler.keepAlive(), Math.min(ackWaitMs / 3, 600_000)),
       setInterval(() => this.overruns.report(api, view.name).catch(ignore), CHORE_INTERVAL_MS),
       setInterval(() => this.custody.owed.length > 0 && settler.catchUp().catch(ignore), CHORE_INTERVAL_MS),
     ];
@@ -216,7 +215,7 @@ export class DurableFeed implements Feed {
     });
     // The connection is in use once this has returned.
     setImmediate(() => {
-      settler.keepAlive();
+      settler.keepAlive(Math.min(ackWaitMs / 3, 600_000), attachment.signal).catch(ignore);
       this.run(api, pumps, attachment.signal).catch(abort);
     });
   }

@@ -1,6 +1,6 @@
 import type { ConsumerInfo } from "nats";
 import { BridgeError, quote } from "../../../protocol/error.js";
-import { ignore } from "../../../protocol/waiting.js";
+import { ignore, pause } from "../../../protocol/waiting.js";
 import type { JetStreamApi } from "../api.js";
 import { Acks, IN_PROGRESS, NAK } from "./acks.js";
 import type { Custody } from "./custody.js";
@@ -60,15 +60,25 @@ export class Settler {
     });
   }
 
-  keepAlive(): void {
-    this.signal(IN_PROGRESS, this.custody.sequences);
+  /**
+   * Tells the server that the held messages are still in work, until `signal` aborts. It goes at the server's pace:
+   * a cluster replicates each such word, and acknowledgements would wait behind a backlog of them.
+   */
+  async keepAlive(intervalMs: number, signal: AbortSignal): Promise<void> {
+    while (!signal.aborted && !this.retired) {
+      const { sequences, delivered } = this.custody;
+      const round = this.acks.confirm(this.api().link, IN_PROGRESS, sequences, delivered.consumer);
+      await Promise.all([round.catch(ignore), pause(intervalMs, signal)]);
+    }
   }
 
   handBack(sequences: readonly number[]): void {
-    this.signal(
-      NAK,
-      sequences.filter((sequence) => this.custody.holds(sequence)),
-    );
+    const held = sequences.filter((sequence) => this.custody.holds(sequence));
+    try {
+      if (!this.retired) this.acks.signal(this.api().link, NAK, held, this.custody.delivered.consumer);
+    } catch {
+      // Without a connection, the server delivers the messages again after the ack wait.
+    }
     this.custody.release(sequences);
   }
 
@@ -95,14 +105,6 @@ export class Settler {
     const delivery = custody.delivered.consumer - (this.acks.cumulative ? custody.count : 0);
     await this.acks.acknowledge(link, owed, Math.max(1, delivery));
     custody.owed.splice(0, paid);
-  }
-
-  private signal(word: string, sequences: readonly number[]): void {
-    try {
-      if (!this.retired) this.acks.signal(this.api().link, word, sequences, this.custody.delivered.consumer);
-    } catch {
-      // Without a connection, the server delivers the messages again after the ack wait.
-    }
   }
 
   private inTurn<T>(work: () => Promise<T>): Promise<T> {
