@@ -141,7 +141,7 @@ test("a release is three files, with every library's licence and no path of this
   const missing = (text) => Object.keys(dependencies).filter((name) => !new RegExp(`^${name} \\d`, "m").test(text));
   expect([missing(bundled.wheel), missing(bundled.jar)]).toEqual([
     [],
-    ["@grpc/reflection", "adm-zip", "commander", "grpc-health-check"],
+    ["@grpc/reflection", "commander", "grpc-health-check"],
   ]);
   expect(bundled.jar).toMatch(/Protocol Buffers.*\n\nCopyright 2008 Google/);
   const programs = [
