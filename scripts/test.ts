@@ -25,7 +25,8 @@ import {
 } from "./rig/tools.js";
 import { currentTier } from "./tier.js";
 
-const TESTS_TIMEOUT_MS = 40 * 60_000;
+/** For a stuck run. A sound one takes about half as long on two cores. */
+const TESTS_TIMEOUT_MS = 60 * 60_000;
 const given = process.argv.slice(2);
 if (given.includes("--all")) process.env.TEST_TIER = "all";
 process.env.MAVEN_OPTS ??= QUICK_JVM.join(" ");

@@ -51,40 +51,47 @@ describe.each(SERVERS)("a durable in a cluster of nats-server %s", (version) => 
   });
 
   // A member that is starting gives this answer, and often before the leader gives the true one.
-  test("is not misled by a blank description of its consumer", async () => {
-    const stream = "blank";
-    await patiently(() => rig.jsm.streams.add({ name: stream, subjects: [stream], num_replicas: 3 }));
-    const publish = (first, last) =>
-      rig.sdk.publish(
-        range(first, last).map((i) => ({ subject: stream, id: String(i), value: String(i) })),
-        { stream, codec: "string" },
-      );
-    const misleading = { armed: false, descriptions: 0 };
-    const relay = rig.nc.subscribe("relay.>", {
-      callback(_, { subject, data, reply }) {
-        const counted = misleading.armed && subject.startsWith("relay.CONSUMER.INFO.");
-        if (counted && [2, 3, 4].includes(++misleading.descriptions)) rig.nc.publish(reply, misleading.blank);
-        else rig.nc.publish(subject.replace("relay", "$JS.API"), data, { reply });
-      },
-    });
-    onTestFinished(() => relay.unsubscribe());
-    const connection = { jetstreamLocation: { case: "jetstreamApiPrefix", value: "relay" } };
-    const plan = planner({ connection, stream, durable: "d", durableSettings: { ackWait: durationFromMs(3000) } });
-    await publish(1, 300);
-    const batch = await plan.next(rig, undefined, { maxMessages: 100n });
-    const { length } = await plan.rows(rig, batch);
-    const { stream_name, name, created, config } = await until(async () => {
-      const info = await rig.jsm.consumers.info(stream, "d");
-      return info.num_ack_pending > length && info;
-    });
-    const none = { consumer_seq: 0, stream_seq: 0 };
-    const state = { delivered: none, ack_floor: none, num_ack_pending: 0, num_waiting: 0, num_pending: 0 };
-    await rig.bridge.restart();
-    Object.assign(misleading, { armed: true, blank: JSON.stringify({ stream_name, name, created, config, ...state }) });
-    await publish(301, 400);
-    expect((await plan.take(rig, batch.end, 400 - length)).sequences).toEqual(range(length + 1, 400));
-    expect(misleading.descriptions).toBeGreaterThan(4);
-  });
+  // A relay stands in for it, which works only on the current server: older ones do not answer a relayed request.
+  test.each(version === "current" ? [version] : [])(
+    "is not misled by a blank description of its consumer (%s)",
+    async () => {
+      const stream = "blank";
+      await patiently(() => rig.jsm.streams.add({ name: stream, subjects: [stream], num_replicas: 3 }));
+      const publish = (first, last) =>
+        rig.sdk.publish(
+          range(first, last).map((i) => ({ subject: stream, id: String(i), value: String(i) })),
+          { stream, codec: "string" },
+        );
+      const misleading = { armed: false, descriptions: 0 };
+      const relay = rig.nc.subscribe("relay.>", {
+        callback(_, { subject, data, reply }) {
+          const counted = misleading.armed && subject.startsWith("relay.CONSUMER.INFO.");
+          if (counted && [2, 3, 4].includes(++misleading.descriptions)) rig.nc.publish(reply, misleading.blank);
+          else rig.nc.publish(subject.replace("relay", "$JS.API"), data, { reply });
+        },
+      });
+      onTestFinished(() => relay.unsubscribe());
+      const connection = { jetstreamLocation: { case: "jetstreamApiPrefix", value: "relay" } };
+      const plan = planner({ connection, stream, durable: "d", durableSettings: { ackWait: durationFromMs(3000) } });
+      await publish(1, 300);
+      const batch = await plan.next(rig, undefined, { maxMessages: 100n });
+      const { length } = await plan.rows(rig, batch);
+      const { stream_name, name, created, config } = await until(async () => {
+        const info = await rig.jsm.consumers.info(stream, "d");
+        return info.num_ack_pending > length && info;
+      });
+      const none = { consumer_seq: 0, stream_seq: 0 };
+      const state = { delivered: none, ack_floor: none, num_ack_pending: 0, num_waiting: 0, num_pending: 0 };
+      await rig.bridge.restart();
+      Object.assign(misleading, {
+        armed: true,
+        blank: JSON.stringify({ stream_name, name, created, config, ...state }),
+      });
+      await publish(301, 400);
+      expect((await plan.take(rig, batch.end, 400 - length)).sequences).toEqual(range(length + 1, 400));
+      expect(misleading.descriptions).toBeGreaterThan(4);
+    },
+  );
 
   test.each([
     ["workqueue", false],
