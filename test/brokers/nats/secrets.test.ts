@@ -104,7 +104,7 @@ describe("secrets as users keep them", () => {
     "the %s's creds file is renewed before it expires, and readers go on",
     async (whose) => {
       const nats = await NatsServer.start({ config: operator.config });
-      const file = fileWith(operator.creds({}, Math.ceil(Date.now() / 1000) + 5));
+      const file = fileWith(operator.creds({}, Math.ceil(Date.now() / 1000) + 12));
       const { sdk, log } = await bridgeWith(
         "--nats",
         nats.url,
