@@ -115,7 +115,7 @@ export class Targets {
     const servers = parseList(url);
     if (servers.length > MAX_SERVERS) throw new BridgeError("INVALID_OPTION", `Name at most ${MAX_SERVERS} servers.`);
     // A comma inside a password would otherwise put half of it in an error message.
-    if (servers.some((server, i) => /:\/\/[^@]*:\d*[^\d@/][^@]*$/.test(server) && servers[i + 1]?.includes("@"))) {
+    if (servers.some((server, i) => endsInPassword(server) && servers[i + 1]?.includes("@"))) {
       throw new BridgeError("INVALID_OPTION", "The URL's password has a comma. Write it as %2C.");
     }
     return servers.map((server) => parseAddress(server, this.kind.schemes, this.kind.takesPath));
@@ -145,6 +145,12 @@ export function boundedMs(
   if (ms >= min && ms <= max) return ms;
   const range = max === Infinity ? `at least ${min} ms` : `from ${min} to ${max} ms`;
   throw new BridgeError("INVALID_OPTION", `The ${name} is ${ms} ms. It must be ${range}.`);
+}
+
+/** The text is a URL in which something else than a port follows a colon, and no "@" follows that. */
+function endsInPassword(text: string): boolean {
+  const end = text.slice(text.lastIndexOf("@") + 1);
+  return end.includes("://") && /:\d*[^\d/]/.test(end.slice(end.indexOf("://") + 3));
 }
 
 function identity({ host, port }: Address): string {

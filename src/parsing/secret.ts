@@ -60,7 +60,7 @@ export function tidyPem(text: string): string {
 
 /** A password or token, without what a file adds around it. Its spaces are its own. */
 export function oneLine(text: string): string {
-  return text.replace(/^\ufeff|[\r\n]+$/g, "");
+  return text.replace(/^\ufeff|(?<![\r\n])[\r\n]+$/g, "");
 }
 
 /** What was given may be the secret itself, so it is shown only if it lies in a folder that exists. */

@@ -5,8 +5,8 @@ const MAX_RULES = 64;
 const MAX_RULE_LENGTH = 512;
 /** Matching takes time in proportion to this times the length of the key. */
 const MAX_PROGRAM_SIZE = 1000;
-/** An escape, a character class, or one character. */
-const PATTERN_PIECE = /\\Q.*?(?:\\E|$)|\\.|\[\^?\]?(?:\\.|[^\]\\])*\]|./gs;
+/** An escape, a character class, or one character. A class that is never closed is sought only as far as a rule may reach. */
+const PATTERN_PIECE = /\\Q.*?(?:\\E|$)|\\.|\[\^?\]?(?:\\.|[^\]\\]){0,512}\]|./gs;
 /** An escape, a group reference, or one character. */
 const REPLACEMENT_PIECE = /\\(.)|\$\{([A-Za-z][A-Za-z0-9]*)\}|\$(\d+)|(.)/gs;
 
@@ -14,6 +14,8 @@ const REPLACEMENT_PIECE = /\\(.)|\$\{([A-Za-z][A-Za-z0-9]*)\}|\$(\d+)|(.)/gs;
 export type Router = (key: string | undefined) => string[];
 
 export function createRouter(entries: readonly string[]): Router {
+  if (entries.reduce((sum, { length }) => sum + length, 0) > 2 * MAX_RULES * MAX_RULE_LENGTH)
+    throw new BridgeError("INVALID_SUBJECT", "The subject rules are too long. Use fewer or shorter ones.");
   const rules = entries.flatMap(splitRules);
   if (rules.length > MAX_RULES) {
     throw new BridgeError("INVALID_SUBJECT", `There are ${rules.length} subject rules. Use at most ${MAX_RULES}.`);
@@ -29,7 +31,6 @@ export function createRouter(entries: readonly string[]): Router {
 
 /** Splits on the commas that are not part of a regular expression, as in {1,2} or [,;]. */
 function splitRules(entry: string): string[] {
-  if (entry.length > MAX_RULES * MAX_RULE_LENGTH) throw badRule(entry, "it is too long. Shorten it");
   const rules = [""];
   let depth = 0;
   for (const [piece] of entry.matchAll(PATTERN_PIECE)) {

@@ -16,8 +16,7 @@ export function isControlHeader(name: string): boolean {
 
 /** The first releases of 2.9 find a header's name anywhere in the block, so these do too. */
 const WHOLE_ROLLUP = /Nats-Rollup:(?!\s*sub$)/;
-const NAMES_SUBJECT =
-  /Nats-(?:Schedule-Target|Schedule-Source|Trace-Dest|Expected-Last-Subject-Sequence-Subject): *(?=(.*))/gs;
+const BEFORE_SUBJECT = /Nats-(?:Schedule-Target|Schedule-Source|Trace-Dest|Expected-Last-Subject-Sequence-Subject): */;
 
 /** Some headers act on other subjects than their message's. `holds` are those of its stream, if that is known. */
 export function authoriseHeaders(
@@ -27,9 +26,10 @@ export function authoriseHeaders(
 ): void {
   if (!access.grant.subjects) return;
   for (const line of [id, ...headers.map(({ name, value }) => `${name}: ${value}`)]) {
-    const named = Array.from(line.matchAll(NAMES_SUBJECT), ([, subject]) => subject);
+    const named = line.split(BEFORE_SUBJECT, 3).slice(1);
     const reached = WHOLE_ROLLUP.test(line) ? [...holds, ...named] : named;
     try {
+      if (named.length > 1) throw new Error("It names more than one subject. Give each a header of its own.");
       for (const subject of reached) access.requireGranted(subject);
     } catch (error) {
       const cause = new BridgeError("FORBIDDEN", `A header of the message acts on other subjects. ${messageOf(error)}`);
