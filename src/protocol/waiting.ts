@@ -63,5 +63,15 @@ export function onAbort(signal: AbortSignal | undefined, listener: () => void): 
   return () => signal?.removeEventListener("abort", listener);
 }
 
+/** Gives a function that runs each piece of work once all that was given to it before has ended. */
+export function createTurns(): <T>(work: () => Promise<T>) => Promise<T> {
+  let last: Promise<unknown> = Promise.resolve();
+  return (work) => {
+    const result = last.then(work);
+    last = result.catch(ignore);
+    return result;
+  };
+}
+
 /** Marks a promise whose failure is reported elsewhere, or no longer matters. */
 export function ignore(): void {}

@@ -1,6 +1,6 @@
 import type { ConsumerInfo } from "nats";
 import { BridgeError, quote } from "../../../protocol/error.js";
-import { ignore, pause } from "../../../protocol/waiting.js";
+import { createTurns, ignore, pause } from "../../../protocol/waiting.js";
 import type { JetStreamApi } from "../api.js";
 import { Acks, IN_PROGRESS, NAK } from "./acks.js";
 import type { Custody } from "./custody.js";
@@ -13,7 +13,7 @@ const RECLAIMED_AT_ONCE = 50_000;
 /** Tells a consumer what has become of the messages in a reader's custody. */
 export class Settler {
   readonly acks: Acks;
-  private turn: Promise<unknown> = Promise.resolve();
+  private readonly inTurn = createTurns();
   private retired = false;
 
   /** `api` throws during an outage. */
@@ -105,11 +105,5 @@ export class Settler {
     const delivery = custody.delivered.consumer - (this.acks.cumulative ? custody.count : 0);
     await this.acks.acknowledge(link, owed, Math.max(1, delivery));
     custody.owed.splice(0, paid);
-  }
-
-  private inTurn<T>(work: () => Promise<T>): Promise<T> {
-    const result = this.turn.then(work);
-    this.turn = result.catch(ignore);
-    return result;
   }
 }
