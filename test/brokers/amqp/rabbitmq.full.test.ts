@@ -10,7 +10,7 @@ import { createCertificates } from "../../support/certificates.js";
 import { fileWith } from "../../support/files.js";
 import { bridgeWith, failures, numbered, numbersIn } from "../../support/main-job.js";
 import { expectFailure, listen, range, sorted } from "../../support/system.js";
-import { proxyTo, serve } from "../../support/tcp.js";
+import { proxyTo, serve, tapTo } from "../../support/tcp.js";
 
 const USERS = {
   guest: { password: "guest", rights: [".*", ".*", ".*"] },
@@ -104,6 +104,10 @@ describe("AMQP on RabbitMQ", () => {
   test("a topic loses nothing through a durable, and without one the reader is told and no queue is left", async () => {
     const proxy = await proxyTo(system.rabbit.port);
     await expectTopicPromises(system, "/topic/readings", proxy, { amqpUrl: proxy.url, ...login("guest") });
+    // A reader that is still attached would make the queue again.
+    await until(
+      async () => (await natively((channel) => channel.checkQueue("etl@/topic/readings"))).consumerCount === 0,
+    );
     await natively((channel) => channel.deleteQueue("etl@/topic/readings"));
     // The broker returns a mandatory message that no queue is bound for.
     const unbound = (channel) => {
@@ -115,6 +119,26 @@ describe("AMQP on RabbitMQ", () => {
     };
     await natively(unbound);
     await expectFailure(system.sdk.subscribe({ address: "shared", durable: "d" }), "INVALID_OPTION", /is a queue/);
+  });
+
+  test("a reader of a topic that leaves while it is connecting again leaves no queue", async () => {
+    const { bridge, sdk } = await bridgeWith("--allow-target", "127.0.0.1:*");
+    const bound = [];
+    const tap = await tapTo(system.rabbit.port, async (chunk) => {
+      const queue = chunk.includes("amq.topic") && /amq\.gen-[\w-]{22}/.exec(chunk)?.[0];
+      if (!queue) return;
+      if (bound.length > 0) {
+        await reader.stop();
+        await until(async () => (await bridge.metric("natsbridge_queues")) === 0);
+      }
+      bound.push(queue);
+    });
+    const reader = listen(sdk, { address: "/topic/brief", amqpUrl: tap.url, ...login("guest") });
+    await reader.ready;
+    expect(await waiting(bound[0])).toBe(0);
+    tap.cut();
+    await until(() => bound.length === 2);
+    for (const queue of bound) await until(async () => /NOT.FOUND/.test(await waiting(queue).catch(String)));
   });
 
   test.each([{}, { "x-queue-type": "quorum" }])(

@@ -1,5 +1,6 @@
 import type { Receiver, Sender } from "rhea";
 import { invalidOption, quote } from "../../../protocol/error.js";
+import { ignore } from "../../../protocol/waiting.js";
 import { type Attachment, attachReceiver, attachSender } from "../attach.js";
 import { hasCondition } from "../condition.js";
 import { standardCredit } from "../credit.js";
@@ -10,7 +11,11 @@ import { pluginCredit } from "./credit.js";
 import { attachToQueue, hasQueue, requireQueue, type Terminus, tryReading } from "./queues.js";
 import { NoTopology, Topology } from "./topology.js";
 
-type Route = { address: string } & Pick<Reception, "caveat">;
+interface Route extends Pick<Reception, "caveat"> {
+  address: string;
+  /** Removes a queue that was made for one receiver. The broker does that only once the receiver has attached. */
+  discard?(): void;
+}
 
 export const rabbitMq: Dialect = {
   publishingHazard: "RabbitMQ 3 also drops the connection when a queue that is full refuses a message.",
@@ -26,7 +31,11 @@ export const rabbitMq: Dialect = {
     const route: Route = node.kind === "exchange" ? await subscribe(attachment, node, durable) : { address };
     const receiver = await (node.kind === "queue"
       ? attachToQueue(attachment, node, open)
-      : open({ address: route.address }));
+      : open({ address: route.address })
+    ).catch((error) => {
+      route.discard?.();
+      throw error;
+    });
     const credit = hasPlugin(link) ? pluginCredit(attachment, receiver) : standardCredit(link, receiver);
     return { receiver, credit, fleeting: node.kind === "exchange" && !durable, caveat: route.caveat };
   },
@@ -93,14 +102,16 @@ async function subscribe({ link, address }: Attachment, exchange: Exchange, dura
   if (script === "latin1")
     return { address, caveat: `The address is not ASCII, so it matches only senders of AMQP 1.0, and ${leaves}.` };
   try {
-    const { queue, bound } = await new Topology(link).subscribe(
+    const topology = new Topology(link);
+    const { queue, bound } = await topology.subscribe(
       exchange,
       durable ? subscriptionName(durable, address) : undefined,
     );
+    const discard = durable ? undefined : (): void => void topology.deleteQueue(queue).catch(ignore);
     const caveat = bound
       ? undefined
       : `The user may not bind queue ${quote(queue)}, so it is read as the operator has bound it.`;
-    return { address: natively(link, existingQueue(queue)), caveat };
+    return { address: natively(link, existingQueue(queue)), caveat, discard };
   } catch (error) {
     if (durable || !(error instanceof NoTopology)) throw error;
     return { address, caveat: `Without AMQP 0-9-1, ${leaves}.` };

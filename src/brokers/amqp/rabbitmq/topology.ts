@@ -7,7 +7,7 @@ import type { Exchange } from "./address.js";
 
 const ANSWER_TIMEOUT_MS = 10_000;
 const CLOSE_TIMEOUT_MS = 1000;
-/** A queue that was made for a receiver that never came is removed after this long. */
+/** If the bridge dies between making a queue and attaching its receiver, the broker removes it after this long. */
 const UNUSED_MS = 60_000;
 const CONDITIONS: Record<number, string> = {
   403: "amqp:unauthorized-access",
@@ -55,6 +55,10 @@ export class Topology {
       const binding = this.use(what, (channel) => channel.bindQueue(name, exchange.name, exchange.key));
       return { queue: name, bound: await succeeds(binding, "amqp:unauthorized-access") };
     }
+  }
+
+  async deleteQueue(name: string): Promise<void> {
+    await this.use(`queue ${quote(name)}`, (channel) => channel.deleteQueue(name));
   }
 
   // Each of the following asks for something invalid, which RabbitMQ refuses only after it has checked the rights.
