@@ -328,6 +328,35 @@ describe.each(SERVERS)("a durable whose replica dies, on nats-server %s", (versi
   });
 });
 
+test.each([false, true])(
+  "a server that gets to each pull late gives back all that was held (exclusive: %s)",
+  (exclusive) =>
+    withSystem({ flags: ["--allow-target", "127.0.0.1:*"] }, async (system) => {
+      const lessTime = (_, nanos) => `"expires":${String(Math.max(1, nanos - 100e6)).padEnd(nanos.length)}`;
+      const busy = await serve((socket) => {
+        const upstream = dial(system.nats.port, "127.0.0.1").on("error", () => socket.destroy());
+        upstream.setNoDelay().pipe(socket.setNoDelay().on("close", () => upstream.destroy()));
+        socket.on("data", (chunk) =>
+          upstream.write(chunk.toString("latin1").replace(/"expires":(\d+)/g, lessTime), "latin1"),
+        );
+      });
+      const stream = await system.filled(3000);
+      const source = { connection: { url: busy.url }, stream, durable: "d", durableSettings: settings(exclusive) };
+      const [plan, doomed, terms] = [
+        planner(source),
+        await system.replica("--allow-target", busy.url),
+        { maxMessages: 1000n },
+      ];
+      const first = await plan.take(doomed, undefined, 1, terms);
+      await until(
+        async () => (await system.consumer(stream, "d")).delivered.stream_seq === first.sequences.length + 1000,
+      );
+      await doomed.bridge.child.kill();
+      const rest = await plan.take(system, first.end, 3000 - first.sequences.length, terms);
+      expect([...first.sequences, ...rest.sequences]).toEqual(range(1, 3000));
+    }),
+);
+
 test("a manifest grants nothing", () => {
   const flags = ["--token-file", fileWith("mine read,publish W.mine\nother read W.other")];
   return withSystem({ flags }, async (system) => {

@@ -11,8 +11,11 @@ import type { Pump } from "./pump.js";
 import type { Removals } from "./removals.js";
 import type { Settler } from "./settler.js";
 
-/** nats-server 2.9 may never answer a pull that does not wait, if a message to deliver again is gone. */
-const PROBE_WAIT_MS = 20;
+/**
+ * nats-server 2.9 may never answer a pull that does not wait, if a message to deliver again is gone. And a busy
+ * server lets a pull with a short wait expire before it has looked for a message.
+ */
+const PROBE_WAIT_MS = 250;
 
 export interface RecoveryParts {
   api: JetStreamApi;
@@ -56,7 +59,10 @@ export function createRecovery(parts: RecoveryParts): Recovery {
       return { info, view, missing, deliveredElsewhere, exact: custody.arrivals === arrivals };
     },
     async pull(messages) {
-      if (input.room().messages > 0 && (await pump.pull(messages, PROBE_WAIT_MS)) === "dry") gate.noteDry();
+      const { arrivals } = custody;
+      const expired = input.room().messages > 0 && (await pump.pull(messages, PROBE_WAIT_MS)) === "dry";
+      // One that brought messages may have run out of time, and not of messages.
+      if (expired && custody.arrivals === arrivals) gate.noteDry();
       return custody.unbroken;
     },
     reclaim: (count) => settler.reclaim(count),
