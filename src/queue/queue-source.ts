@@ -47,6 +47,7 @@ export class QueueSource implements Source {
   async advance(given: Cursor, terms: AdvanceTerms): Promise<Advance> {
     const cursor = this.own(given);
     const { queue, start } = await this.resume(cursor, terms.settlement, terms.position);
+    const unpin = queue.pin();
     try {
       queue.wantsOrder ||= terms.wantManifest;
       const horizon = await this.horizon(queue, terms.until);
@@ -70,6 +71,8 @@ export class QueueSource implements Source {
       if (queue.id !== cursor.id && queue.planned === 1 && this.plan.redelivers)
         await queue.close("its first call failed");
       throw error;
+    } finally {
+      unpin();
     }
   }
 

@@ -180,6 +180,7 @@ export class Queue implements QueueInput {
   /** Commits run one at a time, so that none returns before an earlier one's acks are confirmed. */
   commit(position: number): Promise<void> {
     this.requirePlanned(position);
+    const unpin = this.pin();
     const commit = this.commits.then(async () => {
       // Even with no message before it, the cursor follows the batch that this queue was opened after.
       if (position < this.buffer.head || (position === this.buffer.head && this.closing)) return;
@@ -189,7 +190,7 @@ export class Queue implements QueueInput {
       this.roomChange.notify();
       this.activity.notify();
     });
-    this.commits = commit.catch(ignore);
+    this.commits = commit.catch(ignore).finally(unpin);
     return commit;
   }
 

@@ -5,6 +5,7 @@ import { ReadService, Settlement } from "../../../gen/natsbridge/v1/read_pb.js";
 import { BridgeProcess } from "../../../scripts/rig/bridge.js";
 import { until } from "../../../scripts/rig/until.js";
 import { connect } from "../../../src/client/index.js";
+import { planner } from "../../support/planner.js";
 import {
   collect,
   expectFailure,
@@ -255,4 +256,14 @@ test("keeps messages alive at the pace of a slow server, so that a commit does n
     );
     await system.rpc.call(commit, { cursor: start });
     expect((await system.consumer(source.stream, "d")).ack_floor.stream_seq).toBeGreaterThan(0);
+  }));
+
+test("a queue does not expire during a commit that takes longer than its lease", () =>
+  withSystem({ flags: ["--allow-target", "127.0.0.1:*", "--queue-expiry", "2s"] }, async (system) => {
+    const slow = await tapTo(system.nats.port, (chunk) => chunk.includes("$JS.ACK.") && delay(2500));
+    const source = { connection: { url: slow.url }, stream: await system.filled(1), durable: "d" };
+    const { end } = await planner(source).take(system, undefined, 1);
+    await system.rpc.call(commit, { cursor: end });
+    expect((await system.consumer(source.stream, "d")).ack_floor.stream_seq).toBe(1);
+    expect(system.bridge.child.stderr).not.toContain("expired");
   }));
