@@ -45,6 +45,20 @@ describe.each(SERVERS)("buckets on nats-server %s", (version) => {
     ]);
   });
 
+  test("a deletion keeps its headers, so one that expects another revision is refused", async () => {
+    const { options, kv } = await newBucket(system);
+    const revision = await kv.put("k", "v");
+    const remove = (expected) => {
+      const headers = { "Nats-Expected-Last-Subject-Sequence": String(expected), "KV-Operation": "PUT", by: "me" };
+      return system.sdk.publish([{ key: "k", value: null, headers }], options);
+    };
+    await expectFailure(remove(revision + 1), "BROKER_REFUSED", /sequence/);
+    expect(await live(options)).toEqual({ k: "v" });
+    await remove(revision);
+    const { header } = await system.jsm.streams.getMessage(`KV_${options.bucket}`, { seq: revision + 1 });
+    expect([await live(options), header.values("KV-Operation"), header.get("by")]).toEqual([{}, ["DEL"], "me"]);
+  });
+
   test("what the bridge wrote, in a bucket that it made, is what the nats client sees", async () => {
     const options = { bucket: "made", codec: "int", compression: "gzip", createBucket: true, history: 3 };
     const puts = ["a.b", "gone", "purged"].map((key) => ({ key, value: 1 }));
