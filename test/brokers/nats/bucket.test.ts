@@ -316,7 +316,9 @@ test("a user who may make consumers only on a whole bucket can still read some k
   const kv = await nc.jetstream().views.kv("b");
   for (const key of ["a", "b.1", "c"]) await kv.put(key, "v");
   const { sdk } = await bridgeWith("--nats", nats.url.replace("//", "//job:j@"));
-  expect((await collect(sdk.read({ bucket: "b", keys: "a, b.*" }))).map(({ key }) => key)).toEqual(["a", "b.1"]);
+  const some = { bucket: "b", keys: "a, b.*" };
+  for (const batches of [sdk.read(some), sdk.subscribe({ ...some, limit: 2 })])
+    expect((await collect(batches)).map(({ key }) => key)).toEqual(["a", "b.1"]);
 });
 
 async function* asBatches(items) {

@@ -31,9 +31,10 @@ export class LogIndex {
     return isNearby(this.api.link, this.view);
   }
 
-  /** The source's subject, if it has just one. A user's rights may be confined to that. */
+  /** The source's one subject, or the stream's subject that covers its several. A user's rights may be confined to that. */
   get onlySubject(): string | undefined {
-    return this.subjects.length === 1 ? this.subjects[0] : undefined;
+    const { subjects, view } = this;
+    return subjects.length > 1 ? view.subjects.find((own) => subjects.every(createMatcher([own]))) : subjects[0];
   }
 
   /** Servers refuse overlapping filters, and 2.9 takes only one, within the stream's subjects. */
