@@ -11,8 +11,10 @@ import type {
   BucketPublishOptions,
   BucketReadOptions,
   BucketSubscribeOptions,
+  ChannelReadOptions,
   ConnectOptions,
   DiagnoseOptions,
+  EventLogReadOptions,
   Mode,
   PublishOptions,
   ReadOptions,
@@ -51,7 +53,11 @@ export interface Bridge {
   read<const C extends Codec = "bytes", M extends Mode = "FAILFAST">(
     options: BucketReadOptions<C, M>,
   ): AsyncGenerator<EntryBatch<M extends "PERMISSIVE" ? ValueOf<C> | undefined : ValueOf<C>>, void>;
-  /** Reads a range of a stream or another log, in order, and ends. It changes nothing in the stream. */
+  /** Reads a range of a NATS Streaming channel or an event log, in order, and ends. */
+  read<const C extends Codec = "bytes", M extends Mode = "FAILFAST">(
+    options: ChannelReadOptions<C, M> | EventLogReadOptions<C, M>,
+  ): Batches<C, M>;
+  /** Reads a range of a stream, in order, and ends. It changes nothing in the stream. */
   read<const C extends Codec = "bytes", M extends Mode = "FAILFAST">(options: ReadOptions<C, M>): Batches<C, M>;
   /** Follows a bucket's changes, from the oldest that it keeps. A deletion has no value. */
   subscribe<const C extends Codec = "bytes", M extends Mode = "FAILFAST">(

@@ -95,12 +95,22 @@ interface SourceOptions<C extends Codec, M extends Mode> extends BrokerOptions, 
   failOnDataLoss?: boolean;
 }
 
-export interface ReadOptions<C extends Codec = Codec, M extends Mode = Mode>
-  extends SourceOptions<C, M>,
-    EventLogOptions {
-  stream?: string;
+export interface ReadOptions<C extends Codec = Codec, M extends Mode = Mode> extends SourceOptions<C, M> {
+  stream: string;
   /** Exclusive. Default "latest". */
   to?: Position;
+}
+
+export interface ChannelReadOptions<C extends Codec = Codec, M extends Mode = Mode>
+  extends Omit<ReadOptions<C, M>, "stream"> {
+  clusterId: string;
+  channel: string;
+}
+
+export interface EventLogReadOptions<C extends Codec = Codec, M extends Mode = Mode>
+  extends Omit<ReadOptions<C, M>, "stream">,
+    EventLogOptions {
+  eventLog: string;
 }
 
 export interface SubscribeOptions<C extends Codec = Codec, M extends Mode = Mode>
@@ -188,6 +198,6 @@ export interface BucketPublishOptions<C extends Codec = Codec>
 }
 
 /** What the calls take, whichever of their forms is used. */
-export type AnyRead = Partial<ReadOptions & BucketOptions>;
+export type AnyRead = Partial<ReadOptions & EventLogOptions & BucketOptions>;
 export type AnySource = SubscribeOptions & Partial<BucketOptions>;
 export type AnySink = PublishOptions & Partial<BucketPublishOptions>;
