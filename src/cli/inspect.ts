@@ -37,6 +37,10 @@ export function addInspectCommands(program: Command): void {
       const findings = await examine(bridge, flags.bridge, options);
       for (const { check, failure, message } of findings)
         process.stdout.write(`${failure ? "FAIL" : "ok  "}  ${check.padEnd(11)}  ${message}\n`);
+      if (findings.some(({ check, failure }) => failure && check === "jetstream"))
+        process.stdout.write(
+          "NATS Streaming needs no JetStream. To check that instead, add --cluster-id and --channel.\n",
+        );
       if (findings.some(({ failure }) => failure)) process.exitCode = 1;
     }),
   );

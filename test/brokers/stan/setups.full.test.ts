@@ -45,6 +45,11 @@ test.concurrent("an empty channel can be followed where no partition serves the 
   expect(listener.values).toEqual(["1", "2", "3"]);
 });
 
+test("doctor names the cluster id where NATS has no JetStream", async () => {
+  const { stdout } = await system.cli(["doctor"]);
+  expect(stdout).toMatch(/FAIL +jetstream.*\n.*NATS Streaming.*--cluster-id.*--channel/);
+});
+
 test("a partition that has forgotten the client is an outage, even while another answers its pings", async () => {
   const refusal = serialize(ConfirmationSchema, { error: "stan: invalid publish request" });
   system.nc.subscribe("_STAN.pub.*.restarted", { callback: (_, message) => message.respond(refusal) });
