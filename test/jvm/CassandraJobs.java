@@ -36,6 +36,14 @@ public final class CassandraJobs {
             adapter.eventBatch(log, from).toJavaRDD().map(CassandraJobs::line).glom().collect());
   }
 
+  public static long count(JavaSparkContext spark, String log, String bridge, String token) {
+    return new SparkBatchAdapter<>(spark.sc(), bytes -> bytes.length)
+        .withBridge(bridge)
+        .withBridgeToken(token)
+        .eventBatch(log, 1)
+        .count();
+  }
+
   public static void eventStream(JavaSparkContext spark, String log, long from) {
     streaming = new JavaStreamingContext(spark, new Duration(200));
     new SparkStreamAdapter<>(streaming.ssc(), bytes -> new String(bytes, UTF_8))

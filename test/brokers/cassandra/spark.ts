@@ -2,6 +2,7 @@ import { beforeAll, expect, test } from "vitest";
 import { scratchFolder } from "../../../scripts/rig/child.js";
 import { until } from "../../../scripts/rig/until.js";
 import { page } from "../../docs/pages.js";
+import { fileWith } from "../../support/files.js";
 import { folderText } from "../../support/spark.js";
 import { collect, range } from "../../support/system.js";
 import { EPOCH, READER } from "./tables.js";
@@ -100,8 +101,6 @@ query.stop()
     const secure = { ...cassandraSettings(), "spark.cassandra.connection.ssl.enabled": true };
     await configure(secure);
     await expect(batch("")).rejects.toThrow(/TLS with Cassandra/);
-    await configure({ ...secure, "spark.cassandra.connection.ssl.clientAuth.enabled": true });
-    await expect(batch("")).rejects.toThrow(/--cassandra-tls-cert/);
     await configure({
       ...secure,
       "spark.cassandra.connection.ssl.trustStore.path": certificates.ca.store.path,
@@ -116,6 +115,47 @@ query.stop()
     await configure(cassandraSettings());
     expect(JSON.parse(await job("eventBatch", "order-events", 1, ""))).toEqual([["1|1||||{}|0|"]]);
     await expect(job("eventBatch", "no-such", 1, "")).rejects.toThrow(/letters, digits and underscores/);
+  });
+
+  test("stays a stream for a job whose client certificate rules Cassandra out", async () => {
+    const stream = await system.filled(1);
+    const settings = {
+      ...cassandraSettings(),
+      "spark.cassandra.connection.ssl.enabled": true,
+      "spark.cassandra.connection.ssl.clientAuth.enabled": true,
+    };
+    await configure(settings);
+    expect(JSON.parse(await job("eventBatch", stream, 1, ""))).toEqual([["1|1||||{}|0|"]]);
+    await expect(job("eventBatch", "nowhere", 1, "")).rejects.toThrow(/--cassandra-tls-cert/);
+    await configure({ ...settings, "spark.nats.eventLogs": "cassandra" });
+    await expect(job("eventBatch", stream, 1, "")).rejects.toThrow(/--cassandra-tls-cert/);
+  });
+
+  test("stays a stream during an outage only if Cassandra is ruled out, and else names the choice", async () => {
+    const stream = await system.filled(1);
+    const down = { ...cassandraSettings(), "spark.cassandra.connection.port": 1 };
+    for (const ruledOut of [
+      { "spark.cassandra.connection.host": "127.0.0.2" },
+      { "spark.nats.eventLogs": "jetstream" },
+    ]) {
+      await configure({ ...down, ...ruledOut });
+      expect(JSON.parse(await job("eventBatch", stream, 1, ""))).toEqual([["1|1||||{}|0|"]]);
+    }
+    await configure(down);
+    await expect(job("eventBatch", stream, 1, "")).rejects.toThrow(
+      /set spark.nats.eventLogs to jetstream.*Cassandra does not answer/,
+    );
+  });
+
+  test("stays a stream for a job whose token does not cover the table", async () => {
+    const [log, subject] = [await rig.tables.log([3]), "narrow"];
+    await system.stream({ name: log.id, subjects: [subject] });
+    await system.fill(log.id, 1, { subject: () => subject });
+    const tokens = fileWith(`narrow read ${subject}\nwide read eventuate.>\n`);
+    const { bridge } = await system.replica("--token-file", tokens, "--allow-target", "localhost:*");
+    await configure(cassandraSettings());
+    expect(await job("count", log.id, bridge.address, "wide")).toBe(3);
+    expect(await job("count", log.id, bridge.address, "narrow")).toBe(1);
   });
 
   test("is replayed and then followed by eventStream", async () => {

@@ -46,15 +46,25 @@ final class CassandraSettings {
         "spark.nats.eventLogs", new String[] {"cassandra", "jetstream"}, true, false);
   }
 
-  Hop applyTo(Hop hop) {
-    boolean tls = settings.flag(CONNECTION + "ssl.enabled").orElse(false);
-    if (tls && settings.flag(CONNECTION + "ssl.clientAuth.enabled").orElse(false)) {
-      throw new IllegalArgumentException(
-          CONNECTION
-              + "ssl.clientAuth.enabled does not apply, because the bridge connects to Cassandra."
-              + " Start the bridge with --cassandra and --cassandra-tls-cert, and remove the job's"
-              + " login and TLS settings.");
+  /** Why a job with these settings can never read a log from Cassandra. */
+  Optional<RuntimeException> obstacle() {
+    if (!usesTls() || !settings.flag(CONNECTION + "ssl.clientAuth.enabled").orElse(false)) {
+      return Optional.empty();
     }
+    return Optional.of(
+        new IllegalArgumentException(
+            CONNECTION
+                + "ssl.clientAuth.enabled does not apply, because the bridge connects to Cassandra."
+                + " Start the bridge with --cassandra and --cassandra-tls-cert, and remove the"
+                + " job's login and TLS settings."));
+  }
+
+  private boolean usesTls() {
+    return settings.flag(CONNECTION + "ssl.enabled").orElse(false);
+  }
+
+  Hop applyTo(Hop hop) {
+    boolean tls = usesTls();
     long port = settings.count(CONNECTION + "port", 1, 65_535).orElse(9042L);
     String url =
         settings.list(CONNECTION + "host").stream()

@@ -8,6 +8,7 @@ import io.natsbridge.v1.EventLogSettings;
 import io.natsbridge.v1.Position;
 import io.natsbridge.v1.Source;
 import java.util.Collections;
+import java.util.Optional;
 import org.apache.spark.SparkConf;
 
 /**
@@ -74,8 +75,16 @@ public abstract class EventLogBuilder<B, T> extends BridgeBuilder<B> {
     if (jetStream || !cassandra.nameTheLog()) {
       return stream;
     }
+    boolean insists = source.hasEventLogSettings() || cassandra.insist();
+    Optional<RuntimeException> obstacle = cassandra.obstacle();
+    if (obstacle.isPresent()) {
+      if (insists) {
+        throw obstacle.get();
+      }
+      return stream.insteadOf(obstacle.get());
+    }
     Location eventLog = new Location(cassandra.applyTo(hop), source.setEventLog(log).build());
-    return source.hasEventLogSettings() || cassandra.insist() ? eventLog : eventLog.or(stream);
+    return insists ? eventLog : eventLog.or(stream);
   }
 
   static Position position(long fromSequenceNr) {

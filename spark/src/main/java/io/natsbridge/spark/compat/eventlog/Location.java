@@ -30,20 +30,39 @@ final class Location {
     this.source = source;
   }
 
-  /** A job may read a stream, and have Cassandra's settings only to write its results there. */
+  /**
+   * A job may read a stream, and have Cassandra's settings only to write its results there. While
+   * Cassandra cannot say whether it has the log, the stream may be a stale copy, so the job must
+   * choose.
+   */
   Location or(Location stream) {
     try {
       return checked();
-    } catch (BridgeException absent) {
-      if (!ABSENT.contains(absent.reason()) || !stream.exists()) {
-        throw absent;
+    } catch (BridgeException failure) {
+      if (ABSENT.contains(failure.reason())) {
+        return stream.insteadOf(failure);
       }
-      LOG.warn(
-          "The event log is read from JetStream. To say so, set spark.nats.eventLogs to jetstream."
-              + " {}",
-          absent.getMessage());
-      return stream;
+      if (failure.reason().startsWith("BROKER_") && stream.exists()) {
+        throw new BridgeException(
+            failure.reason(),
+            "A JetStream stream has the event log's name, but may be a stale copy. To read it, set"
+                + " spark.nats.eventLogs to jetstream. "
+                + failure.getMessage().replace(" [" + failure.reason() + "]", ""));
+      }
+      throw failure;
     }
+  }
+
+  /** This stream if it exists, for a job that {@code obstacle} keeps from Cassandra for good. */
+  Location insteadOf(RuntimeException obstacle) {
+    if (!exists()) {
+      throw obstacle;
+    }
+    LOG.warn(
+        "The event log is read from JetStream. To say so, set spark.nats.eventLogs to jetstream."
+            + " {}",
+        obstacle.getMessage());
+    return this;
   }
 
   private boolean exists() {
