@@ -1,6 +1,8 @@
 import static io.natsbridge.spark.compat.fluent.NatsToSparkConnector.receiveFromNatsStreaming;
 
 import io.natsbridge.spark.compat.fluent.SparkToNatsConnectorPool;
+import java.util.LinkedList;
+import org.apache.spark.api.java.JavaRDD;
 import org.apache.spark.streaming.api.java.JavaPairDStream;
 
 /** Jobs that were written for NATS Streaming. They run in the context of Jobs. */
@@ -17,6 +19,12 @@ public final class StanJobs {
     SparkToNatsConnectorPool.newStreamingPool(clusterId)
         .withSubjects("copy.")
         .publishToNatsAsKeyValue(pairs);
+  }
+
+  public static void publisher(String clusterId, String subject) {
+    SparkToNatsConnectorPool.newStreamingPool(clusterId)
+        .withSubjects(subject)
+        .publishToNats(Jobs.context.queueStream(new LinkedList<JavaRDD<String>>()));
   }
 
   public static void durable(String clusterId, String subject) {

@@ -77,3 +77,17 @@ test("the fluent API uses channels where no stream takes the subject, also throu
   expect((await system.sdk.streams()).map(({ name }) => name)).toEqual(streams.map(({ name }) => name));
   expect(await cluster.channels()).not.toContain("copy.moved");
 });
+
+test("the fluent API warns of a missing cluster only if no stream holds a subject", async () => {
+  const stream = await system.stream();
+  await call("open");
+  onTestFinished(() => call("stop"));
+  for (const [id, subject] of Object.entries({ quiet: `${stream}.x`, loud: "unheld" })) {
+    await call("StanJobs.publisher", `${id}-sink`, subject);
+    await call("StanJobs.durable", `${id}-source`, subject);
+  }
+  const warned = () =>
+    [...spark.driver.child.stderr.matchAll(/cluster "(\w+-\w+)" answers. Using/g)].map(([, id]) => id);
+  await until(() => warned().includes("loud-source"), "the warning");
+  expect(warned()).toEqual(["loud-sink", "loud-source"]);
+});

@@ -1,10 +1,13 @@
 package io.natsbridge.spark.compat.fluent;
 
+import io.natsbridge.spark.BridgeException;
 import io.natsbridge.spark.compat.BridgeBuilder;
 import io.natsbridge.spark.internal.client.Text;
 import io.natsbridge.spark.internal.dstream.Hop;
+import io.natsbridge.v1.DescribeRequest;
 import io.natsbridge.v1.FindChannelsRequest;
 import io.natsbridge.v1.FindChannelsResponse;
+import io.natsbridge.v1.Source;
 import io.natsbridge.v1.StreamSetup;
 import java.util.Arrays;
 import java.util.Collections;
@@ -79,10 +82,28 @@ public abstract class NatsBuilder<B> extends BridgeBuilder<B> {
             .addAllSubjects(names)
             .build();
     FindChannelsResponse found = route.client().findChannels(request);
-    if (!found.getClusterFound()) {
+    if (!found.getClusterFound() && !streamsTakeSubjects(route)) {
       LOG.warn("No NATS Streaming cluster {} answers. Using JetStream.", Text.quote(clusterId));
     }
     return found;
+  }
+
+  /** Such a job uses JetStream whether or not its cluster answers. */
+  private boolean streamsTakeSubjects(Hop route) {
+    Source.Builder source =
+        Source.newBuilder()
+            .setConnection(route.connection())
+            .setStreamSetup(StreamSetup.newBuilder().setFindBySubject(true));
+    try {
+      for (String subject : subjects) {
+        // A publisher's rule that ends in a dot is followed by a key.
+        source.clearSubjects().addSubjects(subject.endsWith(".") ? subject + ">" : subject);
+        route.client().describe(DescribeRequest.newBuilder().setSource(source).build());
+      }
+      return !subjects.isEmpty();
+    } catch (BridgeException e) {
+      return false;
+    }
   }
 
   /** In place of a channel: a JetStream stream, found by subject or else created. */
