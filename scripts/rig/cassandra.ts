@@ -71,6 +71,7 @@ export async function startCassandra(keyStore: { path: string; password: string 
     authenticator: "PasswordAuthenticator",
     authorizer: "CassandraAuthorizer",
     auto_snapshot: false,
+    tombstone_failure_threshold: 2000,
     client_encryption_options: {
       enabled: true,
       optional: true,

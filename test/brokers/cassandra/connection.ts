@@ -7,7 +7,7 @@ import { ReadService } from "../../../gen/natsbridge/v1/read_pb.js";
 import { scratchFolder } from "../../../scripts/rig/child.js";
 import { until } from "../../../scripts/rig/until.js";
 import { connect } from "../../../src/client/index.js";
-import { collect, expectFailure, listen } from "../../support/system.js";
+import { collect, expectFailure, listen, range } from "../../support/system.js";
 import { proxyTo, serve } from "../../support/tcp.js";
 import { sequencesOf } from "./reading.js";
 import { READER } from "./tables.js";
@@ -93,6 +93,19 @@ export function connectionSuite(rig) {
       await expectFailure(count({}, sdk), "FORBIDDEN");
       await expectFailure(sdk.diagnose({ eventLog: "orders" }), "FORBIDDEN");
     }
+  });
+
+  test("names the threshold when a read meets too many tombstones", async () => {
+    const log = await rig.tables.log([1], { size: 3000 });
+    await log.put(0, [[3000, log.blobOf(3000)]]);
+    await log.delete(`partition_nr = 0 AND sequence_nr IN (${range(2, 2999)})`);
+    const impatient = connect(system.bridge.address, { retryTimeout: "1s" });
+    onTestFinished(() => impatient.close());
+    await expectFailure(
+      count({ eventLog: log.id }, impatient),
+      "BROKER_UNAVAILABLE",
+      /raise tombstone_failure_threshold/,
+    );
   });
 
   test("reports too few replicas, and servers of other kinds, as unavailable", async () => {
