@@ -3,15 +3,10 @@ package io.natsbridge.spark.compat.eventlog;
 import io.natsbridge.spark.internal.client.Text;
 import io.natsbridge.spark.internal.dstream.Hop;
 import io.natsbridge.spark.internal.options.Options;
-import java.io.ByteArrayInputStream;
+import io.natsbridge.spark.internal.options.Pem;
 import java.io.IOException;
-import java.nio.file.Files;
-import java.nio.file.Paths;
 import java.security.GeneralSecurityException;
-import java.security.KeyStore;
 import java.util.Arrays;
-import java.util.Base64;
-import java.util.Collections;
 import java.util.Optional;
 import java.util.stream.Collectors;
 import org.apache.spark.SparkConf;
@@ -94,22 +89,7 @@ final class CassandraSettings {
   private String trusted(String path) {
     char[] password = settings.raw(TRUST_STORE + "password").map(String::toCharArray).orElse(null);
     try {
-      // This type also reads PKCS #12.
-      KeyStore store = KeyStore.getInstance("JKS");
-      store.load(new ByteArrayInputStream(Files.readAllBytes(Paths.get(path))), password);
-      StringBuilder pem = new StringBuilder();
-      for (String alias : Collections.list(store.aliases())) {
-        if (store.getCertificate(alias) != null) {
-          pem.append("-----BEGIN CERTIFICATE-----\n")
-              .append(
-                  Base64.getMimeEncoder().encodeToString(store.getCertificate(alias).getEncoded()))
-              .append("\n-----END CERTIFICATE-----\n");
-        }
-      }
-      if (pem.length() == 0) {
-        throw new GeneralSecurityException("it shows no certificate");
-      }
-      return pem.toString();
+      return Pem.trustedBy(Pem.load(path, password), "SunX509");
     } catch (IOException | GeneralSecurityException | IllegalArgumentException e) {
       throw new IllegalArgumentException(
           "Cannot use "

@@ -2,20 +2,14 @@ package io.natsbridge.spark.compat.nats;
 
 import io.natsbridge.spark.internal.client.Text;
 import io.natsbridge.spark.internal.options.Options;
+import io.natsbridge.spark.internal.options.Pem;
 import io.natsbridge.v1.Credentials;
 import java.io.IOException;
-import java.io.InputStream;
-import java.nio.file.Files;
-import java.nio.file.Paths;
 import java.security.GeneralSecurityException;
 import java.security.KeyStore;
-import java.security.cert.X509Certificate;
-import java.util.Base64;
 import java.util.Optional;
 import javax.net.ssl.KeyManagerFactory;
-import javax.net.ssl.TrustManagerFactory;
 import javax.net.ssl.X509KeyManager;
-import javax.net.ssl.X509TrustManager;
 
 /**
  * Turns a job's JVM key stores into the PEM that the bridge takes. No JVM-wide setting is touched.
@@ -34,10 +28,7 @@ final class KeyStores {
     Store current = trust;
     try {
       if (trust.path != null) {
-        TrustManagerFactory factory = TrustManagerFactory.getInstance(algorithm);
-        factory.init(trust.load());
-        credentials.setTlsCa(
-            pem(((X509TrustManager) factory.getTrustManagers()[0]).getAcceptedIssuers()));
+        credentials.setTlsCa(Pem.trustedBy(trust.load(), algorithm));
       }
       current = keys;
       if (keys.path != null) {
@@ -45,8 +36,8 @@ final class KeyStores {
         factory.init(keys.load(), keys.password);
         X509KeyManager manager = (X509KeyManager) factory.getKeyManagers()[0];
         String alias = manager.chooseClientAlias(new String[] {"RSA", "EC", "EdDSA"}, null, null);
-        credentials.setTlsCert(pem(manager.getCertificateChain(alias)));
-        credentials.setTlsKey(pem("PRIVATE KEY", manager.getPrivateKey(alias).getEncoded()));
+        credentials.setTlsCert(Pem.of(manager.getCertificateChain(alias)));
+        credentials.setTlsKey(Pem.of("PRIVATE KEY", manager.getPrivateKey(alias).getEncoded()));
       }
     } catch (IOException | GeneralSecurityException e) {
       throw new IllegalArgumentException(
@@ -58,22 +49,6 @@ final class KeyStores {
               + e
               + "). Check its path, its password and nats.tls.algorithm.");
     }
-  }
-
-  private static String pem(X509Certificate[] certificates) throws GeneralSecurityException {
-    if (certificates == null || certificates.length == 0) {
-      throw new GeneralSecurityException("it holds no entry of the kind needed");
-    }
-    StringBuilder text = new StringBuilder();
-    for (X509Certificate certificate : certificates) {
-      text.append(pem("CERTIFICATE", certificate.getEncoded()));
-    }
-    return text.toString();
-  }
-
-  private static String pem(String label, byte[] der) {
-    String body = Base64.getMimeEncoder(64, new byte[] {'\n'}).encodeToString(der);
-    return "-----BEGIN " + label + "-----\n" + body + "\n-----END " + label + "-----\n";
   }
 
   private static final class Store {
@@ -89,13 +64,8 @@ final class KeyStores {
       password = given == null ? null : given.toCharArray();
     }
 
-    /** The JKS type also reads PKCS #12. */
     KeyStore load() throws IOException, GeneralSecurityException {
-      try (InputStream in = Files.newInputStream(Paths.get(path))) {
-        KeyStore store = KeyStore.getInstance("JKS");
-        store.load(in, password);
-        return store;
-      }
+      return Pem.load(path, password);
     }
   }
 }
