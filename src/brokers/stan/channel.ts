@@ -1,9 +1,9 @@
 import type { Anchor } from "../../model/cursor.js";
 import { dataLoss } from "../../model/source.js";
-import { type Place, timeHint } from "../../parsing/position.js";
-import { formatTime } from "../../parsing/time.js";
+import { awaitTime, beyondEnd } from "../../model/start.js";
+import type { Place } from "../../parsing/position.js";
 import { BridgeError, quote } from "../../protocol/error.js";
-import { pause, Wakeup } from "../../protocol/waiting.js";
+import { Wakeup } from "../../protocol/waiting.js";
 import { ANSWER_TIMEOUT_MS } from "../nats/wire/link.js";
 import { fence, NoFence } from "./wire/fence.js";
 import type { Session } from "./wire/session.js";
@@ -11,8 +11,6 @@ import { type Stored, subscribe } from "./wire/subscription.js";
 
 /** A channel that has a message sends it at once, so a fence is worth its cost only after this long. */
 const SUSPICION_MS = 400;
-/** A start this far ahead is waited for, which covers clocks that differ. */
-const MAX_AHEAD_MS = 60_000;
 
 /** Looks things up in a channel. No request describes one, so each look is a subscription for one message. */
 export class Channel {
@@ -42,7 +40,7 @@ export class Channel {
 
   /** The newest message, for a reader that follows. One that starts at the oldest can do without proof that there is none. */
   async newestFor(start: Place | undefined): Promise<Stored | undefined> {
-    await this.awaitStart(start);
+    await awaitTime(start, { owner: "bridge", nanos: BigInt(Date.now()) * 1_000_000n }, this.signal);
     return this.peek("last").catch((error) => {
       if (error instanceof NoFence && (start?.kind ?? "earliest") === "earliest") return undefined;
       throw error;
@@ -79,11 +77,7 @@ export class Channel {
   requireWithin(start: Place | undefined, last: Anchor | undefined): void {
     if (start?.kind !== "sequence" || start.sequence <= (last?.sequence ?? 0) + 1) return;
     const extent = last ? `ends at sequence ${last.sequence}` : "holds no message";
-    throw new BridgeError(
-      "POSITION_OUT_OF_RANGE",
-      `Channel ${quote(this.name)} ${extent}, so it cannot be read from ${start.sequence}. ` +
-        (start.asTime ? timeHint(start.asTime) : "Use a lower sequence, or latest."),
-    );
+    throw beyondEnd(`Channel ${quote(this.name)} ${extent}`, start);
   }
 
   recreated(): BridgeError {
@@ -98,20 +92,6 @@ export class Channel {
       `Channel ${quote(this.name)} no longer has sequences ${from} to ${end - 1}: ` +
         "its limits or a restart removed them before they were read.",
     );
-  }
-
-  /** A reader that follows from a time in the future must not get what comes before that. */
-  private async awaitStart(start: Place | undefined): Promise<void> {
-    if (start?.kind !== "time") return;
-    const aheadMs = Number(start.nanos / 1_000_000n) - Date.now();
-    if (aheadMs > MAX_AHEAD_MS) {
-      throw new BridgeError(
-        "INVALID_POSITION",
-        `The start, ${formatTime(start.nanos)}, is over a minute ahead of the bridge's clock. ` +
-          "Start then, or use an earlier time or latest.",
-      );
-    }
-    if (aheadMs >= 0) await pause(aheadMs + 1, this.signal);
   }
 
   /** The server can start only at an age, counted from whenever the request reaches it, which is not exact. */

@@ -4,7 +4,7 @@ import type { Feed, QueueInput } from "../../../model/feed.js";
 import type { Place } from "../../../parsing/position.js";
 import { asBridgeError, quote } from "../../../protocol/error.js";
 import { type Span, spanOf } from "../../../protocol/span.js";
-import { ignore, onAbort } from "../../../protocol/waiting.js";
+import { createTurns, ignore, onAbort } from "../../../protocol/waiting.js";
 import { Channel } from "../channel.js";
 import type { Cluster, Sessions } from "../sessions.js";
 import { fence } from "../wire/fence.js";
@@ -44,7 +44,8 @@ export class GroupFeed implements Feed {
   private membership: Subscription | undefined;
   /** Its reader has gone, and the group's other members should have the messages. */
   private resting = false;
-  private steps: Promise<unknown> = Promise.resolve();
+  /** Joining, leaving and acknowledging must not overlap. */
+  private readonly inTurn = createTurns();
 
   constructor(
     sessions: Sessions,
@@ -215,12 +216,5 @@ export class GroupFeed implements Feed {
       }
       await input.changed(signal).catch(ignore);
     }
-  }
-
-  /** Joining, leaving and acknowledging must not overlap. */
-  private inTurn<T>(step: () => Promise<T>): Promise<T> {
-    const result = this.steps.then(step);
-    this.steps = result.catch(ignore);
-    return result;
   }
 }

@@ -1,0 +1,35 @@
+import { type Place, timeHint } from "../parsing/position.js";
+import { formatTime } from "../parsing/time.js";
+import { BridgeError } from "../protocol/error.js";
+import { pause } from "../protocol/waiting.js";
+
+/** A start this far ahead is waited for, which covers clocks that differ. */
+const MAX_AHEAD_MS = 60_000;
+
+/** Waits for a start time in the future, so that a follower gets nothing from before it. Resolves to whether it had to. */
+export async function awaitTime(
+  start: Place | undefined,
+  clock: { owner: "server" | "bridge"; nanos: bigint },
+  signal: AbortSignal | undefined,
+): Promise<boolean> {
+  if (start?.kind !== "time" || start.nanos <= clock.nanos) return false;
+  const aheadMs = Number((start.nanos - clock.nanos) / 1_000_000n) + 1;
+  if (aheadMs > MAX_AHEAD_MS) {
+    throw new BridgeError(
+      "INVALID_POSITION",
+      `The start, ${formatTime(start.nanos)}, is over a minute ahead of the ${clock.owner}'s clock, ${formatTime(clock.nanos)}. ` +
+        "Start then, or use an earlier time or latest.",
+    );
+  }
+  await pause(aheadMs + 1, signal);
+  return true;
+}
+
+/** `extent` says where the log ends, as in `Stream "S" ends at sequence 5`. */
+export function beyondEnd(extent: string, start: Extract<Place, { kind: "sequence" }>): BridgeError {
+  return new BridgeError(
+    "POSITION_OUT_OF_RANGE",
+    `${extent}, so it cannot be read from ${start.sequence}. ` +
+      (start.asTime ? timeHint(start.asTime) : "Use a lower sequence, or latest."),
+  );
+}
