@@ -47,7 +47,7 @@ export class QueueSource implements Source {
   async advance(given: Cursor, terms: AdvanceTerms): Promise<Advance> {
     const cursor = this.own(given);
     const { queue, start } = await this.resume(cursor, terms.settlement, terms.position);
-    const unpin = queue.pin();
+    const ended = queue.lease.extend();
     try {
       queue.wantsOrder ||= terms.wantManifest;
       const horizon = await this.horizon(queue, terms.until);
@@ -72,7 +72,7 @@ export class QueueSource implements Source {
         await queue.close("its first call failed");
       throw error;
     } finally {
-      unpin();
+      ended();
     }
   }
 
@@ -88,7 +88,7 @@ export class QueueSource implements Source {
     const { queue, start } = terms.resume
       ? await this.resume(this.own(terms.resume), Settlement.UNSPECIFIED, terms.position)
       : { queue: await this.queues.create(this.plan, terms.position, this.call), start: 1 };
-    const unpin = queue.pin();
+    const unpin = queue.lease.pin();
     try {
       queue.wantsOrder ||= terms.wantManifest;
       yield emptyBatch(queue.cursor(start, terms.wantManifest ? start : undefined));

@@ -8,6 +8,7 @@ import type { Place } from "../parsing/position.js";
 import { BridgeError } from "../protocol/error.js";
 import { ignore, Wakeup } from "../protocol/waiting.js";
 import type { MessageBuffer } from "./buffer.js";
+import { QueueLease } from "./lease.js";
 
 const MAX_SERVED_RUNS = 10_000;
 const MAX_WARNINGS = 8;
@@ -28,7 +29,7 @@ export interface QueueOptions {
 export class Queue implements QueueInput {
   readonly id = randomBytes(16).toString("hex");
   readonly buffer: MessageBuffer;
-  readonly openedAt = performance.now();
+  readonly lease: QueueLease;
   /** Notified when messages arrive, are committed, or the queue fails. */
   readonly activity = new Wakeup();
   /** Every position before this is in a batch that a client has been told of. */
@@ -51,20 +52,17 @@ export class Queue implements QueueInput {
   /** Unplanned bytes to keep at hand. */
   private readAheadBytes = Infinity;
   private parked = false;
-  private pins = 0;
-  private lastUse = 0;
   private announcing = false;
   private commits: Promise<void> = Promise.resolve();
   private closing: Promise<void> | undefined;
   /** Positions that a Read has served to its end. */
   private readonly served = new Runs();
   private readonly roomChange = new Wakeup();
-  private readonly expiry: NodeJS.Timeout;
 
   constructor(readonly options: QueueOptions) {
     this.buffer = options.buffer;
     this.limits = { bytes: options.buffer.limit, expiryMs: options.expiryMs };
-    this.expiry = setTimeout(() => (this.pins > 0 ? this.touch() : void this.close("expired")), options.expiryMs);
+    this.lease = new QueueLease(options.expiryMs, () => void this.close("expired"));
   }
 
   get lag(): number {
@@ -89,7 +87,7 @@ export class Queue implements QueueInput {
   }
 
   async open(position: Place | undefined, after: Uint8Array | undefined): Promise<void> {
-    const unpin = this.pin();
+    const unpin = this.lease.pin();
     try {
       this.feed = await this.options.plan.open(this, position, after);
       if (this.closing) await this.feed.stop([]);
@@ -106,25 +104,6 @@ export class Queue implements QueueInput {
         ? undefined
         : this.feed?.describe?.(buffer.between(batchStart, next), buffer.receipts(buffer.head, batchStart));
     return { kind: "queue", id: this.id, next, replica: this.options.replica, manifest };
-  }
-
-  /** A queue outlives its reader until it expires. This tells whether the reader was still there at that time. */
-  usedSince(time: number): boolean {
-    return this.pins > 0 || this.lastUse > time;
-  }
-
-  touch(): void {
-    this.lastUse = performance.now();
-    if (!this.closing) this.expiry.refresh();
-  }
-
-  /** Keeps the queue from expiring until the returned function is called. */
-  pin(): () => void {
-    this.pins++;
-    return () => {
-      this.pins--;
-      this.touch();
-    };
   }
 
   demand(readAhead: number, end: number, readAheadBytes = Infinity): void {
@@ -180,7 +159,7 @@ export class Queue implements QueueInput {
   /** Commits run one at a time, so that none returns before an earlier one's acks are confirmed. */
   commit(position: number): Promise<void> {
     this.requirePlanned(position);
-    const unpin = this.pin();
+    const ended = this.lease.extend();
     const commit = this.commits.then(async () => {
       // Even with no message before it, the cursor follows the batch that this queue was opened after.
       if (position < this.buffer.head || (position === this.buffer.head && this.closing)) return;
@@ -190,7 +169,7 @@ export class Queue implements QueueInput {
       this.roomChange.notify();
       this.activity.notify();
     });
-    this.commits = commit.catch(ignore).finally(unpin);
+    this.commits = commit.catch(ignore).finally(ended);
     return commit;
   }
 
@@ -204,7 +183,7 @@ export class Queue implements QueueInput {
 
   close(cause: string): Promise<void> {
     if (this.closing) return this.closing;
-    clearTimeout(this.expiry);
+    this.lease.end();
     this.parked = true;
     this.fail(
       new BridgeError("BRIDGE_UNAVAILABLE", `The queue was closed (${cause}). Read again from the last cursor.`),

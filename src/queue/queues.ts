@@ -53,7 +53,7 @@ export class Queues {
     if (queue && queue.options.owner !== call.access.grant.principal) {
       throw new BridgeError("FORBIDDEN", "The cursor's queue belongs to another caller. Use the token that opened it.");
     }
-    queue?.touch();
+    queue?.lease.touch();
     return queue;
   }
 
@@ -77,7 +77,8 @@ export class Queues {
       owner: call.access.grant.principal,
       replica: call.replica,
       expiryMs,
-      hasRival: (own) => this.rivalsOf(own).some((rival) => rival.buffer.count > 0 && rival.usedSince(own.openedAt)),
+      hasRival: (own) =>
+        this.rivalsOf(own).some((rival) => rival.buffer.count > 0 && rival.lease.usedSince(own.lease.since)),
       onWarning: (text) => this.log.warn(text),
       onDrop: () => {
         this.dropped++;
@@ -118,7 +119,7 @@ export class Queues {
       this.successors.set(key, successor);
     }
     const queue = await successor;
-    queue.touch();
+    queue.lease.touch();
     return queue;
   }
 

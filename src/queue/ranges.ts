@@ -42,7 +42,7 @@ export function heldRange(queue: Queue, bounds: Bounds, tolerateLoss: boolean): 
       };
     },
     async *read() {
-      const unpin = queue.pin();
+      const unpin = queue.lease.pin();
       try {
         let from = start;
         let left = messages;

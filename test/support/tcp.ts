@@ -31,14 +31,15 @@ export function proxyTo(port) {
   });
 }
 
-/** As `proxyTo`, and `before` may hold each chunk that the client sends, to act just ahead of it. */
-export function tapTo(port, before) {
+/** As `proxyTo`, and `before` may hold each chunk that the client sends, to act just ahead of it. `edit` may change it. */
+export function tapTo(port, before, edit = (text) => text) {
   return serve((socket) => {
     const upstream = dial(port, "127.0.0.1").on("error", () => socket.destroy());
     upstream.setNoDelay().pipe(socket.setNoDelay().on("close", () => upstream.destroy()));
     let passed = Promise.resolve();
     socket.on("data", (chunk) => {
-      passed = passed.then(() => before(chunk.toString("latin1"))).then(() => upstream.write(chunk));
+      const text = chunk.toString("latin1");
+      passed = passed.then(() => before(text)).then(() => upstream.write(edit(text), "latin1"));
     });
   });
 }

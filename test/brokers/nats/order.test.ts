@@ -6,10 +6,10 @@ beforeEach(() => void vi.useFakeTimers({ toFake: ["performance"] }));
 afterEach(() => void vi.useRealTimers());
 
 /** A closed gate with 10 s of patience. Each step takes 4 s, and brings one message again. */
-function closedGate() {
+function closedGate(pending = 1) {
   const input = { limits: { bytes: 1e6, expiryMs: 3000 }, warn: () => undefined };
   const gate = new OrderGate(input, { label: "durable", exclusive: true, succeeds: false });
-  const info = { config: { ack_wait: 5e9 }, delivered: { stream_seq: 100 }, num_ack_pending: 100 };
+  const info = { config: { ack_wait: 5e9 }, delivered: { stream_seq: 100 }, num_ack_pending: pending };
   gate.close();
   const step = (missing) =>
     gate.recover({
@@ -28,6 +28,15 @@ test("a wait for missing messages lasts while they come, and ends when they stop
   const { step } = closedGate();
   for (const missing of [9, 8, 7, 6, 5, 5, 5]) await step(missing);
   await expect(step(5)).rejects.toThrow(/5 unacknowledged messages .* have not come back/);
+});
+
+test("repeats that stand before a missing message do not count against that wait, but only once over", async () => {
+  const { step } = closedGate(20);
+  for (let i = 0; i < 20; i++) await step(1);
+  const more = async () => {
+    for (let i = 0; i < 5; i++) await step(1);
+  };
+  await expect(more()).rejects.toThrow(/1 unacknowledged messages .* have not come back/);
 });
 
 test("time in which the queue had no room does not count against that wait", async () => {

@@ -6,6 +6,7 @@ import { BridgeProcess } from "../../../scripts/rig/bridge.js";
 import { until } from "../../../scripts/rig/until.js";
 import { decodeManifest, encodeManifest } from "../../../src/brokers/nats/durable/manifest.js";
 import { connect } from "../../../src/client/index.js";
+import { ignore } from "../../../src/protocol/waiting.js";
 import { fileWith } from "../../support/files.js";
 import { planner } from "../../support/planner.js";
 import {
@@ -20,7 +21,7 @@ import {
   useSystem,
   withSystem,
 } from "../../support/system.js";
-import { serve } from "../../support/tcp.js";
+import { serve, tapTo } from "../../support/tcp.js";
 
 const { commit, read, release } = ReadService.method;
 const values = (messages) => messages.map(({ value }) => Number(value));
@@ -333,13 +334,7 @@ test.each([false, true])(
   (exclusive) =>
     withSystem({ flags: ["--allow-target", "127.0.0.1:*"] }, async (system) => {
       const lessTime = (_, nanos) => `"expires":${String(Math.max(1, nanos - 100e6)).padEnd(nanos.length)}`;
-      const busy = await serve((socket) => {
-        const upstream = dial(system.nats.port, "127.0.0.1").on("error", () => socket.destroy());
-        upstream.setNoDelay().pipe(socket.setNoDelay().on("close", () => upstream.destroy()));
-        socket.on("data", (chunk) =>
-          upstream.write(chunk.toString("latin1").replace(/"expires":(\d+)/g, lessTime), "latin1"),
-        );
-      });
+      const busy = await tapTo(system.nats.port, ignore, (text) => text.replace(/"expires":(\d+)/g, lessTime));
       const stream = await system.filled(3000);
       const source = { connection: { url: busy.url }, stream, durable: "d", durableSettings: settings(exclusive) };
       const [plan, doomed, terms] = [
@@ -356,6 +351,56 @@ test.each([false, true])(
       expect([...first.sequences, ...rest.sequences]).toEqual(range(1, 3000));
     }),
 );
+
+test("one missing message is fetched from behind the repeats of thousands that are held, and not one by one", () =>
+  withSystem({ flags: ["--allow-target", "127.0.0.1:*"] }, async (system) => {
+    const stream = await system.filled(5000);
+    await system.jsm.consumers.add(stream, {
+      durable_name: "d",
+      ack_policy: "explicit",
+      ack_wait: 600e9,
+      max_ack_pending: -1,
+    });
+    const replies = [];
+    const dead = await system.nc.jetstream().consumers.get(stream, "d");
+    for await (const { msg } of await dead.fetch({ max_messages: 5000 })) replies.push(msg.reply);
+    const makeDue = (count) => {
+      for (const reply of replies.slice(0, count)) system.nc.publish(reply, "-NAK");
+    };
+    let pulls = 0;
+    const tap = await tapTo(system.nats.port, (text) => (pulls += text.split("MSG.NEXT").length - 1));
+    const taking = planner({ connection: { url: tap.url }, stream, durable: "d" }).take(system, undefined, 5000);
+    makeDue(4999);
+    await until(async () => (await system.consumer(stream, "d")).delivered.consumer_seq === 9999);
+    const before = pulls;
+    makeDue(5000);
+    expect((await taking).sequences).toEqual(range(1, 5000));
+    expect(pulls - before).toBeLessThan(1000);
+  }));
+
+test("a commit that outlives its reader is not taken for another reader", () =>
+  withSystem({ flags: ["--allow-target", "127.0.0.1:*", "--queue-expiry", "5s"] }, async (system) => {
+    const stream = await system.filled(30);
+    const held = { armed: false, reached: false, released: false };
+    const tap = await tapTo(system.nats.port, async (text) => {
+      if (!held.armed || !text.includes("$JS.ACK.")) return;
+      held.reached = true;
+      await until(() => held.released);
+    });
+    const source = { stream, durable: "d", durableSettings: { ackWait: durationFromMs(600_000) } };
+    const plan = planner({ ...source, connection: { url: tap.url } });
+    const dying = { rpc: rawClient(system.bridge.address) };
+    const first = await plan.take(dying, undefined, 1, { maxMessages: 10n });
+    await until(async () => (await system.consumer(stream, "d")).num_ack_pending === first.sequences.length + 10);
+    held.armed = true;
+    dying.rpc.call(commit, { cursor: first.end }).catch(ignore);
+    await until(() => held.reached);
+    dying.rpc.close();
+    const taking = plan.take(system, undefined, 30 - first.sequences.length);
+    await until(async () => (await system.bridge.metric("natsbridge_queues")) === 2);
+    held.released = true;
+    expect([...first.sequences, ...(await taking).sequences]).toEqual(range(1, 30));
+  }));
 
 test("a manifest grants nothing", () => {
   const flags = ["--token-file", fileWith("mine read,publish W.mine\nother read W.other")];

@@ -130,11 +130,12 @@ export class OrderGate {
     if (exclusive && (!wait.reclaimed || this.frontierReached)) await recovery.reclaim(count);
     const [regained, bytes] = [wait.regained, this.bytes];
     this.frontierReached = false;
-    wait.reclaimed = await recovery.pull(Math.min(wait.size, Math.max(1, missing)));
+    // A server that is too busy for the renewals of held messages delivers those again, ahead of the missing ones.
+    wait.reclaimed = await recovery.pull(Math.min(wait.size, Math.max(1, missing) + wait.repeats));
     wait.stalled = wait.regained === regained && missing > 0;
     wait.size = wait.regained > regained ? Math.min(wait.size * 2, MOST_PER_PULL) : 1;
     if (wait.stalled) await pause(this.restMs(info, this.bytes - bytes), recovery.signal);
-    wait.spend(performance.now() - start);
+    wait.spend(performance.now() - start, info.num_ack_pending);
   }
 
   /** The server had nothing more to deliver. */

@@ -15,6 +15,7 @@ export class Wait {
   /** Some delivery provably went to another reader or connection. */
   bypassed = false;
   private fewestMissing = Infinity;
+  private regainedThen = 0;
   /** Time spent in steps since fewer messages were missing than ever. Between steps the queue may be full. */
   private fruitlessMs = 0;
 
@@ -29,11 +30,18 @@ export class Wait {
     return this.fruitlessMs > this.patienceMs;
   }
 
-  noteMissing(missing: number): void {
-    if (missing < this.fewestMissing) [this.fewestMissing, this.fruitlessMs] = [missing, 0];
+  /** Messages that came again since fewer were missing than ever, and so were here already. */
+  get repeats(): number {
+    return this.regained - this.regainedThen;
   }
 
-  spend(ms: number): void {
-    this.fruitlessMs += ms;
+  noteMissing(missing: number): void {
+    if (missing < this.fewestMissing)
+      [this.fewestMissing, this.fruitlessMs, this.regainedThen] = [missing, 0, this.regained];
+  }
+
+  /** A missing message may stand behind a repeat of each other that is `pending`, and getting through those is progress. */
+  spend(ms: number, pending: number): void {
+    if (this.stalled || this.repeats >= pending) this.fruitlessMs += ms;
   }
 }
