@@ -104,8 +104,8 @@ export interface SinkKind {
   readonly keyed?: {
     /** Validates a key. The caller needs the right to the result. */
     subjectOf(key: string): string;
-    /** What says that a message is no put. */
-    headersOf(operation: Operation): HeaderLine[];
+    /** Adds what says that a message is no put to its own headers. */
+    headersOf(operation: Operation, own: readonly HeaderLine[]): HeaderLine[];
   };
   /** The header that stands for a message's id, if the broker has one. */
   readonly idHeader?: string;

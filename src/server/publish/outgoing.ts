@@ -77,7 +77,7 @@ export class OutgoingBuilder {
     if (keyed || message.key !== undefined || message.operation) checkKeyed(message, Boolean(keyed));
     const removes = message.operation > Operation.PUT;
     const own = message.headers.length === 0 ? message.headers : this.headersOf(message);
-    const headers = keyed && removes ? ahead(keyed.headersOf(message.operation), own) : own;
+    const headers = keyed && removes ? keyed.headersOf(message.operation, own) : own;
     const key = message.key ?? message.subject;
     const subjects = this.routes.get(key) ?? this.resolve(key);
     let size = id.length;
@@ -158,9 +158,4 @@ function tooMuch(limit: number): BridgeError {
     "LIMIT_EXCEEDED",
     `With a copy for each subject rule, the batch is above ${limit} bytes. Send fewer messages at once.`,
   );
-}
-
-/** Of a name that both have, only the lines in `first` are kept. */
-function ahead(first: readonly HeaderLine[], rest: readonly HeaderLine[]): HeaderLine[] {
-  return [...first, ...rest.filter((line) => !first.some(({ name }) => name === line.name))];
 }

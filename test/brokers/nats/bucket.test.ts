@@ -53,6 +53,8 @@ describe.each(SERVERS)("buckets on nats-server %s", (version) => {
       return system.sdk.publish([{ key: "k", value: null, headers }], options);
     };
     await expectFailure(remove(revision + 1), "BROKER_REFUSED", /sequence/);
+    for (const headers of [{ "Nats-TTL": "1s" }, { "Nats-Rollup": "all" }])
+      await expectFailure(system.sdk.publish([{ key: "k", value: null, headers }], options), "INVALID_HEADER", /PURGE/);
     expect(await live(options)).toEqual({ k: "v" });
     await remove(revision);
     const { header } = await system.jsm.streams.getMessage(`KV_${options.bucket}`, { seq: revision + 1 });

@@ -12,6 +12,7 @@ import type { StreamView } from "../stream-view.js";
 
 const STREAM_PREFIX = "KV_";
 const OPERATION_HEADER = "KV-Operation";
+const ROLLUP_HEADER = "Nats-Rollup";
 const MAX_HISTORY = 64;
 
 export function streamOf(bucket: string): string {
@@ -43,12 +44,20 @@ export function checkKey(key: string): void {
   );
 }
 
-export function headersOf(operation: Operation): HeaderLine[] {
-  if (operation === Operation.DELETE) return [{ name: OPERATION_HEADER, value: "DEL" }];
-  return [
-    { name: OPERATION_HEADER, value: "PURGE" },
-    { name: "Nats-Rollup", value: "sub" },
-  ];
+/** The headers of an entry that removes its key, with those of its `own` that do not contradict them. */
+export function headersOf(operation: Operation, own: readonly HeaderLine[]): HeaderLine[] {
+  const purges = operation !== Operation.DELETE;
+  const misplaced = own.find(({ name }) => !purges && (name === "Nats-TTL" || name === ROLLUP_HEADER));
+  if (misplaced) {
+    throw new BridgeError(
+      "INVALID_HEADER",
+      `A deletion takes no ${misplaced.name}, which could bring its key's old value back or remove other keys. ` +
+        "Remove the header, or use the operation PURGE.",
+    );
+  }
+  const lines = [{ name: OPERATION_HEADER, value: purges ? "PURGE" : "DEL" }];
+  if (purges) lines.push({ name: ROLLUP_HEADER, value: "sub" });
+  return [...lines, ...own.filter(({ name }) => name !== OPERATION_HEADER && name !== ROLLUP_HEADER)];
 }
 
 /** A client's own word counts first. The server's marker says Remove, Purge or MaxAge. */
