@@ -11,6 +11,7 @@ import { createConsumer, throwAwayDefaults, throwAwayName } from "../consumers.j
 import { Durable } from "../durable/consumer.js";
 import { mayFetch } from "../durable/stored.js";
 import type { NatsEndpoint } from "../endpoint.js";
+import { onlySubjectFor } from "../log/log-index.js";
 import { Destination } from "../publish/destination.js";
 import { Puller, REFUSED_PULL } from "../puller.js";
 import { notInStream, viewStream } from "../stream.js";
@@ -92,13 +93,12 @@ class Examination {
       // It may be an interest stream, from which a consumer would remove messages.
       if (view.hidden) return this.requireCreation(name);
       if (spec.subjects.length === 0) for (const subject of view.holds) call.access.requireGranted(subject);
-      const config = {
-        deliver_policy: DeliverPolicy.All,
-        headers_only: true,
-        filter_subject: this.onlySubject,
-      };
       const defaults = throwAwayDefaults(INACTIVE_MS);
-      const info = await createConsumer(api, { stream, name, defaults, config, signal: call.signal });
+      const ways = [...new Set([this.onlySubject, onlySubjectFor(spec.subjects, view)])].map((filter) => () => {
+        const config = { deliver_policy: DeliverPolicy.All, headers_only: true, filter_subject: filter };
+        return createConsumer(api, { stream, name, defaults, config, signal: call.signal });
+      });
+      const info = await api.either(`examine ${stream} ${spec.subjects.join()}`, ...ways);
       created = true;
       return `A throw-away consumer can be made.${describeConsumer(info)}`;
     });

@@ -31,10 +31,8 @@ export class LogIndex {
     return isNearby(this.api.link, this.view);
   }
 
-  /** The source's one subject, or the stream's subject that covers its several. A user's rights may be confined to that. */
   get onlySubject(): string | undefined {
-    const { subjects, view } = this;
-    return subjects.length > 1 ? view.subjects.find((own) => subjects.every(createMatcher([own]))) : subjects[0];
+    return onlySubjectFor(this.subjects, this.view);
   }
 
   /** Servers refuse overlapping filters, and 2.9 takes only one, within the stream's subjects. */
@@ -130,4 +128,9 @@ export class LogIndex {
     const filters = onlySubject ? [">", onlySubject] : [">"];
     return api.either(`search ${view.name}`, ...filters.map((filter) => () => locate(api, view, { from, filter })));
   }
+}
+
+/** A source's one subject, or the stream's subject that covers its several. A user's rights may be confined to that. */
+export function onlySubjectFor(subjects: readonly string[], view: StreamView): string | undefined {
+  return subjects.length > 1 ? view.subjects.find((own) => subjects.every(createMatcher([own]))) : subjects[0];
 }

@@ -39,6 +39,8 @@ export class LogReader {
   private consumer!: LogConsumer;
   /** The user may create consumers only on the source's own subject. */
   private confined = false;
+  /** The server leaves some of the stream's messages out. */
+  private narrowed = false;
   private caughtUp = false;
   /** The end of the backlog, while the server filters only for the sake of that. */
   private backlogEnd = Infinity;
@@ -88,9 +90,12 @@ export class LogReader {
     const create = async (serverFilters: readonly string[], confined: boolean): Promise<void> => {
       this.consumer?.close();
       this.consumer = new LogConsumer(this.nats, api, { stream: view.name, from: this.cursor.next, end: this.end });
-      [this.serverFilters, this.confined] = [serverFilters, confined];
+      // A filter that leaves nothing out hides no loss.
+      const whole = confined && view.holds.every(createMatcher(serverFilters));
+      [this.serverFilters, this.confined] = [serverFilters, confined && !whole];
+      this.narrowed = serverFilters.length > 0 && !whole;
       this.matches = filters.length > 0 && serverFilters !== filters ? createMatcher(filters) : undefined;
-      this.backlogEnd = this.exposed && serverFilters.length > 0 && !confined ? tip : Infinity;
+      this.backlogEnd = this.exposed && this.narrowed && !confined ? tip : Infinity;
       await this.consumer.open(serverFilters, this.terms.signal);
     };
     const otherwise = onlySubject && chosen.join() !== onlySubject ? [() => create([onlySubject], true)] : [];
@@ -126,8 +131,8 @@ export class LogReader {
       if (intact.length > 0) yield this.batch(intact, from + intact.length, {});
       throw removedError(view.name, from + intact.length, Math.min(view.first, this.end));
     }
-    const gaps = this.serverFilters.length > 0 ? 0 : skipped - removed;
-    const blinded = this.exposed && this.serverFilters.length > 0 && !this.confined && this.backlogEnd === Infinity;
+    const gaps = this.narrowed ? 0 : skipped - removed;
+    const blinded = this.exposed && this.narrowed && !this.confined && this.backlogEnd === Infinity;
     yield this.batch(messages, next, {
       lost: verdict === "nothing" ? 0 : removed,
       gaps,
