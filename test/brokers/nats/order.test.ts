@@ -11,13 +11,13 @@ function closedGate(pending = 1) {
   const gate = new OrderGate(input, { label: "durable", exclusive: true, succeeds: false });
   const info = { config: { ack_wait: 5e9 }, delivered: { stream_seq: 100 }, num_ack_pending: pending };
   gate.close();
-  const step = (missing) =>
+  const step = (missing, brings = true) =>
     gate.recover({
       count: async () => ({ info, missing }),
       reclaim: async () => undefined,
       async pull() {
         vi.advanceTimersByTime(4000);
-        gate.note(1);
+        if (brings) gate.note(1);
         return true;
       },
     });
@@ -37,6 +37,12 @@ test("repeats that stand before a missing message do not count against that wait
     for (let i = 0; i < 5; i++) await step(1);
   };
   await expect(more()).rejects.toThrow(/1 unacknowledged messages .* have not come back/);
+});
+
+test("a wait for proof that nothing is missing ends too", async () => {
+  const { step } = closedGate(20);
+  for (let i = 0; i < 3; i++) await step(0, false);
+  await expect(step(0, false)).rejects.toThrow(/have not come back/);
 });
 
 test("time in which the queue had no room does not count against that wait", async () => {

@@ -135,7 +135,8 @@ export class OrderGate {
     wait.stalled = wait.regained === regained && missing > 0;
     wait.size = wait.regained > regained ? Math.min(wait.size * 2, MOST_PER_PULL) : 1;
     if (wait.stalled) await pause(this.restMs(info, this.bytes - bytes), recovery.signal);
-    wait.spend(performance.now() - start, info.num_ack_pending);
+    // A missing message may stand behind a repeat of each other pending one, so getting through those is progress.
+    if (wait.regained === regained || wait.repeats >= info.num_ack_pending) wait.spend(performance.now() - start);
   }
 
   /** The server had nothing more to deliver. */

@@ -40,8 +40,7 @@ export class Wait {
       [this.fewestMissing, this.fruitlessMs, this.regainedThen] = [missing, 0, this.regained];
   }
 
-  /** A missing message may stand behind a repeat of each other that is `pending`, and getting through those is progress. */
-  spend(ms: number, pending: number): void {
-    if (this.stalled || this.repeats >= pending) this.fruitlessMs += ms;
+  spend(ms: number): void {
+    this.fruitlessMs += ms;
   }
 }
