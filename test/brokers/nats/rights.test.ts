@@ -28,7 +28,8 @@ describe.each(SERVERS)("a user with few rights, on nats-server %s", (version) =>
     };
     await store(1, 20);
     const stored = async () => (await jsm.streams.info("S")).state.last_seq;
-    return { nc, jsm, store, stored, ...(await bridgeWith("--nats", `nats://u:u@127.0.0.1:${nats.port}`, ...flags)) };
+    const { port } = nats;
+    return { nc, jsm, port, store, stored, ...(await bridgeWith("--nats", `nats://u:u@127.0.0.1:${port}`, ...flags)) };
   }
 
   test("who may subscribe only to an inbox of its own", async () => {
@@ -148,30 +149,28 @@ describe.each(SERVERS)("a user with few rights, on nats-server %s", (version) =>
     expect(await failures(sdk, { subjects: "s.odd" })).toEqual({ subscribe: expect.stringContaining("s.odd") });
     expect([await failures(sdk), heard.getReceived(), await stored()]).toEqual([{}, 0, 20]);
   });
-});
 
-test("a user who may make consumers only on a stream's whole subject reads several, and is told of an overrun", async () => {
-  const allow = ["STREAM.INFO.S", "CONSUMER.CREATE.S.*.s.>", "CONSUMER.MSG.NEXT.S.*"].map(
-    (path) => `"$JS.API.${path}"`,
-  );
-  const config = `authorization { users: [{ user: admin, password: a }, { user: job, password: j, permissions: { publish: [${allow}] } }] }`;
-  const nats = await NatsServer.start({ config });
-  const nc = await nats.connect({ user: "admin", pass: "a" });
-  onTestFinished(() => nc.close().then(() => nats.child.kill()));
-  await (await nc.jetstreamManager()).streams.add({ name: "S", subjects: ["s.>"], max_msgs: 10 });
-  for (const subject of ["s.a", "s.other", "s.b"]) await nc.request(subject, "");
-  let overrunning = false;
-  const tap = await tapTo(nats.port, async (text) => {
-    if (!overrunning || !text.includes("MSG.NEXT")) return;
-    overrunning = false;
-    for (const _ of range(1, 30)) await nc.request("s.a", "");
+  test("who may make consumers only on the stream's whole subject reads several, and is told of an overrun", async () => {
+    const rights = ["STREAM.INFO.S", "CONSUMER.CREATE.S.*.s.>", "CONSUMER.MSG.NEXT.S.*"].map(
+      (path) => `${API}.${path}`,
+    );
+    const { sdk, nc, port } = await withRights(rights, {
+      flags: ["--allow-target", "127.0.0.1:*"],
+      stream: { max_msgs: 10 },
+    });
+    for (const subject of ["s.a", "s.other", "s.b"]) await nc.request(subject, "");
+    let overrunning = false;
+    const tap = await tapTo(port, async (text) => {
+      if (!overrunning || !text.includes("MSG.NEXT")) return;
+      overrunning = false;
+      for (const _ of range(1, 30)) await nc.request("s.a", "");
+    });
+    const source = { stream: "S", subjects: "s.a, s.b", natsUrl: `nats://u:u@${tap.url}` };
+    expect(await failures(sdk, source)).not.toHaveProperty("consumer");
+    const reader = listen(sdk, { ...source, from: "earliest" });
+    await until(() => reader.messages.length === 2);
+    overrunning = true;
+    await expectFailure(reader.done, "DATA_LOSS");
+    expect(reader.messages.map(({ subject }) => subject)).toEqual(["s.a", "s.b"]);
   });
-  const { sdk } = await bridgeWith("--nats", `nats://job:j@${tap.url}`);
-  const source = { stream: "S", subjects: "s.a, s.b" };
-  expect(await failures(sdk, source)).not.toHaveProperty("consumer");
-  const reader = listen(sdk, { ...source, from: "earliest" });
-  await until(() => reader.messages.length === 2);
-  overrunning = true;
-  await expectFailure(reader.done, "DATA_LOSS");
-  expect(reader.messages.map(({ subject }) => subject)).toEqual(["s.a", "s.b"]);
 });
