@@ -147,6 +147,19 @@ query.stop()
     );
   });
 
+  test("stays a stream beside an unreadable trust store only if Cassandra is ruled out", async () => {
+    const stream = await system.filled(1);
+    const settings = {
+      ...cassandraSettings(),
+      "spark.cassandra.connection.ssl.enabled": true,
+      "spark.cassandra.connection.ssl.trustStore.path": fileWith("no store"),
+    };
+    await configure({ ...settings, "spark.cassandra.connection.host": "127.0.0.2" });
+    expect(JSON.parse(await job("eventBatch", stream, 1, ""))).toEqual([["1|1||||{}|0|"]]);
+    await configure(settings);
+    await expect(job("eventBatch", stream, 1, "")).rejects.toThrow(/Cannot use .*spark.nats.eventLogs to jetstream/);
+  });
+
   test("stays a stream for a job whose token does not cover the table", async () => {
     const [log, subject] = [await rig.tables.log([3]), "narrow"];
     await system.stream({ name: log.id, subjects: [subject] });

@@ -58,13 +58,18 @@ final class CassandraSettings {
     return settings.flag(CONNECTION + "ssl.enabled").orElse(false);
   }
 
-  Hop applyTo(Hop hop) {
-    boolean tls = usesTls();
+  /** Without the job's login and trust store. */
+  Hop applyAddressTo(Hop hop) {
+    String scheme = usesTls() ? "cassandras://" : "";
     long port = settings.count(CONNECTION + "port", 1, 65_535).orElse(9042L);
     String url =
         settings.list(CONNECTION + "host").stream()
-            .map(host -> (tls ? "cassandras://" : "") + withPort(host, port))
+            .map(host -> scheme + withPort(host, port))
             .collect(Collectors.joining(","));
+    return hop.withUrl(url, "NATS_BRIDGE_CASSANDRA");
+  }
+
+  Hop applyTo(Hop hop) {
     String user = settings.raw("spark.cassandra.auth.username").orElse(null);
     // Spark writes its settings into DStream checkpoints, so the variable may stand in for this
     // one.
@@ -72,10 +77,10 @@ final class CassandraSettings {
         settings
             .raw("spark.cassandra.auth.password")
             .orElse(user == null ? null : System.getenv(PASSWORD_VARIABLE));
-    return hop.withUrl(url, "NATS_BRIDGE_CASSANDRA")
+    return applyAddressTo(hop)
         .withLogin(user, password, PASSWORD_VARIABLE)
         .withBrokerCa(
-            tls ? settings.text(TRUST_STORE + "path").map(this::trusted).orElse(null) : null);
+            usesTls() ? settings.text(TRUST_STORE + "path").map(this::trusted).orElse(null) : null);
   }
 
   private static String withPort(String host, long port) {
@@ -98,7 +103,8 @@ final class CassandraSettings {
               + TRUST_STORE
               + "path ("
               + e
-              + "). Check the path and its password.");
+              + "). Check the path and its password. If the log is a JetStream stream, set"
+              + " spark.nats.eventLogs to jetstream.");
     }
   }
 }

@@ -83,7 +83,17 @@ public abstract class EventLogBuilder<B, T> extends BridgeBuilder<B> {
       }
       return stream.insteadOf(obstacle.get());
     }
-    Location eventLog = new Location(cassandra.applyTo(hop), source.setEventLog(log).build());
+    Source inCassandra = source.setEventLog(log).build();
+    Location eventLog;
+    try {
+      eventLog = new Location(cassandra.applyTo(hop), inCassandra);
+    } catch (IllegalArgumentException unusable) {
+      // The address alone may rule Cassandra out, and then the other settings do not matter.
+      if (insists || !new Location(cassandra.applyAddressTo(hop), inCassandra).isAbsent()) {
+        throw unusable;
+      }
+      return stream.insteadOf(unusable);
+    }
     return insists ? eventLog : eventLog.or(stream);
   }
 

@@ -65,6 +65,15 @@ final class Location {
     return this;
   }
 
+  boolean isAbsent() {
+    try {
+      checked();
+      return false;
+    } catch (BridgeException e) {
+      return ABSENT.contains(e.reason());
+    }
+  }
+
   private boolean exists() {
     try {
       checked();
