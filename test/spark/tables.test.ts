@@ -264,6 +264,19 @@ WHERE o.timestamp > current_timestamp() - INTERVAL 1 HOUR GROUP BY 1 ORDER BY 1`
       expect((await system.state(stream)).messages).toBe(1);
     });
 
+    test("a query makes a table, which is appended to and never replaced", async () => {
+      const row = (key) => `SELECT '${key}' AS key, named_struct('a', 1) AS value`;
+      const save = (key, mode) =>
+        spark.run('spark.sql(query).write.mode(mode).saveAsTable("nats.buckets.made")', { query: row(key), mode });
+      await sql(`CREATE TABLE nats.buckets.made AS ${row("first")}`);
+      await save("second", "append");
+      await expect(save("third", "overwrite")).rejects.toThrow(/would delete its messages/);
+      expect(await sql("SELECT key, value.a FROM nats.buckets.made ORDER BY key")).toEqual([
+        ["first", 1],
+        ["second", 1],
+      ]);
+    });
+
     test("a copy of a bucket's rows deletes only what was deleted", async () => {
       const from = await kv("from", { history: 2 });
       for (const [key, text] of Object.entries({ good: '{"a":1}', nothing: "null", gone: "{}" }))
@@ -365,6 +378,14 @@ drain(each_batch(source, lambda frame, _: seen.extend(frame.collect()), checkpoi
     expect(await spark.run('read(bucket="plain", codec="string", keys="*").select("key", "value").collect()')).toEqual([
       ["2", "b"],
     ]);
+  });
+
+  test("saveAsTable is refused in Spark's own catalog, and leaves neither table nor message", async () => {
+    const stream = await system.stream();
+    const save = `rows = spark.sql(f"SELECT '{stream}.x' AS subject, 'v' AS value")
+rows.write.format("nats-bridge").option("stream", stream).saveAsTable("saved")`;
+    await expect(spark.run(save, { stream })).rejects.toThrow(/saveAsTable stores none. Write with save/);
+    expect([await sql("SHOW TABLES LIKE 'saved'"), (await system.state(stream)).messages]).toEqual([[], 0]);
   });
 
   test("CREATE TABLE … USING works in Spark's own catalog, and shows no secret", async () => {

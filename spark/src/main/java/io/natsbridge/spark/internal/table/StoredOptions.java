@@ -26,10 +26,15 @@ public final class StoredOptions {
     this.shown = shown;
   }
 
-  /** Spark 4 passes a table's properties, with a prefix before each that is an option. */
+  /**
+   * Spark 4 passes a table's properties: its provider and owner, and its options, each after a
+   * prefix.
+   */
   public static boolean areIn(Map<String, String> properties) {
     return properties.keySet().stream()
-        .anyMatch(name -> name.startsWith(TableCatalog.OPTION_PREFIX));
+            .anyMatch(name -> name.startsWith(TableCatalog.OPTION_PREFIX))
+        || properties.containsKey(TableCatalog.PROP_PROVIDER)
+            && properties.containsKey(TableCatalog.PROP_OWNER);
   }
 
   public static StoredOptions of(Map<String, String> properties) {
@@ -45,6 +50,13 @@ public final class StoredOptions {
             shown.put(key, SECRET.matcher(name).matches() ? "*********(redacted)" : value);
           }
         });
+    // Spark 3.5 gives a managed table a path.
+    if (options.keySet().stream().allMatch("path"::equals)) {
+      throw new IllegalArgumentException(
+          "The table has no options to say where its messages are, and saveAsTable stores none."
+              + " Write with save(), or use CREATE TABLE … USING `nats-bridge` OPTIONS (stream"
+              + " '…').");
+    }
     return new StoredOptions(options, shown);
   }
 
