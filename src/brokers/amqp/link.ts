@@ -4,6 +4,7 @@ import rhea, { type Connection, type ConnectionOptions, type EventContext, type 
 import type { Link } from "../../connection/pool.js";
 import type { Secrets } from "../../connection/secrets.js";
 import type { BrokerKind, Target } from "../../connection/target.js";
+import { tlsOptions } from "../../connection/tls.js";
 import { BridgeError, messageOf, quote } from "../../protocol/error.js";
 import { ignore, onAbort, Wakeup } from "../../protocol/waiting.js";
 import { explain } from "./condition.js";
@@ -44,9 +45,8 @@ export class AmqpLink implements Link {
     readonly login: Login | undefined,
   ) {
     const { host, port } = server;
-    const { tlsCa: ca, tlsCert: cert, tlsKey: key } = secrets;
     const servername = isIP(host) ? undefined : host;
-    this.socket = target.tls ? tlsConnect({ host, port, ca, cert, key, servername }) : tcpConnect(port, host);
+    this.socket = target.tls ? tlsConnect({ ...tlsOptions(secrets), host, port, servername }) : tcpConnect(port, host);
     this.socket.setNoDelay().once("data", (bytes: Buffer) => {
       this.greeting = bytes.toString("hex", 0, 8);
     });

@@ -7,6 +7,7 @@ import { Consistency } from "../../../gen/natsbridge/v1/source_pb.js";
 import type { Link } from "../../connection/pool.js";
 import type { Secrets } from "../../connection/secrets.js";
 import type { Target } from "../../connection/target.js";
+import { tlsOptions } from "../../connection/tls.js";
 import { formatAddress } from "../../parsing/address.js";
 import { BridgeError, messageOf, quote } from "../../protocol/error.js";
 import { ignore, withTimeout } from "../../protocol/waiting.js";
@@ -160,9 +161,10 @@ function endpointOf({ host, port }: Server): string {
 }
 
 /** By default the driver accepts any certificate, and knows the server only by its IP address. */
-function tlsFor({ host }: Server, { tlsCa: ca, tlsCert: cert, tlsKey: key }: Secrets): ConnectionOptions {
+function tlsFor({ host }: Server, secrets: Secrets): ConnectionOptions {
+  const options = tlsOptions(secrets);
   try {
-    createSecureContext({ ca, cert, key });
+    createSecureContext(options);
   } catch (error) {
     throw new BridgeError(
       "BROKER_DENIED",
@@ -170,9 +172,7 @@ function tlsFor({ host }: Server, { tlsCa: ca, tlsCert: cert, tlsKey: key }: Sec
     );
   }
   return {
-    ca,
-    cert,
-    key,
+    ...options,
     rejectUnauthorized: true,
     servername: isIP(host) ? undefined : host,
     checkServerIdentity: (_, certificate) => checkServerIdentity(host, certificate),

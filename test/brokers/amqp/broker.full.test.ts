@@ -158,6 +158,7 @@ describe("AMQP on Apache Artemis", () => {
     await sdk.publish([{ value: "x" }], trusting);
     expect(await values("private.a", 1, trusting)).toEqual(["x"]);
     const publish = (options) => sdk.publish([{ value: "x" }], { codec: "string", ...options });
+    await publish({ ...secure, credentials: { ...login, tlsCa: certificates.server.cert } });
     await expectFailure(publish({ ...secure, credentials: login }), "BROKER_DENIED", /TLS .* failed/);
     await expectFailure(
       publish({ address: "a", credentials: { ...login, password: "no" } }),

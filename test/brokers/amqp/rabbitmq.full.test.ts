@@ -253,7 +253,14 @@ describe("AMQP on RabbitMQ", () => {
 
   test("a client certificate is a login by itself, or goes with a password", async () => {
     const amqpUrl = `amqps://127.0.0.1:${system.rabbit.tlsPort}`;
-    const files = ["--amqp-tls-ca", ca.certFile, "--amqp-tls-cert", client.certFile, "--amqp-tls-key", client.keyFile];
+    const files = [
+      "--amqp-tls-ca",
+      server.certFile,
+      "--amqp-tls-cert",
+      client.certFile,
+      "--amqp-tls-key",
+      client.keyFile,
+    ];
     const reader = listen((await bridgeWith("--amqp", amqpUrl, ...files)).sdk, { address: "/topic/tls", limit: 1 });
     await reader.ready;
     const credentials = { tlsCa: ca.cert, tlsCert: client.cert, tlsKey: client.key, ...login("plain").credentials };

@@ -81,6 +81,8 @@ export function connectionSuite(rig) {
     onTestFinished(() => [all, narrow, writer].forEach((sdk) => void sdk.close()));
     expect(await count({}, all)).toBe(29);
     const credentials = { ...READER, tlsCa: certificates.ca.cert };
+    const pinned = { ...READER, tlsCa: certificates.server.cert };
+    expect(await count({ credentials: pinned }, all)).toBe(29);
     await expectFailure(count({ cassandraUrl: misnamed, credentials }, all), "BROKER_DENIED", /TLS .*does not match/);
     await expectFailure(
       count({ cassandraUrl: `cassandras://${rig.url}`, credentials: READER }),

@@ -1,4 +1,5 @@
 import { type Channel, type ChannelModel, connect } from "amqplib";
+import { tlsOptions } from "../../../connection/tls.js";
 import { BridgeError, messageOf, quote } from "../../../protocol/error.js";
 import { ignore, withTimeout } from "../../../protocol/waiting.js";
 import { explain, hasCondition } from "../condition.js";
@@ -133,9 +134,7 @@ export class Topology {
         heartbeat: 5,
       },
       {
-        ca: secrets.tlsCa,
-        cert: secrets.tlsCert,
-        key: secrets.tlsKey,
+        ...tlsOptions(secrets),
         timeout: target.connectTimeoutMs,
         noDelay: true,
         credentials: named ? { mechanism: login.mechanism, response: () => login.response } : undefined,

@@ -7,6 +7,7 @@ import {
   nkeyAuthenticator,
 } from "nats";
 import type { Target } from "../../../connection/target.js";
+import { tlsOptions } from "../../../connection/tls.js";
 import { formatAddress } from "../../../parsing/address.js";
 import { BridgeError, messageOf, quote } from "../../../protocol/error.js";
 import { connect } from "./transport.js";
@@ -24,7 +25,8 @@ export async function dial(target: Target): Promise<NatsConnection> {
 }
 
 function optionsFor(target: Target): ConnectionOptions {
-  const { user, password, token, nkeySeed, creds, tlsCa, tlsCert, tlsKey } = target.secrets();
+  const secrets = target.secrets();
+  const { user, password, token, nkeySeed, creds } = secrets;
   const options: ConnectionOptions = {
     name: "nats-spark-bridge",
     servers: target.servers.map(formatAddress),
@@ -36,7 +38,7 @@ function optionsFor(target: Target): ConnectionOptions {
     // Credentials go only to the servers that were named, never to ones that a server advertises.
     ignoreClusterUpdates: true,
   };
-  if (target.tls) options.tls = { ca: tlsCa, cert: tlsCert, key: tlsKey, handshakeFirst: target.tlsFirst };
+  if (target.tls) options.tls = { ...tlsOptions(secrets), handshakeFirst: target.tlsFirst };
   if (creds)
     options.authenticator = jwtAuthenticator(find(JWT, creds, "creds hold no JWT"), seedIn(creds, "creds hold"));
   else if (nkeySeed) options.authenticator = nkeyAuthenticator(seedIn(nkeySeed, "NKey holds"));
