@@ -82,6 +82,7 @@ test("the fluent API warns of a missing cluster only if no stream holds a subjec
   const stream = await system.stream();
   await call("open");
   onTestFinished(() => call("stop"));
+  await call("StanJobs.publisher", "rewriting-sink", `${stream}.=>unheld.`);
   for (const [id, subject] of Object.entries({ quiet: `${stream}.x`, loud: "unheld" })) {
     await call("StanJobs.publisher", `${id}-sink`, subject);
     await call("StanJobs.durable", `${id}-source`, subject);
@@ -89,5 +90,5 @@ test("the fluent API warns of a missing cluster only if no stream holds a subjec
   const warned = () =>
     [...spark.driver.child.stderr.matchAll(/cluster "(\w+-\w+)" answers. Using/g)].map(([, id]) => id);
   await until(() => warned().includes("loud-source"), "the warning");
-  expect(warned()).toEqual(["loud-sink", "loud-source"]);
+  expect(warned()).toEqual(["rewriting-sink", "loud-sink", "loud-source"]);
 });

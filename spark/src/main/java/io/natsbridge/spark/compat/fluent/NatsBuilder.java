@@ -96,7 +96,11 @@ public abstract class NatsBuilder<B> extends BridgeBuilder<B> {
             .setStreamSetup(StreamSetup.newBuilder().setFindBySubject(true));
     try {
       for (String subject : subjects) {
-        // A publisher's rule that ends in a dot is followed by a key.
+        // What a publisher's rule rewrites is known only from the keys.
+        if (subject.contains("=>")) {
+          return false;
+        }
+        // One that ends in a dot is followed by a key.
         source.clearSubjects().addSubjects(subject.endsWith(".") ? subject + ">" : subject);
         route.client().describe(DescribeRequest.newBuilder().setSource(source).build());
       }
