@@ -104,7 +104,7 @@ export interface SinkKind {
   readonly keyed?: {
     /** Validates a key. The caller needs the right to the result. */
     subjectOf(key: string): string;
-    /** Adds what says that a message is no put to its own headers. */
+    /** Makes a message's own headers say its operation, and no other. */
     headersOf(operation: Operation, own: readonly HeaderLine[]): HeaderLine[];
   };
   /** The header that stands for a message's id, if the broker has one. */

@@ -77,7 +77,7 @@ export class OutgoingBuilder {
     if (keyed || message.key !== undefined || message.operation) checkKeyed(message, Boolean(keyed));
     const removes = message.operation > Operation.PUT;
     const own = message.headers.length === 0 ? message.headers : this.headersOf(message);
-    const headers = keyed && removes ? keyed.headersOf(message.operation, own) : own;
+    const headers = keyed ? keyed.headersOf(message.operation, own) : own;
     const key = message.key ?? message.subject;
     const subjects = this.routes.get(key) ?? this.resolve(key);
     let size = id.length;

@@ -61,6 +61,16 @@ describe.each(SERVERS)("buckets on nats-server %s", (version) => {
     expect([await live(options), header.values("KV-Operation"), header.get("by")]).toEqual([{}, ["DEL"], "me"]);
   });
 
+  test("a put that has the headers of a removal is refused", async () => {
+    const { options, kv } = await newBucket(system);
+    await kv.delete("k");
+    const [deletion] = await collect(system.sdk.subscribe({ ...options, limit: 1 }));
+    const marked = { key: "expired", value: "back", headers: { "Nats-Marker-Reason": "MaxAge" } };
+    for (const put of [{ ...deletion, value: "back", operation: "PUT" }, marked])
+      await expectFailure(system.sdk.publish([put], options), "INVALID_HEADER", /would remove its key/);
+    expect((await system.state(`KV_${options.bucket}`)).last_seq).toBe(1);
+  });
+
   test("what the bridge wrote, in a bucket that it made, is what the nats client sees", async () => {
     const options = { bucket: "made", codec: "int", compression: "gzip", createBucket: true, history: 3 };
     const puts = ["a.b", "gone", "purged"].map((key) => ({ key, value: 1 }));

@@ -12,6 +12,7 @@ import type { StreamView } from "../stream-view.js";
 
 const STREAM_PREFIX = "KV_";
 const OPERATION_HEADER = "KV-Operation";
+const MARKER_HEADER = "Nats-Marker-Reason";
 const ROLLUP_HEADER = "Nats-Rollup";
 const MAX_HISTORY = 64;
 
@@ -44,8 +45,16 @@ export function checkKey(key: string): void {
   );
 }
 
-/** The headers of an entry that removes its key, with those of its `own` that do not contradict them. */
+/** The headers that say an entry's operation, with those of its `own` that do not contradict them. */
 export function headersOf(operation: Operation, own: readonly HeaderLine[]): HeaderLine[] {
+  if (operation <= Operation.PUT) {
+    if (operationIn(own) === Operation.PUT) return [...own];
+    throw new BridgeError(
+      "INVALID_HEADER",
+      `A put has the header ${OPERATION_HEADER} or ${MARKER_HEADER} of a removal, and would remove its key. ` +
+        "Remove the header, or use the operation DEL or PURGE.",
+    );
+  }
   const purges = operation !== Operation.DELETE;
   const misplaced = own.find(({ name }) => !purges && (name === "Nats-TTL" || name === ROLLUP_HEADER));
   if (misplaced) {
@@ -63,7 +72,7 @@ export function headersOf(operation: Operation, own: readonly HeaderLine[]): Hea
 /** A client's own word counts first. The server's marker says Remove, Purge or MaxAge. */
 export function operationIn(headers: readonly HeaderLine[]): Operation {
   const valueOfHeader = (wanted: string): string | undefined => headers.find(({ name }) => name === wanted)?.value;
-  const [said, reason] = [valueOfHeader(OPERATION_HEADER), valueOfHeader("Nats-Marker-Reason")];
+  const [said, reason] = [valueOfHeader(OPERATION_HEADER), valueOfHeader(MARKER_HEADER)];
   if (said === "DEL" || (!said && reason === "Remove")) return Operation.DELETE;
   return said === "PURGE" || (!said && reason) ? Operation.PURGE : Operation.PUT;
 }
