@@ -49,6 +49,8 @@ export class QueueSource implements Source {
     const { queue, start } = await this.resume(cursor, terms.settlement, terms.position);
     const ended = queue.lease.extend();
     try {
+      // A batch for a reader that left during the commit would make room, and so pull beside its successor.
+      this.call.signal.throwIfAborted();
       queue.wantsOrder ||= terms.wantManifest;
       const horizon = await this.horizon(queue, terms.until);
       const messages = Math.min(terms.maxMessages, terms.wantManifest ? MAX_MANIFEST_MESSAGES : Infinity);

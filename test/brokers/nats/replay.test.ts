@@ -21,9 +21,9 @@ import {
   useSystem,
   withSystem,
 } from "../../support/system.js";
-import { serve, tapTo } from "../../support/tcp.js";
+import { proxyTo, serve, tapTo } from "../../support/tcp.js";
 
-const { commit, read, release } = ReadService.method;
+const { advance, commit, read, release } = ReadService.method;
 const values = (messages) => messages.map(({ value }) => Number(value));
 /** Only an exclusive reader could finish a test with the long one. */
 const settings = (exclusive) => ({ exclusive, ackWait: durationFromMs(exclusive ? 600_000 : 1000) });
@@ -378,29 +378,44 @@ test("one missing message is fetched from behind the repeats of thousands that a
     expect(pulls - before).toBeLessThan(1000);
   }));
 
-test("a commit that outlives its reader is not taken for another reader", () =>
+test.each(["Commit", "Advance"])("a call of %s that outlives its reader is not taken for another reader", (method) =>
   withSystem({ flags: ["--allow-target", "127.0.0.1:*", "--queue-expiry", "5s"] }, async (system) => {
-    const stream = await system.filled(30);
+    const stream = await system.filled(200);
     const held = { armed: false, reached: false, released: false };
     const tap = await tapTo(system.nats.port, async (text) => {
       if (!held.armed || !text.includes("$JS.ACK.")) return;
       held.reached = true;
       await until(() => held.released);
     });
-    const source = { stream, durable: "d", durableSettings: { ackWait: durationFromMs(600_000) } };
-    const plan = planner({ ...source, connection: { url: tap.url } });
-    const dying = { rpc: rawClient(system.bridge.address) };
+    const source = {
+      stream,
+      durable: "d",
+      durableSettings: { ackWait: durationFromMs(600_000) },
+      connection: { url: tap.url },
+    };
+    const plan = planner(source);
+    const next = method === "Commit" ? system : await system.replica("--allow-target", "127.0.0.1:*");
+    const line = await proxyTo(Number(system.bridge.address.split(":")[1]));
+    const dying = { rpc: rawClient(line.url) };
     const first = await plan.take(dying, undefined, 1, { maxMessages: 10n });
     await until(async () => (await system.consumer(stream, "d")).num_ack_pending === first.sequences.length + 10);
     held.armed = true;
-    dying.rpc.call(commit, { cursor: first.end }).catch(ignore);
+    const onward = { source, start: first.end, settlement: Settlement.COMMIT, wantManifest: true, maxMessages: 10n };
+    (method === "Commit" ? dying.rpc.call(commit, { cursor: first.end }) : dying.rpc.call(advance, onward)).catch(
+      ignore,
+    );
     await until(() => held.reached);
+    line.cut();
     dying.rpc.close();
-    const taking = plan.take(system, undefined, 30 - first.sequences.length);
-    await until(async () => (await system.bridge.metric("natsbridge_queues")) === 2);
+    const taking = plan.take(next, undefined, 200 - first.sequences.length);
+    await until(async () => (await next.bridge.metric("natsbridge_queues")) === (next === system ? 2 : 1));
+    // Its probes for the missing messages bring new ones.
+    if (next !== system)
+      await until(async () => (await system.consumer(stream, "d")).num_ack_pending > first.sequences.length + 11);
     held.released = true;
-    expect([...first.sequences, ...(await taking).sequences]).toEqual(range(1, 30));
-  }));
+    expect([...first.sequences, ...(await taking).sequences]).toEqual(range(1, 200));
+  }),
+);
 
 test("a manifest grants nothing", () => {
   const flags = ["--token-file", fileWith("mine read,publish W.mine\nother read W.other")];
