@@ -6,10 +6,10 @@ beforeEach(() => void vi.useFakeTimers({ toFake: ["performance"] }));
 afterEach(() => void vi.useRealTimers());
 
 /** A closed gate with 10 s of patience. Each step takes 4 s, and brings one message again. */
-function closedGate(pending = 1) {
+function closedGate(pending = 1, config = {}) {
   const input = { limits: { bytes: 1e6, expiryMs: 3000 }, warn: () => undefined };
   const gate = new OrderGate(input, { label: "durable", exclusive: true, succeeds: false });
-  const info = { config: { ack_wait: 5e9 }, delivered: { stream_seq: 100 }, num_ack_pending: pending };
+  const info = { config: { ack_wait: 5e9, ...config }, delivered: { stream_seq: 100 }, num_ack_pending: pending };
   gate.close();
   const step = (missing, brings = true) =>
     gate.recover({
@@ -21,7 +21,7 @@ function closedGate(pending = 1) {
         return true;
       },
     });
-  return { gate, step };
+  return { gate, info, step };
 }
 
 test("a wait for missing messages lasts while they come, and ends when they stop", async () => {
@@ -42,7 +42,19 @@ test("repeats that stand before a missing message do not count against that wait
 test("a wait for proof that nothing is missing ends too", async () => {
   const { step } = closedGate(20);
   for (let i = 0; i < 3; i++) await step(0, false);
-  await expect(step(0, false)).rejects.toThrow(/have not come back/);
+  await expect(step(0, false)).rejects.toThrow(/does not show that all unacknowledged messages/);
+});
+
+test("with max_deliver, pulls through repeats take no more than can come again", async () => {
+  const { gate, info } = closedGate(100, { max_deliver: 2 });
+  let delivered = 0;
+  const pull = async (size) => {
+    for (let i = 0; i < size; i++) gate.note(++delivered);
+    return true;
+  };
+  while (delivered < 100)
+    await gate.recover({ count: async () => ({ info, missing: 1 }), reclaim: async () => undefined, pull });
+  expect(delivered).toBe(100);
 });
 
 test("time in which the queue had no room does not count against that wait", async () => {

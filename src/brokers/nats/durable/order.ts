@@ -130,8 +130,7 @@ export class OrderGate {
     if (exclusive && (!wait.reclaimed || this.frontierReached)) await recovery.reclaim(count);
     const [regained, bytes] = [wait.regained, this.bytes];
     this.frontierReached = false;
-    // A server that is too busy for the renewals of held messages delivers those again, ahead of the missing ones.
-    wait.reclaimed = await recovery.pull(Math.min(wait.size, Math.max(1, missing) + wait.repeats));
+    wait.reclaimed = await recovery.pull(pullSize(wait, count));
     wait.stalled = wait.regained === regained && missing > 0;
     wait.size = wait.regained > regained ? Math.min(wait.size * 2, MOST_PER_PULL) : 1;
     if (wait.stalled) await pause(this.restMs(info, this.bytes - bytes), recovery.signal);
@@ -173,8 +172,12 @@ export class OrderGate {
 
   private giveUp({ overdue }: Wait, missing: number): void {
     const { label, exclusive } = this.options;
+    const absent =
+      missing > 0
+        ? `${missing} unacknowledged messages of ${label} have not come back`
+        : `The server does not show that all unacknowledged messages of ${label} have come back`;
     const cause = overdue
-      ? `${missing} unacknowledged messages of ${label} have not come back. Another reader may hold them`
+      ? `${absent}. Another reader may hold them`
       : `The unacknowledged messages of ${label} are too many to put in order. Raise the bridge's --queue-size`;
     if (exclusive)
       throw new BridgeError(
@@ -196,6 +199,14 @@ export class OrderGate {
       `Waiting for ${missing} unacknowledged messages of ${this.options.label} to come again, to keep the order.${remedy}`,
     );
   }
+}
+
+/** A server that is too busy for the renewals of held messages delivers those again, ahead of the missing ones. */
+function pullSize({ size, repeats, regained }: Wait, { info, missing }: Count): number {
+  const least = Math.max(1, missing);
+  // What a pull takes beyond those is new, and would spend one of its deliveries.
+  const most = (info.config.max_deliver ?? 0) > 0 ? Math.max(least, info.num_ack_pending - regained) : Infinity;
+  return Math.min(size, least + repeats, most);
 }
 
 /** The longest that the server may wait before it delivers a message again. */
