@@ -150,27 +150,64 @@ describe.each(SERVERS)("a user with few rights, on nats-server %s", (version) =>
     expect([await failures(sdk), heard.getReceived(), await stored()]).toEqual([{}, 0, 20]);
   });
 
-  test("who may make consumers only on the stream's whole subject reads several, and is told of an overrun", async () => {
-    const rights = ["STREAM.INFO.S", "CONSUMER.CREATE.S.*.s.>", "CONSUMER.MSG.NEXT.S.*"].map(
-      (path) => `${API}.${path}`,
-    );
-    const { sdk, nc, port } = await withRights(rights, {
-      flags: ["--allow-target", "127.0.0.1:*"],
-      stream: { max_msgs: 10 },
+  describe("who may make consumers only on the stream's whole subject", () => {
+    const confinedTo = (name, subject) =>
+      [`STREAM.INFO.${name}`, `CONSUMER.CREATE.${name}.*.${subject}`, `CONSUMER.MSG.NEXT.${name}.*`].map(
+        (path) => `${API}.${path}`,
+      );
+
+    /** Follows s.a and s.b. After two messages, 30 on `flood` and one on s.b are stored before its next pull. */
+    async function overrunBy(flood) {
+      const { sdk, nc, jsm, port } = await withRights(confinedTo("S", "s.>"), {
+        flags: ["--allow-target", "127.0.0.1:*"],
+        stream: { max_msgs: 10 },
+      });
+      for (const subject of ["s.a", "s.other", "s.b"]) await nc.request(subject, "");
+      let overrunning = false;
+      const tap = await tapTo(port, async (text) => {
+        if (!overrunning || !text.includes("MSG.NEXT")) return;
+        overrunning = false;
+        for (const subject of [...Array(30).fill(flood), "s.b"]) await nc.request(subject, "");
+      });
+      const source = { stream: "S", subjects: "s.a, s.b", natsUrl: `nats://u:u@${tap.url}` };
+      expect(await failures(sdk, source)).not.toHaveProperty("consumer");
+      const reader = listen(sdk, { ...source, from: "earliest", limit: 3 });
+      await until(() => reader.messages.length === 2);
+      if (!flood.startsWith("s.")) await jsm.streams.update("S", { subjects: ["s.>", flood] });
+      overrunning = true;
+      return reader;
+    }
+
+    test("reads several, and is told of an overrun", async () => {
+      const reader = await overrunBy("s.a");
+      await expectFailure(reader.done, "DATA_LOSS");
+      expect(reader.messages.map(({ subject }) => subject)).toEqual(["s.a", "s.b"]);
     });
-    for (const subject of ["s.a", "s.other", "s.b"]) await nc.request(subject, "");
-    let overrunning = false;
-    const tap = await tapTo(port, async (text) => {
-      if (!overrunning || !text.includes("MSG.NEXT")) return;
-      overrunning = false;
-      for (const _ of range(1, 30)) await nc.request("s.a", "");
+
+    test("is not failed by a subject that the stream gains meanwhile", async () => {
+      const reader = await overrunBy("added");
+      await reader.done;
+      expect(reader.messages.map(({ subject }) => subject)).toEqual(["s.a", "s.b", "s.b"]);
     });
-    const source = { stream: "S", subjects: "s.a, s.b", natsUrl: `nats://u:u@${tap.url}` };
-    expect(await failures(sdk, source)).not.toHaveProperty("consumer");
-    const reader = listen(sdk, { ...source, from: "earliest" });
-    await until(() => reader.messages.length === 2);
-    overrunning = true;
-    await expectFailure(reader.done, "DATA_LOSS");
-    expect(reader.messages.map(({ subject }) => subject)).toEqual(["s.a", "s.b"]);
+
+    test("is told of no gaps for a subject that the stream has given up", async () => {
+      const { sdk, nc, jsm } = await withRights(confinedTo("S", "s.>"), { stream: { subjects: ["s.>", "old"] } });
+      for (const subject of ["s.a", "old", "s.b"]) await nc.request(subject, "");
+      await jsm.streams.update("S", { subjects: ["s.>"] });
+      const seen = { length: 0, gaps: 0 };
+      for await (const { length, gaps } of sdk.read({ stream: "S", subjects: "s.a, s.b" })) {
+        seen.length += length;
+        seen.gaps += gaps;
+      }
+      expect(seen).toEqual({ length: 2, gaps: 0 });
+    });
+
+    test("plans limited batches of a bucket that has replaced values", async () => {
+      const bridge = await withRights(confinedTo("KV_b", "$KV.b.>"));
+      const kv = await bridge.nc.jetstream().views.kv("b");
+      for (const key of "abcdbce") await kv.put(key, "");
+      const { sequences } = await planner({ bucket: "b" }).take(bridge, undefined, 5, { maxMessages: 2n });
+      expect(sequences).toEqual([1, 4, 5, 6, 7]);
+    });
   });
 });

@@ -77,6 +77,13 @@ export class LogIndex {
     return (await locateFirst(this.api, this.view, filters, from))?.sequence ?? Infinity;
   }
 
+  /** A sequence from `from` on with no match before it: the next match, if the user may ask for that. */
+  skipAhead(from: number): Promise<number> {
+    const { api, view, filters = [], onlySubject } = this;
+    const otherwise = onlySubject ? [() => this.nextMatch(from, [onlySubject])] : [];
+    return api.either(`skip ${view.name} ${filters.join()}`, () => this.nextMatch(from), ...otherwise);
+  }
+
   /** Whether a cursor was made on this stream, and not on an earlier one of its name or before a rollback. */
   async owns(cursor: LogCursor): Promise<boolean> {
     const newest = Math.max(cursor.next - 1, cursor.anchor?.sequence ?? 0);

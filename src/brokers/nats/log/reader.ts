@@ -39,8 +39,6 @@ export class LogReader {
   private consumer!: LogConsumer;
   /** The user may create consumers only on the source's own subject. */
   private confined = false;
-  /** The server leaves some of the stream's messages out. */
-  private narrowed = false;
   private caughtUp = false;
   /** The end of the backlog, while the server filters only for the sake of that. */
   private backlogEnd = Infinity;
@@ -82,6 +80,12 @@ export class LogReader {
     return this.index.filters !== undefined && !this.terms.end && this.index.view.shortLived;
   }
 
+  /** The server leaves some of the stream's messages out. A stream may gain subjects during a read. */
+  private get narrowed(): boolean {
+    const { serverFilters, confined, index } = this;
+    return serverFilters.length > 0 && !(confined && index.view.holds.every(createMatcher(serverFilters)));
+  }
+
   /** Makes a consumer from the cursor on, and decides who filters. */
   private async open(): Promise<void> {
     const { filters = [], onlySubject, api, view, tip, meanBytes } = this.index;
@@ -90,10 +94,7 @@ export class LogReader {
     const create = async (serverFilters: readonly string[], confined: boolean): Promise<void> => {
       this.consumer?.close();
       this.consumer = new LogConsumer(this.nats, api, { stream: view.name, from: this.cursor.next, end: this.end });
-      // A filter that leaves nothing out hides no loss.
-      const whole = confined && view.holds.every(createMatcher(serverFilters));
-      [this.serverFilters, this.confined] = [serverFilters, confined && !whole];
-      this.narrowed = serverFilters.length > 0 && !whole;
+      [this.serverFilters, this.confined] = [serverFilters, confined];
       this.matches = filters.length > 0 && serverFilters !== filters ? createMatcher(filters) : undefined;
       this.backlogEnd = this.exposed && this.narrowed && !confined ? tip : Infinity;
       await this.consumer.open(serverFilters, this.terms.signal);
@@ -121,18 +122,20 @@ export class LogReader {
     await this.index.refresh();
     this.lastCheck = performance.now();
     const { view } = this.index;
+    const { narrowed, confined } = this;
     const first = Math.min(view.first, next);
     const removed = Math.max(0, first - from - messages.indexOf(first));
     // Other subjects move the start of such a stream all the time, and cannot be told from the follower's own.
-    const bystander = this.exposed && (this.confined || (view.supersedes && view.messages > 0));
+    const bystander = this.exposed && ((confined && narrowed) || (view.supersedes && view.messages > 0));
     const verdict = bystander ? "doubt" : judgeHead(view, this.cursor);
     if (removed > 0 && verdict === "loss" && !this.terms.tolerateLoss) {
       const intact = messages.filter((i) => messages.position(i) === from + i);
       if (intact.length > 0) yield this.batch(intact, from + intact.length, {});
       throw removedError(view.name, from + intact.length, Math.min(view.first, this.end));
     }
-    const gaps = this.narrowed ? 0 : skipped - removed;
-    const blinded = this.exposed && this.narrowed && !this.confined && this.backlogEnd === Infinity;
+    // A stream may still hold a subject that it no longer lists, which even the whole of its subjects leaves out.
+    const gaps = narrowed || (confined && !view.hasGaps) ? 0 : skipped - removed;
+    const blinded = this.exposed && narrowed && !confined && this.backlogEnd === Infinity;
     yield this.batch(messages, next, {
       lost: verdict === "nothing" ? 0 : removed,
       gaps,

@@ -210,7 +210,7 @@ export class LogSource implements Source {
     const span = Math.max(1, Math.min(terms.maxMessages, Math.floor(terms.maxBytes / index.meanBytes)));
     if (from + span >= horizon) return horizon;
     const sparse = index.filters !== undefined || index.view.messages < index.tip - index.view.first;
-    return Math.min(horizon, (sparse ? await index.nextMatch(from) : from) + span);
+    return Math.min(horizon, (sparse ? await index.skipAhead(from) : from) + span);
   }
 
   private own(cursor: Cursor, { view }: LogIndex): LogCursor {
