@@ -133,7 +133,8 @@ export class Framer {
   }
 
   private inflate(compressor: Compressor, payload: Uint8Array): Uint8Array {
-    const { maxInflatedBytes } = this.options;
+    const { maxInflatedBytes, decoding } = this.options;
+    if (payload.length === 0 && decoding?.keepEmpty) return payload;
     // A failure may have cost as much as the limit allows. Deflate packs at most about 1,000 to 1.
     const worst = Math.min(maxInflatedBytes, payload.length * 1000);
     this.inflatedBytes += worst;

@@ -133,6 +133,30 @@ describe.each(SPARK_LINES)('format("nats") on Spark %s', (line) => {
     await expect(drain("KEYED", other)).rejects.toThrow(/refused the credentials/);
   });
 
+  test("trusts a store that holds no root, and on a sidecar the JVM's own trust store", async () => {
+    const { ca, server, client, other } = createCertificates();
+    const { port } = await NatsServer.start({
+      config: `tls { cert_file: "${server.certFile}", key_file: "${server.keyFile}", ca_file: "${ca.certFile}", verify: true }`,
+    });
+    const storeAs = (name, { store }) => ({ [`${name}.path`]: store.path, [`${name}.password`]: store.password });
+    const optionsWith = (more) =>
+      optionsFor("TRUSTED", { port, "connection.user.name": "job", ...storeAs("key-store", client), ...more });
+    const trusting = (entry) =>
+      spark.run(`len(${SOURCE}.columns)`, { options: optionsWith(storeAs("trust-store", entry)) });
+    expect(await trusting(server)).toBe(5);
+    await expect(trusting(other)).rejects.toThrow(/TLS with NATS/);
+
+    const properties = { trustStore: ca.store.path, trustStorePassword: ca.store.password };
+    const code = `java = spark._jvm.System
+for name, value in properties.items(): java.setProperty("javax.net.ssl." + name, value)
+try:
+  columns = ${SOURCE}.columns
+finally:
+  for name in properties: java.clearProperty("javax.net.ssl." + name)
+len(columns)`;
+    expect(await spark.run(code, { properties, options: { ...optionsWith(), bridge: "sidecar" } })).toBe(5);
+  });
+
   test("two queries keep their own servers, logins and key stores, and show no secret", async () => {
     const { ca, server, client } = createCertificates();
     const secure = await NatsServer.start({

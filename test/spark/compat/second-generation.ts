@@ -3,6 +3,7 @@ import { join } from "node:path";
 import { deflateSync } from "node:zlib";
 import { describe, expect, test } from "vitest";
 import { scratchFolder } from "../../../scripts/rig/child.js";
+import { until } from "../../../scripts/rig/until.js";
 import { folderText } from "../../support/spark.js";
 import { collect, range, rawHeaders, sorted } from "../../support/system.js";
 
@@ -24,8 +25,8 @@ export function describeSecondGeneration(system, spark) {
   const sourceOf = (stream, more) =>
     named({ "pull.subscription.stream.name": stream, "pull.subscription.durable.name": "d", ...more });
   const drain = (stream, more) => spark.run(DRAIN, { options: sourceOf(stream, more), checkpoint: scratchFolder() });
-  const contents = async (...args) =>
-    (await drain(...args)).map(({ content }) => Buffer.from(content, "hex").toString());
+  const textOf = ({ content }) => Buffer.from(content, "hex").toString();
+  const contents = async (...args) => (await drain(...args)).map(textOf);
   const write = (select, options) =>
     spark.run('spark.sql(select).write.format("nats").options(**options).mode("append").save()', { select, options });
 
@@ -96,6 +97,44 @@ export function describeSecondGeneration(system, spark) {
       await expect(drain(stream, { ...bound, "storage.payload-compression": "zlib" })).rejects.toThrow(/zlib/);
     });
 
+    test("passes an empty payload under zlib, and gets past a bad one by mode", async () => {
+      const payloads = [deflateSync("a"), "", "plain"];
+      const read = async (count, mode) => {
+        const stream = await system.filled(count, { payload: (i) => payloads[i - 1] });
+        const options = { ...sourceOf(stream, { "storage.payload-compression": "zlib" }), ...mode };
+        return (await spark.run(DRAIN, { options, checkpoint: scratchFolder() })).map(textOf);
+      };
+      expect(await read(2)).toEqual(["a", ""]);
+      expect(await read(3, { mode: "PERMISSIVE" })).toEqual(["a", "", "plain"]);
+      expect(await read(3, { mode: "DROPMALFORMED" })).toEqual(["a", ""]);
+    });
+
+    test("with controlHeaders, a copy that adds a header does not purge its target", async () => {
+      const config = { allow_rollup_hdrs: true };
+      const from = await system.filled(1, { config, headers: () => ({ "Nats-Rollup": "all" }) });
+      const to = await system.filled(3, { config });
+      await spark.run(
+        `frame = ${SOURCE}.selectExpr(f"'{to}.x' AS subject", "content AS data", "map_concat(headers, map('K', array('v'))) AS headers")
+drain(frame.writeStream.format("nats").options(**options).option("checkpointLocation", checkpoint))`,
+        {
+          options: { ...sourceOf(from, { "stream.name": to }), controlHeaders: "drop", mode: "FAILFAST" },
+          to,
+          checkpoint: scratchFolder(),
+        },
+      );
+      expect((await system.state(to)).messages).toBe(4);
+    });
+
+    test("a sink without creds publishes its binary data, unless its third string is the first generation's content", async () => {
+      const stream = await system.stream();
+      const options = named({ "stream.name": stream, "credential.file": "" });
+      for (const third of ["city", "content"]) {
+        await write(`SELECT '${stream}.a' AS subject, 'x' AS id, 'third' AS ${third}, binary('data') AS data`, options);
+      }
+      await until(async () => (await system.state(stream)).messages === 2);
+      expect(await system.texts(stream)).toEqual(["data", "third"]);
+    });
+
     test("copies one stream to another by column name, with one map of options for both", async () => {
       const headers = () => ({ K: "v", "Nats-Msg-Id": "" });
       const [from, to] = [await system.filled(3, { headers }), await system.stream()];
@@ -115,6 +154,7 @@ drain(frame.writeStream.format("nats").options(**options).option("checkpointLoca
       const options = named({ "stream.name": stream });
       const failures = [
         [`SELECT '${stream}.a' AS subject, 'text' AS data`, options, /data is string. Cast it to binary/],
+        ["SELECT 'a' AS subject, X'00' AS content", options, /second generation.*binary column named data/],
         ["SELECT X'00' AS data", options, /no column named subject/],
         [`SELECT '${stream}.a' AS subject, CAST(NULL AS binary) AS data`, options, /null for its subject or data/],
         ["SELECT 'elsewhere' AS subject, X'00' AS data", options, /elsewhere/],

@@ -42,7 +42,7 @@ final class ConnectionOptions {
                 seconds(options, "nats.connection.timeout", 20, MAX_CONNECT_TIMEOUT_SECONDS))
             .setPingInterval(seconds(options, "nats.ping.interval", 10, 3600))
             .setReconnectWait(seconds(options, "nats.reconnect.wait", 20, 3600))
-            .setCredentials(credentials(options));
+            .setCredentials(credentials(options, endpoint.isSidecar()));
     options.text("nats.js.api-prefix").ifPresent(builder::setJetstreamApiPrefix);
     SharedOptions.natsSettings(options, builder);
     connection = builder.build();
@@ -74,7 +74,7 @@ final class ConnectionOptions {
     return Times.duration(1000 * options.count(name + ".secs", 1, most).orElse(plain));
   }
 
-  private static Credentials credentials(Options options) {
+  private static Credentials credentials(Options options, boolean sidecar) {
     Credentials.Builder credentials = Credentials.newBuilder();
     options.raw("nats.connection.user.name").ifPresent(credentials::setUser);
     options.raw("nats.connection.user.password").ifPresent(credentials::setPassword);
@@ -87,7 +87,7 @@ final class ConnectionOptions {
       KeyStores.variable("NATS_NKEY")
           .ifPresent(path -> credentials.setNkeySeed(SecretText.read("NATS_NKEY", path)));
     }
-    KeyStores.copyAsPem(options, credentials);
+    KeyStores.copyAsPem(options, credentials, sidecar);
     return credentials.build();
   }
 }

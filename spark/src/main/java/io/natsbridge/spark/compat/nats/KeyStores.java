@@ -15,16 +15,26 @@ import javax.net.ssl.X509KeyManager;
  * Turns a job's JVM key stores into the PEM that the bridge takes. No JVM-wide setting is touched.
  */
 final class KeyStores {
+  private static final String JVM_TRUST_STORE = "javax.net.ssl.trustStore";
+
   private KeyStores() {}
 
   static Optional<String> variable(String name) {
     return Optional.ofNullable(System.getenv(name)).filter(value -> !value.isEmpty());
   }
 
-  static void copyAsPem(Options options, Credentials.Builder credentials) {
+  static void copyAsPem(Options options, Credentials.Builder credentials, boolean sidecar) {
     String algorithm = options.text("nats.tls.algorithm").orElse("SunX509");
-    Store trust = new Store(options, "nats.trust-store", "NATS_TLS_TRUST_STORE");
-    Store keys = new Store(options, "nats.key-store", "NATS_TLS_KEY_STORE");
+    Store trust = Store.of(options, "nats.trust-store", "NATS_TLS_TRUST_STORE");
+    Store keys = Store.of(options, "nats.key-store", "NATS_TLS_KEY_STORE");
+    // A shared bridge has its operator's CA, which this must not displace.
+    if (sidecar && trust.path == null && keys.path != null) {
+      trust =
+          new Store(
+              JVM_TRUST_STORE,
+              System.getProperty(JVM_TRUST_STORE),
+              System.getProperty(JVM_TRUST_STORE + "Password"));
+    }
     Store current = trust;
     try {
       if (trust.path != null) {
@@ -56,12 +66,17 @@ final class KeyStores {
     final String path;
     final char[] password;
 
-    Store(Options options, String option, String variable) {
+    Store(String option, String path, String password) {
       this.option = option;
-      path = options.text(option + ".path").orElse(variable(variable).orElse(null));
-      String given =
-          options.raw(option + ".password").orElse(variable(variable + "_PASSWORD").orElse(null));
-      password = given == null ? null : given.toCharArray();
+      this.path = path;
+      this.password = password == null ? null : password.toCharArray();
+    }
+
+    static Store of(Options options, String option, String variable) {
+      return new Store(
+          option,
+          options.text(option + ".path").orElse(variable(variable).orElse(null)),
+          options.raw(option + ".password").orElse(variable(variable + "_PASSWORD").orElse(null)));
     }
 
     KeyStore load() throws IOException, GeneralSecurityException {

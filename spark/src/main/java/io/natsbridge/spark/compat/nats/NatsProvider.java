@@ -3,6 +3,7 @@ package io.natsbridge.spark.compat.nats;
 import io.natsbridge.spark.internal.BridgeProvider;
 import io.natsbridge.spark.internal.client.BridgeClient;
 import io.natsbridge.spark.internal.options.Options;
+import io.natsbridge.spark.internal.options.SinkOptions;
 import io.natsbridge.spark.internal.options.SourceOptions;
 import io.natsbridge.spark.internal.read.Bounds;
 import io.natsbridge.spark.internal.read.ReadPlan;
@@ -16,7 +17,10 @@ import io.natsbridge.v1.Position;
 import io.natsbridge.v1.PublishSetup;
 import io.natsbridge.v1.Sink;
 import io.natsbridge.v1.Source;
+import java.util.Arrays;
 import java.util.Map;
+import org.apache.spark.sql.types.BinaryType;
+import org.apache.spark.sql.types.StringType;
 import org.apache.spark.sql.types.StructType;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
@@ -63,6 +67,7 @@ public final class NatsProvider extends BridgeProvider {
     Sink.Builder sink = Sink.newBuilder().setConnection(link.connection);
     if (second) {
       sink.setStream(ConnectionOptions.required(options, STREAM));
+      SinkOptions.controlHeaders(options).ifPresent(sink::setControlHeaders);
       PullOptions.passForSink(options);
     }
     // Jobs often pass one map of options to their source and their sink.
@@ -81,12 +86,24 @@ public final class NatsProvider extends BridgeProvider {
 
   /**
    * A first-generation sink may have a column named data and its source's stream too. But it starts
-   * with three strings, and never has the creds file that every second-generation job names.
+   * with three strings, and never has the creds file that the second generation demanded. Where a
+   * job has dropped that file, the columns must be the second's, under none of the first's names.
    */
   private static boolean isSecondSink(Options options, StructType columns) {
-    boolean couldBeFirst =
-        PositionalColumns.fit(columns)
-            && !options.text(ConnectionOptions.CREDENTIAL_FILE).isPresent();
-    return !couldBeFirst && new Columns(columns).find("data") >= 0;
+    if (!PositionalColumns.fit(columns)
+        || options.text(ConnectionOptions.CREDENTIAL_FILE).isPresent()) {
+      return new Columns(columns).find("data") >= 0;
+    }
+    return options.text(STREAM).isPresent()
+        && has(columns, "subject", StringType.class)
+        && has(columns, "data", BinaryType.class)
+        && !has(columns, "dateTime", StringType.class)
+        && !has(columns, "content", StringType.class);
+  }
+
+  private static boolean has(StructType columns, String name, Class<?> type) {
+    return Arrays.stream(columns.fields())
+        .anyMatch(
+            field -> field.name().equalsIgnoreCase(name) && type.isInstance(field.dataType()));
   }
 }

@@ -23,7 +23,8 @@ final class PositionalColumns implements WritePlan.RowEncoder {
       throw new IllegalArgumentException(
           "The first three columns must be strings: subject, dateTime and content. The rows have "
               + columns.catalogString()
-              + ". Select or cast them.");
+              + ". Select or cast them. The second generation's sink takes a binary column named"
+              + " data instead.");
     }
   }
 

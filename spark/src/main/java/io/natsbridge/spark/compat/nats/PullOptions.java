@@ -3,6 +3,8 @@ package io.natsbridge.spark.compat.nats;
 import io.natsbridge.spark.internal.client.Text;
 import io.natsbridge.spark.internal.client.Times;
 import io.natsbridge.spark.internal.options.Options;
+import io.natsbridge.spark.internal.options.SinkOptions;
+import io.natsbridge.spark.internal.options.SourceOptions;
 import io.natsbridge.v1.Decoding;
 import io.natsbridge.v1.DurableMode;
 import io.natsbridge.v1.DurableSettings;
@@ -44,17 +46,22 @@ final class PullOptions {
     UNUSED.forEach(options::text);
     // Jobs often pass one map of options to their source and their sink.
     options.text("nats.stream.name");
+    SinkOptions.controlHeaders(options);
     return source;
   }
 
-  /** A payload that does not inflate fails its task. */
+  /** By default a payload that does not inflate fails its task, unless it is empty. */
   static Decoding decoding(Options options) {
-    return DurableOptions.decoding(options).toBuilder().clearMalformed().build();
+    return DurableOptions.decoding(options).toBuilder()
+        .setMalformed(SourceOptions.mode(options))
+        .setKeepEmpty(true)
+        .build();
   }
 
   /** What the sink accepts without a use for it. */
   static void passForSink(Options options) {
     UNUSED.forEach(options::text);
+    SourceOptions.mode(options);
     options.names().stream().filter(PullOptions::isPull).forEach(options::text);
   }
 

@@ -93,13 +93,15 @@ public final class SinkOptions {
       sink.getStreamSetupBuilder().setCreate(true);
     }
     options.count("history").ifPresent(kept -> sink.getStreamSetupBuilder().setHistory(kept));
-    options
-        .choice(
-            "controlHeaders",
-            new String[] {"keep", "drop"},
-            ControlHeaders.CONTROL_HEADERS_KEEP,
-            ControlHeaders.CONTROL_HEADERS_DROP)
-        .ifPresent(sink::setControlHeaders);
+    controlHeaders(options).ifPresent(sink::setControlHeaders);
     return sink.build();
+  }
+
+  public static Optional<ControlHeaders> controlHeaders(Options options) {
+    return options.choice(
+        "controlHeaders",
+        new String[] {"keep", "drop"},
+        ControlHeaders.CONTROL_HEADERS_KEEP,
+        ControlHeaders.CONTROL_HEADERS_DROP);
   }
 }

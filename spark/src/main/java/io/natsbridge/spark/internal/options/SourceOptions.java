@@ -45,17 +45,20 @@ public final class SourceOptions {
     options.flag("allowTrailingBytes").ifPresent(builder::setAllowTrailingBytes);
     codec = builder.build();
     schema = SharedOptions.schema(options).orElse(null);
-    mode =
-        options
-            .choice(
-                "mode",
-                new String[] {"FAILFAST", "PERMISSIVE", "DROPMALFORMED"},
-                MalformedMode.MALFORMED_MODE_UNSPECIFIED,
-                MalformedMode.MALFORMED_MODE_KEEP,
-                MalformedMode.MALFORMED_MODE_DROP)
-            .orElse(MalformedMode.MALFORMED_MODE_UNSPECIFIED);
+    mode = mode(options);
     bounds = bounds(options);
     options.requireAllKnown("source");
+  }
+
+  public static MalformedMode mode(Options options) {
+    return options
+        .choice(
+            "mode",
+            new String[] {"FAILFAST", "PERMISSIVE", "DROPMALFORMED"},
+            MalformedMode.MALFORMED_MODE_UNSPECIFIED,
+            MalformedMode.MALFORMED_MODE_KEEP,
+            MalformedMode.MALFORMED_MODE_DROP)
+        .orElse(MalformedMode.MALFORMED_MODE_UNSPECIFIED);
   }
 
   /** Has the bridge check the source and resolve the codec. */
