@@ -105,7 +105,7 @@ export interface SinkKind {
     /** Validates a key. The caller needs the right to the result. */
     subjectOf(key: string): string;
     /** Makes a message's own headers say its operation, and no other. */
-    headersOf(operation: Operation, own: readonly HeaderLine[]): HeaderLine[];
+    headersOf(operation: Operation, own: readonly HeaderLine[]): readonly HeaderLine[];
   };
   /** The header that stands for a message's id, if the broker has one. */
   readonly idHeader?: string;

@@ -125,7 +125,7 @@ drain(frame.writeStream.format("nats").options(**options).option("checkpointLoca
       expect((await system.state(to)).messages).toBe(4);
     });
 
-    test("a sink without creds publishes its binary data, unless its third string is the first generation's content", async () => {
+    test("a sink without creds publishes its binary data, unless a string column has the first generation's name", async () => {
       const stream = await system.stream();
       const options = named({ "stream.name": stream, "credential.file": "" });
       for (const third of ["city", "content"]) {

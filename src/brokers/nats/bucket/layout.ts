@@ -46,9 +46,9 @@ export function checkKey(key: string): void {
 }
 
 /** The headers that say an entry's operation, with those of its `own` that do not contradict them. */
-export function headersOf(operation: Operation, own: readonly HeaderLine[]): HeaderLine[] {
+export function headersOf(operation: Operation, own: readonly HeaderLine[]): readonly HeaderLine[] {
   if (operation <= Operation.PUT) {
-    if (operationIn(own) === Operation.PUT) return [...own];
+    if (operationIn(own) === Operation.PUT) return own;
     throw new BridgeError(
       "INVALID_HEADER",
       `A put has the header ${OPERATION_HEADER} or ${MARKER_HEADER} of a removal, and would remove its key. ` +

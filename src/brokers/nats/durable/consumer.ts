@@ -208,3 +208,8 @@ function startConfig(position: Place | undefined): Partial<ConsumerConfig> {
       return { deliver_policy: DeliverPolicy.All };
   }
 }
+
+/** With max_deliver, each message that is taken spends one of its deliveries. */
+export function limitsDeliveries(config: ConsumerConfig): boolean {
+  return (config.max_deliver ?? 0) > 0;
+}

@@ -11,7 +11,7 @@ import type { StreamView } from "../stream-view.js";
 import type { Frame } from "../wire/frame-reader.js";
 import type { NatsLink } from "../wire/link.js";
 import { OriginEncoder } from "../wire/origin.js";
-import type { Durable } from "./consumer.js";
+import { type Durable, limitsDeliveries } from "./consumer.js";
 import { Custody } from "./custody.js";
 import { type Identity, isSameConsumer, type Stamp, stampOf } from "./identity.js";
 import { Intake } from "./intake.js";
@@ -198,7 +198,7 @@ export class DurableFeed implements Feed {
     this.overruns.attach(info, view);
     this.intake.pending = info.num_pending;
     this.maxInFlight = (info.config.max_ack_pending ?? 0) > 0 ? Number(info.config.max_ack_pending) : Infinity;
-    this.frugal = (info.config.max_deliver ?? 0) > 0;
+    this.frugal = limitsDeliveries(info.config);
     const receive = (frame: Frame): void => this.intake.receive(frame, origin, settler.acks);
     const parallel = Math.min(this.frugal ? 1 : pulls.parallel, info.config.max_waiting || Infinity);
     const pumps = Array.from({ length: parallel }, () => new Pump(api, info, { ...pulls, parallel }, receive));

@@ -3,6 +3,7 @@ import { chargeFor, type QueueInput } from "../../../model/feed.js";
 import { copyOf, type Message } from "../../../model/message.js";
 import { BridgeError } from "../../../protocol/error.js";
 import { pause } from "../../../protocol/waiting.js";
+import { limitsDeliveries } from "./consumer.js";
 import type { Count } from "./others.js";
 import { Wait } from "./wait.js";
 
@@ -150,7 +151,7 @@ export class OrderGate {
 
   /** A probe that brings a new message takes memory, and with max_deliver spends one of its deliveries. */
   private restMs(info: ConsumerInfo, broughtBytes: number): number {
-    const sparing = (info.config.max_deliver ?? 0) > 0 && broughtBytes > 0 && !this.options.exclusive;
+    const sparing = limitsDeliveries(info.config) && broughtBytes > 0 && !this.options.exclusive;
     const share = sparing ? 0.5 : Math.min(0.5, (2 * broughtBytes) / this.input.limits.bytes);
     return Math.max(PROBE_INTERVAL_MS, Math.min(ackWaitOf(info) * share, MAX_REST_MS));
   }
@@ -205,7 +206,7 @@ export class OrderGate {
 function pullSize({ size, repeats, regained }: Wait, { info, missing }: Count): number {
   const least = Math.max(1, missing);
   // What a pull takes beyond those is new, and would spend one of its deliveries.
-  const most = (info.config.max_deliver ?? 0) > 0 ? Math.max(least, info.num_ack_pending - regained) : Infinity;
+  const most = limitsDeliveries(info.config) ? Math.max(least, info.num_ack_pending - regained) : Infinity;
   return Math.min(size, least + repeats, most);
 }
 

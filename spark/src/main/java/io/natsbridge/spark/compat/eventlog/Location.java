@@ -6,6 +6,7 @@ import io.natsbridge.v1.DescribeRequest;
 import io.natsbridge.v1.Source;
 import java.util.Arrays;
 import java.util.List;
+import java.util.Optional;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
@@ -36,21 +37,21 @@ final class Location {
    * choose.
    */
   Location or(Location stream) {
-    try {
-      return checked();
-    } catch (BridgeException failure) {
-      if (ABSENT.contains(failure.reason())) {
-        return stream.insteadOf(failure);
-      }
-      if (failure.reason().startsWith("BROKER_") && stream.exists()) {
-        throw new BridgeException(
-            failure.reason(),
-            "A JetStream stream has the event log's name, but may be a stale copy. To read it, set"
-                + " spark.nats.eventLogs to jetstream. "
-                + failure.getMessage().replace(" [" + failure.reason() + "]", ""));
-      }
-      throw failure;
+    BridgeException failure = failure().orElse(null);
+    if (failure == null) {
+      return this;
     }
+    if (meansAbsent(failure)) {
+      return stream.insteadOf(failure);
+    }
+    if (failure.reason().startsWith("BROKER_") && stream.exists()) {
+      throw new BridgeException(
+          failure.reason(),
+          "A JetStream stream has the event log's name, but may be a stale copy. To read it, set"
+              + " spark.nats.eventLogs to jetstream. "
+              + failure.getMessage().replace(" [" + failure.reason() + "]", ""));
+    }
+    throw failure;
   }
 
   /** This stream if it exists, for a job that {@code obstacle} keeps from Cassandra for good. */
@@ -66,27 +67,26 @@ final class Location {
   }
 
   boolean isAbsent() {
-    try {
-      checked();
-      return false;
-    } catch (BridgeException e) {
-      return ABSENT.contains(e.reason());
-    }
+    return failure().filter(Location::meansAbsent).isPresent();
+  }
+
+  private static boolean meansAbsent(BridgeException failure) {
+    return ABSENT.contains(failure.reason());
   }
 
   private boolean exists() {
-    try {
-      checked();
-      return true;
-    } catch (BridgeException e) {
-      return false;
-    }
+    return !failure().isPresent();
   }
 
-  private Location checked() {
-    Hop route = hop.decided();
-    Source whole = source.toBuilder().setConnection(route.connection()).build();
-    route.client().describe(DescribeRequest.newBuilder().setSource(whole).build());
-    return this;
+  /** Why the bridge cannot read the log here. */
+  private Optional<BridgeException> failure() {
+    try {
+      Hop route = hop.decided();
+      Source whole = source.toBuilder().setConnection(route.connection()).build();
+      route.client().describe(DescribeRequest.newBuilder().setSource(whole).build());
+      return Optional.empty();
+    } catch (BridgeException e) {
+      return Optional.of(e);
+    }
   }
 }
