@@ -46,6 +46,8 @@ export class Acks {
     try {
       for (let start = 0; start < sequences.length; start += SIGNALS_PER_CONFIRMATION) {
         const last = Math.min(start + SIGNALS_PER_CONFIRMATION, sequences.length) - 1;
+        // A cluster keeps one reply for each sequence, and a commit that is tried again owes the same ones again.
+        if (sequences[last] === sequences[start - 1]) await previous;
         this.signal(link, word, sequences.slice(start, last), delivery);
         const reply = link.nc.request(`${before}${sequences[last]}${after}`, word, { timeout: ANSWER_TIMEOUT_MS });
         reply.catch(ignore);
