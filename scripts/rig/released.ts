@@ -5,7 +5,7 @@ import { run } from "./child.js";
 import { cached, ROOT } from "./tools.js";
 
 /** The commits that count as released. */
-const RELEASES = ["9e3fe063a26ee9a763fe43f8819bf85d60a17200"];
+const RELEASES = ["9e3fe063a26ee9a763fe43f8819bf85d60a17200", "040e4c9a0cbba874a9051d5740c8a3ecb4e0b1d8"];
 
 export interface Release {
   cli: string;
