@@ -61,7 +61,7 @@ public final class StoredOptions {
   }
 
   public Map<String, String> forReading() {
-    return without("idColumn", "controlHeaders", "createBucket", "history");
+    return without("idColumn", "controlHeaders", "createBucket", "history", "orderBy");
   }
 
   /** A table's subjects are filters. A copy into it should not have a header purge it. */
