@@ -150,7 +150,9 @@ class Publication {
   }
 
   private confirm(response: Buffer): void {
-    const { published = 0, duplicates = 0, lastSequence = 0n } = fromBinary(METHOD.output, response).receipt ?? {};
+    const { receipt } = fromBinary(METHOD.output, response);
+    const { published = 0, duplicates = 0, lastSequence = 0n, warnings = [] } = receipt ?? {};
+    for (const warning of warnings) this.transport.warn(warning);
     this.confirmed += this.unconfirmed.shift()?.count ?? 0;
     this.result.published += Number(published);
     this.result.duplicates += Number(duplicates);

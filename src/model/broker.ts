@@ -89,6 +89,8 @@ export interface SourceKind {
   readonly ownPart: EnvelopePart;
   /** Validates and authorises its fields. Returns a log as a Source, and a queue as the plan of its feed. */
   open(spec: SourceSpec, call: Call): Source | FeedPlan;
+  /** What is likely a mistake in a source that has been opened and checked. */
+  warnings?(spec: SourceSpec, call: Call): Promise<string[]>;
   /** For `doctor`: tries what reading it and publishing to it need, and neither takes nor stores a message. */
   examine(spec: SourceSpec, call: Call, report: Report): Promise<void>;
 }

@@ -95,8 +95,9 @@ export function decodeCursor(wire: WireCursor | undefined): Cursor {
   );
 }
 
-export function foreignCursor(cursor: Cursor, source: string): BridgeError {
-  const origin = cursor.kind === "log" ? `stream ${quote(cursor.stream)}` : "a queue";
+/** `owner` is the cursor, or says whose it is. */
+export function foreignCursor(owner: Cursor | string, source: string): BridgeError {
+  const origin = typeof owner === "string" ? owner : owner.kind === "log" ? `stream ${quote(owner.stream)}` : "a queue";
   return new BridgeError(
     "INVALID_CURSOR",
     `The cursor belongs to ${origin}, not to ${source}. Restore the old options, or use a new checkpoint.`,

@@ -78,7 +78,7 @@ export interface FeedPlan {
   check(start: Place | undefined): Promise<void>;
   /** With `after`, a manifest, no message that it covers becomes a new one. */
   open(input: QueueInput, position: Place | undefined, after: Uint8Array | undefined): Promise<Feed>;
-  /** The batch that a manifest describes, or undefined if it is another source's. */
+  /** The batch that a manifest describes, or undefined if this source keeps no manifests. It refuses another source's. */
   recall?(manifest: Uint8Array): RecalledBatch | undefined;
 }
 

@@ -16,6 +16,7 @@ export interface Receipt {
   published: number;
   duplicates: number;
   lastSequence: number;
+  warnings?: string[];
 }
 
 export interface Publisher {

@@ -1,7 +1,7 @@
 import type { Settlement } from "../../gen/natsbridge/v1/read_pb.js";
 import type { Place } from "../parsing/position.js";
 import { BridgeError } from "../protocol/error.js";
-import type { Cursor } from "./cursor.js";
+import type { Cursor, LogCursor } from "./cursor.js";
 import { Envelopes } from "./envelopes.js";
 import type { SplitHints } from "./split.js";
 
@@ -36,6 +36,8 @@ export interface Batch {
 export interface Seek {
   start: Cursor;
   end?: Cursor;
+  /** For a range that has an end: just after the log's newest message. */
+  latest?: LogCursor;
   /** An estimate, for a range that has an end. */
   size?: { messages: number; bytes: number };
   warnings?: string[];
@@ -46,6 +48,9 @@ export interface AdvanceTerms {
   /** Infinity for no limit, as is `maxBytes`. */
   maxMessages: number;
   maxBytes: number;
+  /** At most 1 if any message makes a batch. */
+  minMessages: number;
+  skipUnmatched: boolean;
   until: Cursor | "now" | undefined;
   waitMs: number;
   wantManifest: boolean;
@@ -59,6 +64,10 @@ export interface Advance {
   again?: boolean;
   losses?: Losses;
   warnings?: string[];
+  /** Under a log's subject filter: the messages that match, or an upper bound where that decides nothing. */
+  matches?: number;
+  /** Nothing matches before this cursor. A reader that moves there is told of these losses. */
+  skip?: { to: Cursor; losses: Losses };
 }
 
 export interface Splits {

@@ -64,6 +64,18 @@ async function linger(queue: Queue, end: number, maxBytes: number, signal: Abort
   }
 }
 
+/** Waits a while for the reader's minimum. A queue that is half full holds nothing back, since a full one may drop messages. */
+export function reachMinimum(queue: Queue, start: number, terms: AdvanceTerms, signal: AbortSignal): Promise<boolean> {
+  const { buffer } = queue;
+  const reached = (): boolean =>
+    terms.minMessages <= 1 ||
+    buffer.countBetween(start, Infinity) + queue.lag >= terms.minMessages ||
+    buffer.bytes >= buffer.freeBytes ||
+    queue.recovering ||
+    queue.failure !== undefined;
+  return queue.activity.until(reached, terms.waitMs, signal);
+}
+
 /** Whether a message like those at hand would fit. */
 function hasRoom(queue: Queue): boolean {
   const { messages, bytes } = queue.room();

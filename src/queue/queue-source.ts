@@ -15,7 +15,7 @@ import {
 import type { SplitHints } from "../model/split.js";
 import type { Place } from "../parsing/position.js";
 import { BridgeError } from "../protocol/error.js";
-import { follow, gather, planBatch, queueLost } from "./batching.js";
+import { follow, gather, planBatch, queueLost, reachMinimum } from "./batching.js";
 import type { Queue } from "./queue.js";
 import type { Queues } from "./queues.js";
 import { goneRange, heldRange, type QueueRange, recalledRange } from "./ranges.js";
@@ -58,7 +58,8 @@ export class QueueSource implements Source {
       // A new queue takes nothing until its client knows of it, and so can release it.
       const introducing = terms.wantManifest && queue.id !== cursor.id && this.plan.redelivers && queue.planned === 1;
       if (!introducing) await gather(queue, start, limits, terms, this.call.signal);
-      const end = await planBatch(queue, start, limits, this.tolerateLoss);
+      const ready = queue.id !== cursor.id || (await reachMinimum(queue, start, terms, this.call.signal));
+      const end = ready ? await planBatch(queue, start, limits, this.tolerateLoss) : start;
       const unmoved = queue.id === cursor.id && end === cursor.next;
       return {
         end: unmoved ? cursor : queue.cursor(end, terms.wantManifest ? start : undefined),

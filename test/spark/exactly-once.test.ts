@@ -234,9 +234,16 @@ seen`,
     const job = await jobOn(60, { maxMessagesPerTrigger: 10 });
     await drain(job);
     const names = readdirSync(join(job.checkpoint, "sources/0")).filter((name) => !name.startsWith("."));
-    expect(names.sort()).toEqual(["batch-5", "batch-6", "read", "start"]);
+    const run = /-\w{8}$/;
+    expect(names.map((name) => name.replace(run, "")).sort()).toEqual([
+      "batch-5",
+      "batch-6",
+      "read",
+      "source",
+      "start",
+    ]);
     const damaged = { ...job, checkpoint: scratchFolder() };
-    cpSync(job.checkpoint, damaged.checkpoint, { recursive: true, filter: (path) => !path.endsWith("batch-6") });
+    cpSync(job.checkpoint, damaged.checkpoint, { recursive: true, filter: (path) => !path.includes("batch-6") });
     await expect(drain(damaged)).rejects.toThrow(/batch-6 is missing or damaged/);
   });
 });

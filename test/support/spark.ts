@@ -56,3 +56,21 @@ export function useJobs(line, system, options = {}) {
     );
   return { spark, call, seen, gathered };
 }
+
+let marks = 0;
+
+/** The connector's warnings in the driver's log while `work` ran. A mark at each end shows that the log has caught up. */
+export async function warningsDuring(spark, work) {
+  const mark = async () => {
+    const text = `mark ${++marks}.`;
+    await spark.run('spark._jvm.org.slf4j.LoggerFactory.getLogger("Test").warn(text)', { text });
+    await until(() => spark.driver.child.stderr.includes(text));
+    return text;
+  };
+  const start = await mark();
+  await work();
+  await mark();
+  const { stderr } = spark.driver.child;
+  const lines = stderr.slice(stderr.indexOf(start)).split("\n");
+  return lines.filter((text) => /WARN (Bridge\w+|Planner|Settler|\w+Metrics|Warnings):/.test(text));
+}

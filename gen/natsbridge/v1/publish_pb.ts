@@ -157,7 +157,8 @@ export type OutgoingMessage = Message<"natsbridge.v1.OutgoingMessage"> & {
   inherited: boolean;
 
   /**
-   * For a bucket: letters, digits and "-_/=", in parts joined by dots.
+   * For a bucket: a subject without wildcards. NATS's client libraries take only
+   * letters, digits and "-_/=", in parts joined by dots, so any other draws a warning.
    *
    * @generated from field: optional string key = 7;
    */

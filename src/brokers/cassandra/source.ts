@@ -158,6 +158,7 @@ export class EventLogSource implements Source {
     return {
       start: await view.cursorAt(from),
       end: end && (await view.cursorAt(to)),
+      latest: end && (await view.cursorAt(view.tip)),
       size: end && { messages, bytes: Math.ceil(messages * view.survey.meanBytes) },
       warnings: mistaken
         ? [`The end lies beyond ${table.id.name}, so all of the rest is read. A bare number is a sequence.`]

@@ -14,10 +14,11 @@ import type { Source } from "../../model/source.js";
 import { BridgeError, invalidOption, quote } from "../../protocol/error.js";
 import { intersectAll } from "../../subjects/filter.js";
 import { checkSubject, ID_HEADER } from "../../subjects/validate.js";
-import { checkBucketSink, keysOf, prepareBucket, throughPrefix } from "./bucket/sink.js";
+import { checkBucketSink, keysOf, prepareBucket } from "./bucket/sink.js";
 import { asStream, BucketSource } from "./bucket/source.js";
 import { DEFAULT_API_PREFIX } from "./channel.js";
 import { planCoreFeed } from "./core/feed.js";
+import { warnOfStreams } from "./core/stored-subjects.js";
 import { examine, examineJetStream } from "./doctor/examination.js";
 import { planDurableFeed } from "./durable/plan.js";
 import { apiPrefixFor, NatsEndpoint } from "./endpoint.js";
@@ -119,6 +120,7 @@ export class NatsBroker implements Broker {
         checkSource(source, call.access);
         return reading.open(this.endpointOf(source, call, source.durable), source, call);
       },
+      warnings: async (source, call) => (reading === CORE ? warnOfStreams(this.endpointOf(source, call), source) : []),
       examine: (source, call, report) => {
         checkSource(source, call.access);
         return examine(this.endpointOf(source, call, source.durable), source, call, report);
@@ -187,10 +189,10 @@ export class NatsBroker implements Broker {
     let publisher: StreamPublisher | undefined;
     try {
       const api = nats.api(lease.link);
-      const stream = sink.bucket ? await prepareBucket(api, sink, call.access) : sink;
-      publisher = new StreamPublisher(api, stream, call, lease.release);
+      const bucket = sink.bucket ? await prepareBucket(api, sink, call.access) : undefined;
+      publisher = new StreamPublisher(api, bucket?.stream ?? sink, call, lease.release);
       await publisher.start();
-      return sink.bucket ? throughPrefix(api, publisher) : publisher;
+      return bucket ? bucket.wrap(publisher) : publisher;
     } catch (error) {
       publisher?.close();
       lease.release();

@@ -38,6 +38,10 @@ export interface StreamView {
   replicas: number;
   /** It takes atomic batches. */
   atomic: boolean;
+  /** It takes the header Nats-TTL. */
+  allowsTtl: boolean;
+  /** It may hold several messages of one subject. */
+  keepsHistory: boolean;
   mirror: boolean;
   /** A mirror of some of its origin's subjects, which its limits may leave with none of the messages that it had. */
   skipsWhenEmpty: boolean;
@@ -118,6 +122,8 @@ export function viewOf({ config, state, created, ts, cluster, domain = "" }: Ful
     inMemory: config.storage === StorageType.Memory,
     replicas: config.num_replicas,
     atomic: Boolean(config.allow_atomic),
+    allowsTtl: Boolean(config.allow_msg_ttl),
+    keepsHistory: perSubject !== 1,
     mirror: Boolean(mirror),
     skipsWhenEmpty:
       Boolean(mirror?.filter_subject || mirror?.subject_transforms?.length) &&

@@ -133,7 +133,7 @@ export function notInStream({ name, subjects }: StreamView, subject: string): Br
   );
 }
 
-async function streamsTaking(api: JetStreamApi, subjects: readonly string[]): Promise<Set<string>> {
+export async function streamsTaking(api: JetStreamApi, subjects: readonly string[]): Promise<Set<string>> {
   const names = new Set<string>();
   for (const subject of subjects) for (const name of await api.streamsTaking(subject)) names.add(name);
   return names;

@@ -46,9 +46,15 @@ export function createPublishService(
     return {
       async send(messages) {
         const { batch, bytes } = await builder.build(messages);
-        const confirmed = (await publisher.send(batch)).confirmed.then(({ published, duplicates, lastSequence }) => {
+        const confirmed = (await publisher.send(batch)).confirmed.then((receipt) => {
+          const { published, duplicates, lastSequence, warnings } = receipt;
           metrics.countPublished(published, bytes);
-          return { published: BigInt(published), duplicates: BigInt(duplicates), lastSequence: BigInt(lastSequence) };
+          return {
+            published: BigInt(published),
+            duplicates: BigInt(duplicates),
+            lastSequence: BigInt(lastSequence),
+            warnings,
+          };
         });
         return { confirmed, messages: batch.length, bytes };
       },

@@ -13,6 +13,7 @@ import type { Handlers } from "../adapter.js";
 import type { Brokers } from "../brokers.js";
 import type { Metrics } from "../metrics.js";
 import { encodeLosses, Framer } from "./framer.js";
+import { nextLogBatch, withinSnapshot } from "./log-ranges.js";
 
 export function createReadService(
   brokers: Brokers,
@@ -44,28 +45,33 @@ export function createReadService(
   };
 
   return {
-    async describe({ source, codec, positions }, call) {
+    async describe({ source, codec, positions, wantWarnings }, call) {
       const resolved = resolveCodec(codec);
-      await brokers.openSource(source, call, positions).source.check(resolvePosition(positions[0]));
-      return { codec: resolved };
+      const opened = brokers.openSource(source, call, positions);
+      await opened.source.check(resolvePosition(positions[0]));
+      return { codec: resolved, warnings: wantWarnings && source ? await opened.kind.warnings?.(source, call) : [] };
     },
 
-    async seek({ source, start, end, wantEstimate }, call) {
-      const found = await brokers
-        .openSource(source, call, [start])
-        .source.seek(resolvePosition(start), resolvePosition(end));
-      const { warnings, size } = found;
-      const estimate =
-        wantEstimate && size ? { messages: BigInt(size.messages), bytes: BigInt(size.bytes) } : undefined;
-      return { start: encodeCursor(found.start), end: found.end && encodeCursor(found.end), warnings, estimate };
+    async seek({ source, start, end, wantEstimate, snapshot }, call) {
+      const opened = brokers.openSource(source, call, [start]).source;
+      const ends = snapshot.map(decodeCursor);
+      const found = withinSnapshot(await opened.seek(resolvePosition(start), resolvePosition(end)), ends);
+      const { warnings, size, latest } = found;
+      return {
+        start: encodeCursor(found.start),
+        end: found.end && encodeCursor(found.end),
+        latest: latest && encodeCursor(latest),
+        estimate: wantEstimate && size ? { messages: BigInt(size.messages), bytes: BigInt(size.bytes) } : undefined,
+        warnings,
+      };
     },
 
     async advance(request, call) {
       const { source } = brokers.openSource(request.source, call, [request.position]);
-      const { end, lag, until, losses, again, warnings } = await source.advance(
-        decodeCursor(request.start),
-        advanceTerms(request),
-      );
+      const [start, terms] = [decodeCursor(request.start), advanceTerms(request)];
+      const { end, lag, until, losses, again, warnings, skip } = await (start.kind === "log"
+        ? nextLogBatch(source, start, terms, call.signal)
+        : source.advance(start, terms));
       if (end.kind === "log")
         metrics.noteLogLag(`${end.stream} ${request.source?.subjects.join(" ").slice(0, 256)}`, lag);
       return {
@@ -75,6 +81,7 @@ export function createReadService(
         losses: encodeLosses(losses),
         again,
         warnings,
+        skipTo: skip && encodeCursor(skip.to),
       };
     },
 
@@ -137,24 +144,20 @@ export function createReadService(
   };
 }
 
-function advanceTerms({
-  settlement,
-  maxMessages,
-  maxBytes,
-  horizon,
-  wait,
-  position,
-  wantManifest,
-}: AdvanceRequest): AdvanceTerms {
+function advanceTerms(request: AdvanceRequest): AdvanceTerms {
+  const { settlement, wantManifest, skipUnmatched, horizon } = request;
   const now = horizon.value === true ? "now" : undefined;
+  const until = horizon.case === "until" ? decodeCursor(horizon.value) : now;
   return {
     settlement,
     wantManifest,
-    maxMessages: orUnlimited(maxMessages),
-    maxBytes: orUnlimited(maxBytes),
-    until: horizon.case === "until" ? decodeCursor(horizon.value) : now,
-    waitMs: boundedMs("wait", wait, 0, [0, 5000]),
-    position: resolvePosition(position),
+    skipUnmatched,
+    maxMessages: orUnlimited(request.maxMessages),
+    maxBytes: orUnlimited(request.maxBytes),
+    minMessages: until ? 0 : Number(request.minMessages),
+    until,
+    waitMs: boundedMs("wait", request.wait, 0, [0, 5000]),
+    position: resolvePosition(request.position),
   };
 }
 

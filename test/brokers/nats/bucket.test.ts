@@ -263,7 +263,7 @@ describe("buckets", () => {
         ],
         { ...options, ...more },
       );
-    for (const key of ["a b", "a..b", ".a", "é", "*", "a\r\nPUB x 0", ""])
+    for (const key of ["a b", "a..b", ".a", "*", "a\r\nPUB x 0", ""])
       await expectFailure(put({ key }), "INVALID_SUBJECT", /not a valid key/);
     await expectFailure(put({}), "INVALID_SUBJECT", /has a key/);
     await expectFailure(put({ key: "a" }, { bucket: "missing" }), "STREAM_NOT_FOUND", /Bucket "missing".*createBucket/);

@@ -6,6 +6,7 @@ import type { Access } from "../../../model/access.js";
 import type { HeaderLine } from "../../../model/message.js";
 import { BridgeError, invalidOption, quote } from "../../../protocol/error.js";
 import { intersectAll } from "../../../subjects/filter.js";
+import { checkSubject } from "../../../subjects/validate.js";
 import type { JetStreamApi } from "../api.js";
 import { ensureStream } from "../stream.js";
 import type { StreamView } from "../stream-view.js";
@@ -15,6 +16,9 @@ const OPERATION_HEADER = "KV-Operation";
 const MARKER_HEADER = "Nats-Marker-Reason";
 const ROLLUP_HEADER = "Nats-Rollup";
 const MAX_HISTORY = 64;
+export const TTL_HEADER = "Nats-TTL";
+export const KEY_ADVICE =
+  'Use letters, digits and "-_/=", in parts joined by dots, or encode it, as hex(key) does in Spark.';
 
 export function streamOf(bucket: string): string {
   if (/^[\w-]{1,250}$/.test(bucket)) return STREAM_PREFIX + bucket;
@@ -36,13 +40,18 @@ export function bucketIn({ name, mirror, subjects, hidden }: StreamView): string
   return name.startsWith(STREAM_PREFIX) && isBucket ? bucket : undefined;
 }
 
-/** Other clients refuse any other key, and so could neither get nor delete it. */
+/** The server takes any key that makes a subject. */
 export function checkKey(key: string): void {
-  if (/^[\w/=.-]+$/.test(key) && !key.split(".").includes("")) return;
-  throw new BridgeError(
-    "INVALID_SUBJECT",
-    `${quote(key)} is not a valid key. Use letters, digits and "-_/=", in parts joined by dots, or encode it.`,
-  );
+  try {
+    checkSubject(key);
+  } catch {
+    throw new BridgeError("INVALID_SUBJECT", `${quote(key)} is not a valid key. ${KEY_ADVICE}`);
+  }
+}
+
+/** Whether NATS's client libraries can get and delete it. They check keys more strictly than the server does. */
+export function isPortableKey(key: string): boolean {
+  return /^[\w/=.-]+$/.test(key);
 }
 
 /** The headers that say an entry's operation, with those of its `own` that do not contradict them. */
@@ -56,7 +65,7 @@ export function headersOf(operation: Operation, own: readonly HeaderLine[]): rea
     );
   }
   const purges = operation !== Operation.DELETE;
-  const misplaced = own.find(({ name }) => !purges && (name === "Nats-TTL" || name === ROLLUP_HEADER));
+  const misplaced = own.find(({ name }) => !purges && (name === TTL_HEADER || name === ROLLUP_HEADER));
   if (misplaced) {
     throw new BridgeError(
       "INVALID_HEADER",

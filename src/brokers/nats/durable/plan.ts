@@ -1,6 +1,7 @@
 import type { Source as SourceSpec } from "../../../../gen/natsbridge/v1/source_pb.js";
 import { boundedMs } from "../../../connection/target.js";
 import type { Access } from "../../../model/access.js";
+import { foreignCursor } from "../../../model/cursor.js";
 import type { FeedPlan } from "../../../model/feed.js";
 import { invalidOption, quote } from "../../../protocol/error.js";
 import type { NatsEndpoint } from "../endpoint.js";
@@ -32,7 +33,8 @@ export function planDurableFeed(nats: NatsEndpoint, spec: SourceSpec, access: Ac
   const label = `${exclusive ? "exclusive " : ""}durable ${quote(spec.durable)} of stream ${quote(spec.stream)}${subjects} at ${nats.target.label}`;
   const own = (bytes: Uint8Array | undefined): Manifest | undefined => {
     const manifest = bytes && !ackNone ? decodeManifest(bytes) : undefined;
-    return manifest?.source === source ? manifest : undefined;
+    if (manifest && manifest.source !== source) throw foreignCursor("another durable", label);
+    return manifest;
   };
   return {
     label,

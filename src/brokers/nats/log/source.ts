@@ -25,6 +25,7 @@ import { awaitStart, refuseTimeAsSequence, requireWithin } from "../start.js";
 import { ensureStream, existingStream, requireReachable } from "../stream.js";
 import { judgeHead, removedError } from "./head.js";
 import { LogIndex } from "./log-index.js";
+import { countMatches, firstMatch } from "./matches.js";
 import { narrowFilters, narrowRange } from "./narrowing.js";
 import { LogReader } from "./reader.js";
 
@@ -67,10 +68,18 @@ export class LogSource implements Source {
         await pause(POLL_MS, this.call.signal);
         await index.refresh();
       }
-      const { from, recreated } = await this.admit(index, start, Infinity);
+      const { from, lost, recreated } = await this.admit(index, start, Infinity);
       const until = await this.horizon(index, terms.until);
-      const end = await this.reach(index, from, Math.max(from, until?.next ?? index.tip), terms);
-      return { end: end === start.next && !recreated ? start : await index.cursorAt(end), lag: index.tip - end, until };
+      const horizon = Math.max(from, until?.next ?? index.tip);
+      const filtered = terms.skipUnmatched && index.filters && !recreated && horizon > start.next;
+      const first = filtered ? await firstMatch(index, from, horizon) : from;
+      const end = await this.reach(index, first, horizon, terms);
+      const unmoved = end === start.next && !recreated;
+      const advance = { end: unmoved ? start : await index.cursorAt(end), lag: index.tip - end, until };
+      if (!filtered) return advance;
+      const matches = await countMatches(index, first, horizon, terms.minMessages, this.call.signal);
+      const skips = first > start.next && matches < Math.max(1, terms.minMessages);
+      return { ...advance, matches, skip: skips ? { to: await index.cursorAt(first), losses: { lost } } : undefined };
     });
   }
 
@@ -166,6 +175,7 @@ export class LogSource implements Source {
       size: end && { messages, bytes: Math.ceil(messages * index.meanBytes) },
       start: { ...(await index.cursorAt(from)), floating },
       end: end && (await index.cursorAt(to)),
+      latest: end && index.cursor(index.tip, undefined),
       warnings: mistaken
         ? [`The end lies beyond stream ${quote(view.name)}, so all of the rest is read. ${timeHint(mistaken)}`]
         : [],

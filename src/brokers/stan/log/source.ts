@@ -130,7 +130,8 @@ export class ChannelSource implements Source {
     if (!last) {
       const cursor = { ...this.origin, floating: start.kind !== "sequence" };
       const warning = `Channel ${quote(channel.name)} holds no message. Check its name: reading creates a missing channel.`;
-      return { start: cursor, end: end && cursor, size: end && { messages: 0, bytes: 0 }, warnings: [warning] };
+      const range = end && { end: cursor, latest: cursor, size: { messages: 0, bytes: 0 } };
+      return { start: cursor, ...range, warnings: [warning] };
     }
     const first = await channel.locate(start, last);
     const [from, to] = await this.narrow(channel, first, await channel.locate(end ?? { kind: "latest" }, last), last);
@@ -140,6 +141,7 @@ export class ChannelSource implements Source {
     return {
       start: { ...moved(this.origin, from, last), floating },
       end: end && moved(this.origin, to, last),
+      latest: end && moved(this.origin, last.sequence + 1, last),
       size: end && { messages: to - from, bytes: (to - from) * sizeOf(last) },
       warnings: mistaken
         ? [`The end lies beyond channel ${quote(channel.name)}, so all of the rest is read. ${timeHint(mistaken)}`]

@@ -1,6 +1,7 @@
 package io.natsbridge.spark;
 
 import io.natsbridge.spark.internal.BridgeProvider;
+import io.natsbridge.spark.internal.options.DeclaredCodec;
 import io.natsbridge.spark.internal.options.SinkOptions;
 import io.natsbridge.spark.internal.options.SourceOptions;
 import io.natsbridge.spark.internal.read.ReadPlan;
@@ -15,6 +16,9 @@ import org.apache.spark.sql.types.StructType;
 
 /** Spark's entry to {@code format("nats-bridge")}. */
 public final class NatsBridgeProvider extends BridgeProvider implements RelationProvider {
+  /** Spark makes a provider for each write, and asks it again for each micro-batch. */
+  private final DeclaredCodec declared = new DeclaredCodec();
+
   @Override
   public String shortName() {
     return "nats-bridge";
@@ -39,6 +43,6 @@ public final class NatsBridgeProvider extends BridgeProvider implements Relation
 
   @Override
   protected WritePlan planWrite(Map<String, String> options, StructType columns) {
-    return SinkOptions.parse(options, columns);
+    return SinkOptions.parse(options, columns, declared);
   }
 }

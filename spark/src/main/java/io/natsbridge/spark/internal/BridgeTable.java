@@ -21,9 +21,13 @@ import org.apache.spark.sql.connector.write.LogicalWriteInfo;
 import org.apache.spark.sql.connector.write.WriteBuilder;
 import org.apache.spark.sql.types.StructType;
 import org.apache.spark.sql.util.CaseInsensitiveStringMap;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
 
 /** A source or a sink; Spark does not say which until it builds a scan or a write. */
 public class BridgeTable implements SupportsRead, SupportsWrite, ReportsSinkMetrics {
+  private static final Logger LOG = LoggerFactory.getLogger(BridgeTable.class);
+
   private final BridgeProvider provider;
   private final StructType schema;
   private final Map<String, String> options;
@@ -75,9 +79,10 @@ public class BridgeTable implements SupportsRead, SupportsWrite, ReportsSinkMetr
     // A streaming query builds a write for each batch, and later ones should wait out an outage.
     if (written == null) {
       new BridgeClient(plan.endpoint).checkSink(plan.setup);
+      plan.warnings.forEach(LOG::warn);
       written = new WriteMetrics();
     }
-    return new BridgeWriteBuilder(plan, written);
+    return new BridgeWriteBuilder(plan, info.schema(), written);
   }
 
   @Override

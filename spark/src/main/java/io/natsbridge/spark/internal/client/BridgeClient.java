@@ -5,10 +5,10 @@ import io.grpc.MethodDescriptor;
 import io.natsbridge.spark.BridgeException;
 import io.natsbridge.v1.AdvanceRequest;
 import io.natsbridge.v1.AdvanceResponse;
-import io.natsbridge.v1.Codec;
 import io.natsbridge.v1.CommitRequest;
 import io.natsbridge.v1.Cursor;
 import io.natsbridge.v1.DescribeRequest;
+import io.natsbridge.v1.DescribeResponse;
 import io.natsbridge.v1.DescribeTableRequest;
 import io.natsbridge.v1.DescribeTableResponse;
 import io.natsbridge.v1.FindChannelsRequest;
@@ -62,8 +62,8 @@ public final class BridgeClient {
     this.endpoint = endpoint;
   }
 
-  public Codec describe(DescribeRequest request) {
-    return unary(ReadServiceGrpc.getDescribeMethod(), request, firstContact()).getCodec();
+  public DescribeResponse describe(DescribeRequest request) {
+    return unary(ReadServiceGrpc.getDescribeMethod(), request, firstContact());
   }
 
   public void checkSink(PublishSetup setup) {

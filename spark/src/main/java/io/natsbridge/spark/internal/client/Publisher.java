@@ -9,6 +9,8 @@ import io.natsbridge.v1.PublishStreamRequest;
 import io.natsbridge.v1.PublishStreamResponse;
 import java.util.ArrayDeque;
 import java.util.Deque;
+import java.util.LinkedHashSet;
+import java.util.Set;
 
 /**
  * Publishes in batches, several at a time, and sends the unconfirmed ones again after an outage.
@@ -22,6 +24,7 @@ public final class Publisher implements AutoCloseable {
   private final PublishStreamRequest setup;
   private final Route route;
   private final Deque<PublishStreamRequest> unconfirmed = new ArrayDeque<>();
+  private final Set<String> warnings = new LinkedHashSet<>();
   private PublishBatch.Builder batch = PublishBatch.newBuilder();
   private int batchBytes;
   private long published;
@@ -54,6 +57,10 @@ public final class Publisher implements AutoCloseable {
 
   public long duplicates() {
     return duplicates;
+  }
+
+  public Set<String> warnings() {
+    return warnings;
   }
 
   @Override
@@ -101,6 +108,7 @@ public final class Publisher implements AutoCloseable {
     unconfirmed.remove();
     published += response.getReceipt().getPublished();
     duplicates += response.getReceipt().getDuplicates();
+    warnings.addAll(response.getReceipt().getWarningsList());
     route.progress("");
   }
 }

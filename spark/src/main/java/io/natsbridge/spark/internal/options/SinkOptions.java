@@ -1,9 +1,11 @@
 package io.natsbridge.spark.internal.options;
 
 import io.natsbridge.spark.internal.client.Endpoint;
+import io.natsbridge.spark.internal.client.Text;
 import io.natsbridge.spark.internal.json.JsonSchema;
 import io.natsbridge.spark.internal.write.Columns;
 import io.natsbridge.spark.internal.write.EntryColumns;
+import io.natsbridge.spark.internal.write.KeyOrder;
 import io.natsbridge.spark.internal.write.NamedColumns;
 import io.natsbridge.spark.internal.write.ValueColumn;
 import io.natsbridge.spark.internal.write.WritePlan;
@@ -11,9 +13,13 @@ import io.natsbridge.v1.Codec;
 import io.natsbridge.v1.ControlHeaders;
 import io.natsbridge.v1.PublishSetup;
 import io.natsbridge.v1.Sink;
+import java.util.ArrayList;
+import java.util.List;
 import java.util.Map;
 import java.util.Optional;
 import java.util.Set;
+import java.util.TreeMap;
+import org.apache.spark.sql.types.BinaryType;
 import org.apache.spark.sql.types.DataType;
 import org.apache.spark.sql.types.StructType;
 
@@ -21,8 +27,23 @@ import org.apache.spark.sql.types.StructType;
 public final class SinkOptions {
   private SinkOptions() {}
 
-  public static WritePlan parse(Map<String, String> given, StructType columns) {
-    return parse(new Options(given), columns, null);
+  /**
+   * For a write that names a stream or bucket, whose table may have declared how values are kept.
+   */
+  public static WritePlan parse(
+      Map<String, String> given, StructType columns, DeclaredCodec declared) {
+    Options options = new Options(given);
+    int value = new Columns(columns).find("value");
+    // Bytes are the payload already, as when a job copies messages without decoding them.
+    boolean encoded = value < 0 || columns.fields()[value].dataType() instanceof BinaryType;
+    if (encoded || SharedOptions.codec(options).hasText() || SharedOptions.namesEventLog(options)) {
+      return parse(options, columns, null);
+    }
+    Map<String, String> all = new TreeMap<>(String.CASE_INSENSITIVE_ORDER);
+    all.putAll(declared.options(SharedOptions.endpoint(options), sink(options)));
+    options.names().forEach(name -> options.raw(name).ifPresent(text -> all.remove(name)));
+    given.forEach(all::putIfAbsent);
+    return parse(new Options(all), columns, declared.valueType());
   }
 
   /**
@@ -45,6 +66,7 @@ public final class SinkOptions {
     Codec.Builder codec = SharedOptions.codec(options);
     Optional<JsonSchema> schema = SharedOptions.schema(options);
     Optional<String> idColumn = options.text("idColumn");
+    Optional<String> orderBy = options.text("orderBy");
     options.requireAllKnown("sink");
 
     Columns columns = new Columns(fields);
@@ -61,11 +83,25 @@ public final class SinkOptions {
         .getFieldsList()
         .forEach(field -> codec.addValueFields(field.getName()));
     PublishSetup setup = PublishSetup.newBuilder().setSink(sink).setCodec(codec).build();
+    List<String> warnings = new ArrayList<>();
+    if (value.impliedCodec.hasRecord() && !codec.hasText()) {
+      warnings.add(
+          "The column value is a struct and the sink has no codec, so its fields are packed as"
+              + " big-endian binary. For JSON, set codec=json. To choose the packed form, give its"
+              + " fields as the codec, as in \"id long, temp double\".");
+    }
     if (!sink.getBucket().isEmpty()) {
       if (idColumn.isPresent()) {
         throw new IllegalArgumentException("A bucket's entries have no id. Remove idColumn.");
       }
-      return new WritePlan(endpoint, setup, new EntryColumns(columns, value));
+      EntryColumns entries = new EntryColumns(columns, value);
+      return new WritePlan(
+          endpoint, setup, entries, KeyOrder.of(columns, orderBy, warnings), warnings);
+    }
+    if (orderBy.isPresent()) {
+      throw new IllegalArgumentException(
+          "The option orderBy is for a bucket. To publish in order, sort the rows into one"
+              + " partition.");
     }
     NamedColumns rows = new NamedColumns(columns, value, idColumn);
     boolean named = !(sink.getAddress() + sink.getChannel()).isEmpty();
@@ -73,7 +109,32 @@ public final class SinkOptions {
       throw new IllegalArgumentException(
           "The rows have no subject. Add a subject or key column, or set the option subjects.");
     }
-    return new WritePlan(endpoint, setup, rows);
+    if (rows.hasId() && !idColumn.isPresent()) {
+      warnings.add(
+          "The column id is used as each message's id, and a stream drops a message whose id it has"
+              + " just stored. If that is meant, set idColumn to id. Otherwise set it to another"
+              + " column, or to none.");
+    }
+    // Even an empty stream says that the choice was made.
+    if (!named && sink.getClusterId().isEmpty() && !options.names().contains("stream")) {
+      warnOfIgnoredColumns(fields, idColumn.orElse("id"), warnings);
+    }
+    return new WritePlan(endpoint, setup, rows, null, warnings);
+  }
+
+  /** Such rows, as of a Kafka job with its topic column, suggest a job that expects them stored. */
+  private static void warnOfIgnoredColumns(StructType fields, String id, List<String> warnings) {
+    List<String> ignored = Columns.lowerNames(fields);
+    ignored.removeIf(
+        name -> name.matches("subject|key|value|headers") || name.equalsIgnoreCase(id));
+    if (!ignored.isEmpty()) {
+      warnings.add(
+          "The sink ignores the columns "
+              + Text.quote(String.join(", ", ignored))
+              + ". It has no stream, so it publishes on core NATS, and nothing confirms that a"
+              + " message is stored. Set the option stream to a stream's name, or to \"\" to choose"
+              + " core NATS.");
+    }
   }
 
   private static Sink sink(Options options) {

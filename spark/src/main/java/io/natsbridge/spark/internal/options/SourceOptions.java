@@ -9,12 +9,14 @@ import io.natsbridge.spark.internal.read.EnvelopeRows;
 import io.natsbridge.spark.internal.read.ReadPlan;
 import io.natsbridge.spark.internal.read.RenewedSource;
 import io.natsbridge.spark.internal.read.RowFormat;
+import io.natsbridge.spark.internal.read.TriggerLimits;
 import io.natsbridge.spark.internal.read.ValueReader;
 import io.natsbridge.v1.AmqpFormat;
 import io.natsbridge.v1.Codec;
 import io.natsbridge.v1.Consistency;
 import io.natsbridge.v1.Decoding;
 import io.natsbridge.v1.DescribeRequest;
+import io.natsbridge.v1.DescribeResponse;
 import io.natsbridge.v1.DurableMode;
 import io.natsbridge.v1.MalformedMode;
 import io.natsbridge.v1.Position;
@@ -27,6 +29,9 @@ import java.util.Optional;
  * meaning.
  */
 public final class SourceOptions {
+  /** As in Spark's Kafka source. */
+  private static final long DEFAULT_TRIGGER_DELAY_MS = 15 * 60_000;
+
   public final Endpoint endpoint;
   public final Source source;
 
@@ -65,13 +70,22 @@ public final class SourceOptions {
   public ReadPlan plan() {
     DescribeRequest.Builder describe =
         DescribeRequest.newBuilder().setSource(source).setCodec(codec);
-    Codec resolved =
-        new BridgeClient(endpoint)
-            .describe(describe.addPositions(bounds.start).addPositions(bounds.end).build());
+    describe.addPositions(bounds.start).addPositions(bounds.end);
+    // Even an empty stream says that the choice was made.
+    describe.setWantWarnings(!options.names().contains("stream"));
+    DescribeResponse found = new BridgeClient(endpoint).describe(describe.build());
+    // The rows decide whether a malformed message fails the query, since a filter may exclude it.
+    MalformedMode asked =
+        mode == MalformedMode.MALFORMED_MODE_DROP ? mode : MalformedMode.MALFORMED_MODE_KEEP;
     Decoding decoding =
-        Decoding.newBuilder().setCodec(resolved).setMalformed(mode).setKeepMarkers(true).build();
+        Decoding.newBuilder()
+            .setCodec(found.getCodec())
+            .setMalformed(asked)
+            .setKeepMarkers(true)
+            .build();
     RenewedSource renewed = new RenewedSource(source, () -> SharedOptions.connection(options));
-    return new ReadPlan(endpoint, renewed, decoding, bounds, rows(resolved));
+    return new ReadPlan(
+        endpoint, renewed, decoding, bounds, rows(found.getCodec()), found.getWarningsList());
   }
 
   public RowFormat rows(Codec resolved) {
@@ -80,12 +94,31 @@ public final class SourceOptions {
 
   /** The limits of a trigger, and how far it is cut. */
   public static Bounds limits(Options options, Position start, Position end) {
-    return new Bounds(
-        start,
-        end,
-        options.count("maxMessagesPerTrigger", 1, Long.MAX_VALUE).orElse(0L),
+    return new Bounds(start, end, triggerLimits(options), options.count("minPartitions").orElse(0));
+  }
+
+  private static TriggerLimits triggerLimits(Options options) {
+    Optional<Long> messages = options.count("maxMessagesPerTrigger", 1, Long.MAX_VALUE);
+    Optional<Long> offsets = options.count("maxOffsetsPerTrigger", 1, Long.MAX_VALUE);
+    if (messages.isPresent() && offsets.isPresent() && !messages.equals(offsets)) {
+      throw new IllegalArgumentException(
+          "maxOffsetsPerTrigger is another name for maxMessagesPerTrigger. Set only one.");
+    }
+    long max = messages.orElse(offsets.orElse(0L));
+    long min = options.count("minOffsetsPerTrigger", 0, Long.MAX_VALUE).orElse(0L);
+    if (max > 0 && min > max) {
+      throw new IllegalArgumentException(
+          "minOffsetsPerTrigger is "
+              + min
+              + ", above the limit of "
+              + max
+              + " messages per trigger. Lower it, or raise the limit.");
+    }
+    return new TriggerLimits(
+        max,
         options.bytes("maxBytesPerTrigger").orElse(0L),
-        options.count("minPartitions").orElse(0));
+        min,
+        options.millis("maxTriggerDelay", "ms").orElse(DEFAULT_TRIGGER_DELAY_MS));
   }
 
   public static Optional<Consistency> consistency(Options options) {

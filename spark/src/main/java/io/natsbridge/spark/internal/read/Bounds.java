@@ -6,23 +6,17 @@ import io.natsbridge.v1.Position;
 public final class Bounds {
   public final Position start;
   public final Position end;
-  final long maxMessages;
-  final long maxBytes;
+  final TriggerLimits limits;
   final int minPartitions;
 
-  public Bounds(Position start, Position end, long maxMessages, long maxBytes, int minPartitions) {
+  public Bounds(Position start, Position end, TriggerLimits limits, int minPartitions) {
     this.start = start;
     this.end = end;
-    this.maxMessages = maxMessages;
-    this.maxBytes = maxBytes;
+    this.limits = limits;
     this.minPartitions = minPartitions;
   }
 
   boolean hasEnd() {
     return end.getAtCase() != Position.AtCase.AT_NOT_SET;
-  }
-
-  boolean isRateLimited() {
-    return maxMessages > 0 || maxBytes > 0;
   }
 }

@@ -31,6 +31,7 @@ final class BridgeScan implements Scan, Batch, SupportsReportStatistics {
 
   private final ReadPlan plan;
   private final List<Filter> pushed;
+  private final Snapshot snapshot = Snapshot.current();
   private volatile boolean streaming;
   private SeekResponse range;
   private InputPartition[] partitions;
@@ -74,6 +75,7 @@ final class BridgeScan implements Scan, Batch, SupportsReportStatistics {
               + " Trigger.AvailableNow.");
     }
     streaming = true;
+    plan.streamingWarnings.forEach(LOG::warn);
     return new BridgeStream(plan, new Checkpoint(checkpointLocation));
   }
 
@@ -101,7 +103,7 @@ final class BridgeScan implements Scan, Batch, SupportsReportStatistics {
   @Override
   public synchronized InputPartition[] planInputPartitions() {
     if (partitions == null) {
-      if (plan.bounds.isRateLimited()) {
+      if (plan.bounds.limits.areSet()) {
         LOG.warn("{}: a batch read has no triggers, so the limits per trigger do not apply.", plan);
       }
       SplitResponse splits =
@@ -129,7 +131,7 @@ final class BridgeScan implements Scan, Batch, SupportsReportStatistics {
               .setStart(bounds.start)
               .setEnd(bounds.hasEnd() ? bounds.end : latest)
               .setWantEstimate(true);
-      range = new BridgeClient(plan.endpoint).seek(request.build());
+      range = snapshot.seek(new BridgeClient(plan.endpoint), request);
     }
     return range;
   }

@@ -15,6 +15,7 @@ public final class BridgeScanBuilder
   private final ReadPlan plan;
   private final Conditions conditions;
   private final List<Filter> pushed = new ArrayList<>();
+  private final List<Filter> all = new ArrayList<>();
   private StructType columns;
 
   /** {@code columns} are some of the plan's. */
@@ -33,6 +34,7 @@ public final class BridgeScanBuilder
   @Override
   public Filter[] pushFilters(Filter[] filters) {
     Arrays.stream(filters).filter(conditions::add).forEach(pushed::add);
+    all.addAll(Arrays.asList(filters));
     return filters;
   }
 
@@ -43,6 +45,6 @@ public final class BridgeScanBuilder
 
   @Override
   public Scan build() {
-    return new BridgeScan(plan.pushDown(columns, conditions.narrowing()), pushed);
+    return new BridgeScan(plan.pushDown(columns, conditions.narrowing(), all), pushed);
   }
 }

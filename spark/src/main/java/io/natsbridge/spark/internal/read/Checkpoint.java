@@ -1,27 +1,21 @@
 package io.natsbridge.spark.internal.read;
 
 import com.fasterxml.jackson.databind.JsonNode;
-import com.fasterxml.jackson.databind.ObjectMapper;
+import com.fasterxml.jackson.databind.node.JsonNodeFactory;
 import com.fasterxml.jackson.databind.node.ObjectNode;
 import com.google.protobuf.ByteString;
 import io.natsbridge.spark.BridgeException;
+import io.natsbridge.spark.internal.client.Text;
 import io.natsbridge.v1.Cursor;
-import java.io.IOException;
-import java.io.OutputStream;
-import java.io.UncheckedIOException;
-import java.nio.charset.StandardCharsets;
+import io.natsbridge.v1.Source;
 import java.util.ArrayList;
 import java.util.Base64;
-import java.util.HashSet;
+import java.util.List;
 import java.util.Optional;
-import java.util.Set;
 import java.util.UUID;
 import java.util.function.Supplier;
-import org.apache.hadoop.fs.FSDataInputStream;
-import org.apache.hadoop.fs.FileStatus;
-import org.apache.hadoop.fs.FileSystem;
-import org.apache.hadoop.fs.Path;
-import org.apache.spark.sql.SparkSession;
+import java.util.regex.Matcher;
+import java.util.regex.Pattern;
 
 /**
  * What the driver keeps in a source's checkpoint folder, beside Spark's own logs. Format 1 has:
@@ -33,8 +27,7 @@ import org.apache.spark.sql.SparkSession;
  *       committed.
  * </ul>
  *
- * <p>Format 2 adds these for a queue, whose offsets number its batches. All but the first are
- * empty.
+ * <p>Format 2 adds these for a queue, whose offsets number its batches.
  *
  * <ul>
  *   <li>{@code batch-N}: {@code {"version":2,"start":OFFSET,"end":OFFSET,"manifest":BASE64}},
@@ -45,19 +38,28 @@ import org.apache.spark.sql.SparkSession;
  *   <li>{@code read}: some batch has been read. A sink that has the output of another checkpoint
  *       skips batches from the first on, and this tells that after a crash.
  * </ul>
+ *
+ * <p>Format 3 adds the file of {@link Unmatched} for a log, and these for a queue.
+ *
+ * <ul>
+ *   <li>{@code batch-N-RUN}, in place of {@code batch-N}. Two drivers may both plan batch N.
+ *       Neither overwrites the other's file, and Spark's offset log lets only one of them go on.
+ *   <li>{@code finished-N} holds the batch's end, which tells those two apart.
+ *   <li>{@code source}: {@code {"version":3,"stream":…,"channel":…,"durable":…}}, what the
+ *       checkpoint belongs to. A log's cursors say that themselves.
+ * </ul>
  */
 final class Checkpoint {
-  private static final ObjectMapper JSON = new ObjectMapper();
-  private static final int MAX_FILE_BYTES = 16 << 20;
+  static final int VERSION = 3;
   private static final String BATCH = "batch-";
   private static final String SKIPPED = "skipped-";
   private static final String FINISHED = "finished-";
+  private static final String SOURCE = "source";
+  private static final Pattern NUMBERED =
+      Pattern.compile("(?:batch|skipped|finished)-(\\d{1,18})(?:-\\w+)?");
 
-  private final Path folder;
-  private final FileSystem files;
-
-  /** Only the driver writes here, so the folder is listed once. */
-  private final Set<String> names = new HashSet<>();
+  final CheckpointFolder folder;
+  private final String run = UUID.randomUUID().toString().substring(0, 8);
 
   /** A batch of a queue. Its end has its manifest, if it has one. */
   static final class Batch {
@@ -70,74 +72,74 @@ final class Checkpoint {
     }
   }
 
-  private interface Step<T> {
-    T run() throws IOException;
-  }
-
   Checkpoint(String location) {
-    folder = new Path(location);
-    files = io(() -> folder.getFileSystem(SparkSession.active().sessionState().newHadoopConf()));
-    if (io(() -> files.exists(folder))) {
-      for (FileStatus file : io(() -> files.listStatus(folder))) {
-        names.add(file.getPath().getName());
-      }
-    }
+    folder = new CheckpointFolder(location);
   }
 
   /**
    * The saved first offset, or else the one that {@code seek} gives, saved before it is returned.
    */
   CursorOffset start(Supplier<CursorOffset> seek) {
-    if (names.contains("start")) {
-      return CursorOffset.parse(text(new Path(folder, "start")));
+    if (folder.has("start")) {
+      return CursorOffset.parse(folder.text("start"));
     }
     CursorOffset offset = seek.get();
-    Path draft = new Path(folder, ".start." + UUID.randomUUID());
-    write(draft, offset.json());
-    if (!io(() -> files.rename(draft, new Path(folder, "start")))) {
-      throw failure(new IOException("another query may be using the same checkpoint"));
-    }
-    names.add("start");
+    folder.putWhole("start", offset.json());
     return offset;
+  }
+
+  /** Another durable would give again what the query has already had, or leave some of it out. */
+  void requireSource(Source source) {
+    JsonNode saved = folder.has(SOURCE) ? folder.json(SOURCE) : namesOf(source);
+    if (saved.path("version").asInt() > VERSION) {
+      throw CursorOffset.tooNew();
+    }
+    String owner = describe(saved);
+    String reader = describe(namesOf(source));
+    if (saved.isObject() && !saved.equals(namesOf(source))) {
+      throw new BridgeException(
+          "INVALID_CURSOR",
+          String.format(
+              "The checkpoint belongs to %s, not to %s. Restore the old options, or use a new"
+                  + " checkpoint.",
+              owner, reader));
+    }
+  }
+
+  /** For a source that the bridge has accepted, since an older checkpoint does not name its own. */
+  void saveSource(Source source) {
+    if (!folder.has(SOURCE)) {
+      folder.putWhole(SOURCE, namesOf(source).toString());
+    }
   }
 
   /** Saves a batch, and removes what neither it nor a restart from the one before can need. */
   void save(Batch batch) {
     long number = batch.end.batch;
-    ObjectNode json = JSON.createObjectNode().put("version", CursorOffset.VERSION);
+    ObjectNode json = JsonNodeFactory.instance.objectNode().put("version", VERSION);
     json.set("start", batch.start.fields());
     json.set("end", batch.end.fields());
     json.put("manifest", batch.end.cursor.getManifest().toByteArray());
-    put(BATCH + number, json.toString());
+    folder.put(BATCH + number + "-" + run, json.toString());
     long finished = finished();
-    for (String name : new ArrayList<>(names)) {
+    for (String name : folder.startingWith("")) {
       long other = numberIn(name);
       boolean needed = other == number - 1 || other == batch.start.batch || other == finished;
-      if (other > 0 && !needed && !name.equals(BATCH + number)) {
-        remove(name);
+      if (other > 0 && !needed && !(other == number && name.startsWith(BATCH))) {
+        folder.remove(name);
       }
     }
   }
 
-  Optional<Batch> find(long number) {
-    if (!names.contains(BATCH + number)) {
-      return Optional.empty();
+  /** The batches that runs have planned under this number. Spark has logged at most one. */
+  List<Batch> planned(long number) {
+    List<Batch> batches = new ArrayList<>();
+    for (String name : folder.startingWith(BATCH)) {
+      if (numberIn(name) == number) {
+        batchIn(folder.json(name)).ifPresent(batches::add);
+      }
     }
-    Path path = new Path(folder, BATCH + number);
-    String text = text(path);
-    try {
-      JsonNode json = JSON.readTree(text);
-      ByteString manifest =
-          ByteString.copyFrom(Base64.getDecoder().decode(json.path("manifest").asText()));
-      CursorOffset end = CursorOffset.parse(json.path("end").toString());
-      return Optional.of(
-          new Batch(
-              CursorOffset.parse(json.path("start").toString()),
-              new CursorOffset(end.cursor.toBuilder().setManifest(manifest).build(), end.batch)));
-    } catch (IOException | IllegalArgumentException | BridgeException e) {
-      // A driver died while it wrote this, so Spark never learnt of the batch.
-      return Optional.empty();
-    }
+    return batches;
   }
 
   /** The batch that ends at an offset from Spark's log. Empty for a log, and for format 1. */
@@ -145,71 +147,114 @@ final class Checkpoint {
     if (end.batch == 0) {
       return Optional.empty();
     }
-    Optional<Batch> batch = find(end.batch).filter(found -> found.end.equals(end));
+    Optional<Batch> batch = find(end.batch, end.json());
+    if (!batch.isPresent()) {
+      folder.list();
+      batch = find(end.batch, end.json());
+    }
     if (!batch.isPresent()) {
       throw new BridgeException(
           "INVALID_CURSOR",
-          "The file "
-              + new Path(folder, BATCH + end.batch)
-              + " is missing or damaged, or Spark's offsets were set back. Restore the checkpoint,"
-              + " or use a new one.");
+          "The file of "
+              + folder.path(BATCH + end.batch)
+              + " is missing or damaged, or Spark's offsets were set back. If another run of the"
+              + " query is using this checkpoint, keep only that one. Otherwise restore the"
+              + " checkpoint, or use a new one.");
     }
     return batch;
   }
 
   void markUnread(Cursor batchEnd) {
-    put(unread(batchEnd), "");
+    folder.put(unread(batchEnd), "");
   }
 
   boolean isUnread(Cursor batchEnd) {
-    return names.contains(unread(batchEnd));
+    return folder.has(unread(batchEnd));
   }
 
   void markSkipped(long number) {
-    put(SKIPPED + number, "");
+    folder.put(SKIPPED + number, "");
   }
 
   /** Tasks are about to read this batch. */
   void markRead(long number) {
-    if (!names.contains("read")) {
-      put("read", "");
+    if (!folder.has("read")) {
+      folder.put("read", "");
     }
-    remove(SKIPPED + number);
+    folder.remove(SKIPPED + number);
   }
 
   boolean wasSkipped(long number) {
-    return names.contains(SKIPPED + number) || !names.contains("read");
+    return folder.has(SKIPPED + number) || !folder.has("read");
   }
 
-  void markFinished(long number) {
+  void markFinished(CursorOffset end) {
     long before = finished();
-    if (number > before) {
-      put(FINISHED + number, "");
-      remove(FINISHED + before);
+    if (end.batch > before) {
+      folder.putWhole(FINISHED + end.batch, end.json());
+      folder.remove(FINISHED + before);
     }
   }
 
-  /** The newest batch that was committed ahead of Spark's commit log, or 0. */
+  /** The number of the newest batch that was committed ahead of Spark's commit log, or 0. */
   long finished() {
-    return names.stream()
-        .filter(name -> name.startsWith(FINISHED))
-        .mapToLong(Checkpoint::numberIn)
-        .max()
-        .orElse(0);
+    return folder.startingWith(FINISHED).stream().mapToLong(Checkpoint::numberIn).max().orElse(0);
+  }
+
+  /** Where that batch ended. */
+  Optional<CursorOffset> finishedEnd() {
+    return find(finished(), folder.text(FINISHED + finished())).map(batch -> batch.end);
   }
 
   /** Whether Spark's commit log has one of its batches. */
   boolean isLogged(String batchId) {
-    return io(() -> files.exists(sparkLog("commits", batchId)));
+    return folder.exists("../../commits/" + batchId);
   }
 
   /** The same, for one in which this source ended at {@code end}. */
   boolean isLogged(String batchId, CursorOffset end) {
-    return isLogged(batchId) && text(sparkLog("offsets", batchId)).contains(end.json());
+    return isLogged(batchId) && folder.text("../../offsets/" + batchId).contains(end.json());
   }
 
-  private Path sparkLog(String log, String batchId) {
-    return new Path(folder.getParent().getParent(), log + "/" + batchId);
+  /** An empty {@code end}, as in format 2, stands for any. */
+  private Optional<Batch> find(long number, String end) {
+    return planned(number).stream()
+        .filter(batch -> end.isEmpty() || batch.end.json().equals(end))
+        .findFirst();
+  }
+
+  private static Optional<Batch> batchIn(JsonNode json) {
+    try {
+      ByteString manifest =
+          ByteString.copyFrom(Base64.getDecoder().decode(json.path("manifest").asText()));
+      CursorOffset end = CursorOffset.parse(json.path("end").toString());
+      return Optional.of(
+          new Batch(
+              CursorOffset.parse(json.path("start").toString()),
+              new CursorOffset(end.cursor.toBuilder().setManifest(manifest).build(), end.batch)));
+    } catch (IllegalArgumentException | BridgeException e) {
+      // A driver died while it wrote this, so Spark never learnt of the batch.
+      return Optional.empty();
+    }
+  }
+
+  private static JsonNode namesOf(Source source) {
+    return JsonNodeFactory.instance
+        .objectNode()
+        .put("version", VERSION)
+        .put("stream", source.getStream())
+        .put("channel", source.getChannel())
+        .put("durable", source.getDurable());
+  }
+
+  private static String describe(JsonNode names) {
+    List<String> parts = new ArrayList<>();
+    for (String kind : new String[] {"durable", "stream", "channel"}) {
+      if (!names.path(kind).asText().isEmpty()) {
+        parts.add(kind + " " + Text.quote(names.path(kind).asText()));
+      }
+    }
+    return parts.isEmpty() ? "a source with no stream or durable" : String.join(" of ", parts);
   }
 
   private static String unread(Cursor batchEnd) {
@@ -217,51 +262,7 @@ final class Checkpoint {
   }
 
   private static long numberIn(String name) {
-    return name.matches("[a-z]+-\\d{1,18}") ? Long.parseLong(name.replaceAll("\\D", "")) : 0;
-  }
-
-  private void put(String name, String text) {
-    write(new Path(folder, name), text);
-    names.add(name);
-  }
-
-  private void remove(String name) {
-    if (names.remove(name)) {
-      io(() -> files.delete(new Path(folder, name), false));
-    }
-  }
-
-  private void write(Path path, String text) {
-    try (OutputStream out = files.create(path, true)) {
-      out.write(text.getBytes(StandardCharsets.UTF_8));
-    } catch (IOException e) {
-      throw failure(e);
-    }
-  }
-
-  private String text(Path path) {
-    try (FSDataInputStream in = files.open(path)) {
-      byte[] bytes = new byte[(int) Math.min(files.getFileStatus(path).getLen(), MAX_FILE_BYTES)];
-      in.readFully(bytes);
-      return new String(bytes, StandardCharsets.UTF_8);
-    } catch (org.apache.hadoop.fs.ChecksumException | java.io.EOFException e) {
-      // As for any file that is cut short, its reader says what to do.
-      return "";
-    } catch (IOException e) {
-      throw failure(e);
-    }
-  }
-
-  private <T> T io(Step<T> step) {
-    try {
-      return step.run();
-    } catch (IOException e) {
-      throw failure(e);
-    }
-  }
-
-  private UncheckedIOException failure(IOException cause) {
-    return new UncheckedIOException(
-        "Cannot use the checkpoint folder " + folder + ": " + cause.getMessage(), cause);
+    Matcher match = NUMBERED.matcher(name);
+    return match.matches() ? Long.parseLong(match.group(1)) : 0;
   }
 }

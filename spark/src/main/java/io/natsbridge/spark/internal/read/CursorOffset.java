@@ -15,7 +15,7 @@ import org.apache.spark.sql.connector.read.streaming.Offset;
  * queue's batches have: it adds {@code "batch":N}, the number under which the Checkpoint has more.
  */
 final class CursorOffset extends Offset {
-  static final int VERSION = 2;
+  private static final int VERSION = 2;
   private static final ObjectMapper JSON = new ObjectMapper();
 
   final Cursor cursor;
@@ -41,8 +41,7 @@ final class CursorOffset extends Offset {
       fields = JSON.missingNode();
     }
     if (fields.path("version").asInt() > VERSION) {
-      throw new BridgeException(
-          "INVALID_CURSOR", "The checkpoint was written by a newer connector. Upgrade this jar.");
+      throw tooNew();
     }
     if (fields.path("version").asInt() < 1 || !fields.path("cursor").isTextual()) {
       throw new BridgeException(
@@ -57,6 +56,11 @@ final class CursorOffset extends Offset {
             .setReplica(fields.path("replica").asText())
             .build(),
         fields.path("batch").asLong());
+  }
+
+  static BridgeException tooNew() {
+    return new BridgeException(
+        "INVALID_CURSOR", "The checkpoint was written by a newer connector. Upgrade this jar.");
   }
 
   boolean isQueue() {

@@ -1,6 +1,7 @@
 package io.natsbridge.spark.internal.read;
 
 import com.google.protobuf.ByteString;
+import io.natsbridge.spark.BridgeException;
 import io.natsbridge.spark.internal.client.ExactText;
 import io.natsbridge.v1.Envelope;
 import io.natsbridge.v1.EnvelopePart;
@@ -22,6 +23,7 @@ import org.apache.spark.sql.catalyst.expressions.GenericInternalRow;
 import org.apache.spark.sql.catalyst.util.ArrayBasedMapData;
 import org.apache.spark.sql.catalyst.util.GenericArrayData;
 import org.apache.spark.sql.catalyst.util.MapData;
+import org.apache.spark.sql.sources.Filter;
 import org.apache.spark.sql.types.DataType;
 import org.apache.spark.sql.types.DataTypes;
 import org.apache.spark.sql.types.Metadata;
@@ -81,13 +83,15 @@ public final class EnvelopeRows implements RowFormat {
 
   private final ValueReader values;
   private final Column[] columns;
+  private final RowFilter filter;
 
   public EnvelopeRows(ValueReader values, Source source) {
-    this(values, columnsOf(source, values.mode));
+    this(values, columnsOf(source, values.mode), RowFilter.NONE);
   }
 
-  private EnvelopeRows(ValueReader values, Stream<Column> columns) {
+  private EnvelopeRows(ValueReader values, Stream<Column> columns, RowFilter filter) {
     this.values = values;
+    this.filter = filter;
     this.columns = columns.toArray(Column[]::new);
   }
 
@@ -132,7 +136,13 @@ public final class EnvelopeRows implements RowFormat {
     return new EnvelopeRows(
         values,
         Arrays.stream(wanted.fieldNames())
-            .map(name -> Column.valueOf(name.toUpperCase(Locale.ROOT))));
+            .map(name -> Column.valueOf(name.toUpperCase(Locale.ROOT))),
+        filter);
+  }
+
+  @Override
+  public RowFormat where(List<Filter> filters) {
+    return new EnvelopeRows(values, Arrays.stream(columns), new RowFilter(filters, schema()));
   }
 
   @Override
@@ -159,7 +169,14 @@ public final class EnvelopeRows implements RowFormat {
     for (int i = 0; i < cells.length; i++) {
       cells[i] = cell(columns[i], envelope);
     }
-    return new GenericInternalRow(cells);
+    InternalRow row = new GenericInternalRow(cells);
+    if (envelope.getError().isEmpty() || values.mode == MalformedMode.MALFORMED_MODE_KEEP) {
+      return row;
+    }
+    if (filter.excludes(row)) {
+      return null;
+    }
+    throw new BridgeException("MALFORMED_PAYLOAD", envelope.getError() + values.remedy());
   }
 
   @Override

@@ -1,9 +1,7 @@
 package io.natsbridge.spark.internal.read;
 
 import io.natsbridge.spark.internal.client.BridgeClient;
-import io.natsbridge.spark.internal.client.Times;
 import io.natsbridge.spark.internal.read.Settler.Step;
-import io.natsbridge.v1.AdvanceRequest;
 import io.natsbridge.v1.AdvanceResponse;
 import io.natsbridge.v1.Cursor;
 import io.natsbridge.v1.Losses;
@@ -25,22 +23,17 @@ import org.slf4j.LoggerFactory;
 final class Planner {
   private static final Logger LOG = LoggerFactory.getLogger(Planner.class);
 
-  /**
-   * Spark asks again 10 ms after an empty answer. Waiting in the bridge spares most of those calls.
-   */
-  private static final long IDLE_WAIT_MS = 100;
-
   private final ReadPlan plan;
   private final Checkpoint checkpoint;
   private final BridgeClient client;
   private final Heartbeat heartbeat;
   private final Settler settler;
+  private final Advancer advancer;
+  private final Unmatched unmatched;
   private long lag;
   private long lost;
   private long interruptions;
   private CursorOffset initial;
-  private boolean availableNow;
-  private Cursor horizon;
   private Open open;
 
   /** The offset that was last settled, and how to go on from it. */
@@ -71,7 +64,10 @@ final class Planner {
   Planner(ReadPlan plan, Checkpoint checkpoint) {
     this.plan = plan;
     this.checkpoint = checkpoint;
+    checkpoint.requireSource(plan.source.original);
+    unmatched = new Unmatched(checkpoint.folder);
     client = new BridgeClient(plan.endpoint);
+    advancer = new Advancer(plan, client);
     heartbeat = new Heartbeat(client, this::commitIfLogged);
     settler = new Settler(plan, checkpoint);
   }
@@ -87,7 +83,7 @@ final class Planner {
   }
 
   synchronized void stopAtWhatIsAvailable() {
-    availableNow = true;
+    advancer.stopAtWhatIsAvailable();
   }
 
   /**
@@ -99,14 +95,13 @@ final class Planner {
     long number = Math.max(start.batch, finished) + 1;
     boolean first = decided == null;
     decide(start, finished);
-    CursorOffset from = step.from;
+    CursorOffset from = unmatched.after(step.from);
     if (first) {
       // Spark never logged this batch, and its queue would keep its messages from ours.
-      checkpoint
-          .find(number)
+      checkpoint.planned(number).stream()
           .map(stale -> stale.end.cursor)
           .filter(stale -> !stale.getReplica().equals(from.cursor.getReplica()))
-          .ifPresent(stale -> client.release(stale, false));
+          .forEach(stale -> client.release(stale, false));
     }
     Cursor end = from.cursor;
     Settlement settlement = step.settlement;
@@ -115,14 +110,22 @@ final class Planner {
       again = response.getAgain();
       boolean moved = !response.getEnd().getToken().equals(end.getToken());
       end = response.getEnd();
+      if (response.hasSkipTo()) {
+        unmatched.extend(start, response.getSkipTo());
+      } else if (start.isQueue()) {
+        checkpoint.saveSource(plan.source.original);
+      }
       if (!end.getReplica().isEmpty() && (moved || (force && !again))) {
         checkpoint.save(new Checkpoint.Batch(from, new CursorOffset(end, number)));
       }
     }
-    step = new Step(from, Settlement.SETTLEMENT_UNSPECIFIED);
+    step = new Step(step.from, Settlement.SETTLEMENT_UNSPECIFIED);
     if (end.getToken().equals(from.cursor.getToken()) && !force) {
+      unmatched.saveIfDue();
       return start;
     }
+    // A replay of this batch must start where it does now.
+    unmatched.save();
     open = new Open(from, new CursorOffset(end, end.getReplica().isEmpty() ? 0 : number), true);
     return open.end;
   }
@@ -140,7 +143,7 @@ final class Planner {
     }
     if (open == null || !open.end.equals(end)) {
       Checkpoint.Batch batch =
-          checkpoint.batchEndingAt(end).orElse(new Checkpoint.Batch(start, end));
+          checkpoint.batchEndingAt(end).orElse(new Checkpoint.Batch(unmatched.after(start), end));
       open = new Open(batch.start, batch.end, false);
       heartbeat.follow(end.cursor);
     }
@@ -188,6 +191,7 @@ final class Planner {
     // A skipped batch goes back to its broker, if that has it.
     boolean skipped = open != null && open.end.equals(decided) && !step.from.equals(decided);
     heartbeat.close(!skipped || open.end.cursor.getManifest().isEmpty());
+    unmatched.save();
   }
 
   /** Commits without waiting for the next trigger, which may be hours away or never come. */
@@ -214,12 +218,11 @@ final class Planner {
     if (!start.isQueue()) {
       step = new Step(start, Settlement.SETTLEMENT_UNSPECIFIED);
     } else if (start.batch < finished) {
-      step =
-          settler.fromCheckpoint(checkpoint.find(finished).map(batch -> batch.end).orElse(start));
+      step = settler.fromCheckpoint(checkpoint.finishedEnd().orElse(start));
     } else if (open != null && open.end.equals(start)) {
       step = settler.afterRun(open.end, split().reads, open.isNew);
       if (step.from.equals(start) && open.batchId != null && !checkpoint.isLogged(open.batchId)) {
-        checkpoint.markFinished(start.batch);
+        checkpoint.markFinished(start);
       }
     } else {
       step = settler.fromCheckpoint(start);
@@ -241,24 +244,7 @@ final class Planner {
   }
 
   private AdvanceResponse advance(Cursor from, Settlement settlement, boolean limited) {
-    AdvanceRequest.Builder request =
-        AdvanceRequest.newBuilder()
-            .setSource(plan.source.get())
-            .setStart(from)
-            .setSettlement(settlement)
-            .setPosition(plan.bounds.start)
-            .setWantManifest(true)
-            .setWait(Times.duration(IDLE_WAIT_MS));
-    if (limited) {
-      request.setMaxMessages(plan.bounds.maxMessages).setMaxBytes(plan.bounds.maxBytes);
-    }
-    if (horizon != null) {
-      request.setUntil(horizon);
-    } else if (availableNow) {
-      request.setUntilNow(true);
-    }
-    AdvanceResponse response = client.advance(request.build());
-    horizon = response.hasUntil() ? response.getUntil() : null;
+    AdvanceResponse response = advancer.advance(from, settlement, limited);
     lag = response.getLag();
     count(response.getLosses());
     response.getWarningsList().forEach(LOG::warn);

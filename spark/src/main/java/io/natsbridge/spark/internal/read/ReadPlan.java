@@ -10,10 +10,13 @@ import io.natsbridge.v1.ReadRequest;
 import io.natsbridge.v1.Source;
 import io.natsbridge.v1.SplitRequest;
 import io.natsbridge.v1.SplitResponse;
+import java.util.Collections;
+import java.util.List;
 import java.util.stream.Collectors;
 import java.util.stream.Stream;
 import org.apache.spark.SparkContext;
 import org.apache.spark.sql.connector.read.PartitionReaderFactory;
+import org.apache.spark.sql.sources.Filter;
 import org.apache.spark.sql.types.StructType;
 
 /** A source's options, parsed once. */
@@ -24,19 +27,33 @@ public final class ReadPlan {
   final Decoding decoding;
   final Bounds bounds;
 
+  /** The bridge's, which hold only for a streaming query. */
+  final List<String> streamingWarnings;
+
   public ReadPlan(
       Endpoint endpoint, RenewedSource source, Decoding decoding, Bounds bounds, RowFormat rows) {
+    this(endpoint, source, decoding, bounds, rows, Collections.emptyList());
+  }
+
+  public ReadPlan(
+      Endpoint endpoint,
+      RenewedSource source,
+      Decoding decoding,
+      Bounds bounds,
+      RowFormat rows,
+      List<String> streamingWarnings) {
     this.endpoint = endpoint;
     this.source = source;
     this.decoding = decoding;
     this.bounds = bounds;
     this.rows = rows;
+    this.streamingWarnings = streamingWarnings;
   }
 
   /** The same plan, for fewer columns and rows. */
-  ReadPlan pushDown(StructType columns, Narrowing narrowing) {
+  ReadPlan pushDown(StructType columns, Narrowing narrowing, List<Filter> filters) {
     RenewedSource narrowed = source.with(wide -> wide.setNarrowing(narrowing));
-    return new ReadPlan(endpoint, narrowed, decoding, bounds, rows.select(columns));
+    return with(narrowed, rows.select(columns).where(filters));
   }
 
   boolean isBucket() {
@@ -45,10 +62,11 @@ public final class ReadPlan {
 
   /** A batch query reads a bucket's live keys, and not its changes. */
   ReadPlan forBatch() {
-    return isBucket()
-        ? new ReadPlan(
-            endpoint, source.with(changes -> changes.setSnapshot(true)), decoding, bounds, rows)
-        : this;
+    return isBucket() ? with(source.with(changes -> changes.setSnapshot(true)), rows) : this;
+  }
+
+  private ReadPlan with(RenewedSource other, RowFormat format) {
+    return new ReadPlan(endpoint, other, decoding, bounds, format, streamingWarnings);
   }
 
   SplitResponse split(BridgeClient client, Cursor start, Cursor end) {

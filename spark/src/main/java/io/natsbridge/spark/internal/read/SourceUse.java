@@ -1,5 +1,6 @@
 package io.natsbridge.spark.internal.read;
 
+import io.natsbridge.spark.internal.client.Text;
 import io.natsbridge.v1.Connection;
 import io.natsbridge.v1.Source;
 import java.util.HashMap;
@@ -51,7 +52,7 @@ final class SourceUse {
     boolean durable = !key.getDurable().isEmpty();
     Connection.Builder broker = key.getConnectionBuilder();
     broker.setUrl(plan.endpoint.bridges() + " " + broker.getUrl());
-    Source queue = (durable ? key.clearSubjects() : key).build();
+    Source queue = (durable ? key.clearSubjects().clearAmqpSettings() : key).build();
     String log = queue.getStream() + queue.getBucket() + queue.getChannel() + queue.getEventLog();
     SourceUse use =
         durable || !queue.getQueueGroup().isEmpty() || log.isEmpty()
@@ -59,8 +60,37 @@ final class SourceUse {
                 .get()
                 .computeIfAbsent(queue, unused -> new SourceUse(plan, queue, checkpoint))
             : new SourceUse(plan, queue, checkpoint);
+    use.requireSameMessages(plan);
     use.streams++;
     return use;
+  }
+
+  /**
+   * A durable has one filter and one format, so a second use would get the first one's messages.
+   */
+  private void requireSameMessages(ReadPlan other) {
+    Source first = plan.source.original;
+    Source second = other.source.original;
+    if (!new HashSet<>(first.getSubjectsList()).equals(new HashSet<>(second.getSubjectsList()))) {
+      throw new IllegalArgumentException(
+          String.format(
+              "The query reads durable %s twice, with the subjects %s and with %s, but a durable"
+                  + " has one set of filters. Read it once with all the subjects and split the rows"
+                  + " with where, or give each read a durable of its own.",
+              Text.quote(first.getDurable()), filtersOf(first), filtersOf(second)));
+    }
+    if (!first.getAmqpSettings().equals(second.getAmqpSettings())) {
+      throw new IllegalArgumentException(
+          "The query reads durable "
+              + Text.quote(first.getDurable())
+              + " twice, with different amqpFormat, includeAmqp or reliable. Give both reads the"
+              + " same options, or each a durable of its own.");
+    }
+  }
+
+  private static String filtersOf(Source source) {
+    return Text.quote(
+        source.getSubjectsCount() == 0 ? ">" : String.join(",", source.getSubjectsList()));
   }
 
   /** Spark asks each stream once a trigger. The first to ask makes the batch for all. */

@@ -1,7 +1,6 @@
 package io.natsbridge.spark.internal.read;
 
 import com.google.protobuf.ByteString;
-import io.natsbridge.spark.BridgeException;
 import io.natsbridge.spark.internal.client.Text;
 import io.natsbridge.spark.internal.json.JsonReader;
 import io.natsbridge.spark.internal.json.JsonSchema;
@@ -58,11 +57,6 @@ public final class ValueReader implements Serializable {
           String.format(
               "Message %d on %s cannot be read with codec \"json\" and its schema: %s.",
               envelope.getSequence(), Text.quote(envelope.getSubject()), e.getMessage());
-      if (mode == MalformedMode.MALFORMED_MODE_UNSPECIFIED) {
-        throw new BridgeException(
-            "MALFORMED_PAYLOAD",
-            text + " Correct the schema, or set mode to PERMISSIVE or DROPMALFORMED.");
-      }
       malformed++;
       ByteString payload = envelope.getValue().getStringValueBytes();
       return mode == MalformedMode.MALFORMED_MODE_DROP
@@ -77,6 +71,14 @@ public final class ValueReader implements Serializable {
       return null;
     }
     return schema == null ? Values.toCell(codec, envelope) : parsed;
+  }
+
+  /** Follows the error of a malformed message. */
+  String remedy() {
+    return " Correct the "
+        + (schema == null ? "codec" : "schema")
+        + ", or set mode to PERMISSIVE or DROPMALFORMED. To leave its subject out, use the option"
+        + " subjects (keys, for a bucket), since Spark does not show every WHERE to its source.";
   }
 
   long takeMalformed() {

@@ -53,7 +53,7 @@ public final class Values {
         .equals(b.catalogString().replaceAll(collation, ""));
   }
 
-  static DataType sparkType(Codec codec) {
+  public static DataType sparkType(Codec codec) {
     if (!codec.hasRecord()) {
       return TYPES.get(codec.getScalar());
     }

@@ -90,7 +90,9 @@ public final class NamedTable extends BridgeTable {
             .map(StructField::dataType)
             .findFirst()
             .orElse(null);
-    StructType columns = InsertColumns.named(info.schema(), schema(), stored.isBucket());
+    StructType columns =
+        InsertColumns.named(
+            info.schema(), schema(), stored.isBucket(), options.getOrDefault("orderBy", ""));
     return SinkOptions.parse(options, columns, own, valueType);
   }
 

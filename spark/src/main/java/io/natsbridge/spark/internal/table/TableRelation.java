@@ -1,5 +1,6 @@
 package io.natsbridge.spark.internal.table;
 
+import io.natsbridge.spark.internal.read.Snapshot;
 import java.util.Arrays;
 import java.util.HashMap;
 import java.util.Map;
@@ -65,7 +66,8 @@ public final class TableRelation extends BaseRelation
     for (Filter filter : filters) {
       rows = rows.where(conditionOf(filter));
     }
-    return rows.select(Arrays.stream(columns).map(functions::col).toArray(Column[]::new)).rdd();
+    Column[] wanted = Arrays.stream(columns).map(functions::col).toArray(Column[]::new);
+    return Snapshot.ofRunningQuery(rows.select(wanted)::rdd);
   }
 
   @Override

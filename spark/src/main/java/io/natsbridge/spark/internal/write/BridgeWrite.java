@@ -1,23 +1,48 @@
 package io.natsbridge.spark.internal.write;
 
 import io.natsbridge.v1.Sink;
+import org.apache.spark.SparkContext;
+import org.apache.spark.sql.connector.distributions.ClusteredDistribution;
+import org.apache.spark.sql.connector.distributions.Distribution;
+import org.apache.spark.sql.connector.distributions.Distributions;
+import org.apache.spark.sql.connector.expressions.SortOrder;
 import org.apache.spark.sql.connector.metric.CustomMetric;
 import org.apache.spark.sql.connector.write.BatchWrite;
 import org.apache.spark.sql.connector.write.DataWriterFactory;
 import org.apache.spark.sql.connector.write.PhysicalWriteInfo;
-import org.apache.spark.sql.connector.write.Write;
+import org.apache.spark.sql.connector.write.RequiresDistributionAndOrdering;
 import org.apache.spark.sql.connector.write.WriterCommitMessage;
 import org.apache.spark.sql.connector.write.streaming.StreamingDataWriterFactory;
 import org.apache.spark.sql.connector.write.streaming.StreamingWrite;
+import org.apache.spark.sql.types.StructType;
 
 /** A published message cannot be taken back, so the driver has nothing to commit or abort. */
-final class BridgeWrite implements Write, BatchWrite, StreamingWrite {
+final class BridgeWrite implements RequiresDistributionAndOrdering, BatchWrite, StreamingWrite {
   private final WritePlan plan;
+  private final StructType query;
   private final WriteMetrics metrics;
 
-  BridgeWrite(WritePlan plan, WriteMetrics metrics) {
+  BridgeWrite(WritePlan plan, StructType query, WriteMetrics metrics) {
     this.plan = plan;
+    this.query = query;
     this.metrics = metrics;
+  }
+
+  @Override
+  public Distribution requiredDistribution() {
+    return plan.order == null ? Distributions.unspecified() : plan.order.distribution(query);
+  }
+
+  /** A streaming query would otherwise run 200 tasks for each batch, however small. */
+  @Override
+  public int requiredNumPartitions() {
+    boolean shuffles = requiredDistribution() instanceof ClusteredDistribution;
+    return shuffles ? SparkContext.getOrCreate().defaultParallelism() : 0;
+  }
+
+  @Override
+  public SortOrder[] requiredOrdering() {
+    return plan.order == null ? new SortOrder[0] : plan.order.ordering(query);
   }
 
   @Override
@@ -55,12 +80,12 @@ final class BridgeWrite implements Write, BatchWrite, StreamingWrite {
 
   @Override
   public void commit(WriterCommitMessage[] messages) {
-    metrics.warnOfDuplicates();
+    metrics.logWarnings();
   }
 
   @Override
   public void commit(long epochId, WriterCommitMessage[] messages) {
-    metrics.warnOfDuplicates();
+    metrics.logWarnings();
   }
 
   @Override

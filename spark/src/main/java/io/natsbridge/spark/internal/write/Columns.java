@@ -18,7 +18,7 @@ public final class Columns {
     names = lowerNames(fields);
   }
 
-  static List<String> lowerNames(StructType fields) {
+  public static List<String> lowerNames(StructType fields) {
     return Arrays.stream(fields.fieldNames())
         .map(field -> field.toLowerCase(Locale.ROOT))
         .collect(Collectors.toList());

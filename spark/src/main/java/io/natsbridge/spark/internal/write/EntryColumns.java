@@ -19,6 +19,7 @@ public final class EntryColumns implements WritePlan.RowEncoder {
   private final DataType keyType;
   private final int operation;
   private final int error;
+  private final HeaderColumn headers;
   private final ValueColumn value;
 
   public EntryColumns(Columns columns, ValueColumn value) {
@@ -29,6 +30,7 @@ public final class EntryColumns implements WritePlan.RowEncoder {
     keyType = columns.field(key).dataType();
     operation = columns.find("operation", "string");
     error = operation < 0 ? -1 : columns.find("error");
+    headers = new HeaderColumn(columns);
     this.value = value;
   }
 
@@ -41,6 +43,7 @@ public final class EntryColumns implements WritePlan.RowEncoder {
     OutgoingMessage.Builder message =
         OutgoingMessage.newBuilder()
             .setKeyBytes(ExactText.utf8(ExactText.cell(row, key, keyType), "key"));
+    headers.copy(row, message);
     String implied = value.isNull(row) ? "DEL" : "PUT";
     String said =
         operation < 0 || row.isNullAt(operation)

@@ -3,6 +3,7 @@ package io.natsbridge.spark.internal.write;
 import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.List;
+import java.util.Locale;
 import org.apache.spark.sql.types.StructField;
 import org.apache.spark.sql.types.StructType;
 
@@ -16,17 +17,19 @@ public final class InsertColumns {
 
   /**
    * The columns go by name if one of them has the name of another place's, and otherwise by
-   * position.
+   * position. {@code orderBy} is the option of that name, or empty.
    */
-  public static StructType named(StructType given, StructType table, boolean bucket) {
+  public static StructType named(
+      StructType given, StructType table, boolean bucket, String orderBy) {
     List<String> ours = Columns.lowerNames(given);
     List<String> theirs = Columns.lowerNames(table);
     List<String> written =
         bucket ? Arrays.asList("key", "value") : Arrays.asList("subject", "value", "headers");
     List<String> known = new ArrayList<>(theirs);
-    if (!bucket) {
-      known.addAll(Arrays.asList("key", "id"));
-    }
+    known.addAll(
+        bucket
+            ? Arrays.asList("headers", "sequence", orderBy.trim().toLowerCase(Locale.ROOT))
+            : Arrays.asList("key", "id"));
     boolean outOfOrder =
         ours.stream()
             .anyMatch(
@@ -43,7 +46,7 @@ public final class InsertColumns {
           String.format(
               "The rows have the columns %s, and the table takes %s%s. Give some of those by name,"
                   + " or the first of them in order.",
-              ours, written, bucket ? "" : " and an id"));
+              ours, written, bucket ? ", headers and a sequence" : " and an id"));
     }
     StructType named = new StructType();
     for (int i = 0; i < ours.size(); i++) {

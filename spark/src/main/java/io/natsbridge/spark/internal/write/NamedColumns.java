@@ -47,6 +47,10 @@ public final class NamedColumns implements WritePlan.RowEncoder {
     return subject >= 0;
   }
 
+  public boolean hasId() {
+    return id >= 0;
+  }
+
   @Override
   public OutgoingMessage toMessage(InternalRow row) {
     OutgoingMessage.Builder message = OutgoingMessage.newBuilder();

@@ -4,13 +4,16 @@ import io.natsbridge.spark.internal.SumMetric;
 import io.natsbridge.spark.internal.client.Publisher;
 import java.io.Serializable;
 import java.util.HashMap;
+import java.util.HashSet;
 import java.util.Map;
+import java.util.Set;
 import org.apache.spark.SparkContext;
 import org.apache.spark.TaskContext;
 import org.apache.spark.executor.TaskMetrics;
 import org.apache.spark.sql.connector.metric.CustomMetric;
 import org.apache.spark.sql.connector.metric.CustomTaskMetric;
 import org.apache.spark.sql.execution.metric.SQLMetric;
+import org.apache.spark.util.CollectionAccumulator;
 import org.apache.spark.util.LongAccumulator;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
@@ -25,6 +28,9 @@ public final class WriteMetrics implements Serializable {
 
   private final LongAccumulator published = SparkContext.getOrCreate().longAccumulator();
   private final LongAccumulator duplicates = SparkContext.getOrCreate().longAccumulator();
+  private final CollectionAccumulator<String> warnings =
+      SparkContext.getOrCreate().collectionAccumulator();
+  private final transient Set<String> logged = new HashSet<>();
   private transient long warnedOf;
 
   /** Messages confirmed, with the duplicates. */
@@ -63,12 +69,15 @@ public final class WriteMetrics implements Serializable {
   void add(Publisher publisher) {
     published.add(publisher.published());
     duplicates.add(publisher.duplicates());
+    publisher.warnings().forEach(warnings::add);
     correct(new Published(), publisher.published());
     correct(new Duplicates(), publisher.duplicates());
   }
 
   /** On the driver, after each write. */
-  synchronized void warnOfDuplicates() {
+  synchronized void logWarnings() {
+    warnings.value().stream().filter(logged::add).forEach(LOG::warn);
+    warnings.reset();
     long total = duplicates.sum();
     if (total > warnedOf) {
       LOG.warn(
