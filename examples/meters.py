@@ -31,6 +31,8 @@ peaks = (
     peaks.writeStream.format("nats-bridge")
     .option("stream", "PEAKS")
     .option("subjects", "meters.=>peaks.")
+    .option("codec", "epoch long, voltage float")
+    .option("idColumn", "id")
     .option("checkpointLocation", sys.argv[1])
     .start()
     .awaitTermination()

@@ -1,5 +1,5 @@
 import { join } from "node:path";
-import { beforeAll, describe, expect, onTestFinished, test } from "vitest";
+import { afterAll, beforeAll, describe, expect, onTestFinished, test } from "vitest";
 import { BridgeProcess } from "../../scripts/rig/bridge.js";
 import { Child, run, scratchFolder } from "../../scripts/rig/child.js";
 import { buildRelease, releasesAtHand } from "../../scripts/rig/released.js";
@@ -39,6 +39,8 @@ describe.each(releasesAtHand())("release %s", (commit) => {
       conf: { "spark.nats.bridge": system.bridge.address },
     });
   });
+
+  afterAll(() => Promise.all([release.today?.child.kill(), release.spark?.child.kill()]));
 
   test("its SDK publishes, reads, subscribes and gets its errors from today's bridge", async () => {
     const [sdk, stream] = [sdkOf(release.connect, system.bridge.address), await system.stream()];
@@ -113,7 +115,7 @@ describe.each(releasesAtHand())("release %s", (commit) => {
     expect(await api(await connectorJar())).toEqual(expect.arrayContaining(released));
   });
 
-  test("a query that it gave two queues on one durable goes on with one", async () => {
+  test("its query that reads one durable twice goes on with one queue", async () => {
     const stream = await system.filled(10, { config: { retention: "workqueue" } });
     const code = `seen = []
 source = read_stream(stream=stream, durable="d", codec="string", bridge=bridge)

@@ -80,3 +80,26 @@ seen`;
     ]);
   });
 });
+
+// Stream S holds 4 and 5 of subject s.a; a purge removed 1 of s.a, and 2 and 3 of s.b. One query on s.a had read 1 and
+// passed over the next two. Another, on a durable, had finished 4 and failed on 5.
+describe.each(SPARK_LINES)("what format 3 stored opens, on Spark %s", (line) => {
+  const system = {};
+  beforeAll(async () => {
+    system.bridge = await startEmbedded(storedCopy("embedded", 3));
+  });
+  const spark = useSpark(line, system);
+  const drain = (name, options) =>
+    spark.run(
+      `seen = []
+drain(each_batch(read_stream(stream="S", codec="string", **options), lambda frame, _: seen.extend(column(frame, "value")), checkpoint))
+seen`,
+      { options, checkpoint: storedCopy(name, 3) },
+    );
+
+  test("the checkpoints of a filtered log and of a durable", async () => {
+    expect(await drain("checkpoint-log", { subjects: "s.a" })).toEqual(["4", "5"]);
+    await expect(drain("checkpoint-queue", { durable: "e" })).rejects.toThrow('belongs to durable "d" of stream "S"');
+    expect(await drain("checkpoint-queue", { durable: "d" })).toEqual(["5"]);
+  });
+});

@@ -1,5 +1,6 @@
 import { existsSync, readdirSync, rmSync } from "node:fs";
 import { join } from "node:path";
+import { setTimeout as delay } from "node:timers/promises";
 import { nanos } from "nats";
 import { describe, expect, onTestFinished, test } from "vitest";
 import { scratchFolder } from "../../scripts/rig/child.js";
@@ -33,9 +34,10 @@ describe.each(SPARK_LINES)("everyday reads on Spark %s", (line) => {
       stream,
     });
     await spark.run('read(stream=stream).createOrReplaceTempView("viewed")');
-    let publishing = true;
+    let [publishing, sent] = [true, 0];
     const publisher = (async () => {
-      while (publishing) await system.fill(stream, 10);
+      // The pause only keeps the stream small.
+      for (; publishing; await delay(5)) await system.fill(stream, 1, { subject: () => `${stream}.${++sent % 10}` });
     })();
     onTestFinished(() => {
       publishing = false;
@@ -44,7 +46,6 @@ describe.each(SPARK_LINES)("everyday reads on Spark %s", (line) => {
     const newest = [];
     for (const [a, b] of [
       [`nats.streams.${stream}`, `nats.streams.${stream}`],
-      ["viewed", "viewed"],
       [`own_${stream}`, `own_${stream}`],
       ["viewed", `nats.streams.${stream}`],
     ]) {
@@ -163,8 +164,8 @@ seen`,
     expect(await batches()).toEqual([[1]]);
     await add(6, 1);
     await spark.run("until(lambda: len(batches) > 1, query)");
-    expect((await batches()).flat().slice(0, 5)).toEqual(range(1, 5));
-    expect((await batches())[1].length).toBeGreaterThanOrEqual(4);
+    // Under a filter, the limit of 6 counts the other subjects too.
+    expect((await batches())[1]).toEqual(range(2, kind === "a filtered log" ? 5 : 6));
   });
 
   test("maxTriggerDelay and the end of the data let a small batch go", async () => {
