@@ -89,7 +89,7 @@ export function addCodecFlags(command: Command): Command {
   return command
     .option(
       "--codec <codec>",
-      'bytes (as Base64), string, json, int, long, float… or a record: "epoch long, voltage float"',
+      'bytes (as Base64), string, json, text-double, int, float… or a record: "epoch long, voltage float"',
       "bytes",
     )
     .option("--compression <kind>", "none, zlib or gzip");

@@ -1,9 +1,9 @@
 import type { Layout, TypeName } from "../codec/layout.js";
+import { DECIMAL, shortestFloat } from "../codec/number-text.js";
 import { refuse } from "../codec/scalar.js";
 import { asBuffer } from "../protocol/method.js";
 
 const BASE64 = /^[A-Za-z0-9+/]*={0,2}$/;
-const DECIMAL = /^[+-]?(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?$/i;
 const NOT_FINITE = /^(NaN|[+-]?Infinity)$/;
 
 /** A decoded value as JSON can hold it without loss. */
@@ -36,15 +36,6 @@ function scalarToJson(type: TypeName, value: unknown): unknown {
   return type === "float" ? shortestFloat(value) : value;
 }
 
-/** 0.1, not the 0.10000000149011612 that the float is as a double. */
-function shortestFloat(value: number): number {
-  for (let digits = 1; digits < 9; digits++) {
-    const rounded = Number(value.toPrecision(digits));
-    if (Math.fround(rounded) === value) return rounded;
-  }
-  return Number(value.toPrecision(9));
-}
-
 function scalarFromJson(type: TypeName, json: unknown): unknown {
   switch (type) {
     case "bytes":
@@ -52,8 +43,10 @@ function scalarFromJson(type: TypeName, json: unknown): unknown {
       return refuse(json, type, "Base64. For text or numbers, pass --codec");
     case "float":
     case "double":
+    case "text-double":
       return floatFromJson(type, json);
     case "long":
+    case "text-long":
     case "int":
     case "short":
     case "byte":

@@ -29,6 +29,9 @@ interface ScalarValues {
   float: number;
   double: number;
   long: bigint;
+  "text-long": bigint;
+  "text-double": number;
+  "text-boolean": boolean;
 }
 
 type Trim<T extends string> = T extends ` ${infer Rest}` | `${infer Rest} ` ? Trim<Rest> : T;

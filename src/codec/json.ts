@@ -72,6 +72,6 @@ export function memberText(object: string, name: string): string | undefined {
   return found;
 }
 
-function withoutMark(text: string): string {
+export function withoutMark(text: string): string {
   return text.startsWith("\ufeff") ? text.slice(1) : text;
 }

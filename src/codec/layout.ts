@@ -25,6 +25,9 @@ export const TYPE_NAMES = {
   float: "float",
   real: "float",
   double: "double",
+  "text-long": "text-long",
+  "text-double": "text-double",
+  "text-boolean": "text-boolean",
 } as const;
 
 export type TypeName = (typeof TYPE_NAMES)[keyof typeof TYPE_NAMES];
@@ -60,7 +63,7 @@ export function layoutFromProto(codec: Codec | undefined): Layout {
 }
 
 export function typeToProto(type: TypeName): ScalarType {
-  return ScalarType[type.toUpperCase() as Uppercase<TypeName>];
+  return ScalarType[type.toUpperCase().replace("-", "_") as keyof typeof ScalarType];
 }
 
 /** A codec as ReadService.Describe gives it back. */
@@ -82,7 +85,7 @@ export function formatLayout(layout: Layout): string {
 }
 
 function typeFromProto(type: ScalarType): TypeName {
-  return type === ScalarType.UNSPECIFIED ? "bytes" : parseType(ScalarType[type] ?? String(type));
+  return type === ScalarType.UNSPECIFIED ? "bytes" : parseType(ScalarType[type]?.replace("_", "-") ?? String(type));
 }
 
 function parseType(text: string): TypeName {
@@ -110,10 +113,17 @@ function checked(fields: Field[]): Field[] {
     seen.add(name.toLowerCase());
     if (type === "json") throw invalid(`Field ${quote(name)}: json is a whole payload. Use it alone, or string here.`);
     if (type === "boolean") {
-      throw invalid(`Field ${quote(name)}: boolean is text and has no fixed width. Use byte in a record.`);
+      throw invalid(
+        `Field ${quote(name)}: boolean is text and has no fixed width. Use byte in a record, or codec=json.`,
+      );
+    }
+    if (type.startsWith("text-")) {
+      throw invalid(`Field ${quote(name)}: ${type} is a whole payload. Use it alone, or a packed number here.`);
     }
     if ((type === "string" || type === "bytes") && index < fields.length - 1) {
-      throw invalid(`Field ${quote(name)}: ${type} has no fixed width. Make it the record's last field.`);
+      throw invalid(
+        `Field ${quote(name)}: ${type} has no fixed width. Make it the record's last field, or use codec=json.`,
+      );
     }
   }
   return fields;

@@ -16,10 +16,7 @@ export const SCALARS: Readonly<Record<TypeName, ScalarCodec>> = {
   },
   string: text("string"),
   json: text("json"),
-  boolean: {
-    encode: (value) =>
-      typeof value === "boolean" ? Buffer.from(String(value)) : refuse(value, "boolean", "true or false"),
-  },
+  boolean: boolean("boolean"),
   byte: integer("byte", 1),
   short: integer("short", 2),
   int: integer("int", 4),
@@ -32,13 +29,7 @@ export const SCALARS: Readonly<Record<TypeName, ScalarCodec>> = {
   },
   long: {
     width: 8,
-    encode(value) {
-      const long = typeof value === "number" && Number.isSafeInteger(value) ? BigInt(value) : value;
-      if (typeof long !== "bigint" || long !== BigInt.asIntN(64, long)) {
-        return refuse(value, "long", "a bigint from -2^63 to 2^63-1, or a number that is a safe integer");
-      }
-      return written(8, (bytes) => bytes.writeBigInt64BE(long));
-    },
+    encode: (value) => written(8, (bytes) => bytes.writeBigInt64BE(toLong(value, "long"))),
   },
   float: {
     width: 4,
@@ -58,7 +49,30 @@ export const SCALARS: Readonly<Record<TypeName, ScalarCodec>> = {
       return written(8, (bytes) => bytes.writeDoubleBE(value));
     },
   },
+  "text-long": {
+    encode: (value) => Buffer.from(String(toLong(value, "text-long"))),
+  },
+  "text-double": {
+    encode(value) {
+      const fits = typeof value === "number" || (typeof value === "bigint" && Number.isFinite(Number(value)));
+      if (!fits) return refuse(value, "text-double", "a number");
+      return Buffer.from(Object.is(value, -0) ? "-0" : String(value));
+    },
+  },
+  "text-boolean": boolean("text-boolean"),
 };
+
+function boolean(type: TypeName): ScalarCodec {
+  return {
+    encode: (value) => (typeof value === "boolean" ? Buffer.from(String(value)) : refuse(value, type, "true or false")),
+  };
+}
+
+function toLong(value: unknown, type: TypeName): bigint {
+  const long = typeof value === "number" && Number.isSafeInteger(value) ? BigInt(value) : value;
+  if (typeof long === "bigint" && long === BigInt.asIntN(64, long)) return long;
+  return refuse(value, type, "a bigint from -2^63 to 2^63-1, or a number that is a safe integer");
+}
 
 function text(type: TypeName): ScalarCodec {
   return {

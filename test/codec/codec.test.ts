@@ -61,7 +61,8 @@ describe("codecs", () => {
   test.each([
     ["flaot", /Unknown codec type "flaot"/],
     ["constructor", /Unknown codec type/],
-    ["a string, b int", /last field/],
+    ["a string, b int", /last field, or use codec=json/],
+    ["a int, b text-double", /text-double is a whole payload/],
     ["a int, A int", /two fields/],
     ["a boolean", /no fixed width/],
     ["a int,", /not a record field/],

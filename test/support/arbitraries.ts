@@ -18,12 +18,13 @@ const FIXED = {
   char: fc.integer({ min: 0, max: 0xffff }).map((unit) => String.fromCharCode(unit)),
 };
 const OPEN = { string: text, bytes };
+const TEXT = { "text-long": FIXED.long, "text-double": FIXED.double, "text-boolean": fc.boolean() };
 const oneOf = (types) =>
   fc.oneof(...Object.entries(types).map(([type, values]) => values.map((value) => ({ type, value }))));
 
 /** A layout with a value that fits it. */
 export const typedValues = fc.oneof(
-  oneOf({ ...FIXED, ...OPEN, boolean: fc.boolean() }).map(({ type, value }) => ({ layout: type, value })),
+  oneOf({ ...FIXED, ...OPEN, ...TEXT, boolean: fc.boolean() }).map(({ type, value }) => ({ layout: type, value })),
   fc
     .tuple(fc.array(oneOf(FIXED), { maxLength: 30, size: "max" }), oneOf({ ...FIXED, ...OPEN }))
     .map(([fixed, last]) => ({

@@ -10,7 +10,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file natsbridge/v1/codec.proto.
  */
 export const file_natsbridge_v1_codec: GenFile = /*@__PURE__*/
-  fileDesc("ChluYXRzYnJpZGdlL3YxL2NvZGVjLnByb3RvEg1uYXRzYnJpZGdlLnYxIuABCgVDb2RlYxIrCgZzY2FsYXIYASABKA4yGS5uYXRzYnJpZGdlLnYxLlNjYWxhclR5cGVIABIrCgZyZWNvcmQYAiABKAsyGS5uYXRzYnJpZGdlLnYxLlJlY29yZFR5cGVIABIOCgR0ZXh0GAMgASgJSAASLwoLY29tcHJlc3Npb24YBCABKA4yGi5uYXRzYnJpZGdlLnYxLkNvbXByZXNzaW9uEhwKFGFsbG93X3RyYWlsaW5nX2J5dGVzGAUgASgIEhQKDHZhbHVlX2ZpZWxkcxgGIAMoCUIICgZsYXlvdXQiOAoKUmVjb3JkVHlwZRIqCgZmaWVsZHMYASADKAsyGi5uYXRzYnJpZGdlLnYxLlJlY29yZEZpZWxkIkQKC1JlY29yZEZpZWxkEgwKBG5hbWUYASABKAkSJwoEdHlwZRgCIAEoDjIZLm5hdHNicmlkZ2UudjEuU2NhbGFyVHlwZSL7AQoFVmFsdWUSFQoLYnl0ZXNfdmFsdWUYASABKAxIABIWCgxzdHJpbmdfdmFsdWUYAiABKAlIABIXCg1ib29sZWFuX3ZhbHVlGAMgASgISAASEwoJaW50X3ZhbHVlGAQgASgRSAASFAoKbG9uZ192YWx1ZRgFIAEoEEgAEhUKC2Zsb2F0X3ZhbHVlGAYgASgCSAASFgoMZG91YmxlX3ZhbHVlGAcgASgBSAASFAoKY2hhcl92YWx1ZRgIIAEoDUgAEjIKDHJlY29yZF92YWx1ZRgJIAEoCzIaLm5hdHNicmlkZ2UudjEuUmVjb3JkVmFsdWVIAEIGCgRraW5kIjMKC1JlY29yZFZhbHVlEiQKBmZpZWxkcxgBIAMoCzIULm5hdHNicmlkZ2UudjEuVmFsdWUqpAIKClNjYWxhclR5cGUSGwoXU0NBTEFSX1RZUEVfVU5TUEVDSUZJRUQQABIVChFTQ0FMQVJfVFlQRV9CWVRFUxABEhYKElNDQUxBUl9UWVBFX1NUUklORxACEhcKE1NDQUxBUl9UWVBFX0JPT0xFQU4QAxIUChBTQ0FMQVJfVFlQRV9CWVRFEAQSFQoRU0NBTEFSX1RZUEVfU0hPUlQQBRIUChBTQ0FMQVJfVFlQRV9DSEFSEAYSEwoPU0NBTEFSX1RZUEVfSU5UEAcSFAoQU0NBTEFSX1RZUEVfTE9ORxAIEhUKEVNDQUxBUl9UWVBFX0ZMT0FUEAkSFgoSU0NBTEFSX1RZUEVfRE9VQkxFEAoSFAoQU0NBTEFSX1RZUEVfSlNPThALKlYKC0NvbXByZXNzaW9uEhsKF0NPTVBSRVNTSU9OX1VOU1BFQ0lGSUVEEAASFAoQQ09NUFJFU1NJT05fWkxJQhABEhQKEENPTVBSRVNTSU9OX0daSVAQAkIUChBpby5uYXRzYnJpZGdlLnYxUAFiBnByb3RvMw");
+  fileDesc("ChluYXRzYnJpZGdlL3YxL2NvZGVjLnByb3RvEg1uYXRzYnJpZGdlLnYxIuABCgVDb2RlYxIrCgZzY2FsYXIYASABKA4yGS5uYXRzYnJpZGdlLnYxLlNjYWxhclR5cGVIABIrCgZyZWNvcmQYAiABKAsyGS5uYXRzYnJpZGdlLnYxLlJlY29yZFR5cGVIABIOCgR0ZXh0GAMgASgJSAASLwoLY29tcHJlc3Npb24YBCABKA4yGi5uYXRzYnJpZGdlLnYxLkNvbXByZXNzaW9uEhwKFGFsbG93X3RyYWlsaW5nX2J5dGVzGAUgASgIEhQKDHZhbHVlX2ZpZWxkcxgGIAMoCUIICgZsYXlvdXQiOAoKUmVjb3JkVHlwZRIqCgZmaWVsZHMYASADKAsyGi5uYXRzYnJpZGdlLnYxLlJlY29yZEZpZWxkIkQKC1JlY29yZEZpZWxkEgwKBG5hbWUYASABKAkSJwoEdHlwZRgCIAEoDjIZLm5hdHNicmlkZ2UudjEuU2NhbGFyVHlwZSL7AQoFVmFsdWUSFQoLYnl0ZXNfdmFsdWUYASABKAxIABIWCgxzdHJpbmdfdmFsdWUYAiABKAlIABIXCg1ib29sZWFuX3ZhbHVlGAMgASgISAASEwoJaW50X3ZhbHVlGAQgASgRSAASFAoKbG9uZ192YWx1ZRgFIAEoEEgAEhUKC2Zsb2F0X3ZhbHVlGAYgASgCSAASFgoMZG91YmxlX3ZhbHVlGAcgASgBSAASFAoKY2hhcl92YWx1ZRgIIAEoDUgAEjIKDHJlY29yZF92YWx1ZRgJIAEoCzIaLm5hdHNicmlkZ2UudjEuUmVjb3JkVmFsdWVIAEIGCgRraW5kIjMKC1JlY29yZFZhbHVlEiQKBmZpZWxkcxgBIAMoCzIULm5hdHNicmlkZ2UudjEuVmFsdWUq+gIKClNjYWxhclR5cGUSGwoXU0NBTEFSX1RZUEVfVU5TUEVDSUZJRUQQABIVChFTQ0FMQVJfVFlQRV9CWVRFUxABEhYKElNDQUxBUl9UWVBFX1NUUklORxACEhcKE1NDQUxBUl9UWVBFX0JPT0xFQU4QAxIUChBTQ0FMQVJfVFlQRV9CWVRFEAQSFQoRU0NBTEFSX1RZUEVfU0hPUlQQBRIUChBTQ0FMQVJfVFlQRV9DSEFSEAYSEwoPU0NBTEFSX1RZUEVfSU5UEAcSFAoQU0NBTEFSX1RZUEVfTE9ORxAIEhUKEVNDQUxBUl9UWVBFX0ZMT0FUEAkSFgoSU0NBTEFSX1RZUEVfRE9VQkxFEAoSFAoQU0NBTEFSX1RZUEVfSlNPThALEhkKFVNDQUxBUl9UWVBFX1RFWFRfTE9ORxAMEhsKF1NDQUxBUl9UWVBFX1RFWFRfRE9VQkxFEA0SHAoYU0NBTEFSX1RZUEVfVEVYVF9CT09MRUFOEA4qVgoLQ29tcHJlc3Npb24SGwoXQ09NUFJFU1NJT05fVU5TUEVDSUZJRUQQABIUChBDT01QUkVTU0lPTl9aTElCEAESFAoQQ09NUFJFU1NJT05fR1pJUBACQhQKEGlvLm5hdHNicmlkZ2UudjFQAWIGcHJvdG8z");
 
 /**
  * How a payload's bytes map to a typed value. An unset Codec passes bytes through.
@@ -221,7 +221,9 @@ export const RecordValueSchema: GenMessage<RecordValue> = /*@__PURE__*/
   messageDesc(file_natsbridge_v1_codec, 4);
 
 /**
- * Fixed-width types are big-endian, as java.nio.ByteBuffer writes them.
+ * Fixed-width types are big-endian, as java.nio.ByteBuffer writes them. Text of
+ * the right length passes as one of them. A call that seems to read such text
+ * gets one warning.
  *
  * @generated from enum natsbridge.v1.ScalarType
  */
@@ -304,11 +306,38 @@ export enum ScalarType {
 
   /**
    * JSON text in UTF-8, as a string_value. The bridge parses nothing, so the
-   * client does, and skips any byte-order mark. It is not allowed in a record.
+   * client does, and skips any byte-order mark. An empty payload is empty text,
+   * whatever the compression. It is not allowed in a record.
    *
    * @generated from enum value: SCALAR_TYPE_JSON = 11;
    */
   JSON = 11,
+
+  /**
+   * A whole number in decimal text, such as "-42", as a long_value. This type
+   * and the next two skip white space around the text, and are not allowed in a
+   * record. It and the next are published from any kind of number that fits.
+   *
+   * @generated from enum value: SCALAR_TYPE_TEXT_LONG = 12;
+   */
+  TEXT_LONG = 12,
+
+  /**
+   * A number in decimal text, such as "21.5" or "1e-3", as a double_value. It
+   * also reads NaN, Inf and Infinity, with any sign and letter case. A number is
+   * written with the fewest digits that tell it from others of its own kind.
+   *
+   * @generated from enum value: SCALAR_TYPE_TEXT_DOUBLE = 13;
+   */
+  TEXT_DOUBLE = 13,
+
+  /**
+   * "true" or "false" in any letter case, or "1" or "0", as a boolean_value. It
+   * is written as "true" or "false".
+   *
+   * @generated from enum value: SCALAR_TYPE_TEXT_BOOLEAN = 14;
+   */
+  TEXT_BOOLEAN = 14,
 }
 
 /**

@@ -5,6 +5,7 @@ import type { LossesSchema } from "../../../gen/natsbridge/v1/source_pb.js";
 import { type Compressor, compressorFor } from "../../codec/compression.js";
 import { createDecoder, type Decoder } from "../../codec/decoder.js";
 import { formatLayout, type Layout, layoutFromProto } from "../../codec/layout.js";
+import { TextDetector } from "../../codec/number-text.js";
 import type { Access } from "../../model/access.js";
 import { type Cursor, encodeCursor } from "../../model/cursor.js";
 import type { EnvelopeView } from "../../model/envelope.js";
@@ -43,6 +44,7 @@ export class Framer {
   remaining: number;
   private readonly layout: Layout;
   private readonly decode: Decoder | undefined;
+  private readonly textDetector: TextDetector | undefined;
   private readonly compressor: Compressor | undefined;
   private readonly out = new ByteWriter(16 * 1024);
   private readonly rewriter: Rewriter;
@@ -59,6 +61,7 @@ export class Framer {
     this.remaining = options.limit;
     this.layout = layoutFromProto(codec);
     this.decode = this.layout === "bytes" ? undefined : createDecoder(this.layout, codec?.allowTrailingBytes);
+    this.textDetector = TextDetector.for(this.layout);
     this.compressor = compressorFor(codec?.compression);
     this.rewriter = new Rewriter(this.out, omit);
     const prunes = omit.some((part) => part <= EnvelopePart.HEADERS || part === options.ownPart);
@@ -121,7 +124,9 @@ export class Framer {
     const { rewriter, compressor } = this;
     const payload = rewriter.begin(envelope);
     try {
-      rewriter.body(compressor && !caveat ? spanOf(this.inflate(compressor, viewOf(payload))) : payload, this.decode);
+      const body = compressor && !caveat ? spanOf(this.inflate(compressor, viewOf(payload))) : payload;
+      rewriter.body(body, this.decode);
+      this.textDetector?.look(body);
     } catch (error) {
       if (!(error instanceof BridgeError)) throw error;
       rewriter.abandon();
@@ -134,7 +139,7 @@ export class Framer {
 
   private inflate(compressor: Compressor, payload: Uint8Array): Uint8Array {
     const { maxInflatedBytes, decoding } = this.options;
-    if (payload.length === 0 && decoding?.keepEmpty) return payload;
+    if (payload.length === 0 && (decoding?.keepEmpty || this.layout === "json")) return payload;
     // A failure may have cost as much as the limit allows. Deflate packs at most about 1,000 to 1.
     const worst = Math.min(maxInflatedBytes, payload.length * 1000);
     this.inflatedBytes += worst;
@@ -173,11 +178,12 @@ export class Framer {
     return undefined;
   }
 
-  private finish(cursor: Cursor, missed: Losses, { paced, warnings }: Batch): Uint8Array {
+  private finish(cursor: Cursor, missed: Losses, { paced, warnings: ofSource = [] }: Batch): Uint8Array {
     const { out } = this;
     const { malformed, count } = this;
     const { lost = 0, gaps = 0 } = missed;
     const losses = encodeLosses({ ...missed, gaps: gaps + this.markers }, malformed);
+    const warnings = ofSource.concat(this.textDetector?.takeWarning() ?? []);
     const rest = serialize(SubscribeResponseSchema, { cursor: encodeCursor(cursor), losses, paced, warnings });
     out.reserve(rest.length);
     out.raw(rest);

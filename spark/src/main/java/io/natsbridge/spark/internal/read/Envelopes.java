@@ -29,6 +29,7 @@ public final class Envelopes implements Iterator<Envelope>, AutoCloseable {
         close();
         return false;
       }
+      response.getWarningsList().forEach(QueryWarnings::logOnce);
       onLosses.accept(response.getLosses());
       current = response.getMessagesList().iterator();
     }

@@ -34,6 +34,9 @@ public final class Values {
     TYPES.put(ScalarType.SCALAR_TYPE_LONG, DataTypes.LongType);
     TYPES.put(ScalarType.SCALAR_TYPE_FLOAT, DataTypes.FloatType);
     TYPES.put(ScalarType.SCALAR_TYPE_DOUBLE, DataTypes.DoubleType);
+    TYPES.put(ScalarType.SCALAR_TYPE_TEXT_LONG, DataTypes.LongType);
+    TYPES.put(ScalarType.SCALAR_TYPE_TEXT_DOUBLE, DataTypes.DoubleType);
+    TYPES.put(ScalarType.SCALAR_TYPE_TEXT_BOOLEAN, DataTypes.BooleanType);
   }
 
   private Values() {}
@@ -94,6 +97,7 @@ public final class Values {
       case SCALAR_TYPE_CHAR:
         return character((char) value.getCharValue());
       case SCALAR_TYPE_BOOLEAN:
+      case SCALAR_TYPE_TEXT_BOOLEAN:
         return value.getBooleanValue();
       case SCALAR_TYPE_BYTE:
         return (byte) value.getIntValue();
@@ -102,10 +106,12 @@ public final class Values {
       case SCALAR_TYPE_INT:
         return value.getIntValue();
       case SCALAR_TYPE_LONG:
+      case SCALAR_TYPE_TEXT_LONG:
         return value.getLongValue();
       case SCALAR_TYPE_FLOAT:
         return value.getFloatValue();
       case SCALAR_TYPE_DOUBLE:
+      case SCALAR_TYPE_TEXT_DOUBLE:
         return value.getDoubleValue();
       default:
         return value.getBytesValue().toByteArray();
