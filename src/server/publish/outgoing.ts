@@ -108,7 +108,7 @@ export class OutgoingBuilder {
 
   private payloadOf({ body }: OutgoingMessage): Uint8Array {
     if (body.case === "payload") return body.value;
-    if (body.case === "value") return this.encode(unwrapValue(body.value));
+    if (body.case === "value") return this.encode(unwrapValue(body.value, this.layout));
     if (this.layout === "bytes") return new Uint8Array();
     throw new BridgeError(
       "INVALID_VALUE",
