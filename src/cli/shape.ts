@@ -55,14 +55,45 @@ export function toSchema(shape: Shape): string | undefined {
     : type;
 }
 
+/** The same shape, with a map for each object of more than `most` fields. */
+export function withMaps(shape: Shape, most: number): Shape {
+  if (typeof shape === "string") return shape;
+  if ("element" in shape) return { element: withMaps(shape.element, most) };
+  if ("values" in shape || shape.fields.size > most || !isStruct(shape.fields))
+    return { values: withMaps(valuesOf(structuredClone(shape)), most) };
+  return { fields: new Map([...shape.fields].map(([name, part]) => [name, withMaps(part, most)])) };
+}
+
+/** The names in a struct that differ only by case, and whether any name has made a map of its object. */
+export function namesIn(root: Shape): { alike: string[][]; unusable: boolean } {
+  const found = { alike: [] as string[][], unusable: false };
+  const visit = (shape: Shape): void => {
+    if (typeof shape === "string") return;
+    if ("element" in shape) visit(shape.element);
+    else if ("values" in shape || !isStruct(shape.fields)) {
+      found.unusable ||= "fields" in shape && shape.fields.size > 0;
+      visit(valuesOf(shape));
+    } else {
+      const groups = new Map<string, string[]>();
+      for (const name of shape.fields.keys())
+        groups.set(name.toLowerCase(), [...(groups.get(name.toLowerCase()) ?? []), name]);
+      found.alike.push(...[...groups.values()].filter((names) => names.length > 1));
+      shape.fields.forEach(visit);
+    }
+  };
+  visit(root);
+  return found;
+}
+
+/** A schema has no empty name, and a control character must not reach a terminal. */
+function isStruct(fields: Map<string, Shape>): boolean {
+  return fields.size > 0 && ![...fields.keys()].some((name) => /^$|[\p{Cc}\p{Surrogate}]/u.test(name));
+}
+
 function toType(shape: Shape): string {
   if (typeof shape === "string") return TYPES[shape];
   if ("element" in shape) return `ARRAY<${toType(shape.element)}>`;
-  // Spark cannot tell names apart by their letter case, and a control character must not reach a terminal.
-  const names = "fields" in shape ? [...shape.fields.keys()] : [];
-  const usable = new Set(names.flatMap((name) => (/^$|[\p{Cc}\p{Surrogate}]/u.test(name) ? [] : name.toLowerCase())));
-  if ("values" in shape || names.length === 0 || usable.size < names.length)
-    return `MAP<STRING, ${toType(valuesOf(shape))}>`;
+  if ("values" in shape || !isStruct(shape.fields)) return `MAP<STRING, ${toType(valuesOf(shape))}>`;
   return `STRUCT<${listFields(shape.fields, ": ")}>`;
 }
 

@@ -87,7 +87,7 @@ test.each([
   [['{"a":9007199254740993}', '{"a":0.5}', `{"b":${"9".repeat(39)}}`], "a STRING, b STRING"],
   [['{"a":null,"b":{"c":1}}', '{"b":[1]}'], "a STRING, b STRING"],
   [['{"a b":{"x`y":1,"z":{}}}'], "`a b` STRUCT<`x``y`: BIGINT, z: MAP<STRING, STRING>>"],
-  [['{"id":1,"ID":2}'], "MAP<STRING, BIGINT>"],
+  [['{"id":1,"ID":2}'], "id BIGINT, ID BIGINT"],
   [['{"\\u001b[2J":1}'], "MAP<STRING, BIGINT>"],
   [["[]", '[{"a":1}]'], "ARRAY<STRUCT<a: BIGINT>>"],
   [["1", "{}"], undefined],
