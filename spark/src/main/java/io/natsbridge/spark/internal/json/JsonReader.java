@@ -9,30 +9,30 @@ import io.natsbridge.spark.internal.client.Text;
 import java.io.IOException;
 import java.io.UncheckedIOException;
 import org.apache.spark.sql.catalyst.InternalRow;
+import org.apache.spark.sql.catalyst.json.JSONOptions;
 import org.apache.spark.sql.catalyst.json.JacksonParser;
-import org.apache.spark.sql.types.ArrayType;
 import org.apache.spark.sql.types.StructType;
 import org.apache.spark.unsafe.types.UTF8String;
-import scala.collection.immutable.Map.Map1;
+import scala.collection.Iterator;
 import scala.collection.immutable.Nil$;
 
 /** Parses payloads with Spark's own JSON parser, on an executor. */
 public final class JsonReader {
   private final JsonSchema schema;
   private final JacksonParser parser;
+  private final JsonFactory factory;
   private boolean trailing;
 
   public JsonReader(JsonSchema schema) {
     this.schema = schema;
+    JSONOptions options = schema.format.forReading();
+    factory = options.buildJsonFactory();
     try {
       // Its last parameter has another type in each version of Scala.
       parser =
           (JacksonParser)
               JacksonParser.class.getConstructors()[0].newInstance(
-                  schema.type,
-                  schema.options(new Map1<>("allowSingleQuotes", "false")),
-                  false,
-                  Nil$.MODULE$);
+                  schema.type, options, false, Nil$.MODULE$);
     } catch (ReflectiveOperationException | IllegalArgumentException e) {
       throw new IllegalStateException(
           "This Spark's JSON parser cannot be used. Leave the schema out, and call from_json.", e);
@@ -43,34 +43,42 @@ public final class JsonReader {
     return text.startsWith("\uFEFF") ? text.substring(1) : text;
   }
 
-  /** Null for JSON's null. Throws an IllegalArgumentException that says why it does not fit. */
+  /**
+   * Null for an empty payload and for JSON's null. Throws an IllegalArgumentException that says why
+   * it does not fit.
+   */
   public Object parse(String given) {
     String text = withoutMark(given).trim();
-    if (text.isEmpty()) {
-      throw new IllegalArgumentException("the payload is empty");
-    }
     if (text.equals("null")) {
       return null;
     }
-    if (text.charAt(0) != (schema.type instanceof ArrayType ? '[' : '{')) {
-      throw new IllegalArgumentException(
-          "it is no JSON " + (schema.type instanceof ArrayType ? "array" : "object"));
-    }
-    InternalRow row;
+    Iterator<InternalRow> rows;
     try {
-      row = parser.parse(text, this::open, UTF8String::fromString).iterator().next();
+      rows = parser.parse(text, this::open, UTF8String::fromString).iterator();
     } catch (Exception e) {
-      throw new IllegalArgumentException(causeOf(e), e);
+      throw new IllegalArgumentException(explain(text, e), e);
     }
     if (trailing) {
       throw new IllegalArgumentException("more follows the first JSON value");
     }
-    return schema.type instanceof StructType ? row : row.get(0, schema.type);
+    if (!rows.hasNext()) {
+      return null;
+    }
+    return schema.type instanceof StructType ? rows.next() : rows.next().get(0, schema.type);
   }
 
-  private JsonParser open(JsonFactory factory, String text) {
+  private String explain(String text, Exception failure) {
+    try (JsonParser json = open(factory, text)) {
+      String mismatch = new MismatchFinder(parser, json).find(schema.type);
+      return mismatch == null ? causeOf(failure) : mismatch;
+    } catch (IOException e) {
+      return causeOf(e);
+    }
+  }
+
+  private JsonParser open(JsonFactory parsers, String text) {
     try {
-      return new JsonParserDelegate(factory.createParser(text)) {
+      return new JsonParserDelegate(parsers.createParser(text)) {
         /** Jackson would turn 200 into -56. */
         @Override
         public byte getByteValue() throws IOException {
@@ -90,7 +98,11 @@ public final class JsonReader {
         /** Spark stops at the end of the first value, and would drop a second in silence. */
         @Override
         public void close() throws IOException {
-          trailing = getCurrentLocation().getCharOffset() < text.length();
+          try {
+            trailing = nextToken() != null;
+          } catch (IOException e) {
+            trailing = true;
+          }
           super.close();
         }
       };

@@ -2,11 +2,10 @@ package io.natsbridge.spark.internal.json;
 
 import io.natsbridge.spark.internal.client.Text;
 import java.io.Serializable;
+import java.util.Collections;
 import java.util.HashSet;
 import java.util.Set;
-import org.apache.spark.sql.catalyst.json.JSONOptions;
 import org.apache.spark.sql.catalyst.util.CharVarcharUtils;
-import org.apache.spark.sql.internal.SQLConf;
 import org.apache.spark.sql.types.ArrayType;
 import org.apache.spark.sql.types.DataType;
 import org.apache.spark.sql.types.MapType;
@@ -14,15 +13,16 @@ import org.apache.spark.sql.types.StringType;
 import org.apache.spark.sql.types.StructField;
 import org.apache.spark.sql.types.StructType;
 
-/** The type of JSON values, and the time zone in which those without an offset are meant. */
+/** The type of JSON values, and how they are written. */
 public final class JsonSchema implements Serializable {
   private static final long serialVersionUID = 1L;
 
   public final DataType type;
-  final String zone = SQLConf.get().sessionLocalTimeZone();
+  final JsonFormat format;
 
-  JsonSchema(DataType type) {
+  JsonSchema(DataType type, JsonFormat format) {
     this.type = type;
+    this.format = format;
   }
 
   /** {@code ddl} is a list of fields, or an array or map type. */
@@ -43,11 +43,11 @@ public final class JsonSchema implements Serializable {
     if (flaw != null) {
       throw invalid(ddl, flaw);
     }
-    return new JsonSchema(type);
+    return new JsonSchema(type, new JsonFormat(Collections.emptyMap()));
   }
 
-  JSONOptions options(scala.collection.immutable.Map<String, String> given) {
-    return new JSONOptions(given, zone, "");
+  public JsonSchema with(JsonFormat other) {
+    return new JsonSchema(type, other);
   }
 
   private static String flawIn(DataType type) {

@@ -15,15 +15,11 @@ import org.apache.spark.sql.types.DataType;
 import org.apache.spark.sql.types.DataTypes;
 import org.apache.spark.sql.types.StringType;
 import org.apache.spark.unsafe.types.UTF8String;
-import scala.collection.immutable.Map.Map2;
 
 /** Makes JSON payloads with Spark's own writer. Text and bytes are taken to be JSON already. */
 public final class JsonWriter implements Serializable {
   private static final long serialVersionUID = 1L;
   private static final JsonFactory CHECKER = new JsonFactory();
-
-  /** Spark's own default stops at milliseconds. */
-  private static final String TIME = "yyyy-MM-dd'T'HH:mm:ss.SSSSSS";
 
   private final JsonSchema schema;
 
@@ -34,9 +30,9 @@ public final class JsonWriter implements Serializable {
   private transient CharArrayWriter out;
   private transient JacksonGenerator generator;
 
-  public JsonWriter(DataType type, DataType wantedOfText) {
-    wanted = wantedOfText == null ? null : new JsonSchema(wantedOfText);
-    schema = new JsonSchema(type);
+  public JsonWriter(DataType type, DataType wantedOfText, JsonFormat format) {
+    wanted = wantedOfText == null ? null : new JsonSchema(wantedOfText, format);
+    schema = new JsonSchema(type, format);
     if (JacksonUtils.verifyType("value", type).isFailure()) {
       throw new IllegalArgumentException(
           "JSON cannot hold a value of type " + type.catalogString() + ". Cast it.");
@@ -58,12 +54,10 @@ public final class JsonWriter implements Serializable {
     }
     if (generator == null) {
       out = new CharArrayWriter();
-      Map2<String, String> formats =
-          new Map2<>("timestampFormat", TIME + "XXXXX", "timestampNTZFormat", TIME);
       // It writes no lone number, so every value goes as the one item of an array.
       generator =
           new JacksonGenerator(
-              DataTypes.createArrayType(schema.type), out, schema.options(formats));
+              DataTypes.createArrayType(schema.type), out, schema.format.forWriting());
     }
     out.reset();
     generator.write(new GenericArrayData(new Object[] {value}));

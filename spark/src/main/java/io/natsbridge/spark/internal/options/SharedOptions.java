@@ -2,6 +2,7 @@ package io.natsbridge.spark.internal.options;
 
 import io.natsbridge.spark.internal.client.Endpoint;
 import io.natsbridge.spark.internal.client.Times;
+import io.natsbridge.spark.internal.json.JsonFormat;
 import io.natsbridge.spark.internal.json.JsonSchema;
 import io.natsbridge.v1.Codec;
 import io.natsbridge.v1.Compression;
@@ -9,6 +10,8 @@ import io.natsbridge.v1.Connection;
 import io.natsbridge.v1.Credentials;
 import io.natsbridge.v1.Storage;
 import io.natsbridge.v1.StreamSetup;
+import java.util.HashMap;
+import java.util.Map;
 import java.util.Optional;
 
 /** The options that sources and sinks have in common. */
@@ -117,7 +120,26 @@ public final class SharedOptions {
     if (schema.isPresent() && !isJson(options)) {
       throw new IllegalArgumentException("The option schema goes with the codec json. Remove one.");
     }
-    return schema;
+    JsonFormat format = jsonFormat(options);
+    return schema.map(known -> known.with(format));
+  }
+
+  /** Sources and sinks take the same options, so that one table can be both read and written. */
+  static JsonFormat jsonFormat(Options options) {
+    Map<String, String> given = new HashMap<>();
+    for (String name : JsonFormat.OPTIONS) {
+      // With other codecs they are not asked for, so that errors do not list them.
+      if (isJson(options) || options.names().contains(name)) {
+        Optional<?> value =
+            JsonFormat.FLAGS.contains(name) ? options.flag(name) : options.text(name);
+        value.ifPresent(text -> given.put(name, text.toString()));
+      }
+      if (given.containsKey(name) && !isJson(options)) {
+        throw new IllegalArgumentException(
+            "The option " + name + " goes with JSON. Set schema or codec=json, or remove it.");
+      }
+    }
+    return new JsonFormat(given);
   }
 
   /** Empty unless one of its options is set. */

@@ -50,7 +50,10 @@ public final class SinkOptions {
     Columns columns = new Columns(fields);
     ValueColumn value =
         SharedOptions.isJson(options)
-            ? ValueColumn.json(columns, schema.map(known -> known.type).orElse(null))
+            ? ValueColumn.json(
+                columns,
+                schema.map(known -> known.type).orElse(null),
+                SharedOptions.jsonFormat(options))
             : ValueColumn.coded(columns, tableType, codec.hasText());
     if (!codec.hasText()) {
       codec.mergeFrom(value.impliedCodec);

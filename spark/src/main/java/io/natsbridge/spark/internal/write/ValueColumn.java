@@ -4,6 +4,7 @@ import com.google.protobuf.ByteString;
 import io.natsbridge.spark.BridgeException;
 import io.natsbridge.spark.internal.client.ExactText;
 import io.natsbridge.spark.internal.client.Text;
+import io.natsbridge.spark.internal.json.JsonFormat;
 import io.natsbridge.spark.internal.json.JsonWriter;
 import io.natsbridge.spark.internal.read.Values;
 import io.natsbridge.v1.Codec;
@@ -18,6 +19,8 @@ import org.apache.spark.sql.catalyst.InternalRow;
 import org.apache.spark.sql.catalyst.expressions.GenericInternalRow;
 import org.apache.spark.sql.types.DataType;
 import org.apache.spark.sql.types.DataTypes;
+import org.apache.spark.sql.types.DoubleType;
+import org.apache.spark.sql.types.FloatType;
 import org.apache.spark.sql.types.NullType;
 import org.apache.spark.sql.types.StructField;
 import org.apache.spark.sql.types.StructType;
@@ -35,17 +38,21 @@ public final class ValueColumn implements Serializable {
   /** Null for any other codec. */
   private final JsonWriter json;
 
-  private ValueColumn(Columns columns, DataType wanted, boolean explicitCodec, boolean asJson) {
+  private ValueColumn(Columns columns, DataType wanted, boolean explicitCodec, JsonFormat format) {
+    boolean asJson = format != null;
     index = columns.find("value");
     if (index < 0) {
       throw columns.missing("value");
     }
     DataType given = columns.field(index).dataType();
     DataType own = given instanceof NullType ? DataTypes.BinaryType : given;
-    DataType type = wanted == null || (asJson && JsonWriter.takesAsText(given)) ? own : wanted;
+    // The bridge widens a float itself, and for text-double it writes the float's own few digits.
+    boolean widens = explicitCodec && given instanceof FloatType && wanted instanceof DoubleType;
+    boolean asGiven = asJson ? JsonWriter.takesAsText(given) : widens;
+    DataType type = wanted == null || asGiven ? own : wanted;
     conversion = new Conversion("value", given, type);
     this.explicitCodec = explicitCodec;
-    json = asJson ? new JsonWriter(type, wanted) : null;
+    json = asJson ? new JsonWriter(type, wanted, format) : null;
     impliedCodec = asJson ? Codec.getDefaultInstance() : codecOf(type);
   }
 
@@ -54,12 +61,12 @@ public final class ValueColumn implements Serializable {
    * named codec.
    */
   public static ValueColumn coded(Columns columns, DataType wanted, boolean explicitCodec) {
-    return new ValueColumn(columns, wanted, explicitCodec, false);
+    return new ValueColumn(columns, wanted, explicitCodec, null);
   }
 
   /** {@code schema} may be null. */
-  public static ValueColumn json(Columns columns, DataType schema) {
-    return new ValueColumn(columns, schema, true, true);
+  public static ValueColumn json(Columns columns, DataType schema, JsonFormat format) {
+    return new ValueColumn(columns, schema, true, format);
   }
 
   private static Codec codecOf(DataType type) {
