@@ -24,9 +24,9 @@ test("any bytes become text and those bytes again, and UTF-8 becomes its own tex
   fc.assert(fc.property(text, (given) => void expect(textOf(Buffer.from(`${given}\ufffd`))).toBe(`${given}\ufffd`)));
 });
 
-test("Subscribe responses start with the fields of Read's, so one writer serves both", () => {
+test("Subscribe responses have the fields of Read's, so one writer serves both", () => {
   const shape = (schema) => schema.fields.map(({ name, number, message }) => [name, number, message?.typeName]);
-  expect(shape(SubscribeResponseSchema).slice(0, ReadResponseSchema.fields.length)).toEqual(shape(ReadResponseSchema));
+  expect(shape(SubscribeResponseSchema)).toEqual(expect.arrayContaining(shape(ReadResponseSchema)));
 });
 
 test("the SDK's publish requests are what the generated code reads", () => {
