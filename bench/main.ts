@@ -5,6 +5,7 @@ import { Command } from "commander";
 import { cleanUp } from "../scripts/rig/child.js";
 import { parseCount } from "../src/parsing/quantity.js";
 import { chart } from "./chart.js";
+import { concurrentReads, idleReaders } from "./crowd.js";
 import { distance } from "./distance.js";
 import { latency } from "./latency.js";
 import type { Outcome } from "./measure.js";
@@ -32,6 +33,8 @@ const COMPARISONS: Array<[string, Comparison]> = [
   ["distance", distance],
   ["latency", latency],
   ["scaling", scaling],
+  ["idle", idleReaders],
+  ["concurrent", concurrentReads],
   ["sidecar-start", (stage) => sidecarStart(stage, flags.runs)],
 ];
 

@@ -56,11 +56,25 @@ export async function withTimeout<T>(work: Promise<T>, ms: number, failure: () =
   }
 }
 
+/** A signal's own list of listeners takes time in proportion to its length, and a connection's may have thousands. */
+const abortListeners = new WeakMap<AbortSignal, Set<() => void>>();
+
 /** Calls `listener` once `signal` aborts, at once if it has. Returns a function that stops listening. */
 export function onAbort(signal: AbortSignal | undefined, listener: () => void): () => void {
   if (signal?.aborted) listener();
-  else signal?.addEventListener("abort", listener, { once: true });
-  return () => signal?.removeEventListener("abort", listener);
+  if (!signal || signal.aborted) return ignore;
+  const listeners = abortListeners.get(signal) ?? new Set();
+  if (!abortListeners.has(signal)) {
+    abortListeners.set(signal, listeners);
+    signal.addEventListener("abort", () => callAll(listeners), { once: true });
+  }
+  listeners.add(listener);
+  return () => void listeners.delete(listener);
+}
+
+function callAll(listeners: Set<() => void>): void {
+  for (const listener of listeners) listener();
+  listeners.clear();
 }
 
 /** Gives a function that runs each piece of work once all that was given to it before has ended. */

@@ -47,6 +47,12 @@ export const REFUSED_PULL = '{"batch":"none"}';
 /** A pull holds its share of the connection while it waits. So an idle reader asks for little, and a busy one briefly. */
 const IDLE_BYTES = 32 * 1024;
 const BUSY_WAIT_MS = 250;
+/** An oversize message is known to be there, unless another pull has taken it. */
+const OVERSIZE_WAIT_MS = 10;
+/** Among very many idle pulls, this is enough to learn that a message has come. */
+const LEAST_IDLE_BYTES = 512;
+/** A pull that does not wait soon gives its share back, so it waits its turn for one that is worth the request. */
+const LEAST_BACKLOG_BYTES = 256 * 1024;
 
 /** Pulls from one consumer, one request at a time, so that nothing arrives that was not asked for. */
 export class Puller {
@@ -73,16 +79,21 @@ export class Puller {
     const { link } = this.api;
     const { withdrawals } = this;
     if (!this.reached) await this.reach();
-    const small = this.idle && waitMs > 0;
+    const small = this.idle && waitMs > 0 && !oversize;
     const most = Math.min(bytes, oversize ? link.maxPayload : small ? IDLE_BYTES : Infinity);
-    const least = oversize ? most : Math.min(most, Math.max(IDLE_BYTES, this.meanBytes * 2));
-    const outcome = await link.within("pulls", [least, most], async (share) => {
+    const enough = small
+      ? LEAST_IDLE_BYTES
+      : Math.max(waitMs > 0 ? IDLE_BYTES : LEAST_BACKLOG_BYTES, this.meanBytes * 2);
+    const least = oversize ? most : Math.min(most, enough);
+    const outcome = await link.within(small ? "idlePulls" : "pulls", [least, most], async (share) => {
       if (this.withdrawals !== withdrawals) return "cancelled";
-      return this.request(
+      const end = await this.request(
         oversize ? 1 : messages,
         oversize ? bytes : share,
-        small ? waitMs : Math.min(waitMs, BUSY_WAIT_MS),
+        small ? waitMs : Math.min(waitMs, oversize ? OVERSIZE_WAIT_MS : BUSY_WAIT_MS),
       );
+      // The message may well fit a busy pull, which takes far less of the connection than one for an oversize message.
+      return end === "oversize" && small ? "filled" : end;
     });
     this.idle = outcome === "dry";
     return outcome;

@@ -1,4 +1,10 @@
-import { Wakeup } from "../../../protocol/waiting.js";
+import { onAbort } from "../../../protocol/waiting.js";
+
+interface Waiter {
+  least: number;
+  most: number;
+  grant(share: number): void;
+}
 
 /**
  * Bounds what a connection's users have asked the server for and not yet received. A server cuts a
@@ -6,10 +12,14 @@ import { Wakeup } from "../../../protocol/waiting.js";
  */
 export class ByteBudget {
   private free: number;
-  private readonly line: object[] = [];
-  private readonly change = new Wakeup();
+  /** In the order of arrival. */
+  private readonly waiters = new Set<Waiter>();
 
-  constructor(private readonly limit: number) {
+  constructor(
+    private readonly limit: number,
+    /** A user gets at most one such part of what is free, unless it needs more. */
+    private readonly parts = 4,
+  ) {
     this.free = limit;
   }
 
@@ -18,22 +28,51 @@ export class ByteBudget {
    * the budget fills, so that users seldom wait. They wait in turn, so that a large one is not starved.
    */
   async take(least: number, most: number, timeoutMs: number, signal: AbortSignal): Promise<number> {
-    const turn = {};
-    this.line.push(turn);
-    try {
-      const ready = (): boolean => this.line[0] === turn && this.free >= Math.min(least, this.limit);
-      if (!ready() && !(await this.change.until(ready, timeoutMs, signal))) return 0;
-      const share = Math.ceil(Math.max(least, Math.min(most, this.free / 4)));
-      this.free -= share;
-      return share;
-    } finally {
-      this.line.splice(this.line.indexOf(turn), 1);
-      this.change.notify();
-    }
+    signal.throwIfAborted();
+    if (this.waiters.size === 0 && this.hasRoomFor(least)) return this.cut(least, most);
+    const share = await new Promise<number>((resolve) => {
+      const leave = (): void => {
+        waiter.grant(0);
+        this.serve();
+      };
+      const timer = setTimeout(leave, timeoutMs);
+      const stopListening = onAbort(signal, leave);
+      const waiter: Waiter = {
+        least,
+        most,
+        grant: (granted) => {
+          clearTimeout(timer);
+          stopListening();
+          this.waiters.delete(waiter);
+          resolve(granted);
+        },
+      };
+      this.waiters.add(waiter);
+    });
+    if (share === 0) signal.throwIfAborted();
+    return share;
   }
 
   give(share: number): void {
     this.free += share;
-    this.change.notify();
+    this.serve();
+  }
+
+  /** Wakes only those whose turn has come, so the cost does not grow with the number who wait. */
+  private serve(): void {
+    for (const { least, most, grant } of this.waiters) {
+      if (!this.hasRoomFor(least)) return;
+      grant(this.cut(least, most));
+    }
+  }
+
+  private hasRoomFor(least: number): boolean {
+    return this.free >= Math.min(least, this.limit);
+  }
+
+  private cut(least: number, most: number): number {
+    const share = Math.ceil(Math.max(least, Math.min(most, this.free / this.parts)));
+    this.free -= share;
+    return share;
   }
 }

@@ -19,8 +19,10 @@ export const NATS: BrokerKind = {
 /** How long NATS may stay silent before a call gives up and lets its client try again. */
 export const ANSWER_TIMEOUT_MS = 5000;
 
-/** The two together stay well below a server's default max_pending of 64 MB. */
-const BUDGET_BYTES = 16 * 1024 * 1024;
+/** All three together stay well below a server's default max_pending of 64 MB. */
+const BUDGET_BYTES = { pulls: 16 * 1024 * 1024, idlePulls: 8 * 1024 * 1024, lookups: 16 * 1024 * 1024 };
+/** Hundreds of idle pulls may be open at once. */
+const IDLE_PARTS = 256;
 const TURN_TIMEOUT_MS = 40_000;
 
 export interface Listener {
@@ -45,8 +47,12 @@ export class NatsLink implements Link {
   private readonly ending = new AbortController();
   readonly lost: AbortSignal = this.ending.signal;
   readonly ways = new Ways();
-  /** Lookups have their own, so that they never wait behind a pull that waits for messages. */
-  private readonly budgets = { pulls: new ByteBudget(BUDGET_BYTES), lookups: new ByteBudget(BUDGET_BYTES) };
+  /** Each has its own, so that nothing waits behind a pull that waits for messages. */
+  private readonly budgets = {
+    pulls: new ByteBudget(BUDGET_BYTES.pulls),
+    idlePulls: new ByteBudget(BUDGET_BYTES.idlePulls, IDLE_PARTS),
+    lookups: new ByteBudget(BUDGET_BYTES.lookups),
+  };
   private readonly denialListeners = new Set<(subject: string) => void>();
 
   private constructor(
@@ -141,7 +147,7 @@ export class NatsLink implements Link {
 
   /** Runs a request whose answer is as large as the share that it is given, once the connection has room for that. */
   async within<T>(
-    purpose: "pulls" | "lookups",
+    purpose: keyof typeof BUDGET_BYTES,
     [least, most]: [number, number],
     request: (share: number) => Promise<T>,
   ): Promise<T> {
