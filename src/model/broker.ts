@@ -70,7 +70,7 @@ export interface Tables {
   describe(table: TableName): Promise<Properties>;
   create(table: TableName, properties: Properties, setup: StreamSetup): Promise<void>;
   /** `change` gets the present properties, and returns all of the new ones. */
-  alter(table: TableName, change: (present: Properties) => Properties): Promise<void>;
+  alter(table: TableName, change: (present: Properties) => Properties, expected?: StreamSetup): Promise<void>;
 }
 
 export type StreamListing = MessageInitShape<typeof StreamSummarySchema> & { name: string };

@@ -1,7 +1,7 @@
 import { create, type MessageInitShape } from "@bufbuild/protobuf";
 import type { Connection } from "../../gen/natsbridge/v1/broker_pb.js";
 import { CodecSchema } from "../../gen/natsbridge/v1/codec_pb.js";
-import { TableKind, TableNameSchema, type TableService } from "../../gen/natsbridge/v1/table_pb.js";
+import { TableKind, type TableName, TableNameSchema, type TableService } from "../../gen/natsbridge/v1/table_pb.js";
 import { COMPRESSIONS } from "../codec/compression.js";
 import { parseLayout, resolveCodec } from "../codec/layout.js";
 import type { Properties, Tables } from "../model/broker.js";
@@ -10,8 +10,11 @@ import { parseChoice } from "../parsing/quantity.js";
 import { BridgeError, invalidOption, messageOf, quote } from "../protocol/error.js";
 import type { Handlers } from "./adapter.js";
 import type { Brokers } from "./brokers.js";
+import { deleteKeys } from "./truncation.js";
 
-const PROPERTIES = ["codec", "schema", "compression", "comment"];
+/** Released connectors fail on any other name among a table's described properties. */
+const DESCRIBED = ["codec", "schema", "compression", "comment"];
+const PROPERTIES = [...DESCRIBED, "truncatable"];
 const MAX_PROPERTY_BYTES = 64 * 1024;
 
 export function createTableService(brokers: Brokers): Handlers<typeof TableService> {
@@ -31,17 +34,20 @@ export function createTableService(brokers: Brokers): Handlers<typeof TableServi
     async describeTable({ table = create(TableNameSchema) }, call) {
       const stored = await tablesAt(table, call).describe(table);
       // Whoever may update a stream could otherwise pass any option to the jobs that read it.
-      const properties = Object.fromEntries(Object.entries(stored).filter(([name]) => PROPERTIES.includes(name)));
+      const properties = Object.fromEntries(Object.entries(stored).filter(([name]) => DESCRIBED.includes(name)));
+      const described = { properties, truncatable: isTruncatable(stored) };
       try {
-        return { properties, codec: codecOf(properties) };
+        return { ...described, codec: codecOf(properties) };
       } catch {
-        return { properties };
+        return described;
       }
     },
 
-    async putTable({ table = create(TableNameSchema), properties, create: setup }, call) {
+    async putTable({ table = create(TableNameSchema), properties, create: setup, expect }, call) {
       call.access.requireAction("publish");
       checkProperties(properties);
+      if (isTruncatable(properties) && table.kind !== TableKind.BUCKET)
+        throw invalidOption("A stream can only be appended to. Remove the property truncatable, or use a bucket.");
       const change = (present: Properties): Properties => {
         const next = Object.fromEntries(
           Object.entries({ ...present, ...properties }).filter(([, value]) => value.trim()),
@@ -50,8 +56,14 @@ export function createTableService(brokers: Brokers): Handlers<typeof TableServi
         return next;
       };
       const tables = tablesAt(table, call);
-      await (setup ? tables.create(table, change({}), setup) : tables.alter(table, change));
+      await (setup ? tables.create(table, change({}), setup) : tables.alter(table, change, expect));
       return {};
+    },
+
+    async *truncateTable({ table = create(TableNameSchema) }, call) {
+      call.access.requireAction("publish");
+      requireTruncatable(table, await tablesAt(table, call).describe(table));
+      for await (const deleted of deleteKeys(brokers, table, call)) yield { deleted: BigInt(deleted) };
     },
   };
 }
@@ -61,7 +73,29 @@ function checkProperties(properties: Properties): void {
     if (!PROPERTIES.includes(name))
       throw invalidOption(`A table has no property ${quote(name)}. It takes ${PROPERTIES.join(", ")}.`);
     if (Buffer.byteLength(value) > MAX_PROPERTY_BYTES) throw invalidOption(`The ${name} is over 64 KiB. Shorten it.`);
+    if (name === "truncatable" && !/^(true|false|)$/i.test(value.trim()))
+      throw invalidOption(`The property truncatable is ${quote(value)}. It must be true or false.`);
   }
+}
+
+function isTruncatable({ truncatable = "" }: Properties): boolean {
+  return truncatable.trim().toLowerCase() === "true";
+}
+
+function requireTruncatable({ kind, name }: TableName, properties: Properties): void {
+  if (kind !== TableKind.BUCKET)
+    throw new BridgeError(
+      "BROKER_REFUSED",
+      `Stream ${quote(name)} can only be appended to. Purge it with NATS's own tools. In a pipeline, keep a ` +
+        "materialized view in a bucket, and set pipelines.reset.allowed to false to spare a stream a full refresh.",
+    );
+  if (!isTruncatable(properties))
+    throw new BridgeError(
+      "BROKER_REFUSED",
+      `Emptying bucket ${quote(name)} would delete its keys for every other program. To allow that, run ` +
+        "ALTER TABLE … SET TBLPROPERTIES (truncatable = 'true'). A pipeline empties a view before it sets properties, " +
+        "so those of its definition count only for a new bucket.",
+    );
 }
 
 function codecOf({

@@ -126,6 +126,13 @@ export const RPC_CASES = {
     await bridge.call("PutTable", { table, properties: { comment: "" } });
     expect((await bridge.call("DescribeTable", { table })).properties).toBeUndefined();
   },
+  async TruncateTable(bridge) {
+    const table = { kind: "TABLE_KIND_BUCKET", name: "contract-emptied" };
+    await bridge.call("PutTable", { table, properties: { truncatable: "true" }, create: {} });
+    await bridge.call("Publish", { sink: { bucket: table.name }, messages: [{ key: "a" }, { key: "b" }] });
+    expect(await bridge.all("TruncateTable", { table })).toEqual([{ deleted: "2" }]);
+    expect(await bridge.all("TruncateTable", { table })).toEqual([]);
+  },
   async Publish(bridge) {
     const message = { subject: "contract.id", id: randomUUID() };
     expect((await bridge.call("Publish", { sink, messages: [message, message] })).receipt).toMatchObject({

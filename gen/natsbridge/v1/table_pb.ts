@@ -14,7 +14,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file natsbridge/v1/table.proto.
  */
 export const file_natsbridge_v1_table: GenFile = /*@__PURE__*/
-  fileDesc("ChluYXRzYnJpZGdlL3YxL3RhYmxlLnByb3RvEg1uYXRzYnJpZGdlLnYxInAKCVRhYmxlTmFtZRItCgpjb25uZWN0aW9uGAEgASgLMhkubmF0c2JyaWRnZS52MS5Db25uZWN0aW9uEiYKBGtpbmQYAiABKA4yGC5uYXRzYnJpZGdlLnYxLlRhYmxlS2luZBIMCgRuYW1lGAMgASgJImoKEUxpc3RUYWJsZXNSZXF1ZXN0Ei0KCmNvbm5lY3Rpb24YASABKAsyGS5uYXRzYnJpZGdlLnYxLkNvbm5lY3Rpb24SJgoEa2luZBgCIAEoDjIYLm5hdHNicmlkZ2UudjEuVGFibGVLaW5kIiMKEkxpc3RUYWJsZXNSZXNwb25zZRINCgVuYW1lcxgBIAMoCSI/ChREZXNjcmliZVRhYmxlUmVxdWVzdBInCgV0YWJsZRgBIAEoCzIYLm5hdHNicmlkZ2UudjEuVGFibGVOYW1lIrkBChVEZXNjcmliZVRhYmxlUmVzcG9uc2USSAoKcHJvcGVydGllcxgBIAMoCzI0Lm5hdHNicmlkZ2UudjEuRGVzY3JpYmVUYWJsZVJlc3BvbnNlLlByb3BlcnRpZXNFbnRyeRIjCgVjb2RlYxgCIAEoCzIULm5hdHNicmlkZ2UudjEuQ29kZWMaMQoPUHJvcGVydGllc0VudHJ5EgsKA2tleRgBIAEoCRINCgV2YWx1ZRgCIAEoCToCOAEi3QEKD1B1dFRhYmxlUmVxdWVzdBInCgV0YWJsZRgBIAEoCzIYLm5hdHNicmlkZ2UudjEuVGFibGVOYW1lEkIKCnByb3BlcnRpZXMYAiADKAsyLi5uYXRzYnJpZGdlLnYxLlB1dFRhYmxlUmVxdWVzdC5Qcm9wZXJ0aWVzRW50cnkSKgoGY3JlYXRlGAMgASgLMhoubmF0c2JyaWRnZS52MS5TdHJlYW1TZXR1cBoxCg9Qcm9wZXJ0aWVzRW50cnkSCwoDa2V5GAEgASgJEg0KBXZhbHVlGAIgASgJOgI4ASISChBQdXRUYWJsZVJlc3BvbnNlKlUKCVRhYmxlS2luZBIaChZUQUJMRV9LSU5EX1VOU1BFQ0lGSUVEEAASFQoRVEFCTEVfS0lORF9TVFJFQU0QARIVChFUQUJMRV9LSU5EX0JVQ0tFVBACMpkCCgxUYWJsZVNlcnZpY2USVgoKTGlzdFRhYmxlcxIgLm5hdHNicmlkZ2UudjEuTGlzdFRhYmxlc1JlcXVlc3QaIS5uYXRzYnJpZGdlLnYxLkxpc3RUYWJsZXNSZXNwb25zZSIDkAIBEl8KDURlc2NyaWJlVGFibGUSIy5uYXRzYnJpZGdlLnYxLkRlc2NyaWJlVGFibGVSZXF1ZXN0GiQubmF0c2JyaWRnZS52MS5EZXNjcmliZVRhYmxlUmVzcG9uc2UiA5ACARJQCghQdXRUYWJsZRIeLm5hdHNicmlkZ2UudjEuUHV0VGFibGVSZXF1ZXN0Gh8ubmF0c2JyaWRnZS52MS5QdXRUYWJsZVJlc3BvbnNlIgOQAgJCFAoQaW8ubmF0c2JyaWRnZS52MVABYgZwcm90bzM", [file_natsbridge_v1_broker, file_natsbridge_v1_codec]);
+  fileDesc("ChluYXRzYnJpZGdlL3YxL3RhYmxlLnByb3RvEg1uYXRzYnJpZGdlLnYxInAKCVRhYmxlTmFtZRItCgpjb25uZWN0aW9uGAEgASgLMhkubmF0c2JyaWRnZS52MS5Db25uZWN0aW9uEiYKBGtpbmQYAiABKA4yGC5uYXRzYnJpZGdlLnYxLlRhYmxlS2luZBIMCgRuYW1lGAMgASgJImoKEUxpc3RUYWJsZXNSZXF1ZXN0Ei0KCmNvbm5lY3Rpb24YASABKAsyGS5uYXRzYnJpZGdlLnYxLkNvbm5lY3Rpb24SJgoEa2luZBgCIAEoDjIYLm5hdHNicmlkZ2UudjEuVGFibGVLaW5kIiMKEkxpc3RUYWJsZXNSZXNwb25zZRINCgVuYW1lcxgBIAMoCSI/ChREZXNjcmliZVRhYmxlUmVxdWVzdBInCgV0YWJsZRgBIAEoCzIYLm5hdHNicmlkZ2UudjEuVGFibGVOYW1lIs4BChVEZXNjcmliZVRhYmxlUmVzcG9uc2USSAoKcHJvcGVydGllcxgBIAMoCzI0Lm5hdHNicmlkZ2UudjEuRGVzY3JpYmVUYWJsZVJlc3BvbnNlLlByb3BlcnRpZXNFbnRyeRIjCgVjb2RlYxgCIAEoCzIULm5hdHNicmlkZ2UudjEuQ29kZWMSEwoLdHJ1bmNhdGFibGUYAyABKAgaMQoPUHJvcGVydGllc0VudHJ5EgsKA2tleRgBIAEoCRINCgV2YWx1ZRgCIAEoCToCOAEiiQIKD1B1dFRhYmxlUmVxdWVzdBInCgV0YWJsZRgBIAEoCzIYLm5hdHNicmlkZ2UudjEuVGFibGVOYW1lEkIKCnByb3BlcnRpZXMYAiADKAsyLi5uYXRzYnJpZGdlLnYxLlB1dFRhYmxlUmVxdWVzdC5Qcm9wZXJ0aWVzRW50cnkSKgoGY3JlYXRlGAMgASgLMhoubmF0c2JyaWRnZS52MS5TdHJlYW1TZXR1cBIqCgZleHBlY3QYBCABKAsyGi5uYXRzYnJpZGdlLnYxLlN0cmVhbVNldHVwGjEKD1Byb3BlcnRpZXNFbnRyeRILCgNrZXkYASABKAkSDQoFdmFsdWUYAiABKAk6AjgBIhIKEFB1dFRhYmxlUmVzcG9uc2UiPwoUVHJ1bmNhdGVUYWJsZVJlcXVlc3QSJwoFdGFibGUYASABKAsyGC5uYXRzYnJpZGdlLnYxLlRhYmxlTmFtZSIoChVUcnVuY2F0ZVRhYmxlUmVzcG9uc2USDwoHZGVsZXRlZBgBIAEoBCpVCglUYWJsZUtpbmQSGgoWVEFCTEVfS0lORF9VTlNQRUNJRklFRBAAEhUKEVRBQkxFX0tJTkRfU1RSRUFNEAESFQoRVEFCTEVfS0lORF9CVUNLRVQQAjL3AgoMVGFibGVTZXJ2aWNlElYKCkxpc3RUYWJsZXMSIC5uYXRzYnJpZGdlLnYxLkxpc3RUYWJsZXNSZXF1ZXN0GiEubmF0c2JyaWRnZS52MS5MaXN0VGFibGVzUmVzcG9uc2UiA5ACARJfCg1EZXNjcmliZVRhYmxlEiMubmF0c2JyaWRnZS52MS5EZXNjcmliZVRhYmxlUmVxdWVzdBokLm5hdHNicmlkZ2UudjEuRGVzY3JpYmVUYWJsZVJlc3BvbnNlIgOQAgESUAoIUHV0VGFibGUSHi5uYXRzYnJpZGdlLnYxLlB1dFRhYmxlUmVxdWVzdBofLm5hdHNicmlkZ2UudjEuUHV0VGFibGVSZXNwb25zZSIDkAICElwKDVRydW5jYXRlVGFibGUSIy5uYXRzYnJpZGdlLnYxLlRydW5jYXRlVGFibGVSZXF1ZXN0GiQubmF0c2JyaWRnZS52MS5UcnVuY2F0ZVRhYmxlUmVzcG9uc2UwAUIUChBpby5uYXRzYnJpZGdlLnYxUAFiBnByb3RvMw", [file_natsbridge_v1_broker, file_natsbridge_v1_codec]);
 
 /**
  * Says which table is meant.
@@ -116,6 +116,8 @@ export const DescribeTableRequestSchema: GenMessage<DescribeTableRequest> = /*@_
  */
 export type DescribeTableResponse = Message<"natsbridge.v1.DescribeTableResponse"> & {
   /**
+   * All but "truncatable". Clients may take these as the options of a read.
+   *
    * @generated from field: map<string, string> properties = 1;
    */
   properties: { [key: string]: string };
@@ -127,6 +129,13 @@ export type DescribeTableResponse = Message<"natsbridge.v1.DescribeTableResponse
    * @generated from field: natsbridge.v1.Codec codec = 2;
    */
   codec?: Codec | undefined;
+
+  /**
+   * The property "truncatable".
+   *
+   * @generated from field: bool truncatable = 3;
+   */
+  truncatable: boolean;
 };
 
 /**
@@ -160,6 +169,14 @@ export type PutTableRequest = Message<"natsbridge.v1.PutTableRequest"> & {
    * @generated from field: natsbridge.v1.StreamSetup create = 3;
    */
   create?: StreamSetup | undefined;
+
+  /**
+   * For a change: settings that the table must have already, since only a
+   * creation sets them. A field that is unset is not compared.
+   *
+   * @generated from field: natsbridge.v1.StreamSetup expect = 4;
+   */
+  expect?: StreamSetup | undefined;
 };
 
 /**
@@ -183,6 +200,46 @@ export type PutTableResponse = Message<"natsbridge.v1.PutTableResponse"> & {
  */
 export const PutTableResponseSchema: GenMessage<PutTableResponse> = /*@__PURE__*/
   messageDesc(file_natsbridge_v1_table, 6);
+
+/**
+ * See TableService.TruncateTable.
+ *
+ * @generated from message natsbridge.v1.TruncateTableRequest
+ */
+export type TruncateTableRequest = Message<"natsbridge.v1.TruncateTableRequest"> & {
+  /**
+   * @generated from field: natsbridge.v1.TableName table = 1;
+   */
+  table?: TableName | undefined;
+};
+
+/**
+ * Describes the message natsbridge.v1.TruncateTableRequest.
+ * Use `create(TruncateTableRequestSchema)` to create a new message.
+ */
+export const TruncateTableRequestSchema: GenMessage<TruncateTableRequest> = /*@__PURE__*/
+  messageDesc(file_natsbridge_v1_table, 7);
+
+/**
+ * One for each batch of deletions that NATS has stored.
+ *
+ * @generated from message natsbridge.v1.TruncateTableResponse
+ */
+export type TruncateTableResponse = Message<"natsbridge.v1.TruncateTableResponse"> & {
+  /**
+   * The keys in this batch.
+   *
+   * @generated from field: uint64 deleted = 1;
+   */
+  deleted: bigint;
+};
+
+/**
+ * Describes the message natsbridge.v1.TruncateTableResponse.
+ * Use `create(TruncateTableResponseSchema)` to create a new message.
+ */
+export const TruncateTableResponseSchema: GenMessage<TruncateTableResponse> = /*@__PURE__*/
+  messageDesc(file_natsbridge_v1_table, 8);
 
 /**
  * What holds a table's rows.
@@ -220,8 +277,9 @@ export const TableKindSchema: GenEnum<TableKind> = /*@__PURE__*/
  * No other service reads them: a client applies them to its own requests.
  *
  * The properties are "codec" (as Codec.text), "compression" (none, zlib or
- * gzip), "schema" (the client's own description of the json codec's values) and
- * "comment". Each is at most 64 KiB.
+ * gzip), "schema" (the client's own description of the json codec's values),
+ * "comment" and "truncatable" (true or false; true lets TruncateTable empty a
+ * bucket). Each is at most 64 KiB.
  *
  * Failures carry an ErrorDetail. Any call can fail with INVALID_ARGUMENT,
  * UNAUTHENTICATED, PERMISSION_DENIED, FAILED_PRECONDITION or UNAVAILABLE.
@@ -264,7 +322,8 @@ export const TableService: GenService<{
    * Retry: safe. NATS replaces a stream's settings whole, so a change that
    * someone else makes at the same moment may be lost.
    * Statuses: NOT_FOUND for a change; FAILED_PRECONDITION for a creation, if the
-   * table is there with other properties.
+   * table is there with other properties, and for a change, if the table lacks
+   * an expected setting.
    *
    * @generated from rpc natsbridge.v1.TableService.PutTable
    */
@@ -272,6 +331,25 @@ export const TableService: GenService<{
     methodKind: "unary";
     input: typeof PutTableRequestSchema;
     output: typeof PutTableResponseSchema;
+  },
+  /**
+   * Deletes every key of a bucket whose property "truncatable" is true. Each
+   * gets a DELETE marker, which watchers see, and keeps its history. The caller
+   * must be allowed to read and to publish to all of the bucket.
+   *
+   * Order: none. It deletes the keys of one snapshot, a batch at a time, so a
+   * call that fails may have deleted some, and a key that is new since then stays.
+   * Limits: those of reading a bucket's snapshot.
+   * Retry: safe, though it also deletes the keys that were put in between.
+   * Statuses: NOT_FOUND; FAILED_PRECONDITION for a stream, a mirror, or a bucket
+   * without the property.
+   *
+   * @generated from rpc natsbridge.v1.TableService.TruncateTable
+   */
+  truncateTable: {
+    methodKind: "server_streaming";
+    input: typeof TruncateTableRequestSchema;
+    output: typeof TruncateTableResponseSchema;
   },
 }> = /*@__PURE__*/
   serviceDesc(file_natsbridge_v1_table, 0);

@@ -10,6 +10,7 @@ import { isListed, listStreams } from "./listing.js";
 import { checkStream } from "./requests.js";
 import { ensureStream, noStream, viewStream } from "./stream.js";
 import type { StreamView } from "./stream-view.js";
+import { requireSettings } from "./table-settings.js";
 
 /*
  * Format 1, which users have stored and every release must read: each property is one entry of the
@@ -55,12 +56,14 @@ export class NatsTables implements Tables {
     });
   }
 
-  alter(table: TableName, change: (present: Properties) => Properties): Promise<void> {
+  alter(table: TableName, change: (present: Properties) => Properties, expected?: StreamSetup): Promise<void> {
     return this.nats.first(async (api) => {
       const view = await this.find(api, table);
       for (const subject of view.holds) this.access.requireGranted(subject);
-      requireMetadata(api);
+      if (expected) await requireSettings(api, view.name, expected);
       const properties = change(propertiesOf(view));
+      if (isStored(properties, view)) return;
+      requireMetadata(api);
       await api.updateMetadata(view.name, (present) => ({
         ...Object.fromEntries(Object.entries(present).filter(([name]) => !name.startsWith(PREFIX))),
         ...toMetadata(properties),

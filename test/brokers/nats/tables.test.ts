@@ -1,11 +1,18 @@
 import { describe, expect, onTestFinished, test } from "vitest";
+import { Storage } from "../../../gen/natsbridge/v1/broker_pb.js";
 import { Compression, ScalarType } from "../../../gen/natsbridge/v1/codec_pb.js";
 import { TableKind, TableService } from "../../../gen/natsbridge/v1/table_pb.js";
 import { fileWith } from "../../support/files.js";
 import { bridgeWith } from "../../support/main-job.js";
-import { expectFailure, fixture, rawClient, SERVERS, useSystem } from "../../support/system.js";
+import { collect, expectFailure, fixture, rawClient, SERVERS, useSystem } from "../../support/system.js";
 
-const { listTables, describeTable, putTable } = TableService.method;
+const { listTables, describeTable, putTable, truncateTable } = TableService.method;
+
+async function listOf(items) {
+  const list = [];
+  for await (const item of items) list.push(item);
+  return list;
+}
 
 describe.each(SERVERS)("a table's properties on nats-server %s", (version) => {
   const system = useSystem({ version });
@@ -52,7 +59,11 @@ describe("tables", () => {
     const name = await system.stream({
       metadata: { "natsbridge.table.natsUrl": "elsewhere", "natsbridge.table.codec": "yaml" },
     });
-    expect(await described(name)).toEqual({ $typeName: expect.any(String), properties: { codec: "yaml" } });
+    expect(await described(name)).toEqual({
+      $typeName: expect.any(String),
+      properties: { codec: "yaml" },
+      truncatable: false,
+    });
     await system.rpc.call(putTable, { table: { name }, properties: { codec: "int" } });
     expect((await described(name)).codec.layout.value).toBe(ScalarType.INT);
   });
@@ -62,6 +73,14 @@ describe("tables", () => {
     [{ properties: { codec: "int", schema: "a INT" } }, "INVALID_OPTION", /applies to the codec json/],
     [{ properties: { compression: "zip" } }, "INVALID_OPTION", /none, zlib, gzip/],
     [{ properties: { colour: "red" } }, "INVALID_OPTION", /no property "colour"/],
+    [{ properties: { truncatable: "yes" } }, "INVALID_OPTION", /true or false/],
+    [{ properties: { truncatable: "true" } }, "INVALID_OPTION", /only be appended to/],
+    [{ expect: { subjects: ["x"] } }, "BROKER_REFUSED", /has subjects "S\d+\.>", not "x".*NATS's own tools/],
+    [{ expect: { history: 2 } }, "BROKER_REFUSED", /has no history, not "2"/],
+    [{ expect: { storage: Storage.MEMORY } }, "BROKER_REFUSED", /has storage "file", not "memory"/],
+    [{ expect: { replicas: 3 } }, "BROKER_REFUSED", /has replicas "1", not "3"/],
+    [{ expect: { maxBytes: 9 } }, "BROKER_REFUSED", /has no streamMaxBytes/],
+    [{ expect: { maxAge: { nanos: 5e8 } } }, "BROKER_REFUSED", /has no streamMaxAge, not "500ms"/],
     [{ properties: { codec: "int" }, create: { subjects: ["x"] } }, "BROKER_REFUSED", /there already/],
     [{ table: { name: "Z" }, create: {} }, "INVALID_OPTION", /needs subjects/],
     [{ table: { name: "a b" } }, "INVALID_SUBJECT", /stream name/],
@@ -72,6 +91,75 @@ describe("tables", () => {
       reason,
       message,
     );
+  });
+
+  test("a change may repeat the settings of the creation", async () => {
+    const limits = { storage: Storage.MEMORY, replicas: 1, maxBytes: 4096n, maxAge: { seconds: 31_536_000n } };
+    const table = { name: "AGAIN" };
+    await system.rpc.call(putTable, { table, create: { subjects: ["b.>", "a", "b.c"], ...limits } });
+    const again = { subjects: ["a", "b.c", "b.>"], ...limits };
+    await system.rpc.call(putTable, { table, properties: { comment: "x" }, expect: again });
+    expect((await described("AGAIN")).properties).toEqual({ comment: "x" });
+  });
+
+  describe("truncation", () => {
+    const bucket = (name) => ({ kind: TableKind.BUCKET, name });
+    const truncate = (table, client = system.rpc) => client.stream(truncateTable, { table });
+    const consent = (name, truncatable) =>
+      system.rpc.call(putTable, { table: bucket(name), properties: { truncatable } });
+
+    test("needs consent, which is not among the properties that a read takes as options", async () => {
+      const kv = await system.nc.jetstream().views.kv("shared");
+      await kv.put("a", "1");
+      await expectFailure(truncate(bucket("shared")), "BROKER_REFUSED", /SET TBLPROPERTIES \(truncatable = 'true'\)/);
+      await consent("shared", "TRUE");
+      const { properties, truncatable } = await system.rpc.call(describeTable, { table: bucket("shared") });
+      expect([properties, truncatable]).toEqual([{}, true]);
+      await expectFailure(truncate({ name: "KV_shared" }), "BROKER_REFUSED", /only be appended to/);
+      await consent("shared", "false");
+      await expectFailure(truncate(bucket("shared")), "BROKER_REFUSED", /truncatable/);
+      await expectFailure(truncate(bucket("nope")), "STREAM_NOT_FOUND");
+      expect((await kv.get("a")).operation).toBe("PUT");
+    });
+
+    test("gives each live key one marker, and keeps its history", async () => {
+      const kv = await system.nc.jetstream().views.kv("many", { history: 3 });
+      await system.fill("KV_many", 10_000, { subject: (i) => `$KV.many.k.${i}` });
+      await kv.delete("k.1");
+      await consent("many", "true");
+      const batches = await listOf(truncate(bucket("many")));
+      expect(batches.reduce((sum, { deleted }) => sum + deleted, 0n)).toBe(9999n);
+      const history = await listOf(await kv.history({ key: "k.7" }));
+      expect(history.map(({ operation }) => operation)).toEqual(["PUT", "DEL"]);
+      expect((await system.state("KV_many")).last_seq).toBe(20_000);
+      expect(await collect(system.sdk.read({ bucket: "many" }))).toEqual([]);
+    });
+
+    test("needs a token that reads and publishes to the whole bucket", async () => {
+      const kv = await system.nc.jetstream().views.kv("guarded");
+      await kv.put("a", "1");
+      await consent("guarded", "true");
+      const grants = {
+        part: "read,publish $KV.guarded.a",
+        reader: "read",
+        writer: "publish",
+        whole: "read,publish $KV.guarded.>",
+      };
+      const tokens = fileWith(
+        Object.entries(grants)
+          .map((grant) => grant.join(" "))
+          .join("\n"),
+      );
+      const { bridge } = await bridgeWith("--nats", system.nats.url, "--token-file", tokens);
+      const truncateAs = (token) => {
+        const client = rawClient(bridge.address, { token });
+        onTestFinished(client.close);
+        return truncate(bucket("guarded"), client);
+      };
+      for (const token of ["part", "reader", "writer"]) await expectFailure(truncateAs(token), "FORBIDDEN");
+      expect((await kv.get("a")).operation).toBe("PUT");
+      expect(await listOf(truncateAs("whole"))).toMatchObject([{ deleted: 1n }]);
+    });
   });
 
   test("a token limits what is listed, described, changed and created", async () => {
