@@ -46,6 +46,7 @@ public final class TableRelation extends BaseRelation
       properties.put(TableCatalog.OPTION_PREFIX + option._1(), option._2());
     }
     schema = read().schema();
+    RelationCache.bypassIn(context);
   }
 
   @Override
@@ -74,6 +75,17 @@ public final class TableRelation extends BaseRelation
       throw new IllegalArgumentException("NATS can only be appended to. Use INSERT INTO.");
     }
     rows.write().format(format).options(properties).mode("append").save();
+  }
+
+  /** Spark finds a cached table by this, and each read makes a relation of its own. */
+  @Override
+  public boolean equals(Object other) {
+    return other instanceof TableRelation && properties.equals(((TableRelation) other).properties);
+  }
+
+  @Override
+  public int hashCode() {
+    return properties.hashCode();
   }
 
   @Override
