@@ -35,6 +35,7 @@ import io.natsbridge.v1.SubscribeRequest;
 import io.natsbridge.v1.SubscribeResponse;
 import io.natsbridge.v1.TableName;
 import io.natsbridge.v1.TableServiceGrpc;
+import io.natsbridge.v1.TruncateTableRequest;
 import java.util.List;
 import java.util.Optional;
 import java.util.concurrent.ThreadLocalRandom;
@@ -87,6 +88,23 @@ public final class BridgeClient {
 
   public void putTable(PutTableRequest request) {
     unary(TableServiceGrpc.getPutTableMethod(), request, firstContact());
+  }
+
+  /** Returns when every key is deleted, which has no deadline: a bucket may be of any size. */
+  public void truncateTable(TableName table) {
+    TruncateTableRequest request = TruncateTableRequest.newBuilder().setTable(table).build();
+    Route route = route("");
+    while (true) {
+      try (Exchange<?, ?> exchange =
+          open(route.address(), TableServiceGrpc.getTruncateTableMethod()).sendLast(request)) {
+        while (exchange.receive() != null) {
+          route.progress("");
+        }
+        return;
+      } catch (BridgeException e) {
+        route.failed(e);
+      }
+    }
   }
 
   public SeekResponse seek(SeekRequest request) {

@@ -93,9 +93,11 @@ public abstract class BridgeCatalog implements TableCatalog, SupportsNamespaces 
   public final Table loadTable(Identifier id) throws NoSuchTableException {
     TableKind kind = kindOf(id.namespace()).orElseThrow(() -> new NoSuchTableException(id));
     SourceOptions link = connect();
+    BridgeClient client = new BridgeClient(link.endpoint);
+    TableName table = nameOf(link, kind, id);
     DescribeTableResponse found;
     try {
-      found = new BridgeClient(link.endpoint).describeTable(nameOf(link, kind, id));
+      found = client.describeTable(table);
     } catch (BridgeException e) {
       if (e.reason().equals("STREAM_NOT_FOUND")) {
         throw new NoSuchTableException(id);
@@ -107,7 +109,11 @@ public abstract class BridgeCatalog implements TableCatalog, SupportsNamespaces 
     Map<String, String> all = new HashMap<>(bare);
     all.putAll(found.getPropertiesMap());
     all.remove(TableCatalog.PROP_COMMENT);
-    StoredOptions stored = new StoredOptions(all, found.getPropertiesMap());
+    Map<String, String> shown = new HashMap<>(found.getPropertiesMap());
+    if (found.getTruncatable()) {
+      shown.put(TableDefinition.TRUNCATABLE, "true");
+    }
+    StoredOptions stored = new StoredOptions(all, shown);
     StructType columns;
     try {
       columns = columnsOf(found.hasCodec() ? all : bare, found);
@@ -116,7 +122,18 @@ public abstract class BridgeCatalog implements TableCatalog, SupportsNamespaces 
       // the cause.
       columns = columnsOf(bare, DescribeTableResponse.getDefaultInstance());
     }
-    return new NamedTable(provider, name + "." + id, columns, stored);
+    return new CatalogTable(
+        provider, name + "." + id, columns, stored, () -> client.truncateTable(table));
+  }
+
+  @Override
+  public final Table loadTable(Identifier id, String version) throws NoSuchTableException {
+    throw noTimeTravel(id);
+  }
+
+  @Override
+  public final Table loadTable(Identifier id, long timestamp) throws NoSuchTableException {
+    throw noTimeTravel(id);
   }
 
   @Override
@@ -137,7 +154,7 @@ public abstract class BridgeCatalog implements TableCatalog, SupportsNamespaces 
   public final Table alterTable(Identifier id, TableChange... changes) throws NoSuchTableException {
     TableKind kind = kindOf(id.namespace()).orElseThrow(() -> new NoSuchTableException(id));
     SourceOptions link = connect();
-    return put(link, id, TableDefinition.change(nameOf(link, kind, id), changes));
+    return put(link, id, TableDefinition.change(nameOf(link, kind, id), loadTable(id), changes));
   }
 
   @Override
@@ -202,6 +219,18 @@ public abstract class BridgeCatalog implements TableCatalog, SupportsNamespaces 
     } catch (NoSuchTableException e) {
       throw new BridgeException("STREAM_NOT_FOUND", id + " was deleted at the same moment.");
     }
+  }
+
+  private UnsupportedOperationException noTimeTravel(Identifier id) throws NoSuchTableException {
+    String table = loadTable(id).name();
+    return new UnsupportedOperationException(
+        "Time travel (VERSION AS OF, TIMESTAMP AS OF) is not supported on "
+            + table
+            + (id.namespace()[0].equalsIgnoreCase(BUCKETS)
+                ? ", since a bucket forgets a key's older values. Read the revisions that it"
+                    + " still has with readStream."
+                : ". Use WHERE sequence <= … or WHERE timestamp <= … for the messages that the"
+                    + " stream still has from then."));
   }
 
   private static StructType columnsOf(Map<String, String> options, DescribeTableResponse found) {

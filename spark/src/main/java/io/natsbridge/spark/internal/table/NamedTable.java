@@ -14,8 +14,12 @@ import java.util.HashSet;
 import java.util.List;
 import java.util.Map;
 import java.util.Set;
+import org.apache.spark.sql.connector.catalog.SupportsRowLevelOperations;
+import org.apache.spark.sql.connector.catalog.TableCapability;
 import org.apache.spark.sql.connector.read.ScanBuilder;
 import org.apache.spark.sql.connector.write.LogicalWriteInfo;
+import org.apache.spark.sql.connector.write.RowLevelOperationBuilder;
+import org.apache.spark.sql.connector.write.RowLevelOperationInfo;
 import org.apache.spark.sql.types.DataType;
 import org.apache.spark.sql.types.StructField;
 import org.apache.spark.sql.types.StructType;
@@ -25,7 +29,7 @@ import org.apache.spark.sql.util.CaseInsensitiveStringMap;
  * A table of a catalog. Its columns are fixed, whatever a query's own options or an insert's rows
  * are.
  */
-public final class NamedTable extends BridgeTable {
+public class NamedTable extends BridgeTable implements SupportsRowLevelOperations {
   private final String name;
   private final StoredOptions stored;
 
@@ -54,6 +58,18 @@ public final class NamedTable extends BridgeTable {
   @Override
   public Map<String, String> properties() {
     return stored.shown;
+  }
+
+  @Override
+  public Set<TableCapability> capabilities() {
+    RowChanges.refuseIfBeingResolved(stored.isBucket());
+    return super.capabilities();
+  }
+
+  /** Spark's own refusal would give no remedy. */
+  @Override
+  public RowLevelOperationBuilder newRowLevelOperationBuilder(RowLevelOperationInfo info) {
+    throw RowChanges.refusal(info.command(), stored.isBucket());
   }
 
   /** A TableRelation's query has the table's properties for its options. */

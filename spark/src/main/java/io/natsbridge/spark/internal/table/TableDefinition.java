@@ -8,13 +8,16 @@ import io.natsbridge.spark.internal.read.Values;
 import io.natsbridge.v1.PutTableRequest;
 import io.natsbridge.v1.ScalarType;
 import io.natsbridge.v1.StreamSetup;
-import io.natsbridge.v1.TableKind;
 import io.natsbridge.v1.TableName;
+import java.util.ArrayList;
 import java.util.Arrays;
+import java.util.HashMap;
 import java.util.List;
 import java.util.Locale;
 import java.util.Map;
 import java.util.TreeMap;
+import java.util.regex.Pattern;
+import org.apache.spark.sql.connector.catalog.Table;
 import org.apache.spark.sql.connector.catalog.TableChange;
 import org.apache.spark.sql.types.ArrayType;
 import org.apache.spark.sql.types.BinaryType;
@@ -29,24 +32,23 @@ import org.apache.spark.sql.types.StructType;
  * schema.
  */
 final class TableDefinition {
-  private static final List<String> KEPT =
-      Arrays.asList("codec", "schema", "compression", "comment");
+  static final String TRUNCATABLE = "truncatable";
 
-  /** Spark adds these itself. */
-  private static final List<String> SPARKS_OWN = Arrays.asList("owner", "provider", "table_type");
+  private static final List<String> KEPT =
+      Arrays.asList("codec", "schema", "compression", "comment", TRUNCATABLE);
+
+  /** Spark adds these itself, or reads them from a pipeline's definition. */
+  private static final Pattern SPARKS_OWN =
+      Pattern.compile("(?i)owner|provider|table_type|pipelines\\..*");
 
   private TableDefinition() {}
 
   /** A column named value stands in for the codec and the schema. */
   static PutTableRequest.Builder creation(
       TableName table, StructType columns, Map<String, String> given) {
-    Map<String, String> properties = new TreeMap<>(String.CASE_INSENSITIVE_ORDER);
-    given.forEach((name, value) -> properties.put(name.replaceFirst("^option\\.", ""), value));
-    SPARKS_OWN.forEach(properties::remove);
-    boolean bucket = table.getKind() == TableKind.TABLE_KIND_BUCKET;
-    String own = bucket ? "key|revision|operation" : "subject|key|id|headers|sequence|jetstream";
+    Map<String, String> properties = ours(given);
     for (StructField column : columns.fields()) {
-      if (!column.name().matches("(?i)value|timestamp|error|payload|" + own)) {
+      if (!TableColumns.isKnown(table.getKind(), column.name())) {
         throw new IllegalArgumentException(
             "A table has no column "
                 + Text.quote(column.name())
@@ -56,34 +58,63 @@ final class TableDefinition {
         describeValue(column.dataType(), properties);
       }
     }
-    Options options = new Options(properties);
     PutTableRequest.Builder request = PutTableRequest.newBuilder().setTable(table);
-    for (String name : KEPT) {
-      options.text(name).ifPresent(value -> put(request, name, value));
+    return request.setCreate(divide(properties, request));
+  }
+
+  /**
+   * Each run of a pipeline sets again every property that the table does not show, so those of a
+   * creation are sent for the bridge to compare.
+   */
+  static PutTableRequest.Builder change(TableName table, Table present, TableChange... changes) {
+    PutTableRequest.Builder request = PutTableRequest.newBuilder().setTable(table);
+    Map<String, String> given = new HashMap<>();
+    List<TableChange> ofColumns = new ArrayList<>();
+    for (TableChange change : changes) {
+      if (change instanceof TableChange.SetProperty) {
+        TableChange.SetProperty set = (TableChange.SetProperty) change;
+        given.put(set.property(), set.value());
+      } else if (change instanceof TableChange.RemoveProperty) {
+        put(request, ((TableChange.RemoveProperty) change).property(), "");
+      } else {
+        ofColumns.add(change);
+      }
     }
-    StreamSetup.Builder setup = request.getCreateBuilder();
+    request.setExpect(divide(ours(given), request));
+    boolean retyped = request.containsProperties("schema") || request.containsProperties("codec");
+    for (TableChange change : ofColumns) {
+      if (!TableColumns.canIgnore(change, table.getKind(), present, retyped)) {
+        throw new UnsupportedOperationException(
+            "A table's columns are fixed. Change its value with SET TBLPROPERTIES ('schema' ="
+                + " '…') or ('codec' = '…').");
+      }
+    }
+    return request;
+  }
+
+  private static Map<String, String> ours(Map<String, String> given) {
+    Map<String, String> properties = new TreeMap<>(String.CASE_INSENSITIVE_ORDER);
+    given.forEach((name, value) -> properties.put(name.replaceFirst("^option\\.", ""), value));
+    properties.keySet().removeIf(name -> SPARKS_OWN.matcher(name).matches());
+    return properties;
+  }
+
+  /** Puts the properties that are kept into the request, and returns the stream's settings. */
+  private static StreamSetup divide(
+      Map<String, String> properties, PutTableRequest.Builder request) {
+    Options options = new Options(properties);
+    for (String name : KEPT) {
+      String value = options.text(name).orElse("");
+      if (properties.containsKey(name)) {
+        put(request, name, value);
+      }
+    }
+    StreamSetup.Builder setup = StreamSetup.newBuilder();
     SharedOptions.streamSetup(options).ifPresent(setup::mergeFrom);
     setup.addAllSubjects(options.list("subjects"));
     options.count("history").ifPresent(setup::setHistory);
     options.requireAllKnown("table");
-    return request;
-  }
-
-  static PutTableRequest.Builder change(TableName table, TableChange... changes) {
-    PutTableRequest.Builder request = PutTableRequest.newBuilder().setTable(table);
-    for (TableChange change : changes) {
-      if (change instanceof TableChange.SetProperty) {
-        TableChange.SetProperty set = (TableChange.SetProperty) change;
-        put(request, set.property(), set.value());
-      } else if (change instanceof TableChange.RemoveProperty) {
-        put(request, ((TableChange.RemoveProperty) change).property(), "");
-      } else {
-        throw new UnsupportedOperationException(
-            "A table's columns are fixed. Change its value with SET TBLPROPERTIES ('schema' ="
-                + " '…').");
-      }
-    }
-    return request;
+    return setup.build();
   }
 
   private static void put(PutTableRequest.Builder request, String name, String value) {
