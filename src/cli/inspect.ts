@@ -10,6 +10,7 @@ import {
   clientCommand,
   withBridge,
 } from "./flags.js";
+import { print } from "./output.js";
 
 export function addInspectCommands(program: Command): void {
   addNatsFlags(clientCommand(program, "streams", "List the streams that you may read", "nats-spark-bridge streams"))
@@ -18,7 +19,7 @@ export function addInspectCommands(program: Command): void {
       withBridge(flags, async (bridge, { json, ...options }) => {
         const streams = await bridge.streams(options);
         if (streams.length === 0) process.stderr.write("There is no stream that you may read.\n");
-        else process.stdout.write(json ? jsonLines(streams) : table(streams));
+        else await print(json ? jsonLines(streams) : table(streams));
       }),
     );
 
@@ -36,11 +37,9 @@ export function addInspectCommands(program: Command): void {
     withBridge(flags, async (bridge, options) => {
       const findings = await examine(bridge, flags.bridge, options);
       for (const { check, failure, message } of findings)
-        process.stdout.write(`${failure ? "FAIL" : "ok  "}  ${check.padEnd(11)}  ${message}\n`);
+        await print(`${failure ? "FAIL" : "ok  "}  ${check.padEnd(11)}  ${message}\n`);
       if (findings.some(({ check, failure }) => failure && check === "jetstream"))
-        process.stdout.write(
-          "NATS Streaming needs no JetStream. To check that instead, add --cluster-id and --channel.\n",
-        );
+        await print("NATS Streaming needs no JetStream. To check that instead, add --cluster-id and --channel.\n");
       if (findings.some(({ failure }) => failure)) process.exitCode = 1;
     }),
   );

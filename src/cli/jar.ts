@@ -1,4 +1,5 @@
 import type { Command } from "commander";
+import { print } from "./output.js";
 
 export function addJarCommand(program: Command): void {
   program
@@ -8,6 +9,6 @@ export function addJarCommand(program: Command): void {
     .addHelpText("after", '\nExample:\n  pyspark --jars "$(nats-spark-bridge jar)"')
     .action(async ({ withNode }: { withNode?: boolean }) => {
       const { addNode, ensureJar } = await import("./jar-build.js");
-      process.stdout.write(`${withNode ? addNode(ensureJar()) : ensureJar()}\n`);
+      await print(`${withNode ? addNode(ensureJar()) : ensureJar()}\n`);
     });
 }

@@ -1,6 +1,10 @@
 #!/usr/bin/env node
 import { BridgeError, messageOf } from "../protocol/error.js";
+import { ignore } from "../protocol/waiting.js";
 import { createProgram } from "./program.js";
+
+// `print` gets its failures from each write, and there is nowhere to report those of standard error.
+for (const output of [process.stdout, process.stderr]) output.on("error", ignore);
 
 try {
   await createProgram().parseAsync();

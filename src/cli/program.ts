@@ -3,6 +3,7 @@ import { join } from "node:path";
 import { Command } from "commander";
 import { addInspectCommands } from "./inspect.js";
 import { addJarCommand } from "./jar.js";
+import { print } from "./output.js";
 import { PACKAGE_ROOT } from "./package-root.js";
 import { addPublishCommand } from "./publish.js";
 import { addReadCommands } from "./read.js";
@@ -14,8 +15,11 @@ export function createProgram(): Command {
   const program = new Command("nats-spark-bridge")
     .description(description)
     .version(version)
-    // A misspelt flag's value may be a secret.
-    .configureOutput({ outputError: (text, write) => write(text.replace(/(unknown option '[\w-]*).*'/s, "$1'")) })
+    .configureOutput({
+      writeOut: (text) => void print(text),
+      // A misspelt flag's value may be a secret.
+      outputError: (text, write) => write(text.replace(/(unknown option '[\w-]*).*'/s, "$1'")),
+    })
     .showHelpAfterError("Add --help for the flags and an example.")
     .addHelpText("after", "\nExample:\n  nats-spark-bridge serve --embedded");
   addServeCommand(program);

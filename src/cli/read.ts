@@ -3,7 +3,6 @@ import type { Batch, ReadOptions, SubscribeOptions } from "../client/index.js";
 import { parseLayout } from "../codec/layout.js";
 import { parsedBy } from "../parsing/flag.js";
 import { parseCount } from "../parsing/quantity.js";
-import { ignore } from "../protocol/waiting.js";
 import {
   addAmqpFlags,
   addBucketFlags,
@@ -18,6 +17,7 @@ import {
   withBridge,
 } from "./flags.js";
 import { codecFor, formatMessage } from "./json-message.js";
+import { print } from "./output.js";
 import { startProgress } from "./progress.js";
 
 const POSITIONS = "earliest, latest, last, a sequence, a time or an age such as 30m";
@@ -37,7 +37,9 @@ export function addReadCommands(program: Command): void {
     .option("--from <position>", `${POSITIONS} (default: earliest)`)
     .option("--to <position>", "the end, which is left out (default: latest)");
   addDecodingFlags(read).action((flags: ReadFlags) =>
-    withBridge(flags, (bridge, options) => print(bridge.read({ ...options, codec: codecFor(options.codec) }), flags)),
+    withBridge(flags, (bridge, options) =>
+      printBatches(bridge.read({ ...options, codec: codecFor(options.codec) }), flags),
+    ),
   );
 
   const subscribe = clientCommand(
@@ -93,21 +95,19 @@ function runSubscribe(flags: SubscribeFlags): Promise<void> {
       signal: interrupt.signal,
       onReady: () => process.stderr.write("Subscribed.\n"),
     });
-    await print(batches, flags).catch((error) => {
+    await printBatches(batches, flags).catch((error) => {
       if (error !== interrupt.signal.reason) throw error;
     });
   });
 }
 
 /** A batch is committed when the loop goes on, which is after the system has taken its lines. */
-async function print(
+async function printBatches(
   batches: AsyncIterable<Batch<unknown>>,
   { codec, failOnDataLoss }: ReadFlags | SubscribeFlags,
 ): Promise<void> {
   const layout = parseLayout(codec);
   const progress = startProgress("Read", !process.stdout.isTTY);
-  // The write's own callback gets the error.
-  process.stdout.on("error", ignore);
   try {
     for await (const batch of batches) {
       // Otherwise the SDK warns.
@@ -115,12 +115,7 @@ async function print(
       if (batch.gaps > 0) warn(`${batch.gaps} messages had been deleted.`);
       if (batch.malformed > 0) warn(`${batch.malformed} messages do not fit the codec.`);
       const text = batch.messages.map((message) => `${formatMessage(layout, message)}\n`).join("");
-      const failure = await new Promise<NodeJS.ErrnoException | null | undefined>((done) =>
-        process.stdout.write(text, done),
-      );
-      // The reader, such as `head`, has seen enough.
-      if (failure?.code === "EPIPE") return;
-      if (failure) throw failure;
+      if (!(await print(text))) return;
       progress.count += batch.length;
     }
   } finally {
