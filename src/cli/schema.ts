@@ -5,6 +5,7 @@ import { parsedBy } from "../parsing/flag.js";
 import { parseCount } from "../parsing/quantity.js";
 import { BridgeError, invalidOption } from "../protocol/error.js";
 import { addBucketFlags, addNatsFlags, type ClientFlags, clientCommand, warn, withBridge } from "./flags.js";
+import { print } from "./output.js";
 import { merge, type Shape, shapeOf, toSchema } from "./shape.js";
 
 type Options = ReadOptions & { bucket?: string; sample: number };
@@ -67,5 +68,5 @@ async function printSchema(bridge: Bridge, { sample, ...place }: Options): Promi
       "The messages are not all objects, or all arrays. Narrow --subjects, or read them with no schema.",
     );
   if (other > 0) warn(`${other} of ${json + other} messages are not JSON. To read past them, set mode.`);
-  process.stdout.write(`${schema}\n`);
+  await print(`${schema}\n`);
 }
