@@ -2,8 +2,11 @@
 import { randomUUID } from "node:crypto";
 import { refuse } from "./scalar.js";
 
-/** A string, in a regular expression. */
-export const JSON_STRING = String.raw`"[^"\\]*(?:\\.[^"\\]*)*"`;
+/**
+ * A string, in a regular expression: it ends at the first quote that follows an even number of backslashes.
+ * A group that is repeated for each escape would overflow the engine's stack on a few million of them.
+ */
+export const JSON_STRING = String.raw`"(?:[^"\\]*"|[^]*?"(?<=[^\\](?:\\\\)*"))`;
 
 const STRING_OR_NUMBER = new RegExp(String.raw`${JSON_STRING}|-?\d[\d.eE+-]*`, "g");
 const STRING_OR_SPACE = new RegExp(String.raw`(${JSON_STRING})|[ \t\r\n]+`, "g");
@@ -21,9 +24,20 @@ export function parseJson(given: string): unknown {
     /^-?\d+$/.test(number) && !Number.isSafeInteger(Number(number)) ? `"${TAG}${number}"` : number,
   );
   if (tagged.length === text.length) return value;
-  return JSON.parse(tagged, (_, part) =>
-    typeof part === "string" && part.startsWith(TAG) ? BigInt(part.slice(TAG.length)) : part,
-  );
+  return withBigints(JSON.parse(tagged));
+}
+
+/** Turns tagged strings into bigints, in place. A reviver would recurse, and overflow the stack on deep JSON. */
+function withBigints(value: unknown): unknown {
+  const root = { value };
+  const holders: Array<Record<string, unknown>> = [root];
+  for (let holder = holders.pop(); holder; holder = holders.pop()) {
+    for (const [key, part] of Object.entries(holder)) {
+      if (typeof part === "string" && part.startsWith(TAG)) holder[key] = BigInt(part.slice(TAG.length));
+      else if (typeof part === "object" && part) holders.push(part as Record<string, unknown>);
+    }
+  }
+  return root.value;
 }
 
 /** As JSON.stringify, but it writes a bigint as a number, and refuses what would come back as something else. */
@@ -40,7 +54,13 @@ export function stringifyJson(value: unknown): string {
       refuse(part, "json", "a plain object, an array, text, a finite number, a bigint, a boolean or null");
     return part;
   };
-  const text: string | undefined = JSON.stringify(value, replace);
+  let text: string | undefined;
+  try {
+    text = JSON.stringify(value, replace);
+  } catch (error) {
+    if (!(error instanceof RangeError && error.message.includes("call stack"))) throw error;
+    refuse(value, "json", "nested at most 1,000 deep. Publish deeper JSON as text, with the codec string");
+  }
   if (text === undefined) refuse(value, "json", "a value that JSON can hold");
   return tagged ? text.replace(TAGGED, "$1") : text;
 }
