@@ -3,7 +3,7 @@ import { NatsServer } from "../../scripts/rig/nats.js";
 import { connect } from "../../src/client/index.js";
 import { fileWith } from "../support/files.js";
 import { bridgeWith } from "../support/main-job.js";
-import { expectFailure } from "../support/system.js";
+import { expectFailure, range } from "../support/system.js";
 
 const LONG = 3_000_000;
 const filled = (piece) => piece.repeat(LONG / piece.length);
@@ -24,6 +24,18 @@ test.each([
     sdk.publish([{ subject: "mine.1", value: "", ...more }], { codec: "string", ...terms });
   await expectFailure(publish(message, options), reason, text);
   await publish();
+});
+
+test("filters and a bucket name that are too long are refused, by their limit, before NATS is asked", async () => {
+  const { sdk } = await bridgeWith("--allow-target", "127.0.0.1:*");
+  for (const start of ["x".repeat(2042), "x.".repeat(1021), "x.".repeat(100)]) {
+    const subjects = range(100, 355).map((i) => start + i);
+    await expectFailure(sdk.read({ stream: "S", subjects }), "INVALID_OPTION", /256 KiB and 16384 tokens/);
+    await expectFailure(sdk.publish([], { stream: "S", createStream: subjects }), "INVALID_OPTION", /256 KiB/);
+  }
+  const bucket = "b".repeat(252);
+  await expectFailure(sdk.read({ bucket }), "INVALID_SUBJECT", /1 to 250 letters/);
+  await expectFailure(sdk.publish([], { bucket }), "INVALID_SUBJECT", /1 to 250 letters/);
 });
 
 test("a comma in a URL's password is refused without showing either half", async () => {

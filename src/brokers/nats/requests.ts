@@ -4,15 +4,13 @@ import type { Access } from "../../model/access.js";
 import { invalidOption } from "../../protocol/error.js";
 import { checkFilter, checkName, checkWord } from "../../subjects/validate.js";
 
-const MAX_FILTERS = 256;
+/** The server compares each of a consumer's filters with every other, token by token, which beyond these takes too long. */
+const MAX_FILTERS = { count: 256, kibibytes: 256, tokens: 16_384 };
 
 /** Validates and authorises the names in a source, all of which end up in protocol lines. */
 export function checkSource(source: SourceSpec, access: Access): void {
-  checkFilterCount(source.subjects);
-  for (const filter of source.subjects) {
-    checkFilter(filter);
-    access.require(filter);
-  }
+  checkFilters(source.subjects);
+  for (const filter of source.subjects) access.require(filter);
   if (source.streamSetup?.findBySubject && !source.stream && source.subjects.length === 0) {
     throw invalidOption("Name a stream, or subjects by which to find one.");
   }
@@ -36,8 +34,7 @@ export function checkStream(
 ): void {
   if (stream || required) checkName("stream", stream);
   if (!streamSetup) return;
-  checkFilterCount(streamSetup.subjects);
-  streamSetup.subjects.forEach(checkFilter);
+  checkFilters(streamSetup.subjects);
   if (streamSetup.history && !(bucket && streamSetup.create))
     throw invalidOption("history applies only to a bucket that the bridge creates. Set createBucket, or remove it.");
   if (streamSetup.replicas > 5) throw invalidOption(`A stream has 1 to 5 replicas, not ${streamSetup.replicas}.`);
@@ -51,6 +48,12 @@ export function checkStream(
   }
 }
 
-function checkFilterCount(filters: readonly string[]): void {
-  if (filters.length > MAX_FILTERS) throw invalidOption(`Name at most ${MAX_FILTERS} subjects. Wildcards may help.`);
+function checkFilters(filters: readonly string[]): void {
+  const { count, kibibytes, tokens } = MAX_FILTERS;
+  if (filters.length > count) throw invalidOption(`Name at most ${count} subjects. Wildcards may help.`);
+  filters.forEach(checkFilter);
+  if (Buffer.byteLength(filters.join("")) > kibibytes * 1024 || filters.join(".").split(".").length > tokens)
+    throw invalidOption(
+      `Together, subjects may have at most ${kibibytes} KiB and ${tokens} tokens. Wildcards may help.`,
+    );
 }

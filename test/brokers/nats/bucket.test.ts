@@ -161,6 +161,24 @@ describe.each(SERVERS)("buckets on nats-server %s", (version) => {
 describe("buckets", () => {
   const system = useSystem();
 
+  test("a bucket that only sources another is read and followed", async () => {
+    const { options: origin, kv } = await newBucket(system);
+    for (const key of ["a", "b", "gone"]) await kv.put(key, key);
+    await kv.delete("gone");
+    const subject_transforms = [{ src: `$KV.${origin.bucket}.>`, dest: "$KV.copy.>" }];
+    const sources = [{ name: `KV_${origin.bucket}`, subject_transforms }];
+    await system.stream({ name: "KV_copy", subjects: [], sources, max_msgs_per_subject: 1 });
+    const options = { ...origin, bucket: "copy" };
+    const changes = [];
+    for await (const { messages } of system.sdk.subscribe(options)) {
+      changes.push(...messages);
+      if (changes.at(-1)?.operation === "DEL") break;
+    }
+    expect(asObject(await collect(system.sdk.read(options)))).toEqual({ a: "a", b: "b" });
+    expect(asObject(await collect(system.sdk.read({ ...options, keys: "b" })))).toEqual({ b: "b" });
+    await expectFailure(system.sdk.publish([{ key: "a", value: "" }], options), "SUBJECT_NOT_IN_STREAM");
+  });
+
   test("a key that expired is gone from a scan, and its marker is a purge", async () => {
     const limits = {
       max_msgs_per_subject: 1,

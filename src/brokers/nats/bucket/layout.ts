@@ -24,7 +24,7 @@ export function streamOf(bucket: string): string {
   if (/^[\w-]{1,250}$/.test(bucket)) return STREAM_PREFIX + bucket;
   throw new BridgeError(
     "INVALID_SUBJECT",
-    `${quote(bucket)} is not a valid bucket name. Use letters, digits, "-" and "_".`,
+    `${quote(bucket)} is not a valid bucket name. Use 1 to 250 letters, digits, "-" and "_".`,
   );
 }
 
@@ -33,10 +33,10 @@ export function prefixOf(bucket: string): string {
   return `$KV.${bucket}.`;
 }
 
-/** The bucket that a stream holds, if it holds one. */
-export function bucketIn({ name, mirror, subjects, hidden }: StreamView): string | undefined {
+/** The bucket that a stream holds, if it holds one. One that only mirrors or sources others has no subjects. */
+export function bucketIn({ name, subjects }: StreamView): string | undefined {
   const bucket = name.slice(STREAM_PREFIX.length);
-  const isBucket = mirror || hidden || intersectAll(subjects, [`${prefixOf(bucket)}>`]).length > 0;
+  const isBucket = subjects.length === 0 || intersectAll(subjects, [`${prefixOf(bucket)}>`]).length > 0;
   return name.startsWith(STREAM_PREFIX) && isBucket ? bucket : undefined;
 }
 
