@@ -4,6 +4,7 @@ import type { BrokerOptions } from "../client/options.js";
 import { parsedBy } from "../parsing/flag.js";
 import { parseCount } from "../parsing/quantity.js";
 import { openSecret } from "../parsing/secret.js";
+import { escapeControls } from "../protocol/error.js";
 
 export interface ClientFlags {
   bridge: string;
@@ -120,7 +121,7 @@ export async function withBridge<Flags extends ClientFlags & BrokerOptions>(
 }
 
 export function warn(text: string): void {
-  process.stderr.write(`warning: ${text}\n`);
+  process.stderr.write(`warning: ${escapeControls(text)}\n`);
 }
 
 function readFlagFile(flag: string, given: string | undefined): string | undefined {

@@ -1,6 +1,6 @@
 import type { Command } from "commander";
 import { type Bridge, BridgeError, type DiagnoseOptions, type Finding, type Stream } from "../client/index.js";
-import { quote } from "../protocol/error.js";
+import { escapeControls, quote } from "../protocol/error.js";
 import {
   addAmqpFlags,
   addChannelFlags,
@@ -37,7 +37,7 @@ export function addInspectCommands(program: Command): void {
     withBridge(flags, async (bridge, options) => {
       const findings = await examine(bridge, flags.bridge, options);
       for (const { check, failure, message } of findings)
-        await print(`${failure ? "FAIL" : "ok  "}  ${check.padEnd(11)}  ${message}\n`);
+        await print(`${failure ? "FAIL" : "ok  "}  ${check.padEnd(11)}  ${escapeControls(message)}\n`);
       if (findings.some(({ check, failure }) => failure && check === "jetstream"))
         await print("NATS Streaming needs no JetStream. To check that instead, add --cluster-id and --channel.\n");
       if (findings.some(({ failure }) => failure)) process.exitCode = 1;
@@ -59,9 +59,8 @@ async function examine(bridge: Bridge, address: string, options: DiagnoseOptions
 }
 
 function jsonLines(streams: Stream[]): string {
-  return streams
-    .map((stream) => `${JSON.stringify(stream, (_, value) => (typeof value === "bigint" ? String(value) : value))}\n`)
-    .join("");
+  const withDigits = (_: string, value: unknown): unknown => (typeof value === "bigint" ? String(value) : value);
+  return streams.map((stream) => `${escapeControls(JSON.stringify(stream, withDigits))}\n`).join("");
 }
 
 function table(streams: Stream[]): string {
@@ -77,7 +76,7 @@ function table(streams: Stream[]): string {
       subjects.map(shown).join(", "),
     ]),
   ];
-  const widths = rows[0].map((_, column) => Math.max(...rows.map((row) => row[column].length)));
+  const widths = rows[0].map((_, column) => rows.reduce((most, row) => Math.max(most, row[column].length), 0));
   const line = (row: string[]): string => row.map((cell, column) => cell.padEnd(widths[column])).join("  ");
   return rows.map((row) => `${line(row).trimEnd()}\n`).join("");
 }

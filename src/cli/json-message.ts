@@ -6,7 +6,7 @@ import type { Codec } from "../client/types.js";
 import { compactJson, memberText } from "../codec/json.js";
 import { type Layout, parseLayout } from "../codec/layout.js";
 import { formatTime } from "../parsing/time.js";
-import { BridgeError, messageOf, quote } from "../protocol/error.js";
+import { BridgeError, escapeControls, messageOf, quote } from "../protocol/error.js";
 import { ID_HEADER } from "../subjects/validate.js";
 import { valueFromJson, valueToJson } from "./json-value.js";
 
@@ -47,7 +47,9 @@ export function formatMessage(layout: Layout, message: Message<unknown>): string
     payload: malformed && valueToJson("bytes", malformed.payload),
   });
   const shown = value === undefined ? "null" : layout === "json" ? value : JSON.stringify(valueToJson(layout, value));
-  return `{"${operation ? "key" : "subject"}":${JSON.stringify(subject)},"value":${shown},${rest.slice(1)}`;
+  return escapeControls(
+    `{"${operation ? "key" : "subject"}":${JSON.stringify(subject)},"value":${shown},${rest.slice(1)}`,
+  );
 }
 
 export interface LineRules {

@@ -1,5 +1,5 @@
 #!/usr/bin/env node
-import { BridgeError, messageOf } from "../protocol/error.js";
+import { BridgeError, escapeLines, messageOf } from "../protocol/error.js";
 import { ignore } from "../protocol/waiting.js";
 import { createProgram } from "./program.js";
 
@@ -11,5 +11,5 @@ try {
 } catch (error) {
   const reason = error instanceof BridgeError ? ` [${error.reason}]` : "";
   // Exiting at once, so that an open standard input cannot keep a failed command alive.
-  process.stderr.write(`error: ${messageOf(error)}${reason}\n`, () => process.exit(1));
+  process.stderr.write(`error: ${escapeLines(messageOf(error))}${reason}\n`, () => process.exit(1));
 }

@@ -1,6 +1,7 @@
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { Command } from "commander";
+import { escapeLines } from "../protocol/error.js";
 import { addInspectCommands } from "./inspect.js";
 import { addJarCommand } from "./jar.js";
 import { print } from "./output.js";
@@ -18,7 +19,7 @@ export function createProgram(): Command {
     .configureOutput({
       writeOut: (text) => void print(text),
       // A misspelt flag's value may be a secret.
-      outputError: (text, write) => write(text.replace(/(unknown option '[\w-]*).*'/s, "$1'")),
+      outputError: (text, write) => write(escapeLines(text.replace(/(unknown option '[\w-]*).*'/s, "$1'"))),
     })
     .showHelpAfterError("Add --help for the flags and an example.")
     .addHelpText("after", "\nExample:\n  nats-spark-bridge serve --embedded");

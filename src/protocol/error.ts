@@ -22,7 +22,7 @@ export class BridgeError extends Error {
   readonly batchIndex?: number;
 
   constructor(reason: Reason, message: string, context: ErrorContext = {}) {
-    super(message, context.cause === undefined ? undefined : { cause: context.cause });
+    super(escapeControls(message), context.cause === undefined ? undefined : { cause: context.cause });
     this.reason = reason;
     this.messageIndex = context.messageIndex;
     this.batchIndex = context.batchIndex;
@@ -56,5 +56,18 @@ export function blame(error: unknown, where: Omit<ErrorContext, "cause">): Bridg
 
 /** Shows users' text in a message: escaped, so that it stays on one line, and cut short. */
 export function quote(text: string, most = 120): string {
-  return JSON.stringify(text.length > most ? `${text.slice(0, most)}…` : text);
+  return escapeControls(JSON.stringify(text.length > most ? `${text.slice(0, most)}…` : text));
+}
+
+/**
+ * Writes control characters as JSON's escapes, so that nobody's text can forge a line or drive a terminal.
+ * JSON.stringify leaves those from U+007F to U+009F as they are. One line of JSON keeps its meaning.
+ */
+export function escapeControls(text: string): string {
+  return text.replace(/\p{Cc}/gu, (control) => `\\u${control.charCodeAt(0).toString(16).padStart(4, "0")}`);
+}
+
+/** The same for text of several lines, which keeps its line feeds. */
+export function escapeLines(text: string): string {
+  return text.split("\n").map(escapeControls).join("\n");
 }

@@ -25,9 +25,18 @@ public final class Text {
 
   private Text() {}
 
-  /** Escaped, so that it stays on one line. */
+  /** Escaped, so that it stays on one line and cannot drive a terminal. */
   public static String quote(String text) {
-    return JsonNodeFactory.instance.textNode(text).toString();
+    // JSON leaves the control characters from U+007F to U+009F as they are.
+    StringBuilder quoted = new StringBuilder();
+    for (char unit : JsonNodeFactory.instance.textNode(text).toString().toCharArray()) {
+      if (Character.isISOControl(unit)) {
+        quoted.append(String.format("\\u%04x", (int) unit));
+      } else {
+        quoted.append(unit);
+      }
+    }
+    return quoted.toString();
   }
 
   /** Splits on commas, ignoring spaces around items and empty items. */
