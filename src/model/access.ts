@@ -33,6 +33,11 @@ export class Access {
     for (const filter of reserved) this.suspect[Buffer.from(filter)[0]] = 1;
   }
 
+  /** There are subjects that the token does not cover. */
+  get limited(): boolean {
+    return !this.granted(">");
+  }
+
   requireAction(action: Action): void {
     if (this.grant.actions.includes(action)) return;
     throw new BridgeError("FORBIDDEN", `This token may not ${action}. Ask the bridge's operator for one that may.`);
@@ -51,6 +56,26 @@ export class Access {
       `This token is limited to ${this.grant.subjects?.join(", ")}, which does not cover ${quote(subject)}. ` +
         "Name subjects within that.",
     );
+  }
+
+  /** Subjects that the caller did not name, such as all of a stream's. The error does not say what they are. */
+  requireAllGranted(subjects: readonly string[]): void {
+    if (subjects.every(this.granted)) return;
+    throw new BridgeError(
+      "FORBIDDEN",
+      `This token is limited to ${this.grant.subjects?.join(", ")}, and the request would reach other subjects too. ` +
+        "Name subjects within those, use a durable that reads no others, or ask for a wider token.",
+    );
+  }
+
+  /** Whether the token covers some part of these filters. One that is not limited covers even none. */
+  touches(filters: readonly string[]): boolean {
+    return !this.limited || this.grantedPart(filters).length > 0;
+  }
+
+  /** What the caller may be told of these filters. */
+  grantedPart(filters: readonly string[]): readonly string[] {
+    return this.grant.subjects ? intersectAll(filters, this.grant.subjects) : filters;
   }
 
   /** A subject of a stream to create, which must not capture the broker's own traffic. */
