@@ -58,7 +58,7 @@ export class NatsTables implements Tables {
   alter(table: TableName, change: (present: Properties) => Properties): Promise<void> {
     return this.nats.first(async (api) => {
       const view = await this.find(api, table);
-      for (const subject of view.holds) this.access.requireGranted(subject);
+      this.access.requireAllGranted(view.holds);
       requireMetadata(api);
       const properties = change(propertiesOf(view));
       await api.updateMetadata(view.name, (present) => ({

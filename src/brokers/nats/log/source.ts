@@ -139,7 +139,7 @@ export class LogSource implements Source {
     const { stream, subjects, streamSetup, narrowing } = this.spec;
     const { access } = this.call;
     const view = await ensureStream(api, { name: stream, subjects, setup: streamSetup }, access);
-    if (subjects.length === 0) for (const subject of view.holds) access.requireGranted(subject);
+    if (subjects.length === 0) access.requireAllGranted(view.holds);
     if (view.retention !== Retention.LIMITS) {
       const kind = view.retention === Retention.INTEREST ? "an interest" : "a work-queue";
       throw new BridgeError(

@@ -27,10 +27,10 @@ export function authoriseHeaders(
   if (!access.grant.subjects) return;
   for (const line of [id, ...headers.map(({ name, value }) => `${name}: ${value}`)]) {
     const named = line.split(BEFORE_SUBJECT, 3).slice(1);
-    const reached = WHOLE_ROLLUP.test(line) ? [...holds, ...named] : named;
     try {
       if (named.length > 1) throw new Error("It names more than one subject. Give each a header of its own.");
-      for (const subject of reached) access.requireGranted(subject);
+      if (WHOLE_ROLLUP.test(line)) access.requireAllGranted(holds);
+      for (const subject of named) access.requireGranted(subject);
     } catch (error) {
       const cause = new BridgeError("FORBIDDEN", `A header of the message acts on other subjects. ${messageOf(error)}`);
       throw blame(cause, { messageIndex: index });
