@@ -59,6 +59,17 @@ export class JetStreamApi extends ApiChannel {
     return this.request(`STREAM.INFO.${stream}`, undefined, `describe stream ${quote(stream)}`, CODE.streamNotFound);
   }
 
+  /** Whether a stream has a message that matches. The offset leaves the subjects themselves out of the answer. */
+  async holdsSubject(stream: string, filter: string): Promise<boolean> {
+    const info = await this.request<{ total?: number }>(
+      `STREAM.INFO.${stream}`,
+      { subjects_filter: filter, offset: 2 ** 31 - 1 },
+      `describe stream ${quote(stream)}`,
+      CODE.streamNotFound,
+    );
+    return Boolean(info?.total);
+  }
+
   /** Losing a race to create the same stream is no failure. */
   async createStream(config: Partial<StreamConfig> & { name: string }): Promise<void> {
     await this.request(
@@ -89,7 +100,7 @@ export class JetStreamApi extends ApiChannel {
     );
   }
 
-  listStreams(offset: number): Promise<{ streams: StreamInfo[] | null; total: number }> {
+  listStreams(offset: number): Promise<{ streams: StreamInfo[] | null; total: number; limit: number }> {
     return this.require("STREAM.LIST", { offset }, "list streams");
   }
 

@@ -12,7 +12,6 @@ import type { FeedPlan } from "../../model/feed.js";
 import type { Publisher } from "../../model/publisher.js";
 import type { Source } from "../../model/source.js";
 import { BridgeError, invalidOption, quote } from "../../protocol/error.js";
-import { intersectAll } from "../../subjects/filter.js";
 import { checkSubject, ID_HEADER } from "../../subjects/validate.js";
 import { checkBucketSink, keysOf, prepareBucket } from "./bucket/sink.js";
 import { asStream, BucketSource } from "./bucket/source.js";
@@ -140,11 +139,10 @@ export class NatsBroker implements Broker {
   }
 
   async listStreams(connection: Connection | undefined, call: Call): Promise<StreamListing[]> {
-    const allowed = call.access.grant.subjects;
     const views = await this.endpoint(connection, call).first((api) => listStreams(api, call.access));
     return views.map((view) => ({
       name: view.name,
-      subjects: allowed ? intersectAll(view.subjects, allowed) : view.subjects,
+      subjects: [...call.access.grantedPart(view.subjects)],
       retention: view.retention,
       firstSequence: BigInt(view.first),
       lastSequence: BigInt(view.last),
@@ -215,7 +213,7 @@ export class NatsBroker implements Broker {
     if (connection?.inboxPrefix && !target.ownLogin && !this.isInbox(target.inboxPrefix))
       requirePrefix("inbox prefix", target.inboxPrefix, access);
     const prefix = named ?? (target.configured ? this.apiPrefix : DEFAULT_API_PREFIX);
-    return new NatsEndpoint(this.pool, target, prefix, this.log);
+    return new NatsEndpoint(this.pool, target, prefix, this.log, access);
   }
 
   private isInbox(prefix: string): boolean {

@@ -1,5 +1,6 @@
 import { ErrorCode, NatsError } from "nats";
 import { stringifyJson } from "../../codec/json.js";
+import type { Access } from "../../model/access.js";
 import { BridgeError, quote } from "../../protocol/error.js";
 import { textOf } from "../../protocol/exact-text.js";
 import { type ApiFailure, CODE, refusal } from "./refusal.js";
@@ -27,6 +28,8 @@ export class ApiChannel {
   constructor(
     readonly link: NatsLink,
     prefix: string,
+    /** The caller on whose behalf it asks. */
+    readonly access: Access,
     private readonly options: ChannelOptions = {},
   ) {
     const domain = /^\$JS\.([^.]+)\.API$/.exec(prefix)?.[1];

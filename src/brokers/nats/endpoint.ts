@@ -2,6 +2,7 @@ import type { Logger } from "pino";
 import type { Connection } from "../../../gen/natsbridge/v1/broker_pb.js";
 import type { Pool } from "../../connection/pool.js";
 import type { Target } from "../../connection/target.js";
+import type { Access } from "../../model/access.js";
 import { checkName, checkSubject } from "../../subjects/validate.js";
 import { JetStreamApi } from "./api.js";
 import type { NatsLink } from "./wire/link.js";
@@ -13,16 +14,17 @@ export class NatsEndpoint {
     readonly target: Target,
     readonly apiPrefix: string,
     readonly log: Logger,
+    private readonly access: Access,
     private readonly witness?: string,
   ) {}
 
   /** The same, for a job whose user may have the right to little more than this request. */
   witnessedBy(path: string): NatsEndpoint {
-    return new NatsEndpoint(this.pool, this.target, this.apiPrefix, this.log, path);
+    return new NatsEndpoint(this.pool, this.target, this.apiPrefix, this.log, this.access, path);
   }
 
   api(link: NatsLink): JetStreamApi {
-    return new JetStreamApi(link, this.apiPrefix, { witness: this.witness });
+    return new JetStreamApi(link, this.apiPrefix, this.access, { witness: this.witness });
   }
 
   use<T>(work: (api: JetStreamApi) => Promise<T>): Promise<T> {
@@ -32,7 +34,7 @@ export class NatsEndpoint {
   /** As `use`, for a call that no earlier one leads up to. */
   first<T>(work: (api: JetStreamApi) => Promise<T>): Promise<T> {
     return this.pool.use(this.target, (link) =>
-      work(new JetStreamApi(link, this.apiPrefix, { witness: this.witness, firstContact: true })),
+      work(new JetStreamApi(link, this.apiPrefix, this.access, { witness: this.witness, firstContact: true })),
     );
   }
 }

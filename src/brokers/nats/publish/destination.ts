@@ -173,10 +173,10 @@ export class Destination {
 }
 
 /** Acknowledgements name no account, so an imported stream's cannot be told from those of a local one like it. */
-export async function refuseTwin({ link, prefix, imported }: JetStreamApi, view: StreamView): Promise<void> {
+export async function refuseTwin({ link, prefix, imported, access }: JetStreamApi, view: StreamView): Promise<void> {
   if (!imported) return;
   // The account may have no JetStream of its own, or no right to ask.
-  const local = await viewStream(new JetStreamApi(link, DEFAULT_API_PREFIX), view.name).catch(() => undefined);
+  const local = await viewStream(new JetStreamApi(link, DEFAULT_API_PREFIX, access), view.name).catch(() => undefined);
   if (!local || local.created === view.created) return;
   if (!view.hidden && (local.domain !== view.domain || intersectAll(local.subjects, view.subjects).length === 0))
     return;
