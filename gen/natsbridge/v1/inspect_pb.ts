@@ -281,10 +281,11 @@ export const InspectService: GenService<{
    * Lists the streams that the caller may read, in whole or in part.
    *
    * Order: by name.
-   * Limits: the first 10,000.
+   * Limits: none on their number. The response may be 64 MiB, which is above
+   * gRPC's default limit for a client, and a longer list fails.
    * Retry: safe.
    * Statuses: UNAUTHENTICATED, PERMISSION_DENIED, FAILED_PRECONDITION (no
-   * JetStream), UNAVAILABLE.
+   * JetStream), RESOURCE_EXHAUSTED, UNAVAILABLE.
    *
    * @generated from rpc natsbridge.v1.InspectService.ListStreams
    */

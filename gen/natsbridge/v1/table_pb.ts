@@ -234,7 +234,7 @@ export const TableService: GenService<{
    * A bucket's own stream is not among the streams.
    *
    * Order: by name.
-   * Limits: those among the first 10,000 streams.
+   * Limits: as for InspectService.ListStreams.
    * Retry: safe.
    *
    * @generated from rpc natsbridge.v1.TableService.ListTables

@@ -1,21 +1,39 @@
 import type { Access } from "../../model/access.js";
-import { intersectAll } from "../../subjects/filter.js";
+import { BridgeError } from "../../protocol/error.js";
 import type { JetStreamApi } from "./api.js";
 import { type StreamView, viewOf } from "./stream-view.js";
 
-const MAX_LISTED_STREAMS = 10_000;
+/** Half of the response that the bridge's own clients accept. */
+const MAX_LISTING_MIB = 64;
+/** More than a stream's numbers take in a response. */
+const ENTRY_BYTES = 64;
 
-/** The streams of which the caller's token covers some part. */
+/** All the streams that take some of the caller's subjects. */
 export async function listStreams(api: JetStreamApi, access: Access): Promise<StreamView[]> {
-  const views: StreamView[] = [];
-  while (views.length < MAX_LISTED_STREAMS) {
-    const { streams, total } = await api.listStreams(views.length);
-    views.push(...(streams ?? []).map(viewOf));
-    if (!streams?.length || views.length >= total) break;
+  // By name, because a stream that is created meanwhile pushes another onto the next page too.
+  const views = new Map<string, StreamView>();
+  let bytes = 0;
+  for (let offset = 0, more = true; more; ) {
+    const { streams, total, limit } = await api.listStreams(offset);
+    for (const info of streams ?? []) {
+      const { name, subjects = [] } = info.config;
+      if (!access.touches(subjects)) continue;
+      views.set(name, viewOf(info));
+      bytes += ENTRY_BYTES + Buffer.byteLength(JSON.stringify([name, subjects]));
+    }
+    if (bytes > MAX_LISTING_MIB * 1024 * 1024) {
+      throw new BridgeError(
+        "LIMIT_EXCEEDED",
+        `The list of streams is over ${MAX_LISTING_MIB} MiB. Use a token that is limited to fewer subjects.`,
+      );
+    }
+    // A cluster leaves the streams that do not answer out of their page.
+    offset += limit;
+    more = limit > 0 && offset < total;
   }
-  return views.filter((view) => isListed(view, access));
+  return [...views.values()];
 }
 
-export function isListed({ subjects }: StreamView, { grant: { subjects: allowed } }: Access): boolean {
-  return !allowed || allowed.includes(">") || intersectAll(subjects, allowed).length > 0;
+export function isListed({ subjects }: StreamView, access: Access): boolean {
+  return access.touches(subjects);
 }
