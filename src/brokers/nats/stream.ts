@@ -9,17 +9,19 @@ import type { JetStreamApi } from "./api.js";
 import { locate } from "./locator.js";
 import { Refusal } from "./refusal.js";
 import { hiddenView, isNearby, type StreamView, viewOf } from "./stream-view.js";
+import { isVisible } from "./visibility.js";
 import { unlessMissingRight } from "./wire/rights.js";
 
 const CODE = { maxBytesRequired: 10113, noTier: 10120, maxBytesExceeded: 10122 };
 const MAX_AGE_MS = 100 * 365 * 86_400_000;
 
+/** Every call learns of a stream through this, so one that its token may not know of is missing for all of them. */
 async function findStream(api: JetStreamApi, name: string): Promise<StreamView | undefined> {
   const info = await api.findStream(name);
   // Without a leader a follower answers, and its state may be behind.
   if (info && info.config.num_replicas > 1 && !info.cluster?.leader)
     throw api.link.silence(`for stream ${quote(name)}`);
-  return info && viewOf(info);
+  return info && (await isVisible(api, info)) ? viewOf(info) : undefined;
 }
 
 /** As `findStream`, for what a plain client can do without the right to describe the stream. */
@@ -81,7 +83,9 @@ export async function ensureStream(api: JetStreamApi, wish: StreamWish, access: 
   for (const subject of subjects) access.requireForStream(subject);
   const creating = createStream(api, { ...wish.config, name, subjects: simplify(subjects) }, setup);
   await (existing ? creating.catch(unlessMissingRight) : creating);
-  return viewStream(api, name, wish);
+  const created = await (wish.mayBeHidden ? peekStream : findStream)(api, name);
+  if (created) return created;
+  throw new BridgeError("STREAM_NOT_FOUND", `No stream could be created under the name ${quote(name)}. Use another.`);
 }
 
 async function createStream(
@@ -121,15 +125,16 @@ export async function requireReachable(api: JetStreamApi, view: StreamView, filt
     // Servers before 2.10 make no consumer for such a filter.
     const searchable = api.link.takesSeveralFilters || isNearby(api.link, view);
     if (!searchable || !(await locate(api, view, { from: view.first, filter }).catch(unlessMissingRight)))
-      throw notInStream(view, filter);
+      throw notInStream(api, view, filter);
   }
 }
 
-export function notInStream({ name, subjects }: StreamView, subject: string): BridgeError {
+export function notInStream({ access }: JetStreamApi, view: StreamView, subject: string): BridgeError {
+  const subjects = access.grantedPart(view.subjects);
   const takes = subjects.length > 0 ? `; it takes ${quote(subjects.join(", "))}. Use one of those` : ". Use another";
   return new BridgeError(
     "SUBJECT_NOT_IN_STREAM",
-    `Stream ${quote(name)} does not take subject ${quote(subject)}${takes}, or add the subject to the stream.`,
+    `Stream ${quote(view.name)} does not take subject ${quote(subject)}${takes}, or add the subject to the stream.`,
   );
 }
 

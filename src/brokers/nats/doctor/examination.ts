@@ -5,7 +5,6 @@ import type { Report } from "../../../model/broker.js";
 import type { Call } from "../../../model/call.js";
 import { BridgeError, quote } from "../../../protocol/error.js";
 import { ignore } from "../../../protocol/waiting.js";
-import { intersectAll } from "../../../subjects/filter.js";
 import { creationPaths, type JetStreamApi } from "../api.js";
 import { createConsumer, throwAwayDefaults, throwAwayName } from "../consumers.js";
 import { Durable } from "../durable/consumer.js";
@@ -27,7 +26,8 @@ export async function examineJetStream(api: JetStreamApi): Promise<string> {
   try {
     const { streams, limits } = await api.accountInfo();
     const sized = limits.max_bytes_required ? " A new stream needs streamMaxBytes." : "";
-    return `JetStream answers on ${api.prefix}, with ${streams} streams.${sized}`;
+    const count = api.access.limited ? "" : `, with ${streams} streams`;
+    return `JetStream answers on ${api.prefix}${count}.${sized}`;
   } catch (error) {
     if (!(error instanceof MissingRight && error.reason === "BROKER_DENIED")) throw error;
     return "The NATS user may not describe its account, which no job needs. Name a stream to check what one does.";
@@ -92,7 +92,7 @@ class Examination {
     await this.reading("consumer", async () => {
       // It may be an interest stream, from which a consumer would remove messages.
       if (view.hidden) return this.requireCreation(name);
-      if (spec.subjects.length === 0) for (const subject of view.holds) call.access.requireGranted(subject);
+      if (spec.subjects.length === 0) call.access.requireAllGranted(view.holds);
       const defaults = throwAwayDefaults(INACTIVE_MS);
       const ways = [...new Set([this.onlySubject, onlySubjectFor(spec.subjects, view)])].map((filter) => () => {
         const config = { deliver_policy: DeliverPolicy.All, headers_only: true, filter_subject: filter };
@@ -143,15 +143,13 @@ class Examination {
     const destination = new Destination(api, view);
     destination.window.leave();
     await requireRoomForMessages(api, view);
-    const granted = call.access.grant.subjects;
-    const own = granted ? intersectAll(view.subjects, granted) : view.subjects;
-    const subjects = spec.subjects.length > 0 ? spec.subjects : own;
+    const subjects = spec.subjects.length > 0 ? spec.subjects : call.access.grantedPart(view.subjects);
     if (subjects.length === 0) return "Name subjects to check publishing to them.";
     const allowed = await this.tryPublishing(subjects);
     for (const subject of subjects) {
       const doubtful = api.imported || !destination.lists(subject);
       if (!doubtful || (await trace(api.link, subject))?.taken !== false) continue;
-      if (!api.imported) throw notInStream(view, subject);
+      if (!api.imported) throw notInStream(api, view, subject);
       throw new BridgeError(
         "BROKER_DENIED",
         `Nothing in this account takes ${quote(subject)}. Import the stream's subjects, or name them as they are imported.`,

@@ -102,7 +102,9 @@ export class Durable {
   private async findAllowed(api: JetStreamApi, view: StreamView, filters: string[]): Promise<ConsumerInfo | undefined> {
     const existing = await api.findConsumer(view.name, this.spec.durable);
     const reached = existing ? filtersOf(existing.config) : filters;
-    for (const subject of reached.length > 0 ? reached : view.holds) this.access.require(subject);
+    const subjects = reached.length > 0 ? reached : view.holds;
+    this.access.requireAllGranted(subjects);
+    for (const subject of subjects) this.access.require(subject);
     return existing;
   }
 

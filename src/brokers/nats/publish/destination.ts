@@ -7,7 +7,7 @@ import { createMatcher, intersectAll } from "../../../subjects/filter.js";
 import { JetStreamApi } from "../api.js";
 import { DEFAULT_API_PREFIX } from "../channel.js";
 import { type ApiFailure, refusal } from "../refusal.js";
-import { notInStream, viewStream } from "../stream.js";
+import { existingStream, noStream, notInStream, viewStream } from "../stream.js";
 import type { StreamView } from "../stream-view.js";
 import type { Frame } from "../wire/frame-reader.js";
 import { statusOf } from "../wire/headers.js";
@@ -66,6 +66,8 @@ export class Destination {
   constructor(
     private readonly api: JetStreamApi,
     readonly view: StreamView,
+    /** Why the token found no such stream. That stands unless the stream acknowledges a message. */
+    readonly absence?: BridgeError,
   ) {
     if (!view.acknowledges) {
       throw new BridgeError(
@@ -136,9 +138,16 @@ export class Destination {
 
   /** Why nobody answers on a subject that the stream does not list. If the stream is there, the subject is wrong. */
   async diagnose(subject: string): Promise<BridgeError> {
-    return this.view.hidden
-      ? this.unanswered(subject)
-      : notInStream(await viewStream(this.api, this.view.name), subject);
+    const { api, view, absence } = this;
+    if (view.hidden && (!absence || this.reachedIndirectly)) return this.unanswered(subject);
+    // This tells a stream that has no leader from one that is missing.
+    const present = await existingStream(api, view.name, [], { mayBeHidden: false });
+    return present ? notInStream(api, present, subject) : (absence ?? noStream(view.name));
+  }
+
+  /** The error for a subject that does not lead to the stream. */
+  wrongSubject(subject: string, view = this.view): BridgeError {
+    return view.hidden && this.absence && !this.reachedIndirectly ? this.absence : notInStream(this.api, view, subject);
   }
 
   /**
@@ -157,7 +166,7 @@ export class Destination {
   }
 
   private tookInstead(other: string, subject: string): Refused {
-    const { reason, message } = notInStream(this.view, subject);
+    const { reason, message } = this.wrongSubject(subject);
     const error = new BridgeError(
       reason,
       `${message} Stream ${quote(other)} answered instead, and may have stored it.`,

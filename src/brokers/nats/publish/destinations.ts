@@ -2,11 +2,11 @@ import type { Sink } from "../../../../gen/natsbridge/v1/publish_pb.js";
 import type { Access } from "../../../model/access.js";
 import type { Outgoing } from "../../../model/publisher.js";
 import { interrupted } from "../../../model/publisher.js";
-import { blame } from "../../../protocol/error.js";
+import { BridgeError, blame } from "../../../protocol/error.js";
 import { createMatcher } from "../../../subjects/filter.js";
 import type { JetStreamApi } from "../api.js";
 import { NoJetStream } from "../channel.js";
-import { ensureStream, notInStream } from "../stream.js";
+import { ensureStream } from "../stream.js";
 import { hiddenView, type StreamView } from "../stream-view.js";
 import { trace } from "../wire/dry-run.js";
 import { authoriseHeaders } from "./control-headers.js";
@@ -34,7 +34,7 @@ export class Destinations {
     return [...this.streams.values()];
   }
 
-  /** Fails at once for a named stream that is missing and cannot be created. */
+  /** Fails at once for a named stream that is missing and cannot be created, unless the token is limited. */
   async start(): Promise<void> {
     if (this.sink.stream) await this.lookUp([]);
   }
@@ -76,7 +76,7 @@ export class Destinations {
     const listing = this.all.find(({ lists }) => lists(subject));
     if (listing) return listing;
     const named = this.streams.get(this.sink.stream);
-    if (named?.view.hidden) return named;
+    if (named?.view.hidden && !named.absence) return named;
     const others = named ? await this.neighbours.taking(subject, named.view.name) : [];
     // The first subject in doubt gets the closest look. So does one that the stream has come to list.
     const first = !named || (firstInDoubt && !named.reachedIndirectly);
@@ -84,17 +84,24 @@ export class Destinations {
       first || others.includes(named.view.name)
         ? await this.lookUp([subject])
         : { view: named.view, destination: named };
-    if (destination.lists(subject) || view.hidden) return destination;
+    if (destination.lists(subject) || (view.hidden && !destination.absence)) return destination;
     // A trace catches what mistakes it can before any of the batch is sent, and before another stream stores it.
     const fate = others.length > 0 || (first && followsOthers) ? await trace(this.api.link, subject) : undefined;
-    if (fate?.taken === false || (others.length > 0 && !fate?.mapped)) throw notInStream(view, subject);
+    if (fate?.taken === false || (others.length > 0 && !fate?.mapped)) throw destination.wrongSubject(subject, view);
     return destination;
   }
 
   private async lookUp(subjects: string[]): Promise<{ view: StreamView; destination: Destination }> {
     const { stream: name, streamSetup: setup } = this.sink;
+    let absence: BridgeError | undefined;
     const view = await ensureStream(this.api, { name, subjects, setup, mayBeHidden: true }, this.access).catch(
       (error) => {
+        // A mapping or an import may lead the token's subjects to a stream that it cannot see. Only a message
+        // can show that, so a missing stream is tried in the same way.
+        if (name && this.access.limited && error instanceof BridgeError && error.reason === "STREAM_NOT_FOUND") {
+          absence = error;
+          return hiddenView(name, this.api.domain ?? "");
+        }
         // An account may import a stream's subjects, and nothing that could describe it.
         if (error instanceof NoJetStream && this.api.imported && name) return hiddenView(name, "");
         throw error;
@@ -102,7 +109,7 @@ export class Destinations {
     );
     if (!this.streams.has(view.name)) await refuseTwin(this.api, view);
     if (this.closed) throw interrupted();
-    const destination = this.streams.get(view.name) ?? new Destination(this.api, view);
+    const destination = this.streams.get(view.name) ?? new Destination(this.api, view, absence);
     destination.lists = createMatcher(view.subjects);
     this.streams.set(view.name, destination);
     return { view, destination };
