@@ -211,6 +211,7 @@ for prefix in ("a", "b"):
     ['read(stream=stream, startingPosition="soon")', /"soon" is not a position/],
     ["read(stream=stream, failOnDataLos=False)", /no option "failOnDataLos". Did you mean failOnDataLoss\?/i],
     ['read(stream=stream, maxBytesPerTrigger="lots")', /maxBytesPerTrigger is "lots". It must be a size/],
+    ['read(stream=stream, maxBytesPerTrigger="a" + chr(0x9b))', /maxBytesPerTrigger is "a\\u009b"/],
     ['read(stream=stream, codec="int").collect()', /payload has 1 bytes and the codec needs 4/],
     ['read(stream=stream, durable="d").count()', /bounded read cannot commit/],
     ['read(stream=stream, natsUrl="nats://u:hunter2@localhost")', /Use natsUser and natsPassword/],
