@@ -5,7 +5,8 @@ import { jsonLines, range, rawClient, useSystem } from "../../support/system.js"
 
 const system = useSystem({ flags: ["--token-file", fileWith("all\nlast read S20501.>")] });
 
-test("all of 10,502 streams are listed, and a limited token finds the last", { timeout: 300_000 }, async () => {
+// Nearly all of the time goes into creating the streams.
+test("all of 10,502 streams are listed, and a limited token finds the last", { timeout: 600_000 }, async () => {
   const names = range(10_000, 20_501).map((i) => `S${i}`);
   for (let at = 0; at < names.length; at += 20)
     await Promise.all(names.slice(at, at + 20).map((name) => system.stream({ name, storage: "memory" })));
