@@ -4,6 +4,7 @@ import { parsedBy } from "../parsing/flag.js";
 import { parseCount } from "../parsing/quantity.js";
 import { invalidOption } from "../protocol/error.js";
 import { addBucketFlags, addNatsFlags, type ClientFlags, clientCommand, warn, withBridge } from "./flags.js";
+import { print } from "./output.js";
 import { Sample } from "./sample.js";
 
 type Options = ReadOptions & { bucket?: string; sample: number };
@@ -54,5 +55,5 @@ async function printSchema(bridge: Bridge, { sample, ...place }: Options): Promi
   }
   const { schema, warnings } = found.conclude();
   for (const warning of warnings) warn(warning);
-  process.stdout.write(`${schema}\n`);
+  await print(`${schema}\n`);
 }

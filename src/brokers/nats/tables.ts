@@ -59,7 +59,7 @@ export class NatsTables implements Tables {
   alter(table: TableName, change: (present: Properties) => Properties, expected?: StreamSetup): Promise<void> {
     return this.nats.first(async (api) => {
       const view = await this.find(api, table);
-      for (const subject of view.holds) this.access.requireGranted(subject);
+      this.access.requireAllGranted(view.holds);
       if (expected) await requireSettings(api, view.name, expected);
       const properties = change(propertiesOf(view));
       if (isStored(properties, view)) return;
