@@ -11,7 +11,7 @@ import { folderText, SPARK_LINES, subscribed, useSpark } from "../support/spark.
 import { range, sorted, useSystem } from "../support/system.js";
 
 describe.each(SPARK_LINES)("a job's own login on Spark %s", (line) => {
-  const { ca, server, client } = createCertificates();
+  const { ca, server, client, onlyFor } = createCertificates();
   const operator = createOperator({ max_bytes_required: true });
   const creds = operator.creds({ sub: { allow: ["_INBOX_job.>"] } });
   const system = useSystem({ flags: ["--allow-target", "127.0.0.1:*"] });
@@ -111,6 +111,23 @@ seen`;
       natsInboxPrefix: "_INBOX_second",
     };
     expect(await spark.run(code, { options: { ...options, ...second }, checkpoint: scratchFolder() })).toEqual(["78"]);
+  });
+
+  test("the bridge's certificate is checked against the host that was dialled", async () => {
+    const stream = await system.filled(3);
+    for (const [named, other] of [
+      ["127.0.0.1", "localhost"],
+      ["localhost", "127.0.0.1"],
+    ]) {
+      const { certFile, keyFile } = onlyFor(named);
+      const { bridge } = await system.replica("--tls-cert", certFile, "--tls-key", keyFile);
+      const count = (host) =>
+        spark.run("read(**options).count()", {
+          options: { stream, bridge: bridge.address.replace("127.0.0.1", host), tlsCa: ca.cert, retryTimeout: "0s" },
+        });
+      expect(await count(named)).toBe(3);
+      await expect(count(other)).rejects.toThrow(/No (name|subject alternative .*) matching/);
+    }
   });
 
   test("a file that cannot be read is named only if it is surely a path", async () => {

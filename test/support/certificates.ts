@@ -1,5 +1,6 @@
 import { generateKeyPairSync, randomBytes } from "node:crypto";
 import { writeFileSync } from "node:fs";
+import { isIP } from "node:net";
 import { join } from "node:path";
 import forge from "node-forge";
 import { scratchFolder } from "../../scripts/rig/child.js";
@@ -38,14 +39,16 @@ export function createCertificates() {
     };
   };
   const ca = issue("ca", undefined, [{ name: "basicConstraints", cA: true }]);
-  const altNames = [
-    { type: 2, value: "localhost" },
-    { type: 7, ip: "127.0.0.1" },
-  ];
+  const serverFor = (name, ...hosts) => {
+    const altNames = hosts.map((host) => (isIP(host) ? { type: 7, ip: host } : { type: 2, value: host }));
+    return issue(name, ca, [{ name: "subjectAltName", altNames }]);
+  };
   const leaf = [{ name: "basicConstraints", cA: false }];
   return {
     ca,
-    server: issue("server", ca, [{ name: "subjectAltName", altNames }]),
+    server: serverFor("server", "localhost", "127.0.0.1"),
+    /** A server's certificate that names this host alone. */
+    onlyFor: (host) => serverFor(`only-${host}`, host),
     client: issue("client", ca, leaf),
     other: issue("other", ca, leaf),
   };

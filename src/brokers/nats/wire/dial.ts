@@ -69,7 +69,8 @@ function dialError(error: unknown, { label, tlsFirst }: Target): BridgeError {
     const uses = tlsFirst ? "has handshake_first" : "uses TLS";
     return new BridgeError(
       "BROKER_DENIED",
-      `TLS with NATS at ${label} failed (${cause}). Check that the server ${uses}, and the CA and client certificate.`,
+      `TLS with NATS at ${label} failed (${cause}). Check that the server ${uses}, that its certificate names that host, ` +
+        "and the CA and client certificate.",
     );
   }
   if (code === ErrorCode.ProtocolError)

@@ -1,4 +1,5 @@
 import { createConnection, type Socket } from "node:net";
+import type { TLSSocket } from "node:tls";
 import type { ConnectionOptions, NatsConnection } from "nats";
 import { NatsConnectionImpl, setTransportFactory } from "nats/lib/nats-base-client/internal_mod.js";
 import { NodeTransport, nodeResolveHost } from "nats/lib/src/node_transport.js";
@@ -11,8 +12,10 @@ const INCOMING = Buffer.allocUnsafeSlow(256 * 1024);
 export class FrameTransport extends NodeTransport {
   /** By subscription id. */
   readonly listeners = new Map<number, (frame: Frame) => void>();
+  private host = "";
 
   override dial({ hostname: host, port }: { hostname: string; port: number }): Promise<Socket> {
+    this.host = host;
     return new Promise((resolve, reject) => {
       const callback = (length: number): boolean => {
         const chunk = INCOMING.subarray(0, length);
@@ -23,6 +26,16 @@ export class FrameTransport extends NodeTransport {
       const socket = createConnection({ host, port, noDelay: true, onread: { buffer: INCOMING, callback } });
       socket.on("error", reject).once("connect", () => resolve(socket));
     });
+  }
+
+  /**
+   * The library tells Node a server's name, but not an IP address, and Node then checks the certificate against
+   * "localhost". This also runs when only the server asks for TLS.
+   */
+  override startTLS(): Promise<TLSSocket> {
+    const tls = { ...this.options.tls, host: this.host };
+    this.options = { ...this.options, tls };
+    return super.startTLS();
   }
 
   override setupHandlers(): void {
