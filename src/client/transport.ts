@@ -8,7 +8,7 @@ import {
   type MessageShape,
 } from "@bufbuild/protobuf";
 import {
-  ChannelCredentials,
+  type ChannelCredentials,
   Client,
   type ClientDuplexStream,
   connectivityState,
@@ -17,12 +17,11 @@ import {
   status,
 } from "@grpc/grpc-js";
 import { BRIDGE_SCHEMES, formatAddress, parseAddress } from "../parsing/address.js";
-import { decodeText } from "../parsing/encoding.js";
-import { openSecret, tidyPem } from "../parsing/secret.js";
-import { BridgeError, messageOf } from "../protocol/error.js";
-import { asBuffer, methodPath, serialize } from "../protocol/method.js";
+import { BridgeError } from "../protocol/error.js";
+import { methodPath, serialize } from "../protocol/method.js";
 import { fromStatus, LATE_FAILURE_HEADER, withLateFailure } from "../protocol/status.js";
 import { ignore, onAbort } from "../protocol/waiting.js";
+import { channelCredentials } from "./channel-credentials.js";
 import type { ConnectOptions } from "./options.js";
 import { toMs } from "./requests.js";
 import { Route } from "./route.js";
@@ -71,7 +70,8 @@ export class Transport {
     this.metadata.set(LATE_FAILURE_HEADER, "true");
     this.warn = onWarning ?? ((text) => process.emitWarning(text, "BridgeWarning"));
     this.replicas = { addresses: parsed.map(formatAddress), preferred: 0 };
-    this.credentials = channelCredentials(tls || parsed.some(({ scheme }) => scheme === "grpcs" || scheme === "https"));
+    const hasTlsScheme = parsed.some(({ scheme }) => scheme === "grpcs" || scheme === "https");
+    this.credentials = channelCredentials(tls || hasTlsScheme, this.closed.signal);
     this.retryTimeoutMs = toMs("retryTimeout", retryTimeout);
     setMaxListeners(0, this.closed.signal);
   }
@@ -160,24 +160,6 @@ export class Transport {
       this.clients.set(address, client);
     }
     return client;
-  }
-}
-
-function channelCredentials(tls: ConnectOptions["tls"]): ChannelCredentials {
-  if (!tls) return ChannelCredentials.createInsecure();
-  const { ca, key, cert }: Exclude<typeof tls, true> = tls === true ? {} : tls;
-  const [root, privateKey, chain] = Object.entries({ ca, key, cert }).map(([name, pem]) => {
-    if (!pem) return undefined;
-    const text = typeof pem === "string" ? openSecret(`Option tls.${name}`, pem)() : decodeText(asBuffer(pem));
-    return Buffer.from(tidyPem(text));
-  });
-  try {
-    return ChannelCredentials.createSsl(root, privateKey, chain);
-  } catch (error) {
-    throw new BridgeError(
-      "INVALID_OPTION",
-      `The TLS settings need PEM, and a certificate with its key (${messageOf(error)}).`,
-    );
   }
 }
 
