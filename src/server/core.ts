@@ -12,6 +12,7 @@ import { BridgeError, messageOf } from "../protocol/error.js";
 import { withTimeout } from "../protocol/waiting.js";
 import { Adapter } from "./adapter.js";
 import { Brokers } from "./brokers.js";
+import { watchDescriptors } from "./descriptor-watch.js";
 import { Gate } from "./gate.js";
 import { createWideServer } from "./grpc-internals.js";
 import { createInspectService } from "./inspect-service.js";
@@ -52,6 +53,7 @@ export async function createCore(settings: Settings, log: Logger): Promise<Core>
   );
   const drain = new AbortController();
   setMaxListeners(0, drain.signal);
+  watchDescriptors(log, drain.signal);
   const server = createWideServer({
     "grpc.max_receive_message_length": settings.maxRequestBytes,
     "grpc.max_concurrent_streams": settings.maxStreams + 256,
