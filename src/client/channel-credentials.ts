@@ -5,6 +5,7 @@ import { ChannelCredentials, type experimental } from "@grpc/grpc-js";
 import { decodeText } from "../parsing/encoding.js";
 import { openSecret, tidyPem } from "../parsing/secret.js";
 import { BridgeError, messageOf } from "../protocol/error.js";
+import { checkHost } from "../protocol/host-check.js";
 import { asBuffer } from "../protocol/method.js";
 import { ignore, onAbort } from "../protocol/waiting.js";
 import type { ConnectOptions } from "./options.js";
@@ -47,7 +48,7 @@ function tlsCredentials({ ca, key, cert }: Exclude<ConnectOptions["tls"], boolea
     return Buffer.from(tidyPem(text));
   });
   try {
-    return ChannelCredentials.createSsl(root, privateKey, chain);
+    return ChannelCredentials.createSsl(root, privateKey, chain, { checkServerIdentity: checkHost });
   } catch (error) {
     throw new BridgeError(
       "INVALID_OPTION",

@@ -1,3 +1,4 @@
+import { checkHost } from "../protocol/host-check.js";
 import type { Secrets } from "./secrets.js";
 
 interface TlsOptions {
@@ -5,6 +6,7 @@ interface TlsOptions {
   cert: string | undefined;
   key: string | undefined;
   allowPartialTrustChain: boolean;
+  checkServerIdentity: typeof checkHost;
 }
 
 /**
@@ -12,5 +14,5 @@ interface TlsOptions {
  * an intermediate or the server's own. Node before 20.18 also needs the root.
  */
 export function tlsOptions({ tlsCa: ca, tlsCert: cert, tlsKey: key }: Secrets): TlsOptions {
-  return { ca, cert, key, allowPartialTrustChain: ca !== undefined };
+  return { ca, cert, key, allowPartialTrustChain: ca !== undefined, checkServerIdentity: checkHost };
 }

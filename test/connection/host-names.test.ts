@@ -3,6 +3,7 @@ import { describe, expect, onTestFinished, test } from "vitest";
 import { NatsServer } from "../../scripts/rig/nats.js";
 import { freePort } from "../../scripts/rig/ports.js";
 import { until } from "../../scripts/rig/until.js";
+import { Topology } from "../../src/brokers/amqp/rabbitmq/topology.js";
 import { connect } from "../../src/client/index.js";
 import { createCertificates } from "../support/certificates.js";
 import { fileWith } from "../support/files.js";
@@ -78,6 +79,15 @@ describe.each([
     await expectFailure(call(`${other}:${port}`), "BROKER_DENIED", MISMATCH);
     expect([...serverNames]).toEqual([]);
     await expectFailure(call(`${named}:${port}`), "BROKER_UNAVAILABLE");
+    expect([...serverNames]).toEqual([serverName]);
+  });
+
+  test("by the connection that declares RabbitMQ's queues", async () => {
+    const { port, serverNames } = await tlsListener(identity);
+    const target = { label: "it", tls: true, path: "", connectTimeoutMs: 10_000 };
+    const ask = (host) => new Topology({ target, server: { host, port }, secrets: credentials }).deleteQueue("q");
+    await expect(ask(other)).rejects.toThrow(MISMATCH);
+    await expect(ask(named)).rejects.not.toThrow(MISMATCH);
     expect([...serverNames]).toEqual([serverName]);
   });
 

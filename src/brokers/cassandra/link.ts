@@ -1,7 +1,7 @@
 import { randomInt } from "node:crypto";
 import { lookup } from "node:dns/promises";
 import { isIP } from "node:net";
-import { type ConnectionOptions, checkServerIdentity, createSecureContext } from "node:tls";
+import { type ConnectionOptions, createSecureContext } from "node:tls";
 import driver, { type Client, type Host } from "cassandra-driver";
 import { Consistency } from "../../../gen/natsbridge/v1/source_pb.js";
 import type { Link } from "../../connection/pool.js";
@@ -175,7 +175,7 @@ function tlsFor({ host }: Server, secrets: Secrets): ConnectionOptions {
     ...options,
     rejectUnauthorized: true,
     servername: isIP(host) ? undefined : host,
-    checkServerIdentity: (_, certificate) => checkServerIdentity(host, certificate),
+    checkServerIdentity: (_, certificate) => options.checkServerIdentity(host, certificate),
   };
 }
 

@@ -3,6 +3,7 @@ import type { TLSSocket } from "node:tls";
 import type { ConnectionOptions, NatsConnection } from "nats";
 import { NatsConnectionImpl, setTransportFactory } from "nats/lib/nats-base-client/internal_mod.js";
 import { NodeTransport, nodeResolveHost } from "nats/lib/src/node_transport.js";
+import { checkHost } from "../../../protocol/host-check.js";
 import { type Frame, FrameReader } from "./frame-reader.js";
 
 /** Every plain connection reads into this one buffer, since each chunk is used up before the next read. */
@@ -33,7 +34,7 @@ export class FrameTransport extends NodeTransport {
    * "localhost". This also runs when only the server asks for TLS.
    */
   override startTLS(): Promise<TLSSocket> {
-    const tls = { ...this.options.tls, host: this.host };
+    const tls = { ...this.options.tls, host: this.host, checkServerIdentity: checkHost };
     this.options = { ...this.options, tls };
     return super.startTLS();
   }
