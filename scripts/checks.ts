@@ -1,8 +1,10 @@
 import { existsSync, readdirSync, readFileSync, statSync } from "node:fs";
 import { delimiter, join } from "node:path";
+import { python } from "../src/embedded/programs.js";
 import { messageOf } from "../src/protocol/error.js";
 import { run, scratchFolder } from "./rig/child.js";
-import { mavenFile, nodeWheel, pipInstall, pySpark, QUICK_JVM, ROOT } from "./rig/tools.js";
+import { nodeWheel } from "./rig/node-versions.js";
+import { mavenFile, pipInstall, pySpark, QUICK_JVM, ROOT } from "./rig/tools.js";
 
 export interface Tally {
   passed: number;
@@ -13,7 +15,10 @@ const JAVA_FOLDERS = ["spark/src", "examples", "scripts", "bench", "test"];
 
 /** Runs a tool of node_modules, or one on PATH, in the project's root. */
 function tool(command: string, ...args: string[]): Promise<string> {
-  return run(command, args, { cwd: ROOT, env: { PATH: `${join(ROOT, "node_modules/.bin")}:${process.env.PATH}` } });
+  return run(command, args, {
+    cwd: ROOT,
+    env: { PATH: [join(ROOT, "node_modules/.bin"), process.env.PATH].join(delimiter) },
+  });
 }
 
 function filesIn(folder: string): string[] {
@@ -42,7 +47,7 @@ async function ruff(...args: string[]): Promise<string> {
 async function pythonTypes(): Promise<string> {
   const packages = [await pipInstall("mypy", "2.5.0"), await nodeWheel(), (await pySpark("4")).env.PYTHONPATH];
   const args = ["-m", "mypy", "--strict", "--python-version", "3.10", "--cache-dir", scratchFolder(), "python"];
-  return run("python3", args, { cwd: ROOT, env: { PYTHONPATH: packages.join(delimiter) } });
+  return run(python(), args, { cwd: ROOT, env: { PYTHONPATH: packages.join(delimiter) } });
 }
 
 /** Each release's contract is kept as a buf image, so that this needs no git history. */

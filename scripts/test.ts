@@ -10,6 +10,7 @@ import { cleanUp, scratchFolder } from "./rig/child.js";
 import { installClassArchive } from "./rig/class-archive.js";
 import { natsServer } from "./rig/nats-versions.js";
 import { netlinkClient } from "./rig/network.js";
+import { newestNode, nodeWheel, npmRelease } from "./rig/node-versions.js";
 import { rabbitMqFiles } from "./rig/rabbitmq.js";
 import { buildRelease, releasesAtHand } from "./rig/released.js";
 import { stanServerBinary } from "./rig/stan.js";
@@ -46,6 +47,8 @@ async function install(): Promise<void> {
   };
   await Promise.all([
     withMaven(),
+    nodeWheel(),
+    ...(full ? [newestNode(), npmRelease("10"), npmRelease("12")] : []),
     ...(full ? [sparkConnectClient(), rabbitMqFiles(), protonClient(), netlinkClient(), stanServerBinary()] : []),
     ...sparkLines.map((line) => pySpark(line).then(() => installClassArchive(line))),
     ...natsVersions.map((version) => natsServer(version)),
@@ -61,7 +64,7 @@ function runTests(): Tally {
     `--outputFile=${report}`,
     ...given.filter((arg) => arg !== "--all"),
   ];
-  const { status } = spawnSync(join(ROOT, "node_modules/.bin/vitest"), args, {
+  const { status } = spawnSync(process.execPath, [join(ROOT, "node_modules/vitest/vitest.mjs"), ...args], {
     cwd: ROOT,
     stdio: ["ignore", "inherit", "inherit"],
     timeout: TESTS_TIMEOUT_MS,

@@ -1,6 +1,7 @@
 """Runs the nats-spark-bridge command on this package's Node."""
 
 import os
+import signal
 import subprocess
 import sys
 import sysconfig
@@ -14,6 +15,8 @@ def main() -> None:
     folders = [os.environ.get("PATH", os.defpath), sysconfig.get_path("scripts"), os.path.dirname(sys.argv[0])]
     os.environ["PATH"] = os.pathsep.join(filter(None, folders))
     if os.name == "nt":
+        # Node gets Ctrl-C too, and then drains. A KeyboardInterrupt here would have subprocess kill it first.
+        signal.signal(signal.SIGINT, lambda *_: None)
         sys.exit(subprocess.call(command))
     os.execv(command[0], command)
 

@@ -1,6 +1,7 @@
 import { cpSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { JAR_NAME } from "../../src/cli/jar-build.js";
+import { python } from "../../src/embedded/programs.js";
 import { run, scratchFolder } from "../rig/child.js";
 import { connectorJar, ROOT } from "../rig/tools.js";
 import { bundle } from "./bundle.js";
@@ -45,5 +46,5 @@ async function writeWheel(jar: string, folder: string): Promise<void> {
   cpSync(jar, join(app, JAR_NAME));
   const { name, version, description } = manifest;
   writeFileSync(join(app, "package.json"), JSON.stringify({ name, version, description }));
-  await run("python3", ["-m", "pip", "wheel", "--quiet", "--no-deps", "--wheel-dir", folder, project]);
+  await run(python(), ["-m", "pip", "wheel", "--quiet", "--no-deps", "--wheel-dir", folder, project]);
 }

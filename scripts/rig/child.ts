@@ -1,7 +1,8 @@
-import { type ChildProcessWithoutNullStreams, spawn } from "node:child_process";
+import { type ChildProcessWithoutNullStreams, spawn, spawnSync } from "node:child_process";
 import { mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
+import { launchOf, onWindows } from "../../src/embedded/programs.js";
 import { until } from "./until.js";
 
 const MAX_OUTPUT_CHARACTERS = 8_000_000;
@@ -13,7 +14,7 @@ export interface ChildOptions {
   cwd?: string;
 }
 
-/** A process in a group of its own, so that it ends together with whatever it started. */
+/** A process that ends together with whatever it started. */
 export class Child {
   readonly process: ChildProcessWithoutNullStreams;
   /** The exit code, or null after a signal. */
@@ -23,7 +24,10 @@ export class Child {
   private ended = false;
 
   constructor(command: string, args: readonly string[], { env, cwd }: ChildOptions = {}) {
-    this.process = spawn(command, args, { env: { ...process.env, ...env }, cwd, detached: true });
+    const launch = launchOf(command, args, env?.PATH);
+    // It leads a process group. Windows has none, and would open a console for it.
+    const options = { ...launch.options, env: { ...process.env, ...env }, cwd, detached: !onWindows() };
+    this.process = spawn(launch.file, launch.args, options);
     running.add(this);
     for (const name of ["stdout", "stderr"] as const) {
       this.process[name].setEncoding("utf8").on("data", (text: string) => {
@@ -68,15 +72,20 @@ export class Child {
     return this.exited;
   }
 
-  /** Ends the whole group at once, as a crash would. */
+  /** Ends it and whatever it started at once, as a crash would. */
   async kill(): Promise<void> {
     try {
-      if (!this.ended) process.kill(-this.pid, "SIGKILL");
+      if (!this.ended) killTree(this.pid);
     } catch {
       // It has just ended by itself.
     }
     await this.exited;
   }
+}
+
+function killTree(pid: number): void {
+  if (onWindows()) spawnSync("taskkill", ["/pid", String(pid), "/t", "/f"]);
+  else process.kill(-pid, "SIGKILL");
 }
 
 /** Runs a command to its end, and fails with its output unless it succeeds. */

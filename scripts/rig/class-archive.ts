@@ -4,8 +4,9 @@ import { createHash } from "node:crypto";
 import { existsSync } from "node:fs";
 import { join } from "node:path";
 import { cacheFolder } from "../../src/embedded/install.js";
+import { python } from "../../src/embedded/programs.js";
 import { run, scratchFolder } from "./child.js";
-import { cached, pySpark, QUICK_JVM, ROOT, SPARK_VERSIONS, type SparkLine } from "./tools.js";
+import { cached, pySpark, QUICK_JVM, ROOT, SPARK_VERSIONS, type SparkLine, sparkSubmit } from "./tools.js";
 
 const ARCHIVE = "classes.jsa";
 
@@ -23,9 +24,9 @@ export function installClassArchive(line: SparkLine): Promise<string> {
     const jvm = [...QUICK_JVM, `-XX:ArchiveClassesAtExit=${join(folder, ARCHIVE)}`, "-Xlog:cds*=error"].join(" ");
     const flags = ["--master", "local[2]", "--driver-java-options", jvm, "--conf", "spark.ui.enabled=false"];
     const job = join(ROOT, "scripts/rig/warm_up.py");
-    await run("bash", [join(home, "bin/spark-submit"), ...flags, job], { env, cwd: scratchFolder() });
+    await run(...sparkSubmit(home, [...flags, job]), { env, cwd: scratchFolder() });
     // Where Python may not write its bytecode, it would compile PySpark for every job.
-    await run("python3", ["-m", "compileall", "-q", "-x", "pandas|examples|testing|/ml", home]);
+    await run(python(), ["-m", "compileall", "-q", "-x", "pandas|examples|testing|/ml", home]);
   });
 }
 

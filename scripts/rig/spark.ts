@@ -1,8 +1,9 @@
 import { join } from "node:path";
 import { createInterface } from "node:readline";
+import { python } from "../../src/embedded/programs.js";
 import { Child, scratchFolder } from "./child.js";
 import { quickSparkJvm } from "./class-archive.js";
-import { connectorJar, pySpark, ROOT, type SparkLine } from "./tools.js";
+import { connectorJar, pySpark, ROOT, type SparkLine, sparkSubmit } from "./tools.js";
 
 const REPLY_PREFIX = "reply ";
 
@@ -43,8 +44,8 @@ async function submitFlags(line: SparkLine, options: SparkOptions): Promise<stri
 /** Runs a job, named from the project's root, under stock spark-submit. */
 export async function submit(line: SparkLine, [job, ...args]: string[], options: SparkOptions = {}): Promise<Child> {
   const { home, env } = await pySpark(line);
-  const command = [join(home, "bin/spark-submit"), ...(await submitFlags(line, options)), join(ROOT, job), ...args];
-  return new Child("bash", command, { env: { ...env, ...options.env }, cwd: scratchFolder() });
+  const command = sparkSubmit(home, [...(await submitFlags(line, options)), join(ROOT, job), ...args]);
+  return new Child(...command, { env: { ...env, ...options.env }, cwd: scratchFolder() });
 }
 
 /** A stock PySpark driver that runs the Python it is sent. spark_driver.py lists the names in scope. */
@@ -65,7 +66,7 @@ export class SparkDriver {
     const flags = (await submitFlags(line, options)).map((flag) => `'${flag}'`).join(" ");
     const env = { ...(await pySpark(line)).env, PYSPARK_SUBMIT_ARGS: `${flags} pyspark-shell`, ...options.env };
     const script = join(ROOT, "scripts/rig/spark_driver.py");
-    const [command, ...args] = [...(options.wrapper ?? []), "python3", script];
+    const [command, ...args] = [...(options.wrapper ?? []), python(), script];
     const driver = new SparkDriver(new Child(command, args, { env, cwd: scratchFolder() }));
     await driver.run("spark.version");
     return driver;

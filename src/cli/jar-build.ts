@@ -4,6 +4,7 @@ import * as fs from "node:fs";
 import { dirname, join, relative } from "node:path";
 import AdmZip from "adm-zip";
 import { cacheFolder } from "../embedded/install.js";
+import { launchOf, onWindows } from "../embedded/programs.js";
 import { BridgeError, invalidOption } from "../protocol/error.js";
 import { PACKAGE_ROOT } from "./package-root.js";
 
@@ -53,7 +54,7 @@ export function addNode(jar: string): string {
   const digest = createHash("sha256").update(fs.readFileSync(jar)).digest("hex");
   return keepFresh(join(cacheFolder(), `with-node-${build}-${digest.slice(0, 16)}`, JAR_NAME), digest, (draft) => {
     const zip = new AdmZip(jar, { noSort: true });
-    zip.addLocalFile(node, SIDECAR_ENTRY, "node");
+    zip.addLocalFile(node, SIDECAR_ENTRY, onWindows() ? "node.exe" : "node");
     zip.addFile(`${LICENCES_ENTRY}/NODE.txt`, Buffer.from(`Node.js ${build}\n\n${nodeLicence(node)}`));
     fs.writeFileSync(draft, zip.toBuffer());
   });
@@ -80,11 +81,12 @@ function compile(module: string, jar: string): void {
   process.stderr.write("Building the Spark connector with Maven. The first build downloads its dependencies.\n");
   // Classes of sources that are gone would otherwise end up in the jar.
   fs.rmSync(output, { recursive: true, force: true });
-  const { status, error } = spawnSync("mvn", ["--batch-mode", "--quiet", `-Doutput.folder=${output}`, "package"], {
+  const maven = launchOf("mvn", ["--batch-mode", "--quiet", `-Doutput.folder=${output}`, "package"]);
+  const { status, error } = spawnSync(maven.file, maven.args, {
+    ...maven.options,
     cwd: module,
     stdio: ["ignore", process.stderr, process.stderr],
     timeout: BUILD_TIMEOUT_MS,
-    shell: process.platform === "win32",
   });
   if (status !== 0) {
     const cause = error ? `could not run (${error.message})` : "failed, as shown above";

@@ -8,6 +8,7 @@ import type { Logger } from "pino";
 import { BridgeError, quote } from "../protocol/error.js";
 import { withTimeout } from "../protocol/waiting.js";
 import { findServerBinary } from "./install.js";
+import { onWindows } from "./programs.js";
 
 /** Format 1: `bridge.json` holds the version, and `jetstream/` is nats-server's own store. */
 const FORMAT_VERSION = 1;
@@ -31,8 +32,12 @@ export async function startEmbedded(options: { dataDir: string; port: number }, 
   const config = join(folder, "nats-server.conf");
   writeFileSync(config, "# Written at every start.\nmax_payload: 8MB\n");
   const args = ["-c", config, "-js", "-sd", folder, "-a", "127.0.0.1", "-p", String(options.port || -1)];
-  // In its own process group, Ctrl-C does not stop it before the bridge has drained.
-  const server = spawn(binary, args, { stdio: ["ignore", "ignore", "pipe"], detached: process.platform !== "win32" });
+  // In its own process group, or on Windows its own console, Ctrl-C does not stop it before the bridge has drained.
+  const server = spawn(binary, args, {
+    stdio: ["ignore", "ignore", "pipe"],
+    detached: !onWindows(),
+    windowsHide: true,
+  });
   const guard = guardAgainstOrphan(server);
   let lastLine = "";
   let port = 0;
@@ -98,9 +103,9 @@ async function requireUnused(folder: string, portFile: string): Promise<void> {
   );
 }
 
-/** A bridge that is killed cannot stop its child. This shell sees its input close, and does. */
+/** A bridge that is killed cannot stop its child. This shell sees its input close, and does. On Windows, Node sees to that. */
 function guardAgainstOrphan(server: ChildProcess): ChildProcess | undefined {
-  if (process.platform === "win32" || server.pid === undefined) return undefined;
+  if (onWindows() || server.pid === undefined) return undefined;
   return spawn("/bin/sh", ["-c", 'read -r _; kill "$0"', String(server.pid)], {
     stdio: ["pipe", "ignore", "ignore"],
     detached: true,

@@ -69,7 +69,7 @@ query = drain(each_batch(source, lambda frame, _: seen.extend(column(frame, "val
     expect([sorted(log), sorted(queue)]).toEqual([range(1, 2000), range(1, 2000)]);
     const sidecars = sidecarsOf(driver.child);
     expect(new Set(sidecars.map(({ parent }) => parent)).size).toBe(2);
-    expect(sidecars.map(({ command }) => command.split("\0").length)).toEqual([3, 3]);
+    expect(sidecars.map(({ pid }) => readFileSync(`/proc/${pid}/cmdline`, "utf8").split("\0").length)).toEqual([3, 3]);
     expect(driver.child.stderr.match(/so each JVM starts its own/g)).toHaveLength(1);
     const environments = sidecars.map(({ pid }) => readFileSync(`/proc/${pid}/environ`, "latin1"));
     const shown = [plan, folderText(checkpoint), driver.child.stderr, ...environments];

@@ -1,3 +1,4 @@
+import { execFileSync, spawnSync } from "node:child_process";
 import { existsSync, readdirSync, readFileSync, readlinkSync, symlinkSync } from "node:fs";
 import { delimiter, join } from "node:path";
 import { scratchFolder } from "../../scripts/rig/child.js";
@@ -12,21 +13,31 @@ function orNothing(read) {
 
 /** The live processes in the group that a Child leads. */
 export function processesOf(child) {
-  return readdirSync("/proc").flatMap((pid) =>
-    orNothing(() => {
-      const [state, parent, group] = readFileSync(`/proc/${pid}/stat`, "utf8").split(") ").at(-1).split(" ");
-      if (Number(group) !== child.pid || state === "Z" || !/^\d+$/.test(pid)) return [];
-      return { pid: Number(pid), parent: Number(parent), command: readFileSync(`/proc/${pid}/cmdline`, "utf8") };
-    }),
-  );
+  const columns = ["pid", "ppid", "pgid", "stat", "args"].flatMap((name) => ["-o", `${name}=`]);
+  return execFileSync("ps", ["-A", "-ww", ...columns], { encoding: "utf8", maxBuffer: 2 ** 26 })
+    .split("\n")
+    .map((line) => line.trim().split(/\s+/))
+    .filter(([, , group, state]) => Number(group) === child.pid && !state.startsWith("Z"))
+    .map(([pid, parent, , , ...words]) => ({ pid: Number(pid), parent: Number(parent), command: words.join(" ") }));
 }
 
 export function sidecarsOf(child) {
-  return processesOf(child).filter(({ command }) => command.endsWith("sidecar.mjs\0"));
+  return processesOf(child).filter(({ command }) => command.endsWith("sidecar.mjs"));
 }
 
-/** The IPv4 addresses, or IPv6 ones in hex, on which a process listens. */
+/** The addresses on which a process listens. Linux may lack lsof, which also cannot see into a network namespace. */
 export function listenersOf(pid) {
+  return process.platform === "linux" ? listenersInProc(pid) : listenersByLsof(pid);
+}
+
+export function listenersByLsof(pid) {
+  const { stdout, error } = spawnSync("lsof", ["-nP", "-a", "-p", String(pid), "-iTCP", "-sTCP:LISTEN", "-Fn"]);
+  if (error) throw error;
+  return [...String(stdout).matchAll(/^n(.*):(\d+)$/gm)].map(([, host, port]) => ({ host, port: Number(port) }));
+}
+
+/** IPv6 addresses are in hex. */
+function listenersInProc(pid) {
   const sockets = readdirSync(`/proc/${pid}/fd`).flatMap((fd) =>
     orNothing(() => readlinkSync(`/proc/${pid}/fd/${fd}`)),
   );

@@ -20,6 +20,7 @@ final class NodeFinder {
   private static final long ANSWER_TIMEOUT_SECONDS = 20;
   private static final int BUSY_TRIES = 20;
   private static final Pattern VERSION = Pattern.compile("(?m)^v(\\d{1,4})\\.\\S*");
+  private static final boolean WINDOWS = System.getProperty("os.name").startsWith("Windows");
   private static final String ASK_PYTHON =
       "import nats_spark_bridge; print(nats_spark_bridge._node())";
 
@@ -39,7 +40,7 @@ final class NodeFinder {
       }
       throw failure("Correct that setting, or unset it.");
     }
-    Optional<String> packed = jar.take("node");
+    Optional<String> packed = jar.take(WINDOWS ? "node.exe" : "node");
     if (packed.isPresent() && works("The jar's Node", packed.get())) {
       return packed.get();
     }
@@ -64,7 +65,7 @@ final class NodeFinder {
     }
     String python =
         SparkSetting.get("spark.pyspark.python")
-            .orElse(System.getenv().getOrDefault("PYSPARK_PYTHON", "python3"));
+            .orElse(System.getenv().getOrDefault("PYSPARK_PYTHON", WINDOWS ? "python" : "python3"));
     try {
       return Arrays.stream(output(python, "-c", ASK_PYTHON).split("\\R"))
           .filter(NodeFinder::isFile)
