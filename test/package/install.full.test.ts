@@ -1,15 +1,17 @@
-import { cpSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
-import { delimiter, join } from "node:path";
+import { readdirSync, readFileSync, writeFileSync } from "node:fs";
+import { delimiter, dirname, join } from "node:path";
 import AdmZip from "adm-zip";
 import { beforeAll, describe, expect, test } from "vitest";
 import { writeRelease } from "../../scripts/package/release.js";
 import { Child, run, scratchFolder } from "../../scripts/rig/child.js";
 import { quickSparkJvm } from "../../scripts/rig/class-archive.js";
+import { npmRelease, wheelNode } from "../../scripts/rig/node-versions.js";
 import { freePort } from "../../scripts/rig/ports.js";
 import { SparkDriver } from "../../scripts/rig/spark.js";
 import { pySpark, ROOT } from "../../scripts/rig/tools.js";
 import { page } from "../docs/pages.js";
 import { embeddedFlags } from "../support/embedded.js";
+import { commitAll, copyWorkTree } from "../support/git.js";
 import { barePath } from "../support/processes.js";
 import { jsonLines, range, sorted, useSystem } from "../support/system.js";
 
@@ -49,40 +51,46 @@ const released = (ending) =>
 const system = useSystem();
 
 beforeAll(async () => {
-  await run("git", ["init"], { cwd: checkout });
-  const listing = [
-    "--git-dir",
-    join(checkout, ".git"),
-    "--work-tree",
-    ROOT,
-    "ls-files",
-    "--others",
-    "--exclude-standard",
-  ];
-  const files = await run("git", listing, { cwd: ROOT });
-  for (const file of files.trim().split("\n")) cpSync(join(ROOT, file), join(checkout, file));
-  const identity = ["-c", "user.name=test", "-c", "user.email=test@localhost", "-c", "commit.gpgsign=false"];
-  for (const args of [
-    ["add", "."],
-    [...identity, "commit", "--no-verify", "-m", "Copy"],
-  ])
-    await run("git", args, { cwd: checkout });
+  await copyWorkTree(checkout);
   await writeRelease(release);
 });
 
+/** Runs a line of npm, on a Node that both lines accept. */
+async function npmInstall(line, args, cwd) {
+  const PATH = [await npmRelease(line), dirname(await wheelNode()), process.env.PATH].join(delimiter);
+  await run("npm", ["install", "--no-audit", "--prefer-offline", ...args], { cwd, env: { PATH } });
+}
+
+/** The arguments that the manual gives for a git URL. */
+function fromGit(repository) {
+  const [, flags] = /`npm install (.*?) ?git\+URL`/.exec(page("docs/install.md"));
+  return [...flags.split(" "), `git+file://${repository}`];
+}
+
 const SOURCES = {
-  "the release's tarball": () => ({ from: released(".tgz"), builds: false }),
-  "a local git URL": () => ({ from: `git+file://${checkout}`, builds: true }),
+  "the release's tarball": () => ({ npm: "10", from: [released(".tgz")], builds: false }),
+  "a local git URL": () => ({ npm: "12", from: fromGit(checkout), builds: true }),
 };
+
+test("npm 10 takes the manual's command for a git URL too", async () => {
+  // A package with nothing to build spares a second minute of installing.
+  const [repository, cwd] = [scratchFolder(), scratchFolder()];
+  writeFileSync(join(repository, "package.json"), '{"name":"small","version":"1.0.0"}');
+  writeFileSync(join(cwd, "package.json"), "{}");
+  await run("git", ["init"], { cwd: repository });
+  await commitAll(repository);
+  await npmInstall("10", fromGit(repository), cwd);
+  expect(readdirSync(join(cwd, "node_modules"))).toContain("small");
+});
 
 test.each(Object.keys(SOURCES))(
   "installed from %s, the commands, the SDK, its types and the jar work",
   { timeout: 600_000 },
   async (source) => {
     const cwd = scratchFolder();
-    const { from, builds } = SOURCES[source]();
+    const { npm, from, builds } = SOURCES[source]();
     writeFileSync(join(cwd, "package.json"), '{"type":"module"}');
-    await run("npm", ["install", "--no-audit", "--prefer-offline", from, "@types/node@20"], { cwd });
+    await npmInstall(npm, [...from, "@types/node@20"], cwd);
     expect(readdirSync(join(cwd, "node_modules/nats-spark-bridge/proto/natsbridge/v1"))).toEqual(
       readdirSync(join(ROOT, "proto/natsbridge/v1")),
     );
