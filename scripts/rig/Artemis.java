@@ -12,7 +12,10 @@ import org.apache.activemq.artemis.spi.core.security.jaas.InVMLoginModule;
 public final class Artemis {
   private Artemis() {}
 
-  /** Addresses are queues made on first use, except under "missing.", and topics under "topic.". */
+  /**
+   * Addresses are queues made on first use, except under "missing.", and topics under "topic.".
+   * Those under "once." drop a message after one failed delivery.
+   */
   public static void main(String[] acceptors) throws Exception {
     Configuration config =
         new ConfigurationImpl()
@@ -35,6 +38,7 @@ public final class Artemis {
         new AddressSettings().setAutoCreateAddresses(false).setAutoCreateQueues(false));
     config.addAddressSetting(
         "topic.#", new AddressSettings().setDefaultAddressRoutingType(RoutingType.MULTICAST));
+    config.addAddressSetting("once.#", new AddressSettings().setMaxDeliveryAttempts(1));
     config.putSecurityRoles("#", java.util.Set.of(everything("guest"), everything("member")));
     config.putSecurityRoles("private.#", java.util.Set.of(everything("member")));
     SecurityConfiguration users = new SecurityConfiguration();

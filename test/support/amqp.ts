@@ -1,7 +1,8 @@
 import { once } from "node:events";
 import { join } from "node:path";
 import rhea from "rhea";
-import { afterAll, beforeAll, beforeEach, expect } from "vitest";
+import { afterAll, beforeAll, beforeEach, expect, onTestFinished } from "vitest";
+import { ReadService } from "../../gen/natsbridge/v1/read_pb.js";
 import { startArtemis } from "../../scripts/rig/artemis.js";
 import { BridgeProcess } from "../../scripts/rig/bridge.js";
 import { run } from "../../scripts/rig/child.js";
@@ -9,7 +10,7 @@ import { protonClient, ROOT } from "../../scripts/rig/tools.js";
 import { until } from "../../scripts/rig/until.js";
 import { connect } from "../../src/client/index.js";
 import { numbered } from "./main-job.js";
-import { collect, jsonLines, listen, range, sorted } from "./system.js";
+import { collect, jsonLines, listen, range, rawClient, sorted } from "./system.js";
 import { serve } from "./tcp.js";
 
 let addresses = 0;
@@ -114,4 +115,39 @@ export async function expectTopicPromises({ sdk, warnings }, address, proxy, opt
   await until(() => later.values.includes("30"));
   await later.stop();
   expect(sorted([...new Set([...kept.values, ...later.values])])).toEqual(range(1, 30));
+}
+
+/**
+ * For a queue that drops a message rather than deliver it twice. Readers take a batch and leave, by subscribing
+ * and then with the calls that Spark makes, and a last one must find all the rest.
+ */
+export async function expectShortRunsToLoseNothing({ sdk, bridge }, address) {
+  const place = { address, codec: "string" };
+  const closed = () => until(async () => (await bridge.metric("natsbridge_queues")) === 0);
+  await sdk.publish(numbered("k", 1, 500), place);
+  let taken = 0;
+  for (const autoCommit of [true, false, true]) {
+    for await (const batch of sdk.subscribe({ ...place, batchSize: 10, autoCommit })) {
+      taken += batch.length;
+      await batch.commit();
+      break;
+    }
+    await closed();
+  }
+  const rpc = rawClient(bridge.address);
+  onTestFinished(() => rpc.close());
+  const { seek, advance, split, commit, release } = ReadService.method;
+  const source = { address };
+  for (const _ of range(1, 3)) {
+    const { start } = await rpc.call(seek, { source });
+    const { end } = await rpc.call(advance, { source, start, maxMessages: 50n, wait: { seconds: 5n } });
+    taken += Number((await rpc.call(split, { source, range: { start, end } })).messages);
+    await rpc.call(commit, { cursor: end });
+    await rpc.call(release, { cursor: end });
+    await closed();
+  }
+  const last = listen(sdk, place);
+  await until(() => last.values.includes("500"));
+  await last.stop();
+  expect(sorted(last.values)).toEqual(range(taken + 1, 500));
 }

@@ -3,7 +3,14 @@ import { describe, expect, onTestFinished, test } from "vitest";
 import { BridgeProcess } from "../../../scripts/rig/bridge.js";
 import { until } from "../../../scripts/rig/until.js";
 import { connect } from "../../../src/client/index.js";
-import { expectExchangeWithProton, expectTopicPromises, proton, texts, useAmqp } from "../../support/amqp.js";
+import {
+  expectExchangeWithProton,
+  expectShortRunsToLoseNothing,
+  expectTopicPromises,
+  proton,
+  texts,
+  useAmqp,
+} from "../../support/amqp.js";
 import { createCertificates } from "../../support/certificates.js";
 import { failures } from "../../support/main-job.js";
 import { cli, collect, expectFailure, jsonLines, listen, range, sorted } from "../../support/system.js";
@@ -68,6 +75,9 @@ describe("AMQP on Apache Artemis", () => {
     }
     expect(sorted(await values(address, 19))).toEqual(range(2, 20));
   });
+
+  test("short runs spend no delivery on a message that they were not given", () =>
+    expectShortRunsToLoseNothing(system, "once.short"));
 
   test("one reader holds a message while another reads 5,000", async () => {
     const holder = listen(system.sdk, { address: await system.filled(texts(["held"])), autoCommit: false });
