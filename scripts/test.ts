@@ -46,7 +46,9 @@ async function install(): Promise<void> {
   };
   await Promise.all([
     withMaven(),
-    ...(full ? [sparkConnectClient(), rabbitMqFiles(), protonClient(), netlinkClient(), stanServerBinary()] : []),
+    ...(full
+      ? [sparkConnectClient(), rabbitMqFiles(3), rabbitMqFiles(4), protonClient(), netlinkClient(), stanServerBinary()]
+      : []),
     ...sparkLines.map((line) => pySpark(line).then(() => installClassArchive(line))),
     ...natsVersions.map((version) => natsServer(version)),
   ]);

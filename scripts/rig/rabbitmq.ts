@@ -1,6 +1,6 @@
 import { readdirSync, symlinkSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { Child, scratchFolder } from "./child.js";
+import { Child, run, scratchFolder } from "./child.js";
 import { unpackDebian } from "./debian.js";
 import { freePort } from "./ports.js";
 import { cached } from "./tools.js";
@@ -8,21 +8,42 @@ import { cached } from "./tools.js";
 const ERLANG = "asn1 base crypto eldap inets mnesia os-mon public-key runtime-tools ssl syntax-tools tools xmerl";
 /** Erlang's schedulers would otherwise spin while they wait. */
 const QUIET_ERLANG = "+sbwt none +sbwtdcpu none +sbwtdio none";
+const VERSION_4 = "4.2.5";
+/** Where each package puts Erlang, and RabbitMQ's scripts. */
+const LAYOUTS = {
+  3: (files: string) => {
+    const releases = join(files, "usr/lib/rabbitmq/lib");
+    return [join(files, "usr/lib/erlang"), join(releases, readdirSync(releases)[0], "sbin")];
+  },
+  4: (files: string) => [join(files, "lib/erlang"), join(files, "lib/rabbitmq/sbin")],
+};
 
 export interface RabbitMqOptions {
+  /** Version 4 refuses version 1 addresses, as 4.3 does by default. */
+  version: 3 | 4;
   /** Users, virtual hosts, permissions and queues, as in RabbitMQ's export of its definitions. */
   definitions: object;
   /** PEM files. The TLS port then asks for a client certificate, whose common name is the user. */
   tls?: { ca: string; cert: string; key: string };
 }
 
-/** The folder of Debian's RabbitMQ and the Erlang that it runs on. */
-export function rabbitMqFiles(): Promise<string> {
+/** The folder of RabbitMQ and the Erlang that it runs on: version 3 from Debian, and 4 from conda-forge. */
+export function rabbitMqFiles(version: 3 | 4): Promise<string> {
+  if (version === 4)
+    return cached(`rabbitmq-${VERSION_4}`, installFromCondaForge).then((folder) => join(folder, "env"));
   const packages = ["rabbitmq-server", ...ERLANG.split(" ").map((name) => `erlang-${name}`)];
   return cached("rabbitmq", (draft) => unpackDebian(draft, packages));
 }
 
-/** A real RabbitMQ with its AMQP 1.0 plugin, on loopback, which can be started again on the same ports and data. */
+async function installFromCondaForge(folder: string): Promise<void> {
+  await run("micromamba", ["--version"]).catch((cause) => {
+    throw new Error("The tests install RabbitMQ 4 with micromamba, which does not run. Put it on the PATH.", { cause });
+  });
+  const place = ["--prefix", join(folder, "env"), "--channel", "conda-forge"];
+  await run("micromamba", ["create", "--quiet", "--yes", ...place, `rabbitmq-server=${VERSION_4}`]);
+}
+
+/** A real RabbitMQ that speaks AMQP 1.0, on loopback, which can be started again on the same ports and data. */
 export class RabbitMq {
   child!: Child;
 
@@ -32,8 +53,8 @@ export class RabbitMq {
     private readonly env: Record<string, string>,
   ) {}
 
-  static async start({ definitions, tls }: RabbitMqOptions): Promise<RabbitMq> {
-    const [files, folder] = [await rabbitMqFiles(), scratchFolder()];
+  static async start({ version, definitions, tls }: RabbitMqOptions): Promise<RabbitMq> {
+    const [files, folder] = [await rabbitMqFiles(version), scratchFolder()];
     const [port, tlsPort, mapperPort, nodePort] = [
       await freePort(),
       await freePort(),
@@ -49,6 +70,7 @@ export class RabbitMq {
       load_definitions: save("definitions.json", JSON.stringify(definitions)),
       "auth_mechanisms.1": "PLAIN",
       "auth_mechanisms.2": "EXTERNAL",
+      ...(version === 4 && { "deprecated_features.permit.amqp_address_v1": "false" }),
       ...(tls && {
         "listeners.ssl.1": `127.0.0.1:${tlsPort}`,
         "ssl_options.cacertfile": tls.ca,
@@ -59,14 +81,14 @@ export class RabbitMq {
         ssl_cert_login_from: "common_name",
       }),
     };
-    const [erlang, releases] = [join(files, "usr/lib/erlang"), join(files, "usr/lib/rabbitmq/lib")];
+    const [erlang, scripts] = LAYOUTS[version](files);
     const runtime = join(erlang, readdirSync(erlang).find((name) => name.startsWith("erts-")) ?? "", "bin");
-    // Debian's own launcher knows only the place where it would be installed.
+    // Each package's own launcher expects the place that it was made for.
     symlinkSync(join(runtime, "erlexec"), join(folder, "erl"));
     const env = {
       HOME: folder,
       LANG: "C.UTF-8",
-      PATH: [folder, runtime, join(releases, readdirSync(releases)[0], "sbin"), process.env.PATH].join(":"),
+      PATH: [folder, runtime, scripts, process.env.PATH].join(":"),
       ROOTDIR: erlang,
       BINDIR: runtime,
       EMU: "beam",
@@ -81,7 +103,10 @@ export class RabbitMq {
           .map((pair) => `${pair.join(" = ")}\n`)
           .join(""),
       ),
-      RABBITMQ_ENABLED_PLUGINS_FILE: save("plugins", "[rabbitmq_amqp1_0, rabbitmq_auth_mechanism_ssl]."),
+      RABBITMQ_ENABLED_PLUGINS_FILE: save(
+        "plugins",
+        `[${version === 3 ? "rabbitmq_amqp1_0, " : ""}rabbitmq_auth_mechanism_ssl].`,
+      ),
       RABBITMQ_MNESIA_BASE: join(folder, "data"),
       RABBITMQ_LOG_BASE: folder,
       RABBITMQ_LOGS: "-",

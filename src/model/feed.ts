@@ -24,6 +24,8 @@ export interface QueueInput {
   hasRival(): boolean;
   /** What the feed should ask its broker for. Either number is 0 when it should pause. */
   room(): { messages: number; bytes: number; empty: boolean };
+  /** The queue has no bytes free, whatever its reader wants. */
+  readonly full: boolean;
   /** Resolves when the room may have grown. */
   changed(signal: AbortSignal): Promise<unknown>;
   /** Takes a message that the feed asked for. The queue copies its bytes. */

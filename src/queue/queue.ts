@@ -86,6 +86,10 @@ export class Queue implements QueueInput {
     return this.feed?.frugal ?? false;
   }
 
+  get full(): boolean {
+    return this.buffer.freeBytes === 0;
+  }
+
   async open(position: Place | undefined, after: Uint8Array | undefined): Promise<void> {
     const unpin = this.lease.pin();
     try {

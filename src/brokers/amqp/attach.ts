@@ -21,8 +21,10 @@ export function attachReceiver(attachment: Attachment, options: ReceiverOptions)
   return attach(attachment, (session) => session.open_receiver({ ...fixed, ...options }), SESSION_DELIVERIES);
 }
 
-export function attachSender(attachment: Attachment, target: TargetTerminusOptions): Promise<Sender> {
-  return attach(attachment, (session) => session.open_sender({ target, snd_settle_mode: 0 }));
+export function attachSender(attachment: Attachment, target: Partial<TargetTerminusOptions>): Promise<Sender> {
+  return attach(attachment, (session) =>
+    session.open_sender({ target: target as TargetTerminusOptions, snd_settle_mode: 0 }),
+  );
 }
 
 /** Waits until the peer has accepted it. A refusal leaves `life` as it is, for another try. */

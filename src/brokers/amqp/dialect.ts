@@ -22,16 +22,28 @@ export interface Reception {
   credit: Credit;
   /** The address is a topic, and what it holds for this receiver goes when the receiver does. */
   fleeting: boolean;
+  /** The broker may count a released message as delivered, and drop it after some deliveries. */
+  limitsDeliveries?: boolean;
   /** What the reader should know about how it is attached. */
   caveat?: string;
+}
+
+export interface Sending {
+  sender: Sender;
+  /** For a sender without a target: the address of a message with this subject. */
+  addressFor?(subject: string): string;
+  /** The broker releases a message that no queue is bound for, so sending it again would not help. */
+  releasesUnroutable?: boolean;
 }
 
 /** AMQP 1.0 leaves it to each broker what an address means, and what attaching to one creates. */
 export interface Dialect {
   /** If a publisher can bring its connection down, what then to check. It gets a connection apart from the readers'. */
   readonly publishingHazard?: string;
+  /** What to check, if a message that was rejected with this error may be accepted later. */
+  passingRejection?(error: { info?: { reason?: unknown } } | undefined): string | undefined;
   receive(attachment: Attachment, reading: Reading): Promise<Reception>;
-  send(attachment: Attachment): Promise<Sender>;
+  send(attachment: Attachment): Promise<Sending>;
   /** For `doctor`. Each describes what it found or throws what is wrong, and neither takes nor stores a message. */
   tryReceiving(attachment: Attachment, durable: string): Promise<string>;
   trySending(attachment: Attachment): Promise<string>;

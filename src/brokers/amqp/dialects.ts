@@ -1,8 +1,10 @@
 import type { Dialect } from "./dialect.js";
 import type { AmqpLink } from "./link.js";
-import { rabbitMq } from "./rabbitmq/dialect.js";
+import { hasPlugin } from "./rabbitmq/address.js";
+import { rabbitMq, rabbitMq3 } from "./rabbitmq/dialect.js";
 import { standard } from "./standard.js";
 
-export function dialectOf({ product }: AmqpLink): Dialect {
-  return product.startsWith("RabbitMQ") ? rabbitMq : standard;
+export function dialectOf(link: AmqpLink): Dialect {
+  if (hasPlugin(link)) return rabbitMq3;
+  return link.product.startsWith("RabbitMQ") ? rabbitMq : standard;
 }

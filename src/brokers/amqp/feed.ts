@@ -15,6 +15,8 @@ import { type Rendering, toMessage } from "./render.js";
 
 /** Credit counts messages and not bytes, so it starts small, until their size is known. */
 const CREDIT = { first: 16, most: 2000 };
+/** A broker that left credit unused is taken to have no backlog for this long. */
+const EMPTY_FOR_MS = 1000;
 
 export interface AmqpFeedOptions extends Reading, Rendering {
   pool: Pool<AmqpLink>;
@@ -39,6 +41,7 @@ export class AmqpFeed implements Feed {
   private arrivals = 0;
   /** The size of the largest recent message. */
   private largest = 0;
+  private foundEmptyAt = -Infinity;
 
   constructor(private readonly options: AmqpFeedOptions) {
     const { pool, target, log, input } = options;
@@ -53,6 +56,25 @@ export class AmqpFeed implements Feed {
       detached,
       expired,
       fail: (error) => input.fail(error),
+    });
+  }
+
+  get frugal(): boolean {
+    return this.options.reliable && this.reception.limitsDeliveries === true;
+  }
+
+  /** With nothing read ahead, a batch has to wait for its share of a backlog. */
+  get flowing(): boolean | undefined {
+    return this.frugal ? performance.now() - this.foundEmptyAt > EMPTY_FOR_MS : undefined;
+  }
+
+  async rest(): Promise<void> {
+    await this.inTurn(async () => {
+      if (!this.reconnector.attached) return;
+      const { receiver, credit } = this.reception;
+      const expected = this.arrivals + allowanceOf(receiver).credit;
+      await credit.withdraw();
+      if (this.arrivals < expected) this.foundEmptyAt = performance.now();
     });
   }
 
@@ -139,7 +161,9 @@ export class AmqpFeed implements Feed {
     if (this.returning.length > 0) return;
     const { messages, bytes } = this.options.input.room();
     const fitting = Math.max(1, Math.floor(bytes / (this.largest + MESSAGE_OVERHEAD_BYTES)));
-    credit.grant(Math.min(messages, fitting, CREDIT.first + this.arrivals, CREDIT.most, allowanceOf(receiver).window));
+    // What does not fit is released, which would cost it a delivery.
+    const cautious = this.frugal && this.arrivals === 0 ? 1 : CREDIT.first + this.arrivals;
+    credit.grant(Math.min(messages, fitting, cautious, CREDIT.most, allowanceOf(receiver).window));
   }
 
   private receive(encoded: Buffer, delivery: Delivery): void {
@@ -152,7 +176,7 @@ export class AmqpFeed implements Feed {
     if (!reliable) {
       delivery.accept();
       input.offer(message, receipt);
-    } else if (this.returning.length > 0 || (input.room().bytes === 0 && !delivery.remote_settled)) {
+    } else if (this.returning.length > 0 || (input.full && !delivery.remote_settled)) {
       // Credit that was given for smaller messages can bring more than fits.
       this.handBack([receipt]);
     } else input.put(message, receipt);

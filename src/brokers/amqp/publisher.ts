@@ -1,4 +1,4 @@
-import rhea, { type Delivery, type EventContext, type Sender } from "rhea";
+import rhea, { type Delivery, type EventContext } from "rhea";
 import type { Lease } from "../../connection/pool.js";
 import { interrupted, type Outgoing, type Publisher, type Receipt } from "../../model/publisher.js";
 import { BridgeError, blame, quote } from "../../protocol/error.js";
@@ -7,6 +7,7 @@ import { asBuffer } from "../../protocol/method.js";
 import { ignore, onAbort, Wakeup } from "../../protocol/waiting.js";
 import type { Attachment } from "./attach.js";
 import { explain } from "./condition.js";
+import type { Sending } from "./dialect.js";
 import { dialectOf } from "./dialects.js";
 import type { AmqpLink } from "./link.js";
 
@@ -15,13 +16,14 @@ const STALL_TIMEOUT_MS = 20_000;
 
 interface OpenBatch {
   waiting: number;
+  unroutable: Outgoing[];
   failure?: BridgeError;
 }
 
 /** Sends each message as one durable data section, and counts it only once it is accepted. */
 export class AmqpPublisher implements Publisher {
   private readonly progress = new Wakeup();
-  private readonly unsettled = new Map<Delivery, { batch: OpenBatch; index: number }>();
+  private readonly unsettled = new Map<Delivery, { batch: OpenBatch; message: Outgoing }>();
   private readonly link: AmqpLink;
   private readonly address: string;
   private readonly life: AbortController;
@@ -29,8 +31,9 @@ export class AmqpPublisher implements Publisher {
 
   private constructor(
     { link, address, life }: Attachment,
-    private readonly sender: Sender,
+    private readonly sending: Sending,
   ) {
+    const { sender } = sending;
     [this.link, this.address, this.life] = [link, address, life];
     sender.on("sendable", () => this.progress.notify());
     for (const outcome of ["accepted", "rejected", "released", "settled"]) {
@@ -51,24 +54,36 @@ export class AmqpPublisher implements Publisher {
 
   async send(messages: readonly Outgoing[]): Promise<{ confirmed: Promise<Receipt> }> {
     const encoded = messages.map((message) => this.encode(message));
-    const batch: OpenBatch = { waiting: 0 };
-    const ready = (): boolean => this.sender.sendable() || this.failure !== undefined;
+    const batch: OpenBatch = { waiting: 0, unroutable: [] };
+    const { sender } = this.sending;
+    const ready = (): boolean => sender.sendable() || this.failure !== undefined;
     for (const [i, bytes] of encoded.entries()) {
       if (!ready()) await this.until(ready);
       if (this.failure) throw batch.failure ?? this.failure;
       batch.waiting++;
-      this.unsettled.set(this.sender.send(bytes, undefined, 0), { batch, index: messages[i].index });
+      this.unsettled.set(sender.send(bytes, undefined, 0), { batch, message: messages[i] });
     }
     const confirmed = this.until(() => batch.waiting === 0 || batch.failure !== undefined).then(() =>
-      batch.failure ? Promise.reject(batch.failure) : { published: messages.length, duplicates: 0, lastSequence: 0 },
+      batch.failure ? Promise.reject(batch.failure) : this.receipt(messages.length, batch),
     );
     confirmed.catch(ignore);
     return { confirmed };
   }
 
   close(): void {
-    if (!this.life.signal.aborted) this.sender.close();
+    if (!this.life.signal.aborted) this.sending.sender.close();
     this.life.abort(interrupted());
+  }
+
+  private receipt(sent: number, { unroutable }: OpenBatch): Receipt {
+    const receipt = { published: sent - unroutable.length, duplicates: 0, lastSequence: 0 };
+    if (unroutable.length === 0) return receipt;
+    const [{ subject, id }] = unroutable;
+    const names = [subject && `subject ${quote(subject)}`, id && `id ${quote(id)}`].filter(Boolean).join(" and ");
+    const warning =
+      `The broker dropped ${unroutable.length} of ${sent} messages for ${quote(this.address)} as unroutable` +
+      `${names && `, the first with ${names}`}. To keep such messages, bind a queue for their routing key.`;
+    return { ...receipt, warnings: [warning] };
   }
 
   /** A slow peer is waited for as long as it makes progress. */
@@ -103,12 +118,13 @@ export class AmqpPublisher implements Publisher {
     }
     const bytes = rhea.message.encode({
       durable: true,
+      to: this.sending.addressFor?.(subject),
       subject: subject || undefined,
       message_id: id || undefined,
       application_properties: properties.size > 0 ? Object.fromEntries(properties) : undefined,
       body: rhea.message.data_section(asBuffer(payload)),
     });
-    const limit = this.sender.max_message_size;
+    const limit = this.sending.sender.max_message_size;
     if (typeof limit !== "number" || limit === 0 || bytes.length <= limit) return bytes;
     throw new BridgeError(
       "PAYLOAD_TOO_LARGE",
@@ -122,10 +138,13 @@ export class AmqpPublisher implements Publisher {
     if (!sent) return;
     this.unsettled.delete(delivery);
     if (outcome === "accepted") sent.batch.waiting--;
-    else {
+    else if (outcome === "released" && this.sending.releasesUnroutable) {
+      sent.batch.waiting--;
+      sent.batch.unroutable.push(sent.message);
+    } else {
       const refusal = this.refusal(delivery, outcome);
       this.failure ??= refusal;
-      sent.batch.failure ??= blame(refusal, { messageIndex: sent.index });
+      sent.batch.failure ??= blame(refusal, { messageIndex: sent.message.index });
     }
     this.progress.notify();
   }
@@ -135,6 +154,8 @@ export class AmqpPublisher implements Publisher {
     if (outcome === "released") {
       return new BridgeError("BROKER_UNAVAILABLE", `${what}: it was released. Check that the address has a receiver.`);
     }
+    const advice = outcome === "rejected" && dialectOf(this.link).passingRejection?.(state?.error ?? undefined);
+    if (advice) return new BridgeError("BROKER_UNAVAILABLE", `${what}: it was rejected. ${advice}`);
     if (state?.error?.condition)
       return explain(state.error, this.link.target.label, `a message for ${quote(this.address)}`);
     return new BridgeError("BROKER_REFUSED", `${what}: it was ${outcome}. Its log may say more.`);

@@ -23,7 +23,7 @@ export const standard: Dialect = {
     };
   },
 
-  send: (attachment) => attachSender(attachment, { address: attachment.address }),
+  send: async (attachment) => ({ sender: await attachSender(attachment, { address: attachment.address }) }),
 
   async tryReceiving(attachment, durable) {
     const { address } = attachment;

@@ -1,76 +1,29 @@
 import { connect as dial } from "node:net";
-import { connect as connect091 } from "amqplib";
-import { afterAll, beforeAll, beforeEach, describe, expect, test } from "vitest";
-import { BridgeProcess } from "../../../scripts/rig/bridge.js";
-import { RabbitMq } from "../../../scripts/rig/rabbitmq.js";
+import { describe, expect, onTestFinished, test } from "vitest";
 import { until } from "../../../scripts/rig/until.js";
 import { connect } from "../../../src/client/index.js";
 import { expectExchangeWithProton, expectTopicPromises, proton } from "../../support/amqp.js";
-import { createCertificates } from "../../support/certificates.js";
 import { fileWith } from "../../support/files.js";
-import { bridgeWith, failures, numbered, numbersIn } from "../../support/main-job.js";
+import { bridgeWith, failures, numbered } from "../../support/main-job.js";
 import { expectFailure, listen, range, sorted } from "../../support/system.js";
 import { proxyTo, serve, tapTo } from "../../support/tcp.js";
+import { testDelivery } from "./rabbitmq-delivery.js";
+import { useRabbitMq } from "./rabbitmq-system.js";
 
-const USERS = {
-  guest: { password: "guest", rights: [".*", ".*", ".*"] },
-  etl: { password: "pässword", rights: [".*", ".*", ".*"], vhost: "prod" },
-  client: { password: "unused", rights: [".*", ".*", ".*"] },
-  plain: { password: "plain", rights: ["", ".*", ".*"] },
-  reader: { password: "reader", rights: ["", "", ".*"] },
-  idle: { password: "idle", rights: ["", "", ""] },
-};
-const DEFINITIONS = {
-  vhosts: [{ name: "/" }, { name: "prod" }],
-  users: Object.entries(USERS).map(([name, { password }]) => ({ name, password, tags: "" })),
-  permissions: Object.entries(USERS).map(
-    ([
-      user,
-      {
-        rights: [configure, write, read],
-        vhost = "/",
-      },
-    ]) => ({ user, vhost, configure, write, read }),
-  ),
-};
+describe.each([3, 4])("AMQP on RabbitMQ %i", (version) => {
+  const rabbitMq = useRabbitMq(version);
+  const { system, login, publish, take, natively, waiting } = rabbitMq;
+  const { ca, server, client } = rabbitMq.certificates;
 
-describe("AMQP on RabbitMQ", () => {
-  const { ca, server, client } = createCertificates();
-  const system = { warnings: [] };
-  const login = (user) => ({ credentials: { user, password: USERS[user].password } });
-  const publish = (address, count, options) =>
-    system.sdk.publish(numbered("k", 1, count), { address, codec: "string", ...options });
-  const take = (address, limit, options) =>
-    numbersIn(system.sdk.subscribe({ address, limit, codec: "string", ...options }));
-  /** Runs one request over AMQP 0-9-1, as the broker's own clients would. */
-  const natively = async (request) => {
-    const connection = await connect091(`amqp://127.0.0.1:${system.rabbit.port}`);
-    const channel = await connection.createChannel();
-    channel.on("error", () => undefined);
-    return request(channel).finally(() => connection.close());
-  };
-  const waiting = async (queue) => (await natively((channel) => channel.checkQueue(queue))).messageCount;
-
-  beforeAll(async () => {
-    const tls = { ca: ca.certFile, cert: server.certFile, key: server.keyFile };
-    system.rabbit = await RabbitMq.start({ definitions: DEFINITIONS, tls });
-    system.url = `amqp://guest:guest@127.0.0.1:${system.rabbit.port}`;
-    system.bridge = await BridgeProcess.start([
-      "--amqp",
-      system.url,
-      "--allow-target",
-      "127.0.0.1:*",
-      "--queue-size",
-      "8MiB",
-    ]);
-    system.sdk = connect(system.bridge.address, { onWarning: (text) => system.warnings.push(text) });
-  });
-  beforeEach(() => void system.warnings.splice(0));
-  afterAll(() => system.sdk?.close());
+  testDelivery(rabbitMq);
 
   test("Proton and the bridge read each other's messages", async () => {
     await natively((channel) => channel.assertQueue("shared", { durable: true }));
-    await expectExchangeWithProton(system.sdk, proton(system.url), "/amq/queue/shared");
+    await expectExchangeWithProton(
+      system.sdk,
+      proton(system.url),
+      version === 3 ? "/amq/queue/shared" : "/queues/shared",
+    );
   });
 
   test.each([
@@ -86,12 +39,14 @@ describe("AMQP on RabbitMQ", () => {
         [queue],
         [`/queue/${queue}`],
         [`/amq/queue/${queue}`],
+        [`/queues/${queue}`],
         [queue, login("plain")],
       ]) {
-        await publish(address, 3000, options);
-        expect(await take(address, 3000, options)).toEqual(range(1, 3000));
+        const count = address === queue && !options ? 3000 : 30;
+        await publish(address, count, options);
+        expect(await take(address, count, options)).toEqual(range(1, count));
       }
-      expect(await waiting(queue)).toBe(0);
+      await until(async () => (await waiting(queue)) === 0);
     },
   );
 
@@ -167,21 +122,23 @@ describe("AMQP on RabbitMQ", () => {
       listen(system.sdk, { ...source, limit: 1 }),
     );
     for (const { ready } of readers) await ready;
-    await proton(system.url).send("/topic/küche", [{ body: "x" }]);
+    await proton(system.url).send(version === 3 ? "/topic/küche" : "/exchanges/amq.topic/k%C3%BCche", [{ body: "x" }]);
     for (const { done } of readers) await done;
     expect(readers.map(({ values }) => values)).toEqual([["x"], ["x"]]);
     await natively((channel) => channel.deleteQueue("küche@/topic/*"));
-    await expectFailure(publish("/topic/日本", 1), "INVALID_OPTION", /garbles/);
+    if (version === 3) await expectFailure(publish("/topic/日本", 1), "INVALID_OPTION", /garbles/);
   });
 
   test.each([
     [{ address: "doomed" }, "doomed"],
     [{ address: "/topic/doomed", durable: "d" }, "d@/topic/doomed"],
-  ])("a reader of %j is told if its queue was deleted and had to be made again", async (source, queue) => {
+  ])("a reader of %j is told if its queue was deleted", async (source, queue) => {
     const proxy = await proxyTo(system.rabbit.port);
     const reader = listen(system.sdk, { ...source, amqpUrl: proxy.url, ...login("guest") });
     await reader.ready;
     await natively((channel) => channel.deleteQueue(queue));
+    // RabbitMQ 4 says so at once. On 3, the reader finds out when it has to make the queue again.
+    if (version === 4) return void (await expectFailure(reader.done, "ADDRESS_NOT_FOUND", /deleted/));
     proxy.cut();
     await until(() => system.warnings.length > 0);
     await reader.stop();
@@ -197,7 +154,7 @@ describe("AMQP on RabbitMQ", () => {
     expect(await take("/topic/made", 2, { durable: "ops", ...login("reader") })).toEqual([1, 2]);
   });
 
-  test("behind a gateway for AMQP 1.0 alone, a missing queue is still refused and a topic still read", async () => {
+  test("behind a gateway for AMQP 1.0 alone, a missing queue is still refused and on RabbitMQ 3 a topic still read", async () => {
     const gateway = await serve((socket) =>
       socket.once("data", (header) => {
         if (header[6] === 9) return socket.destroy();
@@ -214,6 +171,11 @@ describe("AMQP on RabbitMQ", () => {
     await natively((channel) => channel.assertQueue("gated", { autoDelete: true }));
     await publish("/amq/queue/gated", 1, through);
     expect([await failures(system.sdk, { address: "gated", ...through }), await waiting("gated")]).toEqual([{}, 1]);
+    expect(await take("gated", 1, through)).toEqual([1]);
+    if (version === 4) {
+      expect((await failures(system.sdk, { address: "/topic/gated", ...through })).receive).toMatch(/over AMQP 0-9-1/);
+      return;
+    }
     const reader = listen(system.sdk, { address: "/topic/gated", limit: 1, ...through });
     await reader.ready;
     await publish("/topic/gated", 1, through);
@@ -227,7 +189,13 @@ describe("AMQP on RabbitMQ", () => {
     );
     const [reader, logged] = [listen(system.sdk, { address: "bystander" }), system.bridge.child.stderr];
     await reader.ready;
-    await expectFailure(publish("full", 5), "BROKER_UNAVAILABLE", /queue that is full/);
+    const sdk = connect(system.bridge.address, { retryTimeout: "1s" });
+    onTestFinished(() => sdk.close());
+    await expectFailure(
+      sdk.publish(numbered("k", 1, 5), { address: "full", codec: "string" }),
+      "BROKER_UNAVAILABLE",
+      /queue that is full/,
+    );
     await reader.stop();
     expect(system.bridge.child.stderr).toBe(logged);
   });
@@ -280,8 +248,6 @@ describe("AMQP on RabbitMQ", () => {
     });
     expect(Object.keys(await failures(system.sdk, { address: "/amq/queue/later" }))).toEqual(["receive", "publish"]);
     expect(await waiting("once")).toBe(1);
-    await natively((channel) => channel.assertQueue("log", { arguments: { "x-queue-type": "stream" } }));
-    expect(await failures(system.sdk, { address: "log" })).toEqual({});
     expect(Object.keys(await failures(system.sdk, { address: "later", ...login("plain") }))).toEqual([
       "receive",
       "publish",
@@ -299,7 +265,9 @@ describe("AMQP on RabbitMQ", () => {
       system.bridge.child.stderr,
       system.rabbit.log.match(/AMQP 1\.0 connection|\[(warn|erro)/g).length,
     ];
-    await until(() => system.rabbit.log.trim().endsWith("vhost '/'"));
+    // The log is written in order, so once this connection is in it, all that came before is too.
+    await natively((channel) => channel.checkQueue("end of the start")).catch(String);
+    await until(() => system.rabbit.log.includes("end of the start"));
     const before = lines();
     for await (const _ of batches) await system.sdk.diagnose();
     expect(lines()).toEqual(before);

@@ -1,3 +1,4 @@
+import { invalidOption, quote } from "../../../protocol/error.js";
 import type { AmqpLink } from "../link.js";
 
 export interface Exchange {
@@ -14,7 +15,23 @@ export interface Queue {
 /** What an address means to RabbitMQ. */
 type Node = ({ kind: "queue" } & Queue) | ({ kind: "exchange" } & Exchange) | { kind: "other" };
 
+/** Takes both of RabbitMQ's address formats, whichever of them the broker itself does. */
 export function parseNode(address: string): Node {
+  return /^\/(queues|exchanges)\//.test(address) ? parseVersion2(address) : parseVersion1(address);
+}
+
+function parseVersion2(address: string): Node {
+  const [, queue, name, key] = /^\/(?:queues\/([^/]+)|exchanges\/([^/]+)\/([^/]+))$/.exec(address) ?? [];
+  try {
+    if (queue) return { kind: "queue", name: decodeURIComponent(queue), declares: false };
+    if (name) return { kind: "exchange", name: decodeURIComponent(name), key: decodeURIComponent(key) };
+    return { kind: "other" };
+  } catch {
+    throw invalidOption(`The address ${quote(address)} is not percent-encoded UTF-8. Write a percent sign as %25.`);
+  }
+}
+
+function parseVersion1(address: string): Node {
   const unescaped = (part: string): string => part.replaceAll("%2F", "/");
   const queue = /^(?:\/queue\/|(\/amq\/queue\/))?([^/]+)$/.exec(address);
   if (queue) return { kind: "queue", name: unescaped(queue[2]), declares: !queue[1] };
@@ -25,8 +42,22 @@ export function parseNode(address: string): Node {
 }
 
 /** The address that takes a queue as it is. */
-export function existingQueue(name: string): string {
-  return `/amq/queue/${name.replaceAll("/", "%2F")}`;
+export function existingQueue(link: AmqpLink, name: string): string {
+  return hasPlugin(link) ? `/amq/queue/${escapeSlashes(name)}` : `/queues/${encodeURIComponent(name)}`;
+}
+
+/** An exchange's address in the format that only RabbitMQ 3 is sure to take. An empty key stands for each message's subject. */
+export function exchangeVersion1({ name, key }: Exchange): string {
+  return `/exchange/${escapeSlashes(name)}${key && `/${escapeSlashes(key)}`}`;
+}
+
+/** An exchange's address for a sender to RabbitMQ 4. */
+export function exchangeVersion2({ name, key }: Exchange): string {
+  return `/exchanges/${encodeURIComponent(name)}${key && `/${encodeURIComponent(key)}`}`;
+}
+
+function escapeSlashes(text: string): string {
+  return text.replaceAll("/", "%2F");
 }
 
 /**

@@ -2,11 +2,26 @@ import type { Receiver } from "rhea";
 import { BridgeError } from "../../../protocol/error.js";
 import { ignore, Wakeup } from "../../../protocol/waiting.js";
 import type { Attachment } from "../attach.js";
-import type { Credit } from "../credit.js";
+import { type Credit, standardCredit } from "../credit.js";
 import { allowanceOf, sendPlainFlows, setCredit } from "../internals.js";
 
 /** It settles each delivery by itself, so a large commit takes a while. */
 const ANSWER_TIMEOUT_MS = 30_000;
+
+/** RabbitMQ 4 answers every drain, even one that messages used up, and a late answer would cancel newer credit. */
+export function nativeCredit({ link, life }: Attachment, receiver: Receiver): Credit {
+  const drained = new Wakeup();
+  receiver.on("receiver_drained", () => drained.notify());
+  return {
+    ...standardCredit(link, receiver),
+    async withdraw() {
+      if (allowanceOf(receiver).credit === 0) return;
+      receiver.drain_credit();
+      await drained.wait(ANSWER_TIMEOUT_MS, life.signal).catch(ignore);
+      receiver.drain = false;
+    },
+  };
+}
 
 /**
  * RabbitMQ 3 leaves the messages that are on their way out of its count. A drain, or a flow sent
@@ -32,7 +47,11 @@ export function pluginCredit({ link, life }: Attachment, receiver: Receiver): Cr
     grant(wanted) {
       if (left() === 0 && wanted > 0) setCredit(receiver, wanted);
     },
-    withdraw: () => restate(0).catch(ignore),
+    // Messages that the queue had sent can follow the first answer.
+    withdraw: () =>
+      restate(0)
+        .then(() => restate(0))
+        .catch(ignore),
     flush: () => restate(left()),
   };
 }

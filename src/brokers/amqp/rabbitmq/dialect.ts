@@ -3,13 +3,21 @@ import { invalidOption, quote } from "../../../protocol/error.js";
 import { ignore } from "../../../protocol/waiting.js";
 import { type Attachment, attachReceiver, attachSender } from "../attach.js";
 import { hasCondition } from "../condition.js";
-import { standardCredit } from "../credit.js";
-import { type Dialect, notATopic, type Reception, subscriptionName, TOPIC_ADVICE } from "../dialect.js";
+import { type Dialect, notATopic, type Reception, type Sending, subscriptionName, TOPIC_ADVICE } from "../dialect.js";
 import { standard } from "../standard.js";
-import { type Exchange, existingQueue, hasPlugin, natively, parseNode, scriptOf } from "./address.js";
-import { pluginCredit } from "./credit.js";
-import { attachToQueue, hasQueue, requireQueue, type Terminus, tryReading } from "./queues.js";
-import { NoTopology, Topology } from "./topology.js";
+import {
+  type Exchange,
+  exchangeVersion1,
+  exchangeVersion2,
+  existingQueue,
+  hasPlugin,
+  natively,
+  parseNode,
+  scriptOf,
+} from "./address.js";
+import { nativeCredit, pluginCredit } from "./credit.js";
+import { attachToQueue, hasQueue, refuseStream, requireQueue, type Terminus, tryReading } from "./queues.js";
+import { NoTopology, type QueueType, Topology } from "./topology.js";
 
 interface Route extends Pick<Reception, "caveat"> {
   address: string;
@@ -18,7 +26,11 @@ interface Route extends Pick<Reception, "caveat"> {
 }
 
 export const rabbitMq: Dialect = {
-  publishingHazard: "RabbitMQ 3 also drops the connection when a queue that is full refuses a message.",
+  // A topic's queue is down for a moment when its reader leaves. Before 4.3, RabbitMQ gives no reason.
+  passingRejection: (error) =>
+    !error || error.info?.reason === "unavailable"
+      ? "RabbitMQ does that for a queue that is full or down. Check the queue's length limit and its state."
+      : undefined,
 
   async receive(attachment, { durable, reliable, onGone }) {
     const { link, address } = attachment;
@@ -36,20 +48,27 @@ export const rabbitMq: Dialect = {
       route.discard?.();
       throw error;
     });
-    const credit = hasPlugin(link) ? pluginCredit(attachment, receiver) : standardCredit(link, receiver);
-    return { receiver, credit, fleeting: node.kind === "exchange" && !durable, caveat: route.caveat };
+    const credit = (hasPlugin(link) ? pluginCredit : nativeCredit)(attachment, receiver);
+    const fleeting = node.kind === "exchange" && !durable;
+    const queue = node.kind === "queue" ? node.name : made;
+    // A queue whose type the broker will not tell may be a quorum queue.
+    const type = queue ? await new Topology(link).typeOf(queue).catch((): QueueType => "other") : "classic";
+    if (queue) refuseStream(queue, type);
+    return { receiver, credit, fleeting, limitsDeliveries: type !== "classic", caveat: route.caveat };
   },
 
   async send(attachment) {
     const { link, address } = attachment;
     const node = parseNode(address);
     const open = (target: Terminus): Promise<Sender> => attachSender(attachment, target);
-    if (node.kind !== "queue") {
-      if (scriptOf(link, address) === "beyond") throw unspeakable(address);
-      return open({ address });
+    if (node.kind === "queue") {
+      await requireQueue(link, node);
+      return { sender: await attachToQueue(attachment, node, open) };
     }
-    await requireQueue(link, node);
-    return attachToQueue(attachment, node, open);
+    if (node.kind === "exchange" && !hasPlugin(link)) return sendToExchange(attachment, node);
+    const target = node.kind === "exchange" ? exchangeVersion1(node) : address;
+    if (scriptOf(link, target) === "beyond") throw unspeakable(address);
+    return { sender: await open({ address: target }), releasesUnroutable: address.startsWith("/exchanges/") };
   },
 
   async tryReceiving(attachment, durable) {
@@ -64,9 +83,10 @@ export const rabbitMq: Dialect = {
     }
     const queue = node.kind === "queue" ? node.name : subscriptionName(durable, address);
     try {
-      await tryReading(link, queue);
+      refuseStream(queue, await tryReading(link, queue));
       return `The user may read queue ${quote(queue)}.`;
     } catch (error) {
+      if (error instanceof NoTopology && !durable) return "Without AMQP 0-9-1, only a read can show the right to read.";
       if (!hasCondition(error, "amqp:not-found") || (node.kind === "queue" && !node.declares)) throw error;
       await topology.tryCreating(queue);
       if (node.kind === "exchange") await topology.tryBinding(queue, node);
@@ -94,13 +114,36 @@ export const rabbitMq: Dialect = {
   },
 };
 
+export const rabbitMq3: Dialect = {
+  ...rabbitMq,
+  publishingHazard: "RabbitMQ 3 also drops the connection when a queue that is full refuses a message.",
+};
+
+/** A version 2 address has one routing key. To route by subject, the sender has no target and each message names its own. */
+async function sendToExchange(attachment: Attachment, { name, key }: Exchange): Promise<Sending> {
+  const target = { address: exchangeVersion2({ name, key }) };
+  if (key) return { sender: await attachSender(attachment, target), releasesUnroutable: true };
+  // A missing exchange or right is then reported before any message is sent.
+  const life = new AbortController();
+  await attachSender({ ...attachment, life }, target).finally(() => life.abort());
+  return {
+    sender: await attachSender(attachment, {}),
+    addressFor: (subject) => exchangeVersion2({ name, key: subject }),
+    releasesUnroutable: true,
+  };
+}
+
 /** Where to read an exchange's messages. The queue that the plugin makes by itself is never removed, so it is the last resort. */
 async function subscribe({ link, address }: Attachment, exchange: Exchange, durable: string): Promise<Route> {
-  const script = scriptOf(link, address);
+  const direct = exchangeVersion1(exchange);
+  const script = scriptOf(link, direct);
   if (script === "beyond" || (script === "latin1" && durable)) throw unspeakable(address);
   const leaves = `each connection to ${quote(address)} leaves a queue behind at the broker`;
   if (script === "latin1")
-    return { address, caveat: `The address is not ASCII, so it matches only senders of AMQP 1.0, and ${leaves}.` };
+    return {
+      address: direct,
+      caveat: `The address is not ASCII, so it matches only senders of AMQP 1.0, and ${leaves}.`,
+    };
   try {
     const topology = new Topology(link);
     const { queue, bound } = await topology.subscribe(
@@ -111,10 +154,10 @@ async function subscribe({ link, address }: Attachment, exchange: Exchange, dura
     const caveat = bound
       ? undefined
       : `The user may not bind queue ${quote(queue)}, so it is read as the operator has bound it.`;
-    return { address: natively(link, existingQueue(queue)), caveat, discard };
+    return { address: natively(link, existingQueue(link, queue)), caveat, discard };
   } catch (error) {
-    if (durable || !(error instanceof NoTopology)) throw error;
-    return { address, caveat: `Without AMQP 0-9-1, ${leaves}.` };
+    if (durable || !hasPlugin(link) || !(error instanceof NoTopology)) throw error;
+    return { address: direct, caveat: `Without AMQP 0-9-1, ${leaves}.` };
   }
 }
 

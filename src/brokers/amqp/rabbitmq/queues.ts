@@ -1,10 +1,10 @@
 import rhea, { type Source } from "rhea";
-import { BridgeError, quote } from "../../../protocol/error.js";
+import { BridgeError, invalidOption, quote } from "../../../protocol/error.js";
 import { type Attachment, attachReceiver } from "../attach.js";
 import { hasCondition } from "../condition.js";
 import type { AmqpLink } from "../link.js";
-import { existingQueue, natively, type Queue, scriptOf } from "./address.js";
-import { Topology } from "./topology.js";
+import { existingQueue, hasPlugin, natively, type Queue, scriptOf } from "./address.js";
+import { type QueueType, Topology, typeIn } from "./topology.js";
 
 export type Terminus = Pick<Source, "address" | "durable">;
 
@@ -18,6 +18,24 @@ const undeclarable = new WeakMap<AmqpLink, Set<string>>();
  * a quorum queue, or one that the user may not configure.
  */
 export async function attachToQueue<End>(
+  attachment: Attachment,
+  queue: Queue,
+  open: (terminus: Terminus) => Promise<End>,
+): Promise<End> {
+  const { link } = attachment;
+  if (hasPlugin(link)) return attachThroughPlugin(attachment, queue, open);
+  const terminus = { address: existingQueue(link, queue.name) };
+  try {
+    return await open(terminus);
+  } catch (error) {
+    if (!queue.declares || !hasCondition(error, "amqp:not-found")) throw error;
+    await new Topology(link).createQueue(queue.name);
+    return open(terminus);
+  }
+}
+
+/** On RabbitMQ 3, attaching is what declares a queue. */
+async function attachThroughPlugin<End>(
   { link, address }: Attachment,
   { name, declares }: Queue,
   open: (terminus: Terminus) => Promise<End>,
@@ -28,7 +46,7 @@ export async function attachToQueue<End>(
   // Each refusal is an error in the broker's log, so it is provoked only once.
   const worthAsking = known.has(name) || script === "latin1";
   if (!declares || (worthAsking && (await hasQueue(link, name))))
-    return open({ address: natively(link, existingQueue(name)) });
+    return open({ address: natively(link, existingQueue(link, name)) });
   // Other clients of AMQP 1.0 reach a Latin-1 name only as it is written.
   const spell = (text: string): string => (script === "latin1" ? text : natively(link, text));
   try {
@@ -37,13 +55,14 @@ export async function attachToQueue<End>(
     const forbidden = hasCondition(error, "amqp:unauthorized-access");
     if (!(forbidden ? await hasQueue(link, name) : hasCondition(error, "amqp:precondition-failed"))) throw error;
     if (known.size < MAX_REMEMBERED_QUEUES) known.add(name);
-    return open({ address: spell(existingQueue(name)) });
+    return open({ address: spell(existingQueue(link, name)) });
   }
 }
 
 /** Undefined if the user has no way to ask. */
 export async function hasQueue(link: AmqpLink, name: string): Promise<boolean | undefined> {
   const said = await new Topology(link).hasQueue(name);
+  if (!hasPlugin(link)) return said;
   // The plugin may have a default virtual host of its own, so it has the last word on an absence.
   return (
     said ||
@@ -54,20 +73,30 @@ export async function hasQueue(link: AmqpLink, name: string): Promise<boolean | 
   );
 }
 
-/**
- * Asks for an offset, which RabbitMQ refuses once it has checked the right and found the queue. Only a stream takes
- * it, and a receiver without credit changes nothing there.
- */
-export async function tryReading(link: AmqpLink, name: string): Promise<void> {
-  const [address, life] = [existingQueue(name), new AbortController()];
+/** The type of a queue that the user may read. Finding out takes no message, and does not set off auto-delete. */
+export async function tryReading(link: AmqpLink, name: string): Promise<QueueType> {
+  if (!hasPlugin(link)) return new Topology(link).typeOf(name);
+  // RabbitMQ 3 refuses an offset over AMQP 1.0 as it does over 0-9-1, which may be blocked.
+  const [address, life] = [existingQueue(link, name), new AbortController()];
   const filter = { "rabbitmq:stream-offset-spec": rhea.types.wrap_string("next") };
   try {
     await attachReceiver({ link, address, life }, { source: { address: natively(link, address), filter } });
+    return "stream";
   } catch (error) {
     if (!hasCondition(error, "amqp:precondition-failed")) throw error;
+    return typeIn(error);
   } finally {
     life.abort();
   }
+}
+
+/** A receiver starts at a stream's end each time that it attaches, and would miss what came before. */
+export function refuseStream(name: string, type: QueueType): void {
+  if (type !== "stream") return;
+  throw invalidOption(
+    `Queue ${quote(name)} is a RabbitMQ stream, which the bridge cannot read because it keeps no offset. ` +
+      "Bind a classic or quorum queue to the exchange that feeds the stream, or fill one with a shovel, and read that.",
+  );
 }
 
 /** RabbitMQ 3 accepts, and drops, what is sent to a queue that is not there. */

@@ -2,7 +2,7 @@ import { type Channel, type ChannelModel, connect } from "amqplib";
 import { tlsOptions } from "../../../connection/tls.js";
 import { BridgeError, messageOf, quote } from "../../../protocol/error.js";
 import { ignore, withTimeout } from "../../../protocol/waiting.js";
-import { explain, hasCondition } from "../condition.js";
+import { explain, hasCondition, type PeerError } from "../condition.js";
 import type { AmqpLink } from "../link.js";
 import type { Exchange } from "./address.js";
 
@@ -17,13 +17,15 @@ const CONDITIONS: Record<number, string> = {
   406: "amqp:precondition-failed",
 };
 
+export type QueueType = "classic" | "stream" | "other";
+
 /** The broker, or something before it, does not let this user in over AMQP 0-9-1. */
 export class NoTopology extends BridgeError {}
 
 /**
  * Over AMQP 1.0, RabbitMQ 3 cannot bind a named queue, or say whether one exists without an error
- * in its log. It speaks 0-9-1 on the same port, so a brief connection does that, with the same
- * login. No message travels on it.
+ * in its log, and the version 2 addresses of RabbitMQ 4 create nothing. Both speak 0-9-1 on the same
+ * port, so a brief connection does that, with the same login. No message is taken or stored on it.
  */
 export class Topology {
   constructor(private readonly link: AmqpLink) {}
@@ -56,6 +58,31 @@ export class Topology {
       const binding = this.use(what, (channel) => channel.bindQueue(name, exchange.name, exchange.key));
       return { queue: name, bound: await succeeds(binding, "amqp:unauthorized-access") };
     }
+  }
+
+  /**
+   * Asks to consume from an offset. Only a stream allows that, and loses nothing by it. The refusal for any other
+   * queue comes after the check of the user's right, and names the queue's type.
+   */
+  async typeOf(name: string): Promise<QueueType> {
+    try {
+      await this.use(`reading queue ${quote(name)}`, async (channel) => {
+        await channel.prefetch(1);
+        await channel.consume(name, ignore, { arguments: { "x-stream-offset": "next" } });
+      });
+      return "stream";
+    } catch (error) {
+      if (!hasCondition(error, "amqp:precondition-failed")) throw error;
+      return typeIn(error);
+    }
+  }
+
+  /** Makes a durable queue, unless another client has just made one of that name. */
+  async createQueue(name: string): Promise<void> {
+    const declaring = this.use(`creating queue ${quote(name)}`, (channel) =>
+      channel.assertQueue(name, { durable: true }),
+    );
+    await succeeds(declaring, "amqp:precondition-failed");
   }
 
   async deleteQueue(name: string): Promise<void> {
@@ -141,6 +168,11 @@ export class Topology {
       },
     );
   }
+}
+
+/** The type that the refusal of an offset names. */
+export function typeIn({ description }: PeerError): QueueType {
+  return description.includes("of queue type rabbit_classic_queue") ? "classic" : "other";
 }
 
 function subscriptionTo({ name }: Exchange): string {
