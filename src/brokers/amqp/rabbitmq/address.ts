@@ -46,9 +46,9 @@ export function existingQueue(link: AmqpLink, name: string): string {
   return hasPlugin(link) ? `/amq/queue/${escapeSlashes(name)}` : `/queues/${encodeURIComponent(name)}`;
 }
 
-/** An exchange's address in the format that only RabbitMQ 3 is sure to take. An empty key stands for each message's subject. */
-export function exchangeVersion1({ name, key }: Exchange): string {
-  return `/exchange/${escapeSlashes(name)}${key && `/${escapeSlashes(key)}`}`;
+/** An exchange's address for RabbitMQ 3, which knows no version 2. */
+export function exchangeVersion1(address: string, { name, key }: Exchange): string {
+  return address.startsWith("/exchanges/") ? `/exchange/${escapeSlashes(name)}/${escapeSlashes(key)}` : address;
 }
 
 /** An exchange's address for a sender to RabbitMQ 4. */

@@ -66,7 +66,7 @@ export const rabbitMq: Dialect = {
       return { sender: await attachToQueue(attachment, node, open) };
     }
     if (node.kind === "exchange" && !hasPlugin(link)) return sendToExchange(attachment, node);
-    const target = node.kind === "exchange" ? exchangeVersion1(node) : address;
+    const target = node.kind === "exchange" ? exchangeVersion1(address, node) : address;
     if (scriptOf(link, target) === "beyond") throw unspeakable(address);
     return { sender: await open({ address: target }), releasesUnroutable: address.startsWith("/exchanges/") };
   },
@@ -135,7 +135,7 @@ async function sendToExchange(attachment: Attachment, { name, key }: Exchange): 
 
 /** Where to read an exchange's messages. The queue that the plugin makes by itself is never removed, so it is the last resort. */
 async function subscribe({ link, address }: Attachment, exchange: Exchange, durable: string): Promise<Route> {
-  const direct = exchangeVersion1(exchange);
+  const direct = exchangeVersion1(address, exchange);
   const script = scriptOf(link, direct);
   if (script === "beyond" || (script === "latin1" && durable)) throw unspeakable(address);
   const leaves = `each connection to ${quote(address)} leaves a queue behind at the broker`;
