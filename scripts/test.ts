@@ -48,8 +48,8 @@ async function install(): Promise<void> {
   await Promise.all([
     withMaven(),
     nodeWheel(),
-    ...(full ? [newestNode(), npmRelease("10"), npmRelease("12")] : []),
-    ...(full ? [sparkConnectClient(), rabbitMqFiles(), protonClient(), netlinkClient(), stanServerBinary()] : []),
+    ...(full ? [newestNode(), npmRelease("10"), npmRelease("12"), rabbitMqFiles(3), rabbitMqFiles(4)] : []),
+    ...(full ? [sparkConnectClient(), protonClient(), netlinkClient(), stanServerBinary()] : []),
     ...sparkLines.map((line) => pySpark(line).then(() => installClassArchive(line))),
     ...natsVersions.map((version) => natsServer(version)),
   ]);
