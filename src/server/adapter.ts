@@ -153,7 +153,11 @@ export class Adapter {
     const fields = { rpc: method.name, reason: error.reason };
     if (error.reason === "INTERNAL")
       log.error({ ...fields, stack: (error.cause as Error | undefined)?.stack }, error.message);
-    else log[error.retryable ? "debug" : "warn"](fields, error.message);
+    // Describing a table is also how a client asks whether there is one.
+    else
+      log[
+        error.retryable || (method.name === "DescribeTable" && error.reason === "STREAM_NOT_FOUND") ? "debug" : "warn"
+      ](fields, error.message);
     return error;
   }
 }

@@ -51,6 +51,34 @@ None`;
     expect(await contents(bucket)).toEqual(expected);
   });
 
+  test("a job's own sort decides over a sequence", async () => {
+    const frame = `spark.sql("FROM VALUES ('a', 'new', 3, 1), ('a', 'old', 1, 2), ('a', 'mid', 2, 3) AS t(key, value, ts, sequence) SELECT *")`;
+    for (const [steps, value, warned] of [
+      ['.repartition(3).orderBy("ts")', "new", 0],
+      ['.orderBy(F.desc("ts")).where("ts > 0").coalesce(1)', "old", 0],
+      ['.repartition(3).sortWithinPartitions("ts")', "new", 0],
+      ['.repartition("key").sortWithinPartitions("ts").drop("ts")', "new", 1],
+      ['.orderBy("ts").select("key", "value")', "new", 1],
+      ['.orderBy("ts").repartition(3)', "mid", 0],
+      ['.orderBy(F.desc("sequence")).orderBy("key")', "mid", 0],
+      // Text would sort 10 before 9, and two columns of one name give no order.
+      ['.selectExpr("key", "value", "string(sequence + 7) AS revision", "\'x\' AS headers").coalesce(1)', "mid", 1],
+      ['.selectExpr("*", "ts AS sequence").coalesce(1)', "mid", 1],
+    ]) {
+      const bucket = await newBucket();
+      const found = await warnings(() => spark.run(`write(${frame}${steps}, bucket=bucket)`, { bucket }));
+      expect([steps, await contents(bucket), found.length]).toEqual([steps, { a: value }, warned]);
+    }
+    await sql(
+      `CREATE TABLE nats.buckets.made AS FROM VALUES ('a', 'new', 2), ('a', 'old', 1) AS t(key, value, sequence) SELECT *`,
+    );
+    expect(await contents("made")).toEqual({ a: "new" });
+    await sql(
+      "INSERT INTO nats.buckets.made SELECT 'a', v FROM VALUES ('newer', 2), ('old', 1) AS t(v, ts) ORDER BY ts",
+    );
+    expect(await contents("made")).toEqual({ a: "newer" });
+  });
+
   test("orderBy must name a column, or none", async () => {
     const bucket = await newBucket();
     const query = "SELECT 'k' AS key, 'v' AS value";
@@ -69,6 +97,11 @@ None`;
     expect(await warnings(() => write(query, { bucket: timed, orderBy: "none" }))).toEqual([]);
     await until(async () => (await entries(timed)).length === 1);
     expect(await entries(timed)).toMatchObject([{ key: "kept", headers: { By: ["me"] } }]);
+    const copied =
+      "SELECT explode(array('p', 'q')) AS key, 'v' AS value, map('Nats-Msg-Id', '1', 'Nats-Rollup', 'all') AS headers";
+    await write(copied, { bucket: plain });
+    expect(await contents(plain)).toMatchObject({ p: "v", q: "v" });
+    await expect(sql(`INSERT INTO nats.buckets.${plain} ${query}`)).rejects.toThrow(/allows no lifetime/);
     const history = await newBucket({ allow_msg_ttl: true, max_msgs_per_subject: 5 });
     expect(await warnings(() => write(query, { bucket: history, orderBy: "none" }))).toEqual([
       expect.stringMatching(/keeps history.*older value comes back/),
@@ -97,6 +130,7 @@ None`;
     expect(await system.texts(stream)).toEqual(['{"id":7,"name":"a"}']);
     expect((await written("'codec' = 'json', 'compression' = 'gzip'", reading)).value).toBe('{"name":"a","id":7}');
     expect((await written("'codec' = 'double'", "SELECT 7 AS value")).value).toBe(7);
+    await expect(written("'codec' = 'text-long'", "SELECT 2.7D AS value")).rejects.toThrow(/Cannot encode 2.7/);
     expect((await written("'codec' = 'int'", "SELECT X'00000007' AS value")).value).toBe(7);
     expect((await written("'codec' = 'string'", "SELECT true AS value", { codec: "boolean" })).value).toBe("true");
   });

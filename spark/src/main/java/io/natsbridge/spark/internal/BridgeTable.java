@@ -77,12 +77,16 @@ public class BridgeTable implements SupportsRead, SupportsWrite, ReportsSinkMetr
   public synchronized WriteBuilder newWriteBuilder(LogicalWriteInfo info) {
     WritePlan plan = planWrite(info);
     // A streaming query builds a write for each batch, and later ones should wait out an outage.
-    if (written == null) {
+    boolean first = written == null;
+    if (first) {
       new BridgeClient(plan.endpoint).checkSink(plan.setup);
-      plan.warnings.forEach(LOG::warn);
       written = new WriteMetrics();
     }
-    return new BridgeWriteBuilder(plan, info.schema(), written);
+    BridgeWriteBuilder builder = new BridgeWriteBuilder(plan, info.schema(), written);
+    if (first) {
+      builder.warnings().forEach(LOG::warn);
+    }
+    return builder;
   }
 
   @Override

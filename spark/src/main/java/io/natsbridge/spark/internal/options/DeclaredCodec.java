@@ -3,7 +3,6 @@ package io.natsbridge.spark.internal.options;
 import io.natsbridge.spark.BridgeException;
 import io.natsbridge.spark.internal.client.BridgeClient;
 import io.natsbridge.spark.internal.client.Endpoint;
-import io.natsbridge.spark.internal.read.Values;
 import io.natsbridge.v1.DescribeTableResponse;
 import io.natsbridge.v1.Sink;
 import io.natsbridge.v1.TableKind;
@@ -11,7 +10,6 @@ import io.natsbridge.v1.TableName;
 import java.util.Arrays;
 import java.util.HashMap;
 import java.util.Map;
-import org.apache.spark.sql.types.DataType;
 
 /** How the table of a sink's stream or bucket keeps its values. It is asked once for a query. */
 public final class DeclaredCodec {
@@ -25,13 +23,6 @@ public final class DeclaredCodec {
     Map<String, String> options = new HashMap<>(table.getPropertiesMap());
     options.keySet().retainAll(Arrays.asList("codec", "schema", "compression"));
     return options;
-  }
-
-  /** What a value must be cast to for that codec, or null. */
-  synchronized DataType valueType() {
-    return table.hasCodec() && table.containsProperties("codec")
-        ? Values.sparkType(table.getCodec())
-        : null;
   }
 
   private static DescribeTableResponse describe(Endpoint endpoint, Sink sink) {

@@ -43,7 +43,7 @@ public final class SinkOptions {
     all.putAll(declared.options(SharedOptions.endpoint(options), sink(options)));
     options.names().forEach(name -> options.raw(name).ifPresent(text -> all.remove(name)));
     given.forEach(all::putIfAbsent);
-    return parse(new Options(all), columns, declared.valueType());
+    return parse(new Options(all), columns, null);
   }
 
   /**
@@ -97,9 +97,8 @@ public final class SinkOptions {
       if (idColumn.isPresent()) {
         throw new IllegalArgumentException("A bucket's entries have no id. Remove idColumn.");
       }
-      EntryColumns entries = new EntryColumns(columns, value);
-      return new WritePlan(
-          endpoint, setup, entries, KeyOrder.of(columns, orderBy, warnings), warnings);
+      EntryColumns entries = new EntryColumns(columns, value, sink.getControlHeaders());
+      return new WritePlan(endpoint, setup, entries, KeyOrder.of(fields, orderBy), warnings);
     }
     if (orderBy.isPresent()) {
       throw new IllegalArgumentException(

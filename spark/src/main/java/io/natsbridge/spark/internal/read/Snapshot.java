@@ -1,5 +1,6 @@
 package io.natsbridge.spark.internal.read;
 
+import io.natsbridge.spark.internal.RunningQuery;
 import io.natsbridge.spark.internal.client.BridgeClient;
 import io.natsbridge.v1.Cursor;
 import io.natsbridge.v1.SeekRequest;
@@ -11,10 +12,8 @@ import java.util.List;
 import java.util.Map;
 import java.util.WeakHashMap;
 import java.util.function.Supplier;
-import org.apache.spark.SparkContext;
 import org.apache.spark.sql.catalyst.QueryPlanningTracker;
 import org.apache.spark.sql.execution.QueryExecution;
-import org.apache.spark.sql.execution.SQLExecution;
 import scala.Option;
 
 /**
@@ -44,7 +43,7 @@ public final class Snapshot {
 
   /** Plans a query that is a part of the one that this thread is running. */
   public static <T> T ofRunningQuery(Supplier<T> planning) {
-    OUTER_TRACKER.set(runningTracker());
+    OUTER_TRACKER.set(RunningQuery.find().map(QueryExecution::tracker).orElse(null));
     try {
       return planning.get();
     } finally {
@@ -67,16 +66,6 @@ public final class Snapshot {
     try {
       Option<QueryPlanningTracker> tracker = QueryPlanningTracker.get();
       return tracker.isDefined() ? tracker.get() : null;
-    } catch (LinkageError e) {
-      return null;
-    }
-  }
-
-  private static Object runningTracker() {
-    try {
-      String id = SparkContext.getOrCreate().getLocalProperty(SQLExecution.EXECUTION_ID_KEY());
-      QueryExecution query = id == null ? null : SQLExecution.getQueryExecution(Long.parseLong(id));
-      return query == null ? null : query.tracker();
     } catch (LinkageError e) {
       return null;
     }

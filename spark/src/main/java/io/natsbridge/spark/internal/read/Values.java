@@ -56,7 +56,7 @@ public final class Values {
         .equals(b.catalogString().replaceAll(collation, ""));
   }
 
-  public static DataType sparkType(Codec codec) {
+  static DataType sparkType(Codec codec) {
     if (!codec.hasRecord()) {
       return TYPES.get(codec.getScalar());
     }

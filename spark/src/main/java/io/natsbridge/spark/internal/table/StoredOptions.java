@@ -64,10 +64,12 @@ public final class StoredOptions {
     return without("idColumn", "controlHeaders", "createBucket", "history", "orderBy");
   }
 
-  /** A table's subjects are filters. A copy into it should not have a header purge it. */
+  /** A table's subjects are filters. A copy into a stream should not have a header purge it. */
   Map<String, String> forWriting() {
     Map<String, String> writing = without("subjects");
-    writing.putIfAbsent("controlHeaders", "drop");
+    if (!isBucket()) {
+      writing.putIfAbsent("controlHeaders", "drop");
+    }
     return writing;
   }
 

@@ -17,7 +17,7 @@ final class TableColumns {
   static boolean isKnown(TableKind kind, String column) {
     String own =
         kind == TableKind.TABLE_KIND_BUCKET
-            ? "key|revision|operation"
+            ? "key|revision|operation|sequence|headers"
             : "subject|key|id|headers|sequence|jetstream";
     return column.matches("(?i)value|timestamp|error|payload|" + own);
   }

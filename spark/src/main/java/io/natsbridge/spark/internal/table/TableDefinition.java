@@ -52,7 +52,8 @@ final class TableDefinition {
         throw new IllegalArgumentException(
             "A table has no column "
                 + Text.quote(column.name())
-                + ". Put it in a struct named value.");
+                + ". Put it in a struct named value or, if it orders a bucket's rows, write it as a"
+                + " number named sequence.");
       }
       if (column.name().equalsIgnoreCase("value")) {
         describeValue(column.dataType(), properties);

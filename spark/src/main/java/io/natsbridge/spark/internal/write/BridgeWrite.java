@@ -4,7 +4,6 @@ import io.natsbridge.v1.Sink;
 import org.apache.spark.SparkContext;
 import org.apache.spark.sql.connector.distributions.ClusteredDistribution;
 import org.apache.spark.sql.connector.distributions.Distribution;
-import org.apache.spark.sql.connector.distributions.Distributions;
 import org.apache.spark.sql.connector.expressions.SortOrder;
 import org.apache.spark.sql.connector.metric.CustomMetric;
 import org.apache.spark.sql.connector.write.BatchWrite;
@@ -14,23 +13,22 @@ import org.apache.spark.sql.connector.write.RequiresDistributionAndOrdering;
 import org.apache.spark.sql.connector.write.WriterCommitMessage;
 import org.apache.spark.sql.connector.write.streaming.StreamingDataWriterFactory;
 import org.apache.spark.sql.connector.write.streaming.StreamingWrite;
-import org.apache.spark.sql.types.StructType;
 
 /** A published message cannot be taken back, so the driver has nothing to commit or abort. */
 final class BridgeWrite implements RequiresDistributionAndOrdering, BatchWrite, StreamingWrite {
   private final WritePlan plan;
-  private final StructType query;
+  private final KeyOrder.Request order;
   private final WriteMetrics metrics;
 
-  BridgeWrite(WritePlan plan, StructType query, WriteMetrics metrics) {
+  BridgeWrite(WritePlan plan, KeyOrder.Request order, WriteMetrics metrics) {
     this.plan = plan;
-    this.query = query;
+    this.order = order;
     this.metrics = metrics;
   }
 
   @Override
   public Distribution requiredDistribution() {
-    return plan.order == null ? Distributions.unspecified() : plan.order.distribution(query);
+    return order.distribution;
   }
 
   /** A streaming query would otherwise run 200 tasks for each batch, however small. */
@@ -42,7 +40,7 @@ final class BridgeWrite implements RequiresDistributionAndOrdering, BatchWrite, 
 
   @Override
   public SortOrder[] requiredOrdering() {
-    return plan.order == null ? new SortOrder[0] : plan.order.ordering(query);
+    return order.ordering;
   }
 
   @Override

@@ -1,5 +1,7 @@
 package io.natsbridge.spark.internal.write;
 
+import java.util.ArrayList;
+import java.util.List;
 import org.apache.spark.sql.connector.write.SupportsTruncate;
 import org.apache.spark.sql.connector.write.Write;
 import org.apache.spark.sql.connector.write.WriteBuilder;
@@ -11,13 +13,20 @@ import org.apache.spark.sql.types.StructType;
  */
 public final class BridgeWriteBuilder implements SupportsTruncate, SupportsStreamingUpdateAsAppend {
   private final WritePlan plan;
-  private final StructType query;
+  private final KeyOrder.Request order;
+  private final List<String> warnings;
   private final WriteMetrics metrics;
 
   public BridgeWriteBuilder(WritePlan plan, StructType query, WriteMetrics metrics) {
-    this.query = query;
+    warnings = new ArrayList<>(plan.warnings);
+    order = plan.order == null ? KeyOrder.Request.NONE : plan.order.request(query, warnings);
     this.plan = plan;
     this.metrics = metrics;
+  }
+
+  /** Defaults that are in force and may surprise. */
+  public List<String> warnings() {
+    return warnings;
   }
 
   @Override
@@ -27,6 +36,6 @@ public final class BridgeWriteBuilder implements SupportsTruncate, SupportsStrea
 
   @Override
   public Write build() {
-    return new BridgeWrite(plan, query, metrics);
+    return new BridgeWrite(plan, order, metrics);
   }
 }

@@ -3,6 +3,7 @@ package io.natsbridge.spark.internal.write;
 import io.natsbridge.spark.BridgeException;
 import io.natsbridge.spark.internal.client.ExactText;
 import io.natsbridge.spark.internal.client.Text;
+import io.natsbridge.v1.ControlHeaders;
 import io.natsbridge.v1.Operation;
 import io.natsbridge.v1.OutgoingMessage;
 import org.apache.spark.sql.catalyst.InternalRow;
@@ -19,10 +20,14 @@ public final class EntryColumns implements WritePlan.RowEncoder {
   private final DataType keyType;
   private final int operation;
   private final int error;
+
+  /** Null if the rows have none. */
   private final HeaderColumn headers;
+
+  private final boolean keepsControlHeaders;
   private final ValueColumn value;
 
-  public EntryColumns(Columns columns, ValueColumn value) {
+  public EntryColumns(Columns columns, ValueColumn value, ControlHeaders control) {
     key = columns.find("key", "string", "binary", "bigint", "int");
     if (key < 0) {
       throw columns.missing("key");
@@ -30,7 +35,8 @@ public final class EntryColumns implements WritePlan.RowEncoder {
     keyType = columns.field(key).dataType();
     operation = columns.find("operation", "string");
     error = operation < 0 ? -1 : columns.find("error");
-    headers = new HeaderColumn(columns);
+    headers = HeaderColumn.isIn(columns) ? new HeaderColumn(columns) : null;
+    keepsControlHeaders = control == ControlHeaders.CONTROL_HEADERS_KEEP;
     this.value = value;
   }
 
@@ -43,7 +49,9 @@ public final class EntryColumns implements WritePlan.RowEncoder {
     OutgoingMessage.Builder message =
         OutgoingMessage.newBuilder()
             .setKeyBytes(ExactText.utf8(ExactText.cell(row, key, keyType), "key"));
-    headers.copy(row, message);
+    if (headers != null) {
+      copyHeaders(row, message);
+    }
     String implied = value.isNull(row) ? "DEL" : "PUT";
     String said =
         operation < 0 || row.isNullAt(operation)
@@ -67,5 +75,18 @@ public final class EntryColumns implements WritePlan.RowEncoder {
       value.copyNull(row, message);
     }
     return message.build();
+  }
+
+  /**
+   * Of NATS's own headers only a lifetime suits an entry. A copied id or rollup would lose keys.
+   */
+  private void copyHeaders(InternalRow row, OutgoingMessage.Builder message) {
+    headers.copy(row, message);
+    for (int i = message.getHeadersCount() - 1; i >= 0 && !keepsControlHeaders; i--) {
+      String name = message.getHeaders(i).getName();
+      if ((name.startsWith("Nats-") && !name.equals("Nats-TTL")) || name.equals("KV-Operation")) {
+        message.removeHeaders(i);
+      }
+    }
   }
 }

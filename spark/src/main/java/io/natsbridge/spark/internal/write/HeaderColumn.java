@@ -19,20 +19,30 @@ import org.apache.spark.unsafe.types.UTF8String;
 public final class HeaderColumn implements Serializable {
   private static final long serialVersionUID = 1L;
 
+  private static final String[] TYPES = {
+    "map<string,array<string>>",
+    "map<string,string>",
+    "array<struct<key:string,value:binary>>",
+    "array<struct<key:string,value:string>>"
+  };
+
   private final int index;
   private final DataType type;
   private final boolean inherited;
 
   public HeaderColumn(Columns columns) {
-    index =
-        columns.find(
-            "headers",
-            "map<string,array<string>>",
-            "map<string,string>",
-            "array<struct<key:string,value:binary>>",
-            "array<struct<key:string,value:string>>");
+    index = columns.find("headers", TYPES);
     type = index < 0 ? null : columns.field(index).dataType();
     inherited = index >= 0 && columns.field(index).metadata().contains(EnvelopeRows.INHERITED);
+  }
+
+  /** Whether the rows have one column of that name, with a type that headers can have. */
+  static boolean isIn(Columns columns) {
+    try {
+      return columns.find("headers", TYPES) >= 0;
+    } catch (IllegalArgumentException e) {
+      return false;
+    }
   }
 
   /** A null value is no header. */

@@ -1,12 +1,11 @@
 package io.natsbridge.spark.internal.write;
 
 import io.natsbridge.spark.internal.client.Text;
-import java.util.Arrays;
 import java.util.Collections;
 import java.util.List;
 import java.util.Locale;
 import java.util.Optional;
-import java.util.stream.IntStream;
+import java.util.stream.Stream;
 import org.apache.spark.sql.catalyst.expressions.RowOrdering;
 import org.apache.spark.sql.connector.distributions.Distribution;
 import org.apache.spark.sql.connector.distributions.Distributions;
@@ -14,39 +13,55 @@ import org.apache.spark.sql.connector.expressions.Expression;
 import org.apache.spark.sql.connector.expressions.Expressions;
 import org.apache.spark.sql.connector.expressions.SortDirection;
 import org.apache.spark.sql.connector.expressions.SortOrder;
+import org.apache.spark.sql.types.NumericType;
 import org.apache.spark.sql.types.StructType;
 
 /**
  * A bucket keeps the last row that is written for a key. So all of a key's rows go to one task,
- * sorted by a column that gives their order.
+ * sorted by the option orderBy, or else as the job sorted them, or else by their sequence.
  */
 public final class KeyOrder {
+  private static final String NO_ORDER =
+      "The rows for the bucket have no order that holds across tasks, so a key that has several may"
+          + " end with an older value. Write a sequence or revision column, or the column that"
+          + " orders them with the option orderBy. If each key comes once in a batch, or the job"
+          + " keeps each key's rows in order in one partition, set orderBy to none.";
+
   private final int key;
 
-  /** -1 if the rows have no such column. */
-  private final int order;
+  /** The column that the option names, and the one to use otherwise. Either may be -1. */
+  private final int chosen;
 
-  private KeyOrder(int key, int order) {
+  private final int usual;
+
+  /** What a write asks of Spark. */
+  static final class Request {
+    static final Request NONE = new Request(Distributions.unspecified());
+
+    final Distribution distribution;
+    final SortOrder[] ordering;
+
+    private Request(Distribution distribution, SortOrder... ordering) {
+      this.distribution = distribution;
+      this.ordering = ordering;
+    }
+  }
+
+  private KeyOrder(int key, int chosen, int usual) {
     this.key = key;
-    this.order = order;
+    this.chosen = chosen;
+    this.usual = usual;
   }
 
   /** Null if the option {@code orderBy} is "none". */
-  public static KeyOrder of(Columns columns, Optional<String> orderBy, List<String> warnings) {
+  public static KeyOrder of(StructType fields, Optional<String> orderBy) {
     if (orderBy.filter("none"::equalsIgnoreCase).isPresent()) {
       return null;
     }
-    List<String> names =
-        orderBy.isPresent()
-            ? Collections.singletonList(orderBy.get().toLowerCase(Locale.ROOT))
-            : Arrays.asList("sequence", "revision");
-    int order =
-        names.stream()
-            .mapToInt(columns::find)
-            .filter(index -> index >= 0 && RowOrdering.isOrderable(columns.field(index).dataType()))
-            .findFirst()
-            .orElse(-1);
-    if (order < 0 && orderBy.isPresent()) {
+    Columns columns = new Columns(fields);
+    int chosen = orderBy.map(name -> columns.find(name.toLowerCase(Locale.ROOT))).orElse(-1);
+    if (orderBy.isPresent()
+        && (chosen < 0 || !RowOrdering.isOrderable(columns.field(chosen).dataType()))) {
       throw new IllegalArgumentException(
           "Option orderBy is "
               + Text.quote(orderBy.get())
@@ -54,36 +69,49 @@ public final class KeyOrder {
               + columns
               + ". Name one of those, or none.");
     }
-    if (order < 0) {
-      warnings.add(
-          "The rows for the bucket have no order, so a key that has several may end with an older"
-              + " value. Keep their sequence or revision column, or set orderBy to another column."
-              + " If each key comes once in a batch, set orderBy to none.");
-    }
-    return new KeyOrder(columns.find("key"), order);
+    int usual =
+        Stream.of("sequence", "revision")
+            .filter(name -> isUnique(fields, name))
+            .mapToInt(columns::find)
+            .filter(index -> columns.field(index).dataType() instanceof NumericType)
+            .findFirst()
+            .orElse(-1);
+    return new KeyOrder(columns.find("key"), chosen, usual);
   }
 
   /** {@code query} has the columns under the names that the query gave them, in the same order. */
-  Distribution distribution(StructType query) {
-    return canName(query, key)
-        ? Distributions.clustered(new Expression[] {reference(query, key)})
-        : Distributions.unspecified();
+  Request request(StructType query, List<String> warnings) {
+    Optional<JobSort> sort = chosen < 0 ? JobSort.ofRunningWrite() : Optional.empty();
+    List<SortOrder> own = sort.map(found -> found.columns).orElse(Collections.emptyList());
+    // The sequence breaks the ties of a job's sort, and must not replace one that cannot be
+    // repeated.
+    int last = sort.isPresent() && own.isEmpty() ? -1 : chosen < 0 ? usual : chosen;
+    SortOrder[] ordering =
+        Stream.concat(own.stream(), ascending(query, last)).toArray(SortOrder[]::new);
+    // An insert by position may have two columns of one name, as in SELECT 'a', 'a'.
+    String name = query.fieldNames()[key];
+    if (ordering.length == 0 || !isUnique(query, name)) {
+      warnings.add(NO_ORDER);
+    }
+    // A shuffle would remove a sort within partitions, and nothing here can restore this one.
+    boolean fragile = ordering.length == 0 && sort.isPresent() && !sort.get().global;
+    return fragile || !isUnique(query, name)
+        ? Request.NONE
+        : new Request(Distributions.clustered(new Expression[] {reference(name)}), ordering);
   }
 
-  SortOrder[] ordering(StructType query) {
-    return IntStream.of(order)
-        .filter(index -> index >= 0 && canName(query, index))
-        .mapToObj(index -> Expressions.sort(reference(query, index), SortDirection.ASCENDING))
-        .toArray(SortOrder[]::new);
+  static Expression reference(String column) {
+    return Expressions.column("`" + column.replace("`", "``") + "`");
   }
 
-  /** An insert by position may have two columns of one name, as in {@code SELECT 'a', 'a'}. */
-  private static boolean canName(StructType query, int index) {
-    List<String> names = Columns.lowerNames(query);
-    return Collections.frequency(names, names.get(index)) == 1;
+  static boolean isUnique(StructType fields, String name) {
+    return Collections.frequency(Columns.lowerNames(fields), name.toLowerCase(Locale.ROOT)) == 1;
   }
 
-  private static Expression reference(StructType query, int index) {
-    return Expressions.column("`" + query.fieldNames()[index].replace("`", "``") + "`");
+  private static Stream<SortOrder> ascending(StructType query, int column) {
+    return column < 0 || !isUnique(query, query.fieldNames()[column])
+        ? Stream.empty()
+        : Stream.of(
+            Expressions.sort(reference(query.fieldNames()[column]), SortDirection.ASCENDING));
   }
 }

@@ -17,7 +17,7 @@ public final class WritePlan implements Serializable {
   final RowEncoder rows;
 
   /** For the driver, as is the next: defaults that are in force and may surprise. */
-  public final transient List<String> warnings;
+  final transient List<String> warnings;
 
   /** Null where the rows may be written in any order. */
   final transient KeyOrder order;
