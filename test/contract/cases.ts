@@ -53,9 +53,14 @@ export const RPC_CASES = {
     ).toEqual({ codec: { record: { fields } } });
   },
   async Seek(bridge) {
-    const { source, range } = await log(bridge);
+    const { subject, source, range } = await log(bridge);
     const { start } = await bridge.call("Seek", { source, start: { landmark: "LANDMARK_LAST" } });
     expect(await read(bridge, { source, range: { ...range, start } })).toEqual([3]);
+    const whole = { source, end: { text: "latest" } };
+    const { latest } = await bridge.call("Seek", { ...whole, wantLatest: true });
+    await bridge.call("Publish", { sink, codec, messages: batchOf(subject, [4]) });
+    const later = await bridge.call("Seek", { ...whole, snapshot: [latest] });
+    expect(await read(bridge, { source, range: later })).toEqual([1, 2, 3]);
   },
   async Advance(bridge) {
     const {
@@ -65,6 +70,10 @@ export const RPC_CASES = {
     const { end, lag } = await bridge.call("Advance", { source, start, maxMessages: 2 });
     expect([await read(bridge, { source, range: { start, end } }), lag]).toEqual([[1, 2], "1"]);
     expect((await bridge.call("Advance", { source, start: tip })).end).toEqual(tip);
+    expect((await bridge.call("Advance", { source, start, minMessages: 4 })).end).toEqual(start);
+    await log(bridge);
+    const quiet = await bridge.call("Advance", { source, start: tip, skipUnmatched: true });
+    expect(quiet).toEqual({ end: tip, skipTo: { token: expect.not.stringContaining(tip.token) } });
   },
   async Split(bridge) {
     const { source, range } = await log(bridge);

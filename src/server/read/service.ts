@@ -52,7 +52,7 @@ export function createReadService(
       return { codec: resolved, warnings: wantWarnings && source ? await opened.kind.warnings?.(source, call) : [] };
     },
 
-    async seek({ source, start, end, wantEstimate, snapshot }, call) {
+    async seek({ source, start, end, wantEstimate, wantLatest, snapshot }, call) {
       const opened = brokers.openSource(source, call, [start]).source;
       const ends = snapshot.map(decodeCursor);
       const found = withinSnapshot(await opened.seek(resolvePosition(start), resolvePosition(end)), ends);
@@ -60,7 +60,7 @@ export function createReadService(
       return {
         start: encodeCursor(found.start),
         end: found.end && encodeCursor(found.end),
-        latest: latest && encodeCursor(latest),
+        latest: wantLatest && latest ? encodeCursor(latest) : undefined,
         estimate: wantEstimate && size ? { messages: BigInt(size.messages), bytes: BigInt(size.bytes) } : undefined,
         warnings,
       };

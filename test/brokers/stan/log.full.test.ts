@@ -30,6 +30,25 @@ const sequences = async (source, bounds) =>
 const whole = (source) => system.rpc.call(seek, { source, end: { at: { case: "text", value: "latest" } } });
 
 describe("a channel as a log", () => {
+  test("a later scan of one query ends where the first did, and a small batch waits", async () => {
+    const source = { clusterId: "files", channel: "shared" };
+    const request = { source, end: { at: { case: "text", value: "latest" } } };
+    await files.fill("shared", 1, 3);
+    const { start, latest } = await system.rpc.call(seek, { ...request, wantLatest: true });
+    await files.fill("shared", 4, 6);
+    const scan = async (narrowing) =>
+      sequences(
+        source,
+        await system.rpc
+          .call(seek, { ...request, source: { ...source, narrowing }, snapshot: [latest] })
+          .then(({ start, end }) => ({ start, end })),
+      );
+    expect([await scan({}), await scan({ minSequence: 5n })]).toEqual([[1, 2, 3], []]);
+    const next = async (minMessages) => (await system.rpc.call(advance, { source, start, minMessages })).end;
+    expect(await next(7n)).toEqual(start);
+    expect(await sequences(source, { start, end: await next(6n) })).toEqual(range(1, 6));
+  });
+
   test("it is read in order, from every position", async () => {
     await files.fill("places", 1, 1500);
     await files.fill("places", 1501, 3000);

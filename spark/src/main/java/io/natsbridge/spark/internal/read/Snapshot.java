@@ -55,7 +55,7 @@ public final class Snapshot {
   synchronized SeekResponse seek(BridgeClient client, SeekRequest.Builder request) {
     String broker = request.getSource().getConnection().getUrl();
     List<Cursor> known = ends.computeIfAbsent(broker, unused -> new ArrayList<>());
-    SeekResponse response = client.seek(request.addAllSnapshot(known).build());
+    SeekResponse response = client.seek(request.addAllSnapshot(known).setWantLatest(true).build());
     if (response.hasLatest()) {
       known.add(response.getLatest());
     }
