@@ -40,8 +40,10 @@ export interface Sending {
 export interface Dialect {
   /** If a publisher can bring its connection down, what then to check. It gets a connection apart from the readers'. */
   readonly publishingHazard?: string;
-  /** What to check, if a message that was rejected with this error may be accepted later. */
-  passingRejection?(error: { info?: { reason?: unknown } } | undefined): string | undefined;
+  /** What to check when it rejects a message and gives no reason. */
+  readonly rejectionAdvice?: string;
+  /** Whether a batch that was rejected with this error is worth sending again. */
+  isPassingRejection?(error: { info?: { reason?: unknown } } | undefined, address: string): boolean;
   receive(attachment: Attachment, reading: Reading): Promise<Reception>;
   send(attachment: Attachment): Promise<Sending>;
   /** For `doctor`. Each describes what it found or throws what is wrong, and neither takes nor stores a message. */

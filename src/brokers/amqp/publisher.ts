@@ -154,10 +154,12 @@ export class AmqpPublisher implements Publisher {
     if (outcome === "released") {
       return new BridgeError("BROKER_UNAVAILABLE", `${what}: it was released. Check that the address has a receiver.`);
     }
-    const advice = outcome === "rejected" && dialectOf(this.link).passingRejection?.(state?.error ?? undefined);
-    if (advice) return new BridgeError("BROKER_UNAVAILABLE", `${what}: it was rejected. ${advice}`);
+    const dialect = outcome === "rejected" ? dialectOf(this.link) : undefined;
+    const text = `${what}: it was ${outcome}. ${dialect?.rejectionAdvice ?? "Its log may say more."}`;
+    if (dialect?.isPassingRejection?.(state?.error ?? undefined, this.address))
+      return new BridgeError("BROKER_UNAVAILABLE", text);
     if (state?.error?.condition)
       return explain(state.error, this.link.target.label, `a message for ${quote(this.address)}`);
-    return new BridgeError("BROKER_REFUSED", `${what}: it was ${outcome}. Its log may say more.`);
+    return new BridgeError("BROKER_REFUSED", text);
   }
 }

@@ -17,6 +17,8 @@ export interface PullTerms {
   oversize: boolean;
   /** 0 takes only what is there now. */
   waitMs: number;
+  /** The consumer last said that it had no more, so this pull may well wait long. */
+  caughtUp?: boolean;
 }
 
 /** "filled": a limit was reached. "dry": the consumer had no more. "oversize": one message is above the byte limit. */
@@ -75,11 +77,11 @@ export class Puller {
     this.reached = !api.indirect;
   }
 
-  async pull({ messages, bytes, waitMs, oversize }: PullTerms): Promise<PullEnd> {
+  async pull({ messages, bytes, waitMs, oversize, caughtUp }: PullTerms): Promise<PullEnd> {
     const { link } = this.api;
     const { withdrawals } = this;
     if (!this.reached) await this.reach();
-    const small = this.idle && waitMs > 0 && !oversize;
+    const small = (caughtUp || this.idle) && waitMs > 0 && !oversize;
     const most = Math.min(bytes, oversize ? link.maxPayload : small ? IDLE_BYTES : Infinity);
     const enough = small
       ? LEAST_IDLE_BYTES

@@ -84,7 +84,7 @@ export class Framer {
           yield this.finish(cut ? batch.cursorAfter(next - 1) : batch.end, difference(due, told), batch);
           told = due;
         }
-        if (filled.failure) throw filled.failure;
+        if (filled.failure) throw batch.paced ? withDeliveryLimit(filled.failure) : filled.failure;
       } while (next < messages.length && this.remaining > 0);
     }
   }
@@ -191,6 +191,16 @@ export class Framer {
     this.options.metrics.countRead({ messages: count, bytes: out.length, lost, malformed });
     return out.view;
   }
+}
+
+/** A paced batch comes from a broker that limits how often it delivers a message. */
+function withDeliveryLimit(failure: BridgeError): BridgeError {
+  if (failure.reason !== "MALFORMED_PAYLOAD") return failure;
+  return new BridgeError(
+    failure.reason,
+    `${failure.message} Do so before you read again: each try uses up a delivery of the other messages in ` +
+      "this batch too, and the broker drops a message at its delivery limit.",
+  );
 }
 
 function difference(due: Losses, told: Losses): Losses {

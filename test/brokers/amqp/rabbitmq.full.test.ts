@@ -193,7 +193,7 @@ describe.each([3, 4])("AMQP on RabbitMQ %i", (version) => {
     onTestFinished(() => sdk.close());
     await expectFailure(
       sdk.publish(numbered("k", 1, 5), { address: "full", codec: "string" }),
-      "BROKER_UNAVAILABLE",
+      version === 3 ? "BROKER_UNAVAILABLE" : "BROKER_REFUSED",
       /queue that is full/,
     );
     await reader.stop();

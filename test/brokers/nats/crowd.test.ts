@@ -24,6 +24,27 @@ describe("many readers on one connection", () => {
     await until(() => readers.every(({ values }) => values.length === 3));
     for (const { values } of readers) expect(values.map(({ length }) => length).sort((a, b) => a - b)).toEqual(sizes);
   });
+
+  test("a follower that has caught up asks for little, and still gets a large message and a burst", async () => {
+    const stream = await system.stream();
+    const asked = [];
+    const pulls = system.nc.subscribe(`$JS.API.CONSUMER.MSG.NEXT.${stream}.*`, {
+      callback: (_, message) => asked.push(message.json().max_bytes),
+    });
+    const follower = listen(system.sdk, { stream });
+    onTestFinished(() => Promise.all([follower.stop(), pulls.unsubscribe()]));
+    await until(() => asked.length > 1);
+    for (const count of range(1, 200)) {
+      await system.fill(stream, 1, { payload: () => "x".repeat(1000) });
+      await until(() => follower.values.length === count);
+    }
+    expect(asked.length).toBeGreaterThan(4);
+    expect(Math.max(...asked.slice(1))).toBeLessThanOrEqual(32 * 1024);
+    await system.fill(stream, 1, { payload: () => "x".repeat(2_000_000) });
+    await system.fill(stream, 5000);
+    await until(() => follower.values.length === 5201);
+    expect(follower.values.slice(201)).toEqual(range(1, 5000).map(String));
+  });
 });
 
 describe("a connection's budget", () => {

@@ -26,11 +26,11 @@ interface Route extends Pick<Reception, "caveat"> {
 }
 
 export const rabbitMq: Dialect = {
-  // A topic's queue is down for a moment when its reader leaves. Before 4.3, RabbitMQ gives no reason.
-  passingRejection: (error) =>
-    !error || error.info?.reason === "unavailable"
-      ? "RabbitMQ does that for a queue that is full or down. Check the queue's length limit and its state."
-      : undefined,
+  // A topic's queue is down for a moment when its reader leaves, and before 4.3 RabbitMQ gives no reason.
+  // A queue that is addressed itself is more likely full, and repeats of its batch would only fill it again.
+  isPassingRejection: (error, address) =>
+    error ? error.info?.reason === "unavailable" : parseNode(address).kind === "exchange",
+  rejectionAdvice: "RabbitMQ does that for a queue that is full or down. Check the queue's length limit and its state.",
 
   async receive(attachment, { durable, reliable, onGone }) {
     const { link, address } = attachment;

@@ -4,7 +4,7 @@ import { type Attachment, attachReceiver } from "../attach.js";
 import { hasCondition } from "../condition.js";
 import type { AmqpLink } from "../link.js";
 import { existingQueue, hasPlugin, natively, type Queue, scriptOf } from "./address.js";
-import { type QueueType, Topology, typeIn } from "./topology.js";
+import { hasStreams, type QueueType, Topology, typeIn } from "./topology.js";
 
 export type Terminus = Pick<Source, "address" | "durable">;
 
@@ -81,7 +81,7 @@ export async function tryReading(link: AmqpLink, name: string): Promise<QueueTyp
   const filter = { "rabbitmq:stream-offset-spec": rhea.types.wrap_string("next") };
   try {
     await attachReceiver({ link, address, life }, { source: { address: natively(link, address), filter } });
-    return "stream";
+    return hasStreams(link) ? "stream" : "other";
   } catch (error) {
     if (!hasCondition(error, "amqp:precondition-failed")) throw error;
     return typeIn(error);

@@ -65,6 +65,7 @@ export class Topology {
    * queue comes after the check of the user's right, and names the queue's type.
    */
   async typeOf(name: string): Promise<QueueType> {
+    if (!hasStreams(this.link)) return "other";
     try {
       await this.use(`reading queue ${quote(name)}`, async (channel) => {
         await channel.prefetch(1);
@@ -168,6 +169,11 @@ export class Topology {
       },
     );
   }
+}
+
+/** Before 3.9, RabbitMQ has no streams, and ignores an offset. */
+export function hasStreams({ product }: AmqpLink): boolean {
+  return !/^RabbitMQ 3\.[0-8]\./.test(product);
 }
 
 /** The type that the refusal of an offset names. */

@@ -2,6 +2,7 @@ import { Operation } from "../../../../gen/natsbridge/v1/envelope_pb.js";
 import type { Sink } from "../../../../gen/natsbridge/v1/publish_pb.js";
 import type { Access } from "../../../model/access.js";
 import type { SinkKind } from "../../../model/broker.js";
+import type { Call } from "../../../model/call.js";
 import type { Outgoing, Publisher } from "../../../model/publisher.js";
 import { BridgeError, blame, invalidOption, quote } from "../../../protocol/error.js";
 import type { JetStreamApi } from "../api.js";
@@ -31,11 +32,13 @@ export function keysOf(bucket: string): SinkKind["keyed"] {
   };
 }
 
-export function checkBucketSink(sink: Sink): void {
+export function checkBucketSink(sink: Sink, { access }: Call): void {
   if (sink.stream || sink.subjectRules.length > 0)
     throw invalidOption("A bucket takes keys, and has its own stream. Remove stream and subjects.");
   checkSetup(sink.streamSetup);
   checkSink({ ...sink, stream: streamOf(sink.bucket) });
+  const keys = `${prefixOf(sink.bucket)}>`;
+  if (!access.touches([keys])) access.requireGranted(keys);
 }
 
 export interface PreparedBucket {

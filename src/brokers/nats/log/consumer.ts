@@ -49,6 +49,8 @@ export class LogConsumer implements Holder {
   private messages = new Envelopes();
   private bytes = 0;
   private delivered = 0;
+  /** The messages that waited when the consumer last said. */
+  private pending = Infinity;
   private next: number;
   private dry = false;
   private drained = false;
@@ -127,10 +129,14 @@ export class LogConsumer implements Holder {
         await this.taken.wait(INACTIVE_MS);
         continue;
       }
-      const messages = Math.min(PULL_MESSAGES, maxBatch, this.range.end - this.next);
-      const before = this.delivered;
-      const outcome = await this.puller.pull({ messages, bytes: oversize ? Infinity : PULL_BYTES, waitMs, oversize });
+      // A follower asks for much only when much is there, since a pull holds its share of the connection while it waits.
+      const backlog = (waitMs > 0 && this.pending) || Infinity;
+      const messages = Math.min(PULL_MESSAGES, maxBatch, this.range.end - this.next, backlog);
+      const [before, bytes, caughtUp] = [this.delivered, oversize ? Infinity : PULL_BYTES, this.pending === 0];
+      const outcome = await this.puller.pull({ messages, bytes, waitMs, oversize, caughtUp });
       this.drained = this.delivered > before;
+      // Either nothing is there, or a message that was too large for this pull.
+      if (outcome === "dry" || !this.drained) this.pending = outcome === "dry" ? 0 : 1;
       oversize = outcome === "oversize";
       this.pulled ||= !oversize;
       if (outcome === "dry") this.dry = this.atTip = true;
@@ -153,6 +159,7 @@ export class LogConsumer implements Holder {
     this.messages.append(messageIn(frame, ack, this.origin), ack.sequence);
     this.next = ack.sequence + 1;
     this.bytes += this.messages.size(this.messages.length - 1);
+    this.pending = ack.pending;
     this.atTip = ack.pending === 0;
     const full = before < HANDOVER_BYTES && this.bytes >= HANDOVER_BYTES;
     // An import takes an empty message for the end of its answer, and drops what the server sends after it.
