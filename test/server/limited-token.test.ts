@@ -147,11 +147,12 @@ describe.each(SERVERS)("a token that is limited to pub.>, on nats-server %s", (v
     for (const stream of ["OWN", "MIRROR", "SUM"]) expect(await values(stream, "pub.own")).toBe(1);
   });
 
-  test.skipIf(version === "2.9")("still reads what a transform makes its own", async () => {
-    const subject_transform = { src: "raw.*", dest: "pub.made.{{wildcard(1)}}" };
-    const stream = await system.stream({ subjects: ["raw.*"], subject_transform });
-    expect(await collect(clients("limited").sdk.read({ stream, subjects: "pub.made.a" }))).toEqual([]);
-  });
+  if (version !== "2.9")
+    test("still reads what a transform makes its own", async () => {
+      const subject_transform = { src: "raw.*", dest: "pub.made.{{wildcard(1)}}" };
+      const stream = await system.stream({ subjects: ["raw.*"], subject_transform });
+      expect(await collect(clients("limited").sdk.read({ stream, subjects: "pub.made.a" }))).toEqual([]);
+    });
 
   test("still publishes through a mapping", async () => {
     const messages = [...message("pub.mapped"), ...message("pub.mapped")];

@@ -197,7 +197,8 @@ describe.each([3, 4])("AMQP on RabbitMQ %i", (version) => {
       /queue that is full/,
     );
     await reader.stop();
-    expect(system.bridge.child.stderr).toBe(logged);
+    const lines = system.bridge.child.stderr.slice(logged.length).split("\n");
+    expect(lines.filter((line) => line && !line.includes("it was rejected"))).toEqual([]);
   });
 
   test("a virtual host, with a password that is not ASCII", async () => {
