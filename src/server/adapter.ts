@@ -151,13 +151,11 @@ export class Adapter {
     const { metrics, log } = this.options;
     metrics.countError(error.reason);
     const fields = { rpc: method.name, reason: error.reason };
+    // Describing a table is also how a client asks whether there is one.
+    const routine = error.retryable || (method.name === "DescribeTable" && error.reason === "STREAM_NOT_FOUND");
     if (error.reason === "INTERNAL")
       log.error({ ...fields, stack: (error.cause as Error | undefined)?.stack }, error.message);
-    // Describing a table is also how a client asks whether there is one.
-    else
-      log[
-        error.retryable || (method.name === "DescribeTable" && error.reason === "STREAM_NOT_FOUND") ? "debug" : "warn"
-      ](fields, error.message);
+    else log[routine ? "debug" : "warn"](fields, error.message);
     return error;
   }
 }

@@ -33,7 +33,3 @@ export async function listStreams(api: JetStreamApi, access: Access): Promise<St
   }
   return [...views.values()];
 }
-
-export function isListed({ subjects }: StreamView, access: Access): boolean {
-  return access.touches(subjects);
-}

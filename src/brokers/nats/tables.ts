@@ -6,7 +6,7 @@ import { BridgeError, invalidOption, quote } from "../../protocol/error.js";
 import type { JetStreamApi } from "./api.js";
 import { bucketIn, checkSetup, ensureBucket, noBucket, streamOf } from "./bucket/layout.js";
 import type { NatsEndpoint } from "./endpoint.js";
-import { isListed, listStreams } from "./listing.js";
+import { listStreams } from "./listing.js";
 import { checkStream } from "./requests.js";
 import { ensureStream, noStream, viewStream } from "./stream.js";
 import type { StreamView } from "./stream-view.js";
@@ -48,7 +48,7 @@ export class NatsTables implements Tables {
       const view = isBucket
         ? await ensureBucket(api, { bucket: name, setup, metadata }, this.access)
         : await ensureStream(api, { name, subjects: [], setup, config: { metadata } }, this.access);
-      if (isListed(view, this.access) && isStored(properties, view)) return;
+      if (this.access.touches(view.subjects) && isStored(properties, view)) return;
       throw new BridgeError(
         "BROKER_REFUSED",
         `${quote(name)} is there already, with other properties. Use ALTER TABLE.`,
@@ -81,7 +81,7 @@ export class NatsTables implements Tables {
     const isBucket = kind === TableKind.BUCKET;
     if (!isBucket) checkStream({ stream: name, bucket: "" }, true);
     const view = await (isBucket ? ensureBucket(api, { bucket: name }, this.access) : viewStream(api, name));
-    if (!isListed(view, this.access)) throw isBucket ? noBucket(name) : noStream(name);
+    if (!this.access.touches(view.subjects)) throw isBucket ? noBucket(name) : noStream(name);
     return view;
   }
 }

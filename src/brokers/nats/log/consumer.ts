@@ -132,11 +132,13 @@ export class LogConsumer implements Holder {
       // A follower asks for much only when much is there, since a pull holds its share of the connection while it waits.
       const backlog = (waitMs > 0 && this.pending) || Infinity;
       const messages = Math.min(PULL_MESSAGES, maxBatch, this.range.end - this.next, backlog);
-      const [before, bytes, caughtUp] = [this.delivered, oversize ? Infinity : PULL_BYTES, this.pending === 0];
-      const outcome = await this.puller.pull({ messages, bytes, waitMs, oversize, caughtUp });
+      const bytes = oversize ? Infinity : PULL_BYTES;
+      const before = this.delivered;
+      const outcome = await this.puller.pull({ messages, bytes, waitMs, oversize, caughtUp: this.pending === 0 });
       this.drained = this.delivered > before;
-      // Either nothing is there, or a message that was too large for this pull.
-      if (outcome === "dry" || !this.drained) this.pending = outcome === "dry" ? 0 : 1;
+      if (outcome === "dry") this.pending = 0;
+      // A pull that ends early and brings nothing has met a message that was too large for it.
+      else if (!this.drained) this.pending = 1;
       oversize = outcome === "oversize";
       this.pulled ||= !oversize;
       if (outcome === "dry") this.dry = this.atTip = true;
