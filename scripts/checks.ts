@@ -2,9 +2,10 @@ import { existsSync, readdirSync, readFileSync, statSync } from "node:fs";
 import { delimiter, join } from "node:path";
 import { python } from "../src/embedded/programs.js";
 import { messageOf } from "../src/protocol/error.js";
+import { generate } from "./generate.js";
 import { run, scratchFolder } from "./rig/child.js";
 import { nodeWheel } from "./rig/node-versions.js";
-import { mavenFile, pipInstall, pySpark, QUICK_JVM, ROOT } from "./rig/tools.js";
+import { mavenFile, pipInstall, pySpark, QUICK_JVM, ROOT, tool } from "./rig/tools.js";
 
 export interface Tally {
   passed: number;
@@ -12,14 +13,6 @@ export interface Tally {
 }
 
 const JAVA_FOLDERS = ["spark/src", "examples", "scripts", "bench", "test"];
-
-/** Runs a tool of node_modules, or one on PATH, in the project's root. */
-function tool(command: string, ...args: string[]): Promise<string> {
-  return run(command, args, {
-    cwd: ROOT,
-    env: { PATH: [join(ROOT, "node_modules/.bin"), process.env.PATH].join(delimiter) },
-  });
-}
 
 function filesIn(folder: string): string[] {
   const names = existsSync(folder) ? readdirSync(folder, { recursive: true, encoding: "utf8" }) : [];
@@ -58,10 +51,11 @@ async function breaking(): Promise<void> {
 
 async function drift(): Promise<void> {
   const fresh = scratchFolder();
-  await tool("buf", "generate", "--output", fresh);
-  const contents = (root: string): string =>
-    JSON.stringify(filesIn(join(root, "gen")).map((name) => [name, readFileSync(join(root, "gen", name), "utf8")]));
-  if (contents(fresh) !== contents(ROOT)) throw new Error("gen/ does not match proto/. Run npm run generate.");
+  await generate(fresh);
+  const textOf = (path: string): string | undefined => (existsSync(path) ? readFileSync(path, "utf8") : undefined);
+  const names = new Set([...filesIn(fresh), ...filesIn(join(ROOT, "gen")).map((name) => join("gen", name))]);
+  const stale = [...names].filter((name) => textOf(join(fresh, name)) !== textOf(join(ROOT, name)));
+  if (stale.length > 0) throw new Error(`Out of date: ${stale.join(", ")}. Run npm run generate.`);
 }
 
 const CHECKS: Record<string, () => Promise<unknown>> = {

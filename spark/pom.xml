@@ -5,7 +5,7 @@
 
   <groupId>io.natsbridge</groupId>
   <artifactId>nats-spark-bridge</artifactId>
-  <version>0.1.0</version>
+  <version>${revision}</version>
   <name>Spark connector for nats-spark-bridge</name>
   <licenses>
     <license>
@@ -14,6 +14,8 @@
   </licenses>
 
   <properties>
+    <!-- The version is declared in package.json, and the "jar" command passes it in. This marks a jar that was built by hand. -->
+    <revision>0-SNAPSHOT</revision>
     <project.build.sourceEncoding>UTF-8</project.build.sourceEncoding>
     <!-- Spark 3.5 still runs on Java 8. -->
     <maven.compiler.release>8</maven.compiler.release>
@@ -245,7 +247,8 @@
                     <exclude>META-INF/native/**</exclude>
                     <exclude>META-INF/native-image/**</exclude>
                     <exclude>META-INF/versions/**</exclude>
-                    <exclude>META-INF/maven/**</exclude>
+                    <!-- Of Maven's descriptors, only the connector's own pom.properties stays. -->
+                    <exclude>%regex[META-INF.maven.(?!io.natsbridge.*properties).*]</exclude>
                     <exclude>META-INF/proguard/**</exclude>
                     <exclude>**/*.proto</exclude>
                   </excludes>
@@ -278,6 +281,12 @@
               </relocations>
               <transformers>
                 <transformer implementation="org.apache.maven.plugins.shade.resource.ServicesResourceTransformer"/>
+                <transformer implementation="org.apache.maven.plugins.shade.resource.ManifestResourceTransformer">
+                  <manifestEntries>
+                    <Implementation-Title>${project.artifactId}</Implementation-Title>
+                    <Implementation-Version>${project.version}</Implementation-Version>
+                  </manifestEntries>
+                </transformer>
               </transformers>
             </configuration>
           </execution>

@@ -4,7 +4,8 @@
 
   <groupId>io.natsbridge</groupId>
   <artifactId>java-client-example</artifactId>
-  <version>0.1.0</version>
+  <!-- Maven needs a version for the example itself. It is unrelated to the bridge's version. -->
+  <version>1</version>
 
   <properties>
     <project.build.sourceEncoding>UTF-8</project.build.sourceEncoding>

@@ -1,5 +1,5 @@
 import { existsSync, mkdirSync, readdirSync, renameSync, rmSync } from "node:fs";
-import { join } from "node:path";
+import { delimiter, join } from "node:path";
 import { PACKAGE_ROOT } from "../../src/cli/package-root.js";
 import { cacheFolder } from "../../src/embedded/install.js";
 import { onWindows, python } from "../../src/embedded/programs.js";
@@ -104,4 +104,12 @@ export async function cookbookTools(): Promise<{ jars: string[]; python: string 
   for (const name of ["avro", "protobuf"])
     jars.push(await mavenFile(`org.apache.spark:spark-${name}_2.13:${SPARK_VERSIONS["4"]}`));
   return { jars, python: await pipInstall("grpcio-tools", "1.86.0") };
+}
+
+/** Runs a tool of node_modules, or one on PATH, in the project's root. */
+export function tool(command: string, ...args: string[]): Promise<string> {
+  return run(command, args, {
+    cwd: ROOT,
+    env: { PATH: [join(ROOT, "node_modules/.bin"), process.env.PATH].join(delimiter) },
+  });
 }

@@ -6,6 +6,7 @@ import AdmZip from "adm-zip";
 import { cacheFolder } from "../embedded/install.js";
 import { launchOf, onWindows } from "../embedded/programs.js";
 import { BridgeError, invalidOption } from "../protocol/error.js";
+import { VERSION } from "../protocol/version.js";
 import { PACKAGE_ROOT } from "./package-root.js";
 
 export const JAR_NAME = "nats-spark-bridge.jar";
@@ -81,7 +82,13 @@ function compile(module: string, jar: string): void {
   process.stderr.write("Building the Spark connector with Maven. The first build downloads its dependencies.\n");
   // Classes of sources that are gone would otherwise end up in the jar.
   fs.rmSync(output, { recursive: true, force: true });
-  const maven = launchOf("mvn", ["--batch-mode", "--quiet", `-Doutput.folder=${output}`, "package"]);
+  const maven = launchOf("mvn", [
+    "--batch-mode",
+    "--quiet",
+    `-Drevision=${VERSION}`,
+    `-Doutput.folder=${output}`,
+    "package",
+  ]);
   const { status, error } = spawnSync(maven.file, maven.args, {
     ...maven.options,
     cwd: module,
@@ -110,9 +117,9 @@ function nodeLicence(node: string): string {
   return notice;
 }
 
-/** File times would not do: a checkout or an unpacked package sets them all alike. */
+/** A digest of the version and these files. File times would not do: a checkout or an unpacked package sets them all alike. */
 function digestOf(...names: string[]): string {
-  const hash = createHash("sha256");
+  const hash = createHash("sha256").update(VERSION);
   const add = (path: string): void => {
     if (fs.statSync(path).isFile()) hash.update(relative(PACKAGE_ROOT, path)).update(fs.readFileSync(path));
     else for (const name of fs.readdirSync(path).sort()) add(join(path, name));

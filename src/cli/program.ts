@@ -2,6 +2,7 @@ import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { Command } from "commander";
 import { escapeLines } from "../protocol/error.js";
+import { VERSION } from "../protocol/version.js";
 import { addInspectCommands } from "./inspect.js";
 import { addJarCommand } from "./jar.js";
 import { print } from "./output.js";
@@ -12,10 +13,10 @@ import { addSchemaCommand } from "./schema.js";
 import { addServeCommand } from "./serve-command.js";
 
 export function createProgram(): Command {
-  const { version, description } = JSON.parse(readFileSync(join(PACKAGE_ROOT, "package.json"), "utf8"));
+  const { description } = JSON.parse(readFileSync(join(PACKAGE_ROOT, "package.json"), "utf8"));
   const program = new Command("nats-spark-bridge")
     .description(description)
-    .version(version)
+    .version(VERSION)
     .configureOutput({
       writeOut: (text) => void print(text),
       // A misspelt flag's value may be a secret.

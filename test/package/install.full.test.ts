@@ -49,6 +49,7 @@ const released = (ending) =>
     readdirSync(release).find((name) => name.endsWith(ending)),
   );
 const system = useSystem();
+const { version } = JSON.parse(readFileSync(join(ROOT, "package.json"), "utf8"));
 
 beforeAll(async () => {
   await copyWorkTree(checkout);
@@ -65,6 +66,15 @@ async function npmInstall(line, args, cwd) {
 function fromGit(repository) {
   const [, flags] = /`npm install (.*?) ?git\+URL`/.exec(page("docs/install.md"));
   return [...flags.split(" "), `git+file://${repository}`];
+}
+
+/** The versions in a jar's manifest and in Maven's properties. */
+function versionsInJar(file) {
+  const jar = new AdmZip(file);
+  return [
+    /^Implementation-Version: (\S+)/m.exec(jar.readAsText("META-INF/MANIFEST.MF"))?.[1],
+    /^version=(\S+)/m.exec(jar.readAsText("META-INF/maven/io.natsbridge/nats-spark-bridge/pom.properties"))?.[1],
+  ];
 }
 
 const SOURCES = {
@@ -96,6 +106,7 @@ test.each(Object.keys(SOURCES))(
     );
 
     const command = join(cwd, "node_modules/.bin/nats-spark-bridge");
+    expect(await run(command, ["--version"], { cwd })).toBe(`${version}\n`);
     const server = new Child(command, ["serve", "--listen", "127.0.0.1:0", ...embeddedFlags("data")], { cwd });
     const [, address] = await server.waitFor(/"address":"([^"]+)"/, 120_000);
     const flags = ["--bridge", address, "--stream", "S", "--codec", "epoch long, voltage float"];
@@ -120,6 +131,7 @@ test.each(Object.keys(SOURCES))(
       ? await run(command, ["jar"], { cwd })
       : await run(process.execPath, [command, "jar", "--with-node"], { cwd, env });
     expect(jar.startsWith(cwd)).toBe(true);
+    expect(versionsInJar(jar.trim())).toEqual([version, version]);
     const driver = await SparkDriver.start("4", { connector: jar.trim(), env: builds ? {} : env });
     const stream = await system.stream();
     const seen = await driver.run(`${MAIN_JOB}\nseen`, { url: system.nats.url, stream, checkpoint: scratchFolder() });
@@ -162,6 +174,20 @@ test("a release is three files, with every library's licence and no path of this
   ]);
 });
 
+test("the release's files and the lock file have the version in package.json", async () => {
+  expect(readdirSync(release).sort()).toEqual([
+    `nats-spark-bridge-${version}.jar`,
+    `nats-spark-bridge-${version}.tgz`,
+    `nats_spark_bridge-${version}-py3-none-any.whl`,
+  ]);
+  expect(versionsInJar(released(".jar"))).toEqual([version, version]);
+  const metadata = new AdmZip(released(".whl")).readAsText(`nats_spark_bridge-${version}.dist-info/METADATA`);
+  expect(metadata.split("\n")).toContain(`Version: ${version}`);
+  const packed = JSON.parse(await run("tar", ["-xOf", released(".tgz"), "package/package.json"]));
+  const lock = JSON.parse(readFileSync(join(ROOT, "package-lock.json"), "utf8"));
+  expect([packed.version, lock.version, lock.packages[""].version]).toEqual([version, version, version]);
+});
+
 describe("the wheel, in a new virtual environment with no Node or Maven on PATH", () => {
   const [cwd, bin] = [scratchFolder(), (name) => join(cwd, "the env/bin", name)];
   const env = { PATH: barePath(), NATS_SERVER_BIN: "", NATS_BRIDGE_CACHE: "/dev/null/none" };
@@ -180,6 +206,10 @@ describe("the wheel, in a new virtual environment with no Node or Maven on PATH"
       cwd,
       env,
     });
+  });
+
+  test("prints the version in package.json", async () => {
+    expect(await run(bin("nats-spark-bridge"), ["--version"], { cwd, env })).toBe(`${version}\n`);
   });
 
   test("runs the command with its own nats-server, and the README's first job against that", async () => {
