@@ -5,6 +5,7 @@ import { existsSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { messageOf } from "../src/protocol/error.js";
 import { runChecks, type Tally } from "./checks.js";
+import { akkaJars } from "./rig/akka.js";
 import { cassandraLibraries } from "./rig/cassandra.js";
 import { cleanUp, scratchFolder } from "./rig/child.js";
 import { installClassArchive } from "./rig/class-archive.js";
@@ -41,6 +42,7 @@ async function install(): Promise<void> {
     await artemisLibraries();
     await cookbookTools();
     await cassandraLibraries();
+    for (const line of sparkLines) await akkaJars(line);
     const releases = releasesAtHand();
     if (releases.length === 0) console.log("There is no git history here, so fixtures stand in for the releases.");
     for (const commit of releases) await buildRelease(commit);

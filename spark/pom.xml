@@ -22,6 +22,7 @@
     <output.folder>${project.basedir}/target</output.folder>
     <!-- The jar is built against the older Spark line and uses only what the newer one kept. -->
     <spark.version>3.5.10</spark.version>
+    <scala.version>2.12.21</scala.version>
     <grpc.version>1.85.1</grpc.version>
     <protobuf.version>4.36.2</protobuf.version>
     <shaded>io.natsbridge.shaded</shaded>
@@ -102,7 +103,7 @@
     <dependency>
       <groupId>org.scala-lang</groupId>
       <artifactId>scala-library</artifactId>
-      <version>2.12.18</version>
+      <version>${scala.version}</version>
       <scope>provided</scope>
       <exclusions><exclusion><groupId>*</groupId><artifactId>*</artifactId></exclusion></exclusions>
     </dependency>
@@ -155,6 +156,38 @@
       <scope>provided</scope>
       <exclusions><exclusion><groupId>*</groupId><artifactId>*</artifactId></exclusion></exclusions>
     </dependency>
+
+    <!-- Provided by the jobs that use compat.eventuate, and loaded by no other. -->
+    <dependency>
+      <groupId>com.typesafe</groupId>
+      <artifactId>config</artifactId>
+      <version>1.4.3</version>
+      <scope>provided</scope>
+      <exclusions><exclusion><groupId>*</groupId><artifactId>*</artifactId></exclusion></exclusions>
+    </dependency>
+    <dependency>
+      <groupId>com.typesafe.akka</groupId>
+      <artifactId>akka-actor_2.12</artifactId>
+      <version>2.6.21</version>
+      <scope>provided</scope>
+      <exclusions><exclusion><groupId>*</groupId><artifactId>*</artifactId></exclusion></exclusions>
+    </dependency>
+
+    <!-- Only for the build. -->
+    <dependency>
+      <groupId>org.scala-lang</groupId>
+      <artifactId>scala-compiler</artifactId>
+      <version>${scala.version}</version>
+      <scope>provided</scope>
+      <exclusions><exclusion><groupId>*</groupId><artifactId>*</artifactId></exclusion></exclusions>
+    </dependency>
+    <dependency>
+      <groupId>org.scala-lang</groupId>
+      <artifactId>scala-reflect</artifactId>
+      <version>${scala.version}</version>
+      <scope>provided</scope>
+      <exclusions><exclusion><groupId>*</groupId><artifactId>*</artifactId></exclusion></exclusions>
+    </dependency>
   </dependencies>
 
   <build>
@@ -194,6 +227,41 @@
         <configuration>
           <proc>none</proc>
         </configuration>
+      </plugin>
+      <plugin>
+        <!-- The signatures that Java cannot express. Scala 2.13 runs these classes too: see docs/architecture.md. -->
+        <groupId>org.codehaus.mojo</groupId>
+        <artifactId>exec-maven-plugin</artifactId>
+        <version>3.5.0</version>
+        <executions>
+          <execution>
+            <phase>process-classes</phase>
+            <goals>
+              <goal>exec</goal>
+            </goals>
+            <configuration>
+              <executable>${java.home}/bin/java</executable>
+              <workingDirectory>${project.basedir}/src/main/scala/io/natsbridge/spark/compat</workingDirectory>
+              <classpathScope>compile</classpathScope>
+              <arguments>
+                <argument>-XX:TieredStopAtLevel=1</argument>
+                <argument>-classpath</argument>
+                <classpath/>
+                <argument>scala.tools.nsc.Main</argument>
+                <argument>-usejavacp</argument>
+                <argument>-nowarn</argument>
+                <argument>-d</argument>
+                <argument>${project.build.outputDirectory}</argument>
+                <argument>eventuate/Adapters.scala</argument>
+                <argument>eventuate/DurableEvent.scala</argument>
+                <argument>eventuate/DurableEventMapper.scala</argument>
+                <argument>eventuate/Portable.scala</argument>
+                <argument>eventuate/VectorTime.scala</argument>
+                <argument>radanalytics/AMQPUtils.scala</argument>
+              </arguments>
+            </configuration>
+          </execution>
+        </executions>
       </plugin>
       <plugin>
         <!-- The connector is tested from outside, as a jar under stock Spark: see test/spark. -->
@@ -277,6 +345,11 @@
                 <relocation>
                   <pattern>io.natsbridge.v1</pattern>
                   <shadedPattern>${shaded}.v1</shadedPattern>
+                </relocation>
+                <relocation>
+                  <!-- Scala 2.12 marks case classes and lambdas with this interface, which 2.13 lacks. -->
+                  <pattern>scala.Serializable</pattern>
+                  <shadedPattern>java.io.Serializable</shadedPattern>
                 </relocation>
               </relocations>
               <transformers>

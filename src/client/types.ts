@@ -79,7 +79,7 @@ export interface Message<T = Uint8Array> {
   /** Set for messages from an AMQP address. */
   amqp?: AmqpMetadata;
   /** Set for the events of an Eventuate log. */
-  event?: Plain<EventMetadata>;
+  event?: Omit<Plain<EventMetadata>, "details">;
   /** In PERMISSIVE mode, why the payload could not be decoded, and the payload as received. */
   malformed?: { error: string; payload: Uint8Array };
   /** Set for the entries of a bucket. */

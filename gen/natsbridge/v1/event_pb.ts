@@ -10,7 +10,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file natsbridge/v1/event.proto.
  */
 export const file_natsbridge_v1_event: GenFile = /*@__PURE__*/
-  fileDesc("ChluYXRzYnJpZGdlL3YxL2V2ZW50LnByb3RvEg1uYXRzYnJpZGdlLnYxIqQCCg1FdmVudE1ldGFkYXRhEhIKCmVtaXR0ZXJfaWQYASABKAkSIQoUZW1pdHRlcl9hZ2dyZWdhdGVfaWQYAiABKAlIAIgBARISCgpwcm9jZXNzX2lkGAMgASgJEkEKC3ZlY3Rvcl90aW1lGAQgAygLMiwubmF0c2JyaWRnZS52MS5FdmVudE1ldGFkYXRhLlZlY3RvclRpbWVFbnRyeRIVCg1zZXJpYWxpemVyX2lkGAUgASgFEhUKCG1hbmlmZXN0GAYgASgJSAGIAQEaMQoPVmVjdG9yVGltZUVudHJ5EgsKA2tleRgBIAEoCRINCgV2YWx1ZRgCIAEoAzoCOAFCFwoVX2VtaXR0ZXJfYWdncmVnYXRlX2lkQgsKCV9tYW5pZmVzdEIUChBpby5uYXRzYnJpZGdlLnYxUAFiBnByb3RvMw");
+  fileDesc("ChluYXRzYnJpZGdlL3YxL2V2ZW50LnByb3RvEg1uYXRzYnJpZGdlLnYxItICCg1FdmVudE1ldGFkYXRhEhIKCmVtaXR0ZXJfaWQYASABKAkSIQoUZW1pdHRlcl9hZ2dyZWdhdGVfaWQYAiABKAlIAIgBARISCgpwcm9jZXNzX2lkGAMgASgJEkEKC3ZlY3Rvcl90aW1lGAQgAygLMiwubmF0c2JyaWRnZS52MS5FdmVudE1ldGFkYXRhLlZlY3RvclRpbWVFbnRyeRIVCg1zZXJpYWxpemVyX2lkGAUgASgFEhUKCG1hbmlmZXN0GAYgASgJSAGIAQESLAoHZGV0YWlscxgHIAEoCzIbLm5hdHNicmlkZ2UudjEuRXZlbnREZXRhaWxzGjEKD1ZlY3RvclRpbWVFbnRyeRILCgNrZXkYASABKAkSDQoFdmFsdWUYAiABKAM6AjgBQhcKFV9lbWl0dGVyX2FnZ3JlZ2F0ZV9pZEILCglfbWFuaWZlc3Qi+QEKDEV2ZW50RGV0YWlscxIUCgxsb2NhbF9sb2dfaWQYASABKAkSKAogY3VzdG9tX2Rlc3RpbmF0aW9uX2FnZ3JlZ2F0ZV9pZHMYAiADKAkSGAoLZGVsaXZlcnlfaWQYAyABKAlIAIgBARIpChxwZXJzaXN0X29uX2V2ZW50X3NlcXVlbmNlX25yGAQgASgDSAGIAQESMwoTcGVyc2lzdF9vbl9ldmVudF9pZBgFIAEoCzIWLm5hdHNicmlkZ2UudjEuRXZlbnRJZEIOCgxfZGVsaXZlcnlfaWRCHwodX3BlcnNpc3Rfb25fZXZlbnRfc2VxdWVuY2VfbnIiMgoHRXZlbnRJZBISCgpwcm9jZXNzX2lkGAEgASgJEhMKC3NlcXVlbmNlX25yGAIgASgDQhQKEGlvLm5hdHNicmlkZ2UudjFQAWIGcHJvdG8z");
 
 /**
  * What Eventuate stored with an event's payload.
@@ -55,6 +55,13 @@ export type EventMetadata = Message<"natsbridge.v1.EventMetadata"> & {
    * @generated from field: optional string manifest = 6;
    */
   manifest?: string | undefined;
+
+  /**
+   * Always set since 0.2.0, so a client that needs it can tell that the bridge is older.
+   *
+   * @generated from field: natsbridge.v1.EventDetails details = 7;
+   */
+  details?: EventDetails | undefined;
 };
 
 /**
@@ -63,4 +70,77 @@ export type EventMetadata = Message<"natsbridge.v1.EventMetadata"> & {
  */
 export const EventMetadataSchema: GenMessage<EventMetadata> = /*@__PURE__*/
   messageDesc(file_natsbridge_v1_event, 0);
+
+/**
+ * The rest of what Eventuate stored, which it uses to route events and to handle each only once.
+ *
+ * @generated from message natsbridge.v1.EventDetails
+ */
+export type EventDetails = Message<"natsbridge.v1.EventDetails"> & {
+  /**
+   * The id of the log that this copy of the event is in.
+   *
+   * @generated from field: string local_log_id = 1;
+   */
+  localLogId: string;
+
+  /**
+   * The aggregates that get the event besides the emitter's own.
+   *
+   * @generated from field: repeated string custom_destination_aggregate_ids = 2;
+   */
+  customDestinationAggregateIds: string[];
+
+  /**
+   * The reliable delivery that the event confirms.
+   *
+   * @generated from field: optional string delivery_id = 3;
+   */
+  deliveryId?: string | undefined;
+
+  /**
+   * The event whose handler emitted this one: its sequence in the emitter's log, and its id.
+   *
+   * @generated from field: optional int64 persist_on_event_sequence_nr = 4;
+   */
+  persistOnEventSequenceNr?: bigint | undefined;
+
+  /**
+   * @generated from field: natsbridge.v1.EventId persist_on_event_id = 5;
+   */
+  persistOnEventId?: EventId | undefined;
+};
+
+/**
+ * Describes the message natsbridge.v1.EventDetails.
+ * Use `create(EventDetailsSchema)` to create a new message.
+ */
+export const EventDetailsSchema: GenMessage<EventDetails> = /*@__PURE__*/
+  messageDesc(file_natsbridge_v1_event, 1);
+
+/**
+ * Names an event in every log that has a copy of it.
+ *
+ * @generated from message natsbridge.v1.EventId
+ */
+export type EventId = Message<"natsbridge.v1.EventId"> & {
+  /**
+   * The log that first stored the event, and its sequence there.
+   *
+   * @generated from field: string process_id = 1;
+   */
+  processId: string;
+
+  /**
+   * @generated from field: int64 sequence_nr = 2;
+   */
+  sequenceNr: bigint;
+};
+
+/**
+ * Describes the message natsbridge.v1.EventId.
+ * Use `create(EventIdSchema)` to create a new message.
+ */
+export const EventIdSchema: GenMessage<EventId> = /*@__PURE__*/
+  messageDesc(file_natsbridge_v1_event, 2);
 

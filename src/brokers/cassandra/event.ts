@@ -1,7 +1,7 @@
 import { create, toBinary } from "@bufbuild/protobuf";
 import { BinaryReader, WireType } from "@bufbuild/protobuf/wire";
 import { EnvelopeSchema } from "../../../gen/natsbridge/v1/envelope_pb.js";
-import { type EventMetadata, EventMetadataSchema } from "../../../gen/natsbridge/v1/event_pb.js";
+import { EventDetailsSchema, type EventId, EventIdSchema, type EventMetadata, EventMetadataSchema } from "../../../gen/natsbridge/v1/event_pb.js";
 import { assemble, type Message, unnumberedAt } from "../../model/message.js";
 import { messageOf } from "../../protocol/error.js";
 import type { StoredEvent } from "./table.js";
@@ -14,13 +14,19 @@ const EVENT = {
   payload: delimited(1),
   emitterId: delimited(2),
   emitterAggregateId: delimited(3),
+  customDestinationAggregateIds: delimited(4),
   systemTimestamp: varint(5),
   vectorTime: delimited(6),
   processId: delimited(7),
+  localLogId: delimited(8),
+  persistOnEventSequenceNr: varint(10),
+  deliveryId: delimited(11),
+  persistOnEventId: delimited(12),
 };
 const PAYLOAD = { serializerId: varint(1), bytes: delimited(2), manifest: delimited(3) };
 const VECTOR_TIME = { entries: delimited(1) };
-const ENTRY = { processId: delimited(1), logicalTime: varint(2) };
+/** An event's id, and an entry of a vector time, whose logical time is a sequence too. */
+const ID = { processId: delimited(1), sequenceNr: varint(2) };
 
 /** Beyond it, nanoseconds no longer fit a client's 64 bits. */
 const LATEST_MILLIS = Date.UTC(2262, 0);
@@ -38,7 +44,8 @@ export function toMessage(subject: Uint8Array, { sequence, blob }: StoredEvent):
 }
 
 function parseEvent(blob: Uint8Array): { payload: Uint8Array; millis: number; event: EventMetadata } {
-  const event = create(EventMetadataSchema);
+  const details = create(EventDetailsSchema);
+  const event = create(EventMetadataSchema, { details });
   let payload: Uint8Array | undefined;
   let millis = 0;
   for (const fields = new Fields(blob); fields.next(); ) {
@@ -49,6 +56,11 @@ function parseEvent(blob: Uint8Array): { payload: Uint8Array; millis: number; ev
     else if (key === EVENT.systemTimestamp) millis = Number(fields.int64());
     else if (key === EVENT.vectorTime) parseVectorTime(fields.bytes(), event);
     else if (key === EVENT.processId) event.processId = fields.string();
+    else if (key === EVENT.localLogId) details.localLogId = fields.string();
+    else if (key === EVENT.customDestinationAggregateIds) details.customDestinationAggregateIds.push(fields.string());
+    else if (key === EVENT.deliveryId) details.deliveryId = fields.string();
+    else if (key === EVENT.persistOnEventSequenceNr) details.persistOnEventSequenceNr = BigInt(fields.int64());
+    else if (key === EVENT.persistOnEventId) details.persistOnEventId = parseId(fields.bytes());
   }
   if (!payload) throw new RangeError("it has no payload");
   if (millis < 0 || millis > LATEST_MILLIS) throw new RangeError(`its time, ${millis} ms, is not from 1970 to 2261`);
@@ -68,13 +80,18 @@ function parsePayload(encoded: Uint8Array, event: EventMetadata): Uint8Array {
 function parseVectorTime(encoded: Uint8Array, { vectorTime }: EventMetadata): void {
   for (const entries = new Fields(encoded); entries.next(); ) {
     if (entries.key !== VECTOR_TIME.entries) continue;
-    let [process, time] = ["", 0n];
-    for (const fields = new Fields(entries.bytes()); fields.next(); ) {
-      if (fields.key === ENTRY.processId) process = fields.string();
-      else if (fields.key === ENTRY.logicalTime) time = BigInt(fields.int64());
-    }
-    vectorTime[process] = time;
+    const { processId, sequenceNr } = parseId(entries.bytes());
+    vectorTime[processId] = sequenceNr;
   }
+}
+
+function parseId(encoded: Uint8Array): EventId {
+  const id = create(EventIdSchema);
+  for (const fields = new Fields(encoded); fields.next(); ) {
+    if (fields.key === ID.processId) id.processId = fields.string();
+    else if (fields.key === ID.sequenceNr) id.sequenceNr = BigInt(fields.int64());
+  }
+  return id;
 }
 
 /** Steps through a message's fields, and passes over each whose value was not read. */

@@ -1,16 +1,23 @@
+import { join } from "node:path";
 import rhea from "rhea";
 import { describe, expect, test } from "vitest";
 import { scratchFolder } from "../../../scripts/rig/child.js";
+import { nodeWheel } from "../../../scripts/rig/node-versions.js";
+import { ROOT } from "../../../scripts/rig/tools.js";
 import { submit } from "../../../scripts/rig/spark.js";
 import { texts, useAmqp } from "../../support/amqp.js";
 import { SPARK_LINES, useJobs } from "../../support/spark.js";
 import { collect, range, sorted } from "../../support/system.js";
 
+const SOURCES = ["Jobs.java", "ScalaJobs.scala", "AmqpJavaJob.java", "AmqpScalaJob.scala"].map(
+  (name) => `test/jvm/${name}`,
+);
+
 describe.each(SPARK_LINES)("AMQP on Spark %s", (line) => {
   const system = useAmqp();
   // One line takes deliveries settled, and the other accepts them once they are in the write-ahead log.
   const conf = { "spark.streaming.receiver.writeAheadLog.enable": String(line === "4") };
-  const { spark, call, gathered } = useJobs(line, system, { master: "local[8]", conf });
+  const { spark, call, gathered } = useJobs(line, system, { master: "local[9]", conf, sources: SOURCES });
   const take = async (address, limit, codec = "string") =>
     (await collect(system.sdk.subscribe({ address, limit, codec }))).map(({ value }) => value);
 
@@ -97,6 +104,65 @@ drain(each_batch(frame, lambda frame, _: seen.extend(rows(frame)), checkpoint))
     });
     await call("stop");
     expect(await take(await system.filled(texts(["marker"]), addresses[0]), 1)).toEqual(["marker"]);
+  });
+
+  test("jobs for the old connector get its converters and Proton's getters, in Java and in Scala", async () => {
+    const data = (text) => ({ body: rhea.message.data_section(Buffer.from(text)) });
+    const sequence = { body: rhea.message.sequence_section([1.5, "a"]) };
+    const whole = {
+      ...{ message_id: "m", correlation_id: 7, user_id: Buffer.from("u"), subject: "s", reply_to: "r" },
+      ...{ content_type: "text/plain", content_encoding: "gzip", group_id: "g", group_sequence: 3 },
+      ...{ creation_time: new Date(1000), absolute_expiry_time: new Date(4e12), reply_to_group_id: "h", to: "own" },
+      ...{ application_properties: { n: 5 }, message_annotations: { "x-opt-a": "b" }, body: "" },
+    };
+    const mixed = [data("dropped"), sequence, { body: "kept" }];
+    const own = [data("é"), sequence, { body: Buffer.of(65, 0) }, { subject: "json", body: 1 }, whole];
+    const addresses = (...lists) => Promise.all(lists.map((messages) => system.filled(messages)));
+    const java = [...(await addresses(mixed, [{ body: "hi" }])), await system.filled(own, "own")];
+    const scala = await addresses([data("20"), sequence, { body: "21" }], mixed, mixed, [data("a")]);
+    await call("open");
+    await call("checkpoint", scratchFolder());
+    await call("AmqpJavaJob.streams", system.artemis.port, java);
+    await call("AmqpScalaJob.streams", system.artemis.port, scala);
+    await call("start");
+    const expected = {
+      javaBodies: ["KEPT"],
+      javaDefault: ['{"properties":{},"body":{"type":"amqpValue","section":"hi"}}'],
+      javaOwn: [
+        ...["data é 2", "sequence [1.5, a]", "value A\\x00"].map((body) => `[${body}, null, null, null, 0, 0]`),
+        '{"properties":{"subject":"json"},"body":{"type":"amqpValue","section":1}}',
+        "[m, 7, u, own, s, r, text/plain, gzip, 1000, 4000000000000, g, 3, h, 5, b, false]",
+      ],
+      scalaOwn: ["21", "22"],
+      scalaDefault: ["kept"],
+      scalaBodies: ["kept"],
+      scalaJson: ['{"properties":{},"body":{"type":"data","section":"YQ=="}}'],
+    };
+    const counts = Object.fromEntries(Object.entries(expected).map(([name, items]) => [name, items.length]));
+    const items = await gathered(counts);
+    await call("stop");
+    expect(items).toEqual(expected);
+  });
+
+  test("a Python job for the old connector gets a DStream of JSON", async () => {
+    const variables = {
+      paths: [join(ROOT, "python"), await nodeWheel()],
+      place: ["127.0.0.1", system.artemis.port, await system.filled(texts(["é"]))],
+      checkpoint: scratchFolder(),
+    };
+    const code = `sys.dont_write_bytecode = True
+sys.path += paths
+from nats_spark_bridge.amqp import AMQPUtils
+from pyspark.streaming import StreamingContext
+ssc = StreamingContext(spark.sparkContext, 0.4)
+ssc.checkpoint(checkpoint)
+seen = []
+AMQPUtils.createStream(ssc, *place).map(json.loads).foreachRDD(lambda rdd: seen.extend(rdd.collect()))
+ssc.start()
+until(lambda: seen)
+ssc.stop(stopSparkContext=False)
+seen`;
+    expect(await spark.run(code, variables)).toEqual([{ properties: {}, body: { type: "amqpValue", section: "é" } }]);
   });
 
   test("a driver killed in mid-batch leaves its deliveries for the restarted job", async () => {

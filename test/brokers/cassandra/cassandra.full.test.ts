@@ -1,10 +1,10 @@
 // One file, so that all the suites share one Cassandra and one Spark.
 import { afterAll, beforeAll, describe } from "vitest";
 import { startCassandra } from "../../../scripts/rig/cassandra.js";
-import { compile } from "../../../scripts/rig/jvm.js";
-import { SparkDriver } from "../../../scripts/rig/spark.js";
 import { createCertificates } from "../../support/certificates.js";
+import { SPARK_LINES } from "../../support/spark.js";
 import { useSystem } from "../../support/system.js";
+import { adapterSuite, startDriver } from "./adapters.js";
 import { connectionSuite } from "./connection.js";
 import { lossSuite } from "./loss.js";
 import { readingSuite } from "./reading.js";
@@ -15,10 +15,9 @@ const rig = { certificates: createCertificates() };
 const flags = ["--allow-target", "localhost:*"];
 
 beforeAll(async () => {
-  const jars = compile("4", ["test/jvm/CassandraJobs.java"]);
   [rig.cassandra, rig.spark] = await Promise.all([
     startCassandra(rig.certificates.server.store),
-    jars.then((jar) => SparkDriver.start("4", { jars: [jar], master: "local[3]" })),
+    startDriver("4"),
   ]);
   rig.url = `127.0.0.1:${rig.cassandra.port}`;
   rig.tables = await Tables.open(rig.cassandra.port);
@@ -32,4 +31,5 @@ rig.system = useSystem({ flags });
 describe("reading an event log", () => readingSuite(rig));
 describe("a log that loses events", () => lossSuite(rig));
 describe("reaching Cassandra", () => connectionSuite(rig));
+describe.each(SPARK_LINES)("a job for Eventuate's adapters on Spark %s", (line) => adapterSuite(rig, line));
 describe("an event log in Spark", () => sparkSuite(rig));

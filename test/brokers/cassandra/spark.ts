@@ -109,6 +109,24 @@ query.stop()
     expect(await batch("sidecar", 12)).toEqual(parts);
   });
 
+  test("is whole from 0 and empty from beyond its end, as a table and as a stream", async () => {
+    const [log, stream] = [await rig.tables.log([3]), await system.filled(3)];
+    await configure(cassandraSettings());
+    for (const [name, how] of [
+      [log.id, ""],
+      [stream, "jetstream"],
+    ]) {
+      const count = async (from) => JSON.parse(await job("eventBatch", name, from, how)).flat().length;
+      expect([await count(0), await count(4), await count(50)]).toEqual([3, 0, 0]);
+    }
+  });
+
+  test("is not said to be missing while its stream's server is down", async () => {
+    const { bridge } = await system.replica("--nats", "127.0.0.1:1", "--allow-target", "localhost:*");
+    await configure(cassandraSettings());
+    await expect(job("count", "nowhere", bridge.address, "")).rejects.toThrow(/127.0.0.1:1.*BROKER_UNAVAILABLE/);
+  });
+
   test("stays a stream for a job whose stream has a name that no table could", async () => {
     await system.stream({ name: "order-events", subjects: ["dashed"] });
     await system.fill("order-events", 1, { subject: () => "dashed" });

@@ -25,9 +25,9 @@ export function encode(fields) {
 }
 
 /** Every field is set, and only even events have an aggregate. */
-export function blobOf(sequence, payload = `e${sequence}`) {
+export function blobOf(sequence, payload = `e${sequence}`, serializerId = 20) {
   return encode({
-    1: encode({ 1: 20, 2: payload, 3: "Placed", 4: 1 }),
+    1: encode({ 1: serializerId, 2: payload, 3: "Placed", 4: 1 }),
     2: "émetteur",
     3: sequence % 2 === 0 ? `order-${sequence}` : undefined,
     4: ["billing", "shipping"],

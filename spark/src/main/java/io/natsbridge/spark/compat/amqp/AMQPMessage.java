@@ -1,6 +1,6 @@
 package io.natsbridge.spark.compat.amqp;
 
-import io.natsbridge.v1.AmqpList;
+import io.natsbridge.spark.internal.amqp.AmqpValues;
 import io.natsbridge.v1.AmqpMap;
 import io.natsbridge.v1.AmqpMetadata;
 import io.natsbridge.v1.AmqpValue;
@@ -19,7 +19,7 @@ import java.util.stream.Collectors;
  * (ulong), Double, String, byte[], UUID, Date, List or Map.
  */
 public final class AMQPMessage {
-  private static final String DATA_SECTION = "\"section\":\"";
+  private static final AmqpValues VALUES = new AmqpValues(bytes -> bytes);
 
   private final AmqpMetadata sections;
   private final String json;
@@ -32,76 +32,29 @@ public final class AMQPMessage {
   /** A value, a List for a sequence body, or byte[] for data sections. */
   public Object getBody() {
     if (sections.hasValue()) {
-      return toJava(sections.getValue());
+      return VALUES.toJava(sections.getValue());
     }
     if (sections.hasSequence()) {
-      return list(sections.getSequence());
+      return VALUES.list(sections.getSequence());
     }
-    // The Base64 of a data body is the last string of the JSON.
-    return Base64.getDecoder()
-        .decode(
-            json.substring(
-                json.lastIndexOf(DATA_SECTION) + DATA_SECTION.length(), json.lastIndexOf('"')));
+    return AmqpValues.dataIn(json);
   }
 
   /** Those present, by names such as messageId, subject and correlationId. */
   public Map<Object, Object> getProperties() {
-    return map(sections.getProperties());
+    return VALUES.map(sections.getProperties());
   }
 
   public Map<Object, Object> getApplicationProperties() {
-    return map(sections.getApplicationProperties());
+    return VALUES.map(sections.getApplicationProperties());
   }
 
   public Map<Object, Object> getMessageAnnotations() {
-    return map(sections.getMessageAnnotations());
+    return VALUES.map(sections.getMessageAnnotations());
   }
 
   /** The whole message, as the bridge renders it. */
   public String toJson() {
     return json;
-  }
-
-  private static Map<Object, Object> map(AmqpMap map) {
-    Map<Object, Object> entries = new LinkedHashMap<>();
-    map.getEntriesList()
-        .forEach(entry -> entries.put(toJava(entry.getKey()), toJava(entry.getValue())));
-    return entries;
-  }
-
-  private static List<Object> list(AmqpList list) {
-    return list.getItemsList().stream().map(AMQPMessage::toJava).collect(Collectors.toList());
-  }
-
-  private static Object toJava(AmqpValue value) {
-    switch (value.getKindCase()) {
-      case BOOLEAN_VALUE:
-        return value.getBooleanValue();
-      case INT_VALUE:
-        // A uint may not fit an Integer.
-        return value.getIntValue() > Integer.MAX_VALUE
-            ? (Object) value.getIntValue()
-            : (Object) (int) value.getIntValue();
-      case LONG_VALUE:
-        return value.getLongValue();
-      case ULONG_VALUE:
-        return new BigInteger(Long.toUnsignedString(value.getUlongValue()));
-      case DOUBLE_VALUE:
-        return value.getDoubleValue();
-      case STRING_VALUE:
-        return value.getStringValue();
-      case BINARY_VALUE:
-        return value.getBinaryValue().toByteArray();
-      case UUID_VALUE:
-        return UUID.fromString(value.getUuidValue());
-      case TIMESTAMP_VALUE:
-        return new Date(value.getTimestampValue());
-      case LIST_VALUE:
-        return list(value.getListValue());
-      case MAP_VALUE:
-        return map(value.getMapValue());
-      default:
-        return null;
-    }
   }
 }

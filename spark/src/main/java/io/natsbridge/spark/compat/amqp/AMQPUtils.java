@@ -1,6 +1,8 @@
 package io.natsbridge.spark.compat.amqp;
 
-import io.natsbridge.spark.internal.client.Text;
+import static io.natsbridge.spark.internal.amqp.AmqpReceivers.hop;
+
+import io.natsbridge.spark.internal.amqp.AmqpReceivers;
 import io.natsbridge.spark.internal.dstream.BridgeReceiver;
 import io.natsbridge.spark.internal.dstream.Hop;
 import io.natsbridge.v1.AmqpFormat;
@@ -109,40 +111,13 @@ public final class AMQPUtils {
         .streamIn(context, text ? String.class : Object.class);
   }
 
-  private static Hop hop(String host, int port, String username, String password) {
-    return new Hop()
-        .withUrl(Text.hostAndPort(host, port), "NATS_BRIDGE_AMQP")
-        .withLogin(username, password, "NATS_BRIDGE_AMQP_PASSWORD");
-  }
-
   private static <T> BridgeReceiver<T> receiver(
       StreamingContext context,
       Hop hop,
       String address,
       Function1<AMQPMessage, Option<T>> converter,
       StorageLevel storageLevel) {
-    boolean reliable =
-        context
-            .sparkContext()
-            .getConf()
-            .getBoolean("spark.streaming.receiver.writeAheadLog.enable", false);
-    SubscribeRequest.Builder request = SubscribeRequest.newBuilder();
-    AmqpSettings.Builder settings =
-        request
-            .getSourceBuilder()
-            .setAddress(address)
-            .setTolerateDataLoss(!reliable)
-            .getAmqpSettingsBuilder();
-    settings.setUnreliable(!reliable);
-    if (converter == null) {
-      request.getDecodingBuilder().getCodecBuilder().setScalar(ScalarType.SCALAR_TYPE_STRING);
-    } else {
-      settings.setFormat(AmqpFormat.AMQP_FORMAT_JSON);
-    }
-    return BridgeReceiver.checked(
-        storageLevel,
-        hop,
-        Collections.singletonList(request.build()),
-        new ConverterMapper<>(converter));
+    AmqpFormat format = converter == null ? AmqpFormat.AMQP_FORMAT_UNSPECIFIED : AmqpFormat.AMQP_FORMAT_JSON;
+    return AmqpReceivers.create(context, hop, address, format, new ConverterMapper<>(converter), storageLevel);
   }
 }

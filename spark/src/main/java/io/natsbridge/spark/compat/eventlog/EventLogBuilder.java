@@ -2,6 +2,7 @@ package io.natsbridge.spark.compat.eventlog;
 
 import io.natsbridge.spark.compat.BridgeBuilder;
 import io.natsbridge.spark.compat.SerializableFunction;
+import io.natsbridge.spark.internal.eventlog.CassandraSettings;
 import io.natsbridge.spark.internal.options.Options;
 import io.natsbridge.spark.internal.options.SourceOptions;
 import io.natsbridge.v1.EventLogSettings;
@@ -95,13 +96,5 @@ public abstract class EventLogBuilder<B, T> extends BridgeBuilder<B> {
       return stream.insteadOf(unusable);
     }
     return insists ? eventLog : eventLog.or(stream);
-  }
-
-  static Position position(long fromSequenceNr) {
-    if (fromSequenceNr < 1) {
-      throw new IllegalArgumentException(
-          "fromSequenceNr is " + fromSequenceNr + ". Sequence numbers start at 1.");
-    }
-    return Position.newBuilder().setSequence(fromSequenceNr).build();
   }
 }

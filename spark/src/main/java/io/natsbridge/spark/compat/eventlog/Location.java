@@ -2,6 +2,7 @@ package io.natsbridge.spark.compat.eventlog;
 
 import io.natsbridge.spark.BridgeException;
 import io.natsbridge.spark.internal.dstream.Hop;
+import io.natsbridge.spark.internal.eventlog.EventLog;
 import io.natsbridge.v1.DescribeRequest;
 import io.natsbridge.v1.Source;
 import java.util.Arrays;
@@ -45,19 +46,22 @@ final class Location {
       return stream.insteadOf(failure);
     }
     if (failure.reason().startsWith("BROKER_") && stream.exists()) {
-      throw new BridgeException(
-          failure.reason(),
+      throw EventLog.prefaced(
+          failure,
           "A JetStream stream has the event log's name, but may be a stale copy. To read it, set"
-              + " spark.nats.eventLogs to jetstream. "
-              + failure.getMessage().replace(" [" + failure.reason() + "]", ""));
+              + " spark.nats.eventLogs to jetstream.");
     }
     throw failure;
   }
 
   /** This stream if it exists, for a job that {@code obstacle} keeps from Cassandra for good. */
   Location insteadOf(RuntimeException obstacle) {
-    if (!exists()) {
-      throw obstacle;
+    Optional<BridgeException> failure = failure();
+    if (failure.isPresent()) {
+      // During an outage the stream may well be there, so the obstacle alone would mislead.
+      throw failure.get().isRetryable()
+          ? EventLog.prefaced(failure.get(), obstacle.getMessage() + " A stream may hold the log, but:")
+          : obstacle;
     }
     LOG.warn(
         "The event log is read from JetStream. To say so, set spark.nats.eventLogs to jetstream."

@@ -1,8 +1,8 @@
 package io.natsbridge.spark.compat.eventlog;
 
 import io.natsbridge.spark.compat.SerializableFunction;
-import io.natsbridge.spark.internal.dstream.BridgeReceiver;
-import io.natsbridge.v1.SubscribeRequest;
+import io.natsbridge.spark.internal.eventlog.EventLog;
+import io.natsbridge.v1.Source;
 import java.util.Collections;
 import org.apache.spark.storage.StorageLevel;
 import org.apache.spark.streaming.StreamingContext;
@@ -33,14 +33,9 @@ public final class SparkStreamAdapter<T> extends EventLogBuilder<SparkStreamAdap
   public ReceiverInputDStream<DurableEvent<T>> eventStream(
       String log, long fromSequenceNr, StorageLevel storageLevel) {
     Location location = locate(context.sparkContext().getConf(), log);
-    SubscribeRequest request =
-        SubscribeRequest.newBuilder()
-            .setSource(location.source.toBuilder().setDurable(progress))
-            .setStart(position(fromSequenceNr))
-            .build();
-    return BridgeReceiver.checked(
-            storageLevel, location.hop, Collections.singletonList(request), mapper)
-        .streamIn(context, DurableEvent.class);
+    Source source = location.source.toBuilder().setDurable(progress).build();
+    return new EventLog(location.hop, source, fromSequenceNr)
+        .stream(context, storageLevel, mapper, DurableEvent.class);
   }
 
   /** As {@link #eventStream}, for Java. */

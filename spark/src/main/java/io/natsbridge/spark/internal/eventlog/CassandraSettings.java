@@ -1,4 +1,4 @@
-package io.natsbridge.spark.compat.eventlog;
+package io.natsbridge.spark.internal.eventlog;
 
 import io.natsbridge.spark.internal.client.Text;
 import io.natsbridge.spark.internal.dstream.Hop;
@@ -12,14 +12,14 @@ import java.util.stream.Collectors;
 import org.apache.spark.SparkConf;
 
 /** The Spark settings with which a job told Eventuate's adapter where Cassandra is. */
-final class CassandraSettings {
+public final class CassandraSettings {
   private static final String CONNECTION = "spark.cassandra.connection.";
   private static final String TRUST_STORE = CONNECTION + "ssl.trustStore.";
   private static final String PASSWORD_VARIABLE = "NATS_BRIDGE_CASSANDRA_PASSWORD";
 
   private final Options settings;
 
-  CassandraSettings(SparkConf conf) {
+  public CassandraSettings(SparkConf conf) {
     settings =
         new Options(
             Arrays.stream(conf.getAll())
@@ -27,12 +27,12 @@ final class CassandraSettings {
   }
 
   /** A job may have the settings for another purpose, and can say so without a new build. */
-  boolean nameTheLog() {
+  public boolean nameTheLog() {
     return choice().orElse(settings.text(CONNECTION + "host").isPresent());
   }
 
   /** The job has said that its logs are in Cassandra. */
-  boolean insist() {
+  public boolean insist() {
     return choice().orElse(false);
   }
 
@@ -42,7 +42,7 @@ final class CassandraSettings {
   }
 
   /** Why a job with these settings can never read a log from Cassandra. */
-  Optional<RuntimeException> obstacle() {
+  public Optional<RuntimeException> obstacle() {
     if (!usesTls() || !settings.flag(CONNECTION + "ssl.clientAuth.enabled").orElse(false)) {
       return Optional.empty();
     }
@@ -59,7 +59,7 @@ final class CassandraSettings {
   }
 
   /** Without the job's login and trust store. */
-  Hop applyAddressTo(Hop hop) {
+  public Hop applyAddressTo(Hop hop) {
     String scheme = usesTls() ? "cassandras://" : "";
     long port = settings.count(CONNECTION + "port", 1, 65_535).orElse(9042L);
     String url =
@@ -69,7 +69,7 @@ final class CassandraSettings {
     return hop.withUrl(url, "NATS_BRIDGE_CASSANDRA");
   }
 
-  Hop applyTo(Hop hop) {
+  public Hop applyTo(Hop hop) {
     String user = settings.raw("spark.cassandra.auth.username").orElse(null);
     // Spark writes its settings into DStream checkpoints, so the variable may stand in for this
     // one.
