@@ -25,7 +25,7 @@ import { read } from "./read.js";
 import { toConnection, toSource } from "./requests.js";
 import { subscribe } from "./subscribe.js";
 import { Transport } from "./transport.js";
-import type { Batch, Codec, EntryBatch, Plain, PublishResult, ValueOf } from "./types.js";
+import type { Batch, Codec, EntryBatch, OutgoingEntry, OutgoingMessage, Plain, PublishResult, ValueOf } from "./types.js";
 
 type Batches<C extends Codec, M extends Mode> = AsyncGenerator<
   Batch<M extends "PERMISSIVE" ? ValueOf<C> | undefined : ValueOf<C>>,
@@ -45,42 +45,53 @@ export interface Finding {
   message: string;
 }
 
+type Items<T> = Iterable<T> | AsyncIterable<T>;
+type Use = { used: true };
+type Call = Use & { called: true };
+
+/**
+ * Lets a wrapper or test double that knows only streams be declared as a `Bridge`. No caller gives `U`, so a call
+ * has its default and sees `Called`. In an implementation `U` stays open, and that sees the form for a stream.
+ * TypeScript only types an implementation's parameters if all overloads have the same type parameters, hence `_U`.
+ */
+type ForCalls<U, Called, ForStream> = U extends { called: true } ? Called : ForStream | (ForStream & Called);
+
 export interface Bridge {
   /**
    * Reads each live key of a bucket once, in no order, as of one revision. Pass the last batch's
    * cursor to `subscribe` as `resume` to follow the changes after that.
    */
-  read<const C extends Codec = "bytes", M extends Mode = "FAILFAST">(
-    options: BucketReadOptions<C, M>,
-  ): AsyncGenerator<EntryBatch<M extends "PERMISSIVE" ? ValueOf<C> | undefined : ValueOf<C>>, void>;
+  read<const C extends Codec = "bytes", M extends Mode = "FAILFAST", U extends Use = Call>(
+    options: ForCalls<U, BucketReadOptions<C, M>, ReadOptions<C, M>>,
+  ): ForCalls<U, AsyncGenerator<EntryBatch<M extends "PERMISSIVE" ? ValueOf<C> | undefined : ValueOf<C>>, void>, Batches<C, M>>;
   /** Reads a range of a NATS Streaming channel or an event log, in order, and ends. */
-  read<const C extends Codec = "bytes", M extends Mode = "FAILFAST">(
-    options: ChannelReadOptions<C, M> | EventLogReadOptions<C, M>,
+  read<const C extends Codec = "bytes", M extends Mode = "FAILFAST", U extends Use = Call>(
+    options: ForCalls<U, ChannelReadOptions<C, M> | EventLogReadOptions<C, M>, ReadOptions<C, M>>,
   ): Batches<C, M>;
   /** Reads a range of a stream, in order, and ends. It changes nothing in the stream. */
-  read<const C extends Codec = "bytes", M extends Mode = "FAILFAST">(options: ReadOptions<C, M>): Batches<C, M>;
+  read<const C extends Codec = "bytes", M extends Mode = "FAILFAST", _U extends Use = Call>(options: ReadOptions<C, M>): Batches<C, M>;
   /** Follows a bucket's changes, from the oldest that it keeps. A deletion has no value. */
-  subscribe<const C extends Codec = "bytes", M extends Mode = "FAILFAST">(
-    options: BucketSubscribeOptions<C, M>,
-  ): AsyncGenerator<EntryBatch<ValueOf<C> | undefined>, void>;
+  subscribe<const C extends Codec = "bytes", M extends Mode = "FAILFAST", U extends Use = Call>(
+    options: ForCalls<U, BucketSubscribeOptions<C, M>, SubscribeOptions<C, M>>,
+  ): ForCalls<U, AsyncGenerator<EntryBatch<ValueOf<C> | undefined>, void>, Batches<C, M>>;
   /**
    * Follows a stream, a durable, core NATS subjects or an AMQP address. A batch is committed once
    * the loop body has run to its end; after a `break`, `return` or `throw` it goes back to the
    * broker unless the body called `batch.commit()`.
    */
-  subscribe<const C extends Codec = "bytes", M extends Mode = "FAILFAST">(
+  subscribe<const C extends Codec = "bytes", M extends Mode = "FAILFAST", _U extends Use = Call>(
     options: SubscribeOptions<C, M>,
   ): Batches<C, M>;
   /** Puts and deletes a bucket's keys, in order. */
-  publish<const C extends Codec = "bytes">(
-    entries: Entries<NoInfer<ValueOf<C>>>,
-    options: BucketPublishOptions<C>,
+  publish<const C extends Codec = "bytes", U extends Use = Call>(
+    entries: Items<NoInfer<ForCalls<U, OutgoingEntry<ValueOf<C>>, OutgoingMessage<ValueOf<C>>>>>,
+    options: ForCalls<U, BucketPublishOptions<C>, PublishOptions<C>>,
   ): Promise<PublishResult>;
   /**
    * Publishes in order, and resolves once the broker has confirmed every message. After an outage
    * unconfirmed messages are sent again: give them ids to have a stream drop the repeats.
    */
-  publish<const C extends Codec = "bytes">(
+  publish<const C extends Codec = "bytes", _U extends Use = Call>(
     messages: Messages<NoInfer<ValueOf<C>>>,
     options?: PublishOptions<C>,
   ): Promise<PublishResult>;
