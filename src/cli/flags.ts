@@ -1,13 +1,15 @@
-import { type Command, Option } from "commander";
+import { type Command, Option as Flag } from "commander";
 import { type Bridge, connect } from "../client/index.js";
-import type { BrokerOptions } from "../client/options.js";
-import { parsedBy } from "../parsing/flag.js";
+import { commandOptions, defaultOf } from "../options/lookup.js";
+import type { Option, OptionType, Use } from "../options/option.js";
+import { OPTION_GROUPS } from "../options/table.js";
+import { flagName, parsedBy } from "../parsing/flag.js";
 import { parseCount } from "../parsing/quantity.js";
 import { openSecret } from "../parsing/secret.js";
 import { escapeControls } from "../protocol/error.js";
 
 export interface ClientFlags {
-  bridge: string;
+  bridge?: string;
   token?: string;
   tokenFile?: string;
   tls?: boolean;
@@ -17,91 +19,46 @@ export interface ClientFlags {
   retryTimeout?: string;
 }
 
-/** Adds a command that talks to a bridge. */
-export function clientCommand(program: Command, name: string, description: string, example: string): Command {
-  return program
-    .command(name)
+const PLACEHOLDERS: Partial<Record<OptionType, string>> = { list: "a,b", count: "n" };
+
+/** Adds a command that talks to a bridge, with a flag for each of its options. */
+export function clientCommand(program: Command, use: Use, description: string, example: string): Command {
+  const command = program
+    .command(use === "diagnose" ? "doctor" : use)
     .description(description)
-    .addHelpText("after", `\nExample:\n  ${example}`)
-    .optionsGroup("Reaching the bridge:")
-    .addOption(
-      new Option("--bridge <host:port>", "the bridge, or a comma list of replicas")
-        .env("NATS_BRIDGE_ADDRESS")
-        .default("localhost:50051"),
-    )
-    .addOption(
-      new Option("--token <token>", "a bearer token; other users can see flags, so prefer the variable").env(
-        "NATS_BRIDGE_TOKEN",
-      ),
-    )
-    .option("--token-file <file>", "a file that holds the token")
-    .option("--tls", "use TLS, trusting the system's CAs")
-    .option("--tls-ca <file>", "use TLS, trusting this CA (PEM)")
-    .option("--tls-cert <file>", "a client certificate (PEM)")
-    .option("--tls-key <file>", "its private key (PEM)")
-    .option("--retry-timeout <duration>", "how long to wait out an outage (default: 30s)")
-    .optionsGroup("Options:");
+    .addHelpText("after", `\nExample:\n  ${example}`);
+  const own = [...commandOptions(use), ...commandOptions("connect")];
+  for (const [heading, options] of Object.entries(OPTION_GROUPS))
+    for (const option of options) if (own.includes(option)) command.addOption(toFlag(option).helpGroup(`${heading}:`));
+  return command;
 }
 
-export function addNatsFlags(command: Command): Command {
-  return command
-    .option("--nats-url <url>", "another NATS server than the bridge's own, if it allows that")
-    .option("--nats-tls-first", "start TLS before the server's greeting, as handshake_first requires")
-    .option("--nats-inbox-prefix <subject>", "where replies go, for a user who may not subscribe to _INBOX.>")
-    .option("--jetstream-domain <name>", "a JetStream domain")
-    .option("--jetstream-api-prefix <subject>", "the API prefix of JetStream in another account");
-}
-
-/** The settings of a stream that a command creates. */
-export function addStreamFlags(command: Command): Command {
-  return command
-    .option("--storage <kind>", "file or memory, for a new stream")
-    .option("--replicas <n>", "for a new stream", parsedBy("--replicas", parseCount))
-    .option("--stream-max-bytes <size>", "a new stream keeps at most this much")
-    .option("--stream-max-age <duration>", "a new stream keeps messages this long");
-}
-
-export function addBucketFlags(command: Command): Command {
-  return command.option("--bucket <name>", "a key-value bucket").option("--keys <a,b>", "filters on its keys");
-}
-
-export function addChannelFlags(command: Command): Command {
-  return command
-    .option("--cluster-id <id>", "a NATS Streaming cluster")
-    .option("--channel <name>", "one of its channels");
-}
-
-export function addEventLogFlags(command: Command): Command {
-  return command
-    .option("--event-log <id>", "an Eventuate event log in Cassandra")
-    .option("--keyspace <name>", "its keyspace (default: eventuate)")
-    .option("--table-prefix <name>", "the prefix of its table (default: log)")
-    .option("--consistency <level>", "QUORUM, LOCAL_QUORUM or ALL (default: QUORUM)")
-    .option("--cassandra-url <url>", "another Cassandra than the bridge's own, if it allows that");
-}
-
-export function addAmqpFlags(command: Command): Command {
-  return command
-    .option("--address <name>", "an AMQP 1.0 address")
-    .option("--amqp-url <url>", "another AMQP broker than the bridge's own, if it allows that");
-}
-
-export function addCodecFlags(command: Command): Command {
-  return command
-    .option(
-      "--codec <codec>",
-      'bytes (as Base64), string, json, text-double, int, float… or a record: "epoch long, voltage float"',
-      "bytes",
-    )
-    .option("--compression <kind>", "none, zlib or gzip");
+function toFlag({ name, type, help, default: fallback, negated, choices, variable }: Option): Flag {
+  const long = flagName(name);
+  const text = help.replace(/`(\w+)`/g, (_, other) => flagName(other)) + (fallback ? ` (default: ${fallback})` : "");
+  if (negated) return new Flag(`--no-${long.slice(2)}`, `Turns this off: ${text}`);
+  const value = choices ? Object.keys(choices).join("|") : (PLACEHOLDERS[type] ?? type);
+  const flag = new Flag(type === "flag" ? long : `${long} <${value}>`, text);
+  if (type === "count") flag.argParser(parsedBy(long, parseCount));
+  return variable ? flag.env(variable) : flag;
 }
 
 /** Runs `work` with a connection, and with the flags that are left, which are the SDK's options by the same names. */
-export async function withBridge<Flags extends ClientFlags & BrokerOptions>(
+export async function withBridge<Flags extends ClientFlags>(
   flags: Flags,
-  work: (bridge: Bridge, rest: Omit<Flags, keyof ClientFlags>) => Promise<void>,
+  work: (bridge: Bridge, rest: Omit<Flags, keyof ClientFlags>, address: string) => Promise<void>,
 ): Promise<void> {
-  const { bridge: address, token, tokenFile, tls, tlsCa, tlsCert, tlsKey, retryTimeout, ...rest } = flags;
+  const {
+    bridge: address = defaultOf("bridge"),
+    token,
+    tokenFile,
+    tls,
+    tlsCa,
+    tlsCert,
+    tlsKey,
+    retryTimeout,
+    ...rest
+  } = flags;
   const pem = {
     ca: readFlagFile("--tls-ca", tlsCa),
     cert: readFlagFile("--tls-cert", tlsCert),
@@ -114,7 +71,7 @@ export async function withBridge<Flags extends ClientFlags & BrokerOptions>(
     onWarning: warn,
   });
   try {
-    await work(bridge, rest);
+    await work(bridge, rest, address);
   } finally {
     bridge.close();
   }

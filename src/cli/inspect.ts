@@ -1,21 +1,13 @@
 import type { Command } from "commander";
 import { type Bridge, BridgeError, type DiagnoseOptions, type Finding, type Stream } from "../client/index.js";
 import { escapeControls, quote } from "../protocol/error.js";
-import {
-  addAmqpFlags,
-  addChannelFlags,
-  addEventLogFlags,
-  addNatsFlags,
-  type ClientFlags,
-  clientCommand,
-  withBridge,
-} from "./flags.js";
+import { type ClientFlags, clientCommand, withBridge } from "./flags.js";
 import { print } from "./output.js";
 
 export function addInspectCommands(program: Command): void {
-  addNatsFlags(clientCommand(program, "streams", "List the streams that you may read", "nats-spark-bridge streams"))
+  clientCommand(program, "streams", "List the streams that you may read", "nats-spark-bridge streams")
     .option("--json", "print JSON Lines")
-    .action((flags: ClientFlags & { json?: boolean; natsUrl?: string }) =>
+    .action((flags: ClientFlags & { json?: boolean }) =>
       withBridge(flags, async (bridge, { json, ...options }) => {
         const streams = await bridge.streams(options);
         if (streams.length === 0) process.stderr.write("There is no stream that you may read.\n");
@@ -23,19 +15,14 @@ export function addInspectCommands(program: Command): void {
       }),
     );
 
-  const doctor = clientCommand(
+  clientCommand(
     program,
-    "doctor",
+    "diagnose",
     "Check the bridge, your credentials and the brokers, or what reading and writing one source need, and say what to fix",
     "nats-spark-bridge doctor --stream ORDERS --durable etl",
-  )
-    .option("--stream <name>", "try what reading and writing this stream need, without changing data")
-    .option("--subjects <a,b>", "with these subjects, or without a stream on core NATS")
-    .option("--durable <name>", "through this durable")
-    .option("--exclusive", "as its only reader");
-  addNatsFlags(addAmqpFlags(addEventLogFlags(addChannelFlags(doctor)))).action((flags: ClientFlags & DiagnoseOptions) =>
-    withBridge(flags, async (bridge, options) => {
-      const findings = await examine(bridge, flags.bridge, options);
+  ).action((flags: ClientFlags & DiagnoseOptions) =>
+    withBridge(flags, async (bridge, options, address) => {
+      const findings = await examine(bridge, address, options);
       for (const { check, failure, message } of findings)
         await print(`${failure ? "FAIL" : "ok  "}  ${check.padEnd(11)}  ${escapeControls(message)}\n`);
       if (findings.some(({ check, failure }) => failure && check === "jetstream"))

@@ -5,6 +5,7 @@ import { JSON_TEXT } from "../client/json-codec.js";
 import type { Codec } from "../client/types.js";
 import { compactJson, memberText } from "../codec/json.js";
 import { type Layout, parseLayout } from "../codec/layout.js";
+import { defaultOf } from "../options/lookup.js";
 import { formatTime } from "../parsing/time.js";
 import { BridgeError, escapeControls, messageOf, quote } from "../protocol/error.js";
 import { ID_HEADER } from "../subjects/validate.js";
@@ -26,7 +27,7 @@ const FIELDS = new Set([
 ]);
 
 /** What the SDK is given for a flag. JSON stays text, so that no number is rounded on its way through. */
-export function codecFor(flag: string): Codec {
+export function codecFor(flag = defaultOf("codec")): Codec {
   return parseLayout(flag) === "json" ? JSON_TEXT : flag;
 }
 

@@ -2,56 +2,35 @@ import { open } from "node:fs/promises";
 import { type Command, Option } from "commander";
 import type { Bridge, BucketPublishOptions, OutgoingEntry } from "../client/index.js";
 import { parseLayout } from "../codec/layout.js";
-import { parsedBy } from "../parsing/flag.js";
-import { parseCount } from "../parsing/quantity.js";
+import { defaultOf } from "../options/lookup.js";
 import { asBridgeError, BridgeError, messageOf, quote } from "../protocol/error.js";
-import {
-  addAmqpFlags,
-  addChannelFlags,
-  addCodecFlags,
-  addNatsFlags,
-  addStreamFlags,
-  type ClientFlags,
-  clientCommand,
-  withBridge,
-} from "./flags.js";
+import { type ClientFlags, clientCommand, withBridge } from "./flags.js";
 import { codecFor, parseMessage } from "./json-message.js";
 import { type Line, lineError, readLines } from "./lines.js";
 import { ObjectFinder } from "./objects.js";
 import { startProgress } from "./progress.js";
 
 /** The SDK tells a bucket's options from the others. */
-type Options = BucketPublishOptions<string> & { codec: string };
+type Options = BucketPublishOptions<string>;
 
 export function addPublishCommand(program: Command): void {
-  const command = clientCommand(
+  clientCommand(
     program,
     "publish",
     "Publish messages to core NATS, a stream, a bucket, a channel or an AMQP address",
     `echo '{"subject":"meters.7","value":230.5}' | nats-spark-bridge publish --stream METERS --codec float`,
   )
     .argument("[file]", "the messages, as JSON objects or an array of them (default: standard input)")
-    .option("--subjects <rules>", 'subjects for messages without one, or rules such as "raw.=>clean."')
-    .option("--stream <name>", "wait for this stream to acknowledge each message")
-    .option("--create-stream <subjects>", "create the stream, on these subjects, if it is missing")
-    .option("--bucket <name>", "put each key and value in this key-value bucket; a null value deletes")
-    .option("--create-bucket", "create the bucket if it is missing")
-    .option("--history <n>", "the revisions that a new bucket keeps of each key", parsedBy("--history", parseCount))
-    .option(
-      "--control-headers <choice>",
-      "keep or drop headers that NATS acts on (default: drop them from lines with a sequence)",
-    )
     // So that the SDK can say why not.
-    .addOption(new Option("--event-log <id>").hideHelp());
-  addNatsFlags(addCodecFlags(addAmqpFlags(addChannelFlags(addStreamFlags(command))))).action(
-    (file: string | undefined, flags: ClientFlags & Options) =>
+    .addOption(new Option("--event-log <id>").hideHelp())
+    .action((file: string | undefined, flags: ClientFlags & Options) =>
       withBridge(flags, (bridge, options) => publishFile(bridge, file, options)),
-  );
+    );
 }
 
 async function publishFile(bridge: Bridge, file: string | undefined, options: Options): Promise<void> {
   const rules = {
-    layout: parseLayout(options.codec),
+    layout: parseLayout(options.codec ?? defaultOf("codec")),
     keepControl: options.controlHeaders?.trim().toLowerCase() === "keep",
     toBucket: Boolean(options.bucket),
   };

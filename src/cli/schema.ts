@@ -1,29 +1,23 @@
 import type { Command } from "commander";
 import type { Batch, Bridge, ReadOptions } from "../client/index.js";
-import { parsedBy } from "../parsing/flag.js";
-import { parseCount } from "../parsing/quantity.js";
+import { defaultOf } from "../options/lookup.js";
 import { invalidOption } from "../protocol/error.js";
-import { addBucketFlags, addNatsFlags, type ClientFlags, clientCommand, warn, withBridge } from "./flags.js";
+import { type ClientFlags, clientCommand, warn, withBridge } from "./flags.js";
 import { print } from "./output.js";
 import { Sample } from "./sample.js";
 
-type Options = ReadOptions & { bucket?: string; sample: number };
+type Options = ReadOptions & { bucket?: string; sample?: number };
 
 export function addSchemaCommand(program: Command): void {
-  const command = clientCommand(
+  clientCommand(
     program,
     "schema",
-    "Sample the JSON in a stream or a bucket, and print a schema for Spark",
+    "Sample the JSON in a bucket, or at both ends of a stream, and print a schema for Spark",
     "nats-spark-bridge schema --stream ORDERS",
-  )
-    .option("--stream <name>", "the stream, of which the oldest and the newest messages are sampled")
-    .option("--subjects <a,b>", "subject filters")
-    .option("--sample <n>", "how many messages to look at", parsedBy("--sample", parseCount), 1000)
-    .option("--compression <kind>", "none, zlib or gzip");
-  addNatsFlags(addBucketFlags(command)).action((flags: ClientFlags & Options) => withBridge(flags, printSchema));
+  ).action((flags: ClientFlags & Options) => withBridge(flags, printSchema));
 }
 
-async function printSchema(bridge: Bridge, { sample, ...place }: Options): Promise<void> {
+async function printSchema(bridge: Bridge, { sample = Number(defaultOf("sample")), ...place }: Options): Promise<void> {
   if (!place.stream && !place.bucket) throw invalidOption("Say what to sample, with --stream or --bucket.");
   const options = { ...place, codec: "string", mode: "PERMISSIVE", failOnDataLoss: false } as const;
   const found = new Sample();

@@ -1,8 +1,9 @@
 import { ErrorReason } from "../../gen/natsbridge/v1/error_pb.js";
 import { InspectService, Retention, type StreamSummary } from "../../gen/natsbridge/v1/inspect_pb.js";
+import { defaultOf } from "../options/lookup.js";
 import { parseList } from "../parsing/quantity.js";
 import type { Reason } from "../protocol/error.js";
-import { checkOptionNames } from "./option-names.js";
+import { checkOptionNames } from "./option-values.js";
 import type {
   AnyRead,
   AnySink,
@@ -92,8 +93,11 @@ export interface Bridge {
   close(): void;
 }
 
-/** `address` is HOST:PORT, or several replicas as an array or a comma list. Nothing is dialled until the first call. */
-export function connect(address: string | readonly string[] = "localhost:50051", options: ConnectOptions = {}): Bridge {
+/** `address` is HOST:PORT, or several replicas as an array or a comma list. Default "localhost:50051". Nothing is dialled until the first call. */
+export function connect(
+  address: string | readonly string[] = defaultOf("bridge"),
+  options: ConnectOptions = {},
+): Bridge {
   checkOptionNames("connect", options);
   const transport = new Transport([address].flat().flatMap(parseList), options);
   return {
@@ -117,7 +121,7 @@ export function connect(address: string | readonly string[] = "localhost:50051",
       const { signal, ...rest } = diagnoseOptions;
       checkOptionNames("diagnose", diagnoseOptions);
       const named = Object.values(rest).some((value) => value !== undefined);
-      const request = { source: named ? toSource(rest) : undefined };
+      const request = { source: named ? toSource("diagnose", rest) : undefined };
       const { findings } = await transport.unary(InspectService.method.diagnose, request, { signal });
       return findings.map(({ check, failure, message }) => ({
         check,

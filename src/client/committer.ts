@@ -3,7 +3,6 @@ import { ReadService } from "../../gen/natsbridge/v1/read_pb.js";
 import type { SourceSchema } from "../../gen/natsbridge/v1/source_pb.js";
 import { ignore } from "../protocol/waiting.js";
 import type { Cursor } from "./batch.js";
-import type { SubscribeOptions } from "./options.js";
 import type { Transport } from "./transport.js";
 import type { Batch } from "./types.js";
 
@@ -11,20 +10,18 @@ const LEISURE_MS = 100;
 /** Far below the smallest queue, with what it charges for each message. */
 const TRICKLE = { messages: 32, bytes: 16 * 1024 };
 
+export type TrickleTest = (batch: Batch<unknown>, bytes: number) => boolean;
+
 /**
- * Returns a function that says whether a batch's commit can wait. On core NATS a commit only frees the
- * bridge's buffer, and one for every message would cost more than the messages and delay them.
+ * Returns a function that says whether a batch's commit can wait. Where the broker never delivers a message again, a
+ * commit only frees the bridge's buffer, and one for every message would cost more than the messages and delay them.
  */
-export function createTrickleTest(
-  { durable, address, allowTrailingBytes }: SubscribeOptions,
-  maxUncommitted: number,
-): (batch: Batch<unknown>, bytes: number) => boolean {
-  // A response shows nothing of the trailing bytes that the queue holds, nor of messages that were left out.
-  if (durable || address || allowTrailingBytes) return () => false;
+export function createTrickleTest(maxUncommitted: number): TrickleTest {
   const most = Math.min(TRICKLE.messages, maxUncommitted / 4);
   let held = { messages: 0, bytes: 0 };
   return ({ length, malformed, gaps, lost }, bytes) => {
     held = { messages: held.messages + length, bytes: held.bytes + bytes };
+    // A response shows nothing of the size of messages that were left out.
     if (malformed + gaps + lost === 0 && held.messages < most && held.bytes < TRICKLE.bytes) return true;
     held = { messages: 0, bytes: 0 };
     return false;

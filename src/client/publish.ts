@@ -1,9 +1,8 @@
 import { fromBinary } from "@bufbuild/protobuf";
 import { PublishService } from "../../gen/natsbridge/v1/publish_pb.js";
 import { BridgeError, blame } from "../protocol/error.js";
-import { serialize } from "../protocol/method.js";
 import { Wakeup } from "../protocol/waiting.js";
-import { checkOptionNames } from "./option-names.js";
+import { checkOptionNames } from "./option-values.js";
 import type { AnySink } from "./options.js";
 import { Outbox, type SealedBatch } from "./outbox.js";
 import { toPublishSetup } from "./requests.js";
@@ -85,9 +84,9 @@ class Publication {
   private async attempt(): Promise<boolean> {
     const opened = performance.now();
     try {
-      const exchange = await this.transport.open(this.route.address, METHOD, this.signal);
-      const setup = serialize(METHOD.input, { step: { case: "setup", value: this.setup } });
-      for (const request of [setup, ...this.unconfirmed.map((batch) => batch.request)]) exchange.write(request);
+      const setup = { step: { case: "setup", value: this.setup } } as const;
+      const exchange = await this.transport.open(this.route.address, METHOD, setup, this.signal);
+      for (const { request } of this.unconfirmed) exchange.write(request);
       if (this.inputEnd) exchange.end();
       this.exchange = exchange;
       for await (const response of exchange.responses) this.confirm(response);

@@ -1,8 +1,7 @@
 import { ReadService } from "../../gen/natsbridge/v1/read_pb.js";
 import { BridgeError } from "../protocol/error.js";
-import { serialize } from "../protocol/method.js";
 import { type Cursor, createBatchReader, parseCursor } from "./batch.js";
-import { checkOptionNames } from "./option-names.js";
+import { checkOptionNames } from "./option-values.js";
 import type { AnyRead } from "./options.js";
 import { toDecoding, toPosition, toSource } from "./requests.js";
 import type { Transport } from "./transport.js";
@@ -10,16 +9,11 @@ import type { Batch } from "./types.js";
 
 export async function* read(transport: Transport, options: AnyRead): AsyncGenerator<Batch<unknown>, void> {
   checkOptionNames("read", options);
-  if (!options.stream && !options.bucket && !options.channel && !options.eventLog)
-    throw new BridgeError(
-      "INVALID_OPTION",
-      "read needs a stream, a bucket, a channel or an event log. For subjects or an address, use subscribe.",
-    );
   if (options.bucket && options.resume !== undefined)
     throw new BridgeError("INVALID_OPTION", "A bucket's keys are read whole. To go on from a cursor, use subscribe.");
   const { seek, read: method } = ReadService.method;
-  const source = { ...toSource(options), snapshot: Boolean(options.bucket) };
-  const decoding = toDecoding(options);
+  const source = { ...toSource("read", options), snapshot: Boolean(options.bucket) };
+  const decoding = toDecoding("read", options);
   const toBatch = createBatchReader(options, transport.warn, () => Promise.resolve(true));
   const from = options.resume === undefined ? toPosition(options.from) : undefined;
   const range = await transport.unary(
@@ -35,9 +29,8 @@ export async function* read(transport: Transport, options: AnyRead): AsyncGenera
   try {
     while (true) {
       try {
-        const exchange = await transport.open(route.address, method, signal);
-        exchange.write(serialize(method.input, { source, decoding, range: { start, end: range.end } }));
-        exchange.end();
+        const request = { source, decoding, range: { start, end: range.end } };
+        const exchange = await transport.open(route.address, method, request, signal);
         for await (const response of exchange.responses) {
           const { batch, cursor, newsworthy } = toBatch(response);
           route.progress();

@@ -1,11 +1,10 @@
 import { ReadService } from "../../gen/natsbridge/v1/read_pb.js";
-import { serialize } from "../protocol/method.js";
 import { ignore } from "../protocol/waiting.js";
 import { type Cursor, createBatchReader, parseCursor } from "./batch.js";
-import { Committer, createTrickleTest } from "./committer.js";
-import { checkOptionNames } from "./option-names.js";
+import { Committer, createTrickleTest, type TrickleTest } from "./committer.js";
+import { checkOptionNames, count } from "./option-values.js";
 import type { AnySource } from "./options.js";
-import { count, toDecoding, toPosition, toSource } from "./requests.js";
+import { toDecoding, toPosition, toSource } from "./requests.js";
 import type { Transport } from "./transport.js";
 import type { Batch } from "./types.js";
 
@@ -15,13 +14,13 @@ const RELEASE_TIMEOUT_MS = 2000;
 
 export async function* subscribe(transport: Transport, options: AnySource): AsyncGenerator<Batch<unknown>, void> {
   checkOptionNames("subscribe", options);
-  const { subscribe: method, hold, release } = ReadService.method;
+  const { subscribe: method, describe, hold, release } = ReadService.method;
   const { autoCommit = true } = options;
   const batchSize = count("batchSize", options.batchSize, 1_000_000);
   const request = {
-    source: toSource(options),
+    source: toSource("subscribe", options),
     start: toPosition(options.from),
-    decoding: toDecoding(options),
+    decoding: toDecoding("subscribe", options),
     maxBatchMessages: batchSize,
     maxUncommitted: autoCommit ? (batchSize ?? 1000) * BATCHES_AHEAD : 0,
     wantManifest: options.exclusive,
@@ -30,7 +29,7 @@ export async function* subscribe(transport: Transport, options: AnySource): Asyn
   let left = count("limit", options.limit, Number.MAX_SAFE_INTEGER) ?? Infinity;
   let cursor: Cursor | undefined = options.resume === undefined ? undefined : parseCursor(options.resume);
   let ready = false;
-  const isTrickle = createTrickleTest(options, request.maxUncommitted);
+  let isTrickle: TrickleTest | undefined;
   const committer = new Committer(transport, request.source, (error) => caller.abort(error));
   const toBatch = createBatchReader(options, transport.warn, (at) => committer.commit(at));
   const caller = transport.scope(options.signal);
@@ -40,22 +39,29 @@ export async function* subscribe(transport: Transport, options: AnySource): Asyn
   const cancel = (): void => void committer.settled().then(() => inLoopBody || call.abort(caller.signal.reason));
   caller.signal.addEventListener("abort", cancel);
   const route = transport.route(caller.signal);
+  // Runs beside the subscription, which works without it. Even an empty stream says that the choice was made.
+  const learn = async (): Promise<void> => {
+    const question = { source: request.source, wantWarnings: options.stream === undefined };
+    const { source, warnings } = await transport.unaryAt(route.address, describe, question, call.signal);
+    for (const warning of warnings) transport.warn(warning);
+    // A response shows nothing of the trailing bytes that the queue holds.
+    if (source && !source.redelivers && !options.allowTrailingBytes)
+      isTrickle = createTrickleTest(request.maxUncommitted);
+  };
   try {
     while (left > 0) {
       try {
         caller.signal.throwIfAborted();
         route.holder = cursor?.replica ?? "";
-        const exchange = await transport.open(route.address, method, call.signal);
-        exchange.write(
-          serialize(method.input, { ...request, resume: cursor, limit: BigInt(left === Infinity ? 0 : left) }),
-        );
-        exchange.end();
+        const rest = { ...request, resume: cursor, limit: BigInt(left === Infinity ? 0 : left) };
+        const exchange = await transport.open(route.address, method, rest, call.signal);
         let greeting = true;
         for await (const response of exchange.responses) {
           try {
             const received = toBatch(response);
             // A bridge that greets and then fails, over and over, is not making progress.
             if (!greeting || !ready) route.progress();
+            if (!ready && received.cursor.replica) learn().catch(ignore);
             if (!ready) options.onReady?.();
             // What a stored cursor covers is done, and unacknowledged it may fill the durable's maxInFlight.
             if (!ready && cursor?.manifest?.length) committer.commitSoon(received.cursor);
@@ -64,7 +70,7 @@ export async function* subscribe(transport: Transport, options: AnySource): Asyn
             inLoopBody = true;
             if (received.newsworthy) yield received.batch;
             if (autoCommit && (received.newsworthy || cursor.replica))
-              committer.commitSoon(cursor, isTrickle(received.batch, response.length));
+              committer.commitSoon(cursor, isTrickle?.(received.batch, response.length));
             if (left === 0) break;
             caller.signal.throwIfAborted();
             inLoopBody = false;
@@ -92,6 +98,7 @@ export async function* subscribe(transport: Transport, options: AnySource): Asyn
         .unaryAt(cursor.replica, release, { cursor }, AbortSignal.timeout(RELEASE_TIMEOUT_MS))
         .catch(ignore);
     }
+    call.abort(undefined);
     caller.done();
     call.done();
   }

@@ -1,5 +1,6 @@
 import { setMaxListeners } from "node:events";
 import {
+  create,
   type DescMessage,
   type DescMethod,
   type DescMethodUnary,
@@ -16,14 +17,16 @@ import {
   type StatusObject,
   status,
 } from "@grpc/grpc-js";
+import { defaultOf } from "../options/lookup.js";
 import { BRIDGE_SCHEMES, formatAddress, parseAddress } from "../parsing/address.js";
 import { BridgeError } from "../protocol/error.js";
 import { methodPath, serialize } from "../protocol/method.js";
 import { fromStatus, LATE_FAILURE_HEADER, withLateFailure } from "../protocol/status.js";
 import { ignore, onAbort } from "../protocol/waiting.js";
+import { askVersion, newestField, requireVersion } from "./bridge-version.js";
 import { channelCredentials } from "./channel-credentials.js";
+import { toMs } from "./option-values.js";
 import type { ConnectOptions } from "./options.js";
-import { toMs } from "./requests.js";
 import { Route } from "./route.js";
 
 const CONNECT_TIMEOUT_MS = 4000;
@@ -55,12 +58,17 @@ export class Transport {
   readonly warn: (text: string) => void;
   private readonly replicas: { addresses: string[]; preferred: number };
   private readonly clients = new Map<string, Client>();
+  /** What each replica answered, for as long as the connection to it lasts. */
+  private readonly versions = new Map<string, string>();
   private readonly credentials: ChannelCredentials;
   private readonly metadata = new Metadata();
   private readonly retryTimeoutMs: number;
   private readonly closed = new AbortController();
 
-  constructor(addresses: readonly string[], { token, tls, retryTimeout = 30_000, onWarning }: ConnectOptions) {
+  constructor(
+    addresses: readonly string[],
+    { token, tls, retryTimeout = defaultOf("retryTimeout"), onWarning }: ConnectOptions,
+  ) {
     const parsed = addresses.map((address) => parseAddress(address, BRIDGE_SCHEMES));
     if (parsed.length === 0) throw new BridgeError("INVALID_OPTION", 'Name a bridge, as in "localhost:50051".');
     if (token !== undefined && !/^[!-~]+$/.test(token.trim())) {
@@ -124,22 +132,39 @@ export class Transport {
     request: MessageInitShape<I>,
     signal: AbortSignal,
   ): Promise<MessageShape<O>> {
-    const exchange = await this.open(address, method as DescMethod, signal, Date.now() + UNARY_TIMEOUT_MS);
-    exchange.write(serialize(method.input, request));
-    exchange.end();
+    const exchange = await this.open(address, method, request, signal, Date.now() + UNARY_TIMEOUT_MS);
     let response: Buffer = Buffer.alloc(0);
     for await (response of exchange.responses);
     return fromBinary(method.output, response);
   }
 
-  /** On the wire every kind of call is a two-way stream, so one shape serves them all. */
-  async open(address: string, method: DescMethod, signal: AbortSignal, deadline = Infinity): Promise<Exchange> {
+  /** Starts a call with its first request. On the wire every kind of call is a two-way stream, so one shape serves them all. */
+  async open<I extends DescMessage>(
+    address: string,
+    method: Omit<DescMethod, "input"> & { input: I },
+    first: MessageInitShape<I>,
+    signal: AbortSignal,
+    deadline = Infinity,
+  ): Promise<Exchange> {
     signal.throwIfAborted();
     const client = this.client(address);
+    if (client.getChannel().getConnectivityState(false) !== connectivityState.READY) this.versions.delete(address);
     await connected(client, address, signal);
-    const asIs = (bytes: Buffer): Buffer => bytes;
+    const request = create(method.input, first);
+    const field = newestField(method.input, request);
+    if (field) {
+      const version =
+        this.versions.get(address) ?? (await askVersion((...call) => this.unaryAt(address, ...call), signal));
+      this.versions.set(address, version);
+      requireVersion(field, version, address);
+    }
+    const bytes = serialize(method.input, request);
+    const asIs = (message: Buffer): Buffer => message;
     const call = client.makeBidiStreamRequest(methodPath(method), asIs, asIs, this.metadata, { deadline });
-    return { write: (request) => call.write(request), end: () => call.end(), responses: watch(call, address, signal) };
+    const responses = watch(call, address, signal);
+    call.write(bytes);
+    if (method.methodKind !== "bidi_streaming") call.end();
+    return { write: (more) => call.write(more), end: () => call.end(), responses };
   }
 
   close(): void {

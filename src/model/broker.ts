@@ -83,6 +83,10 @@ export interface SourceKind {
   readonly fields: ReadonlyArray<keyof SourceSpec>;
   /** Whether it can start anywhere but at the newest message. */
   readonly hasPositions: boolean;
+  /** Whether its messages are the puts and deletes of keys. */
+  readonly keyed?: boolean;
+  /** Whether its readers take messages away from each other. */
+  readonly shared?: boolean;
   /** Whether a token's subjects limit each message. They do not where a subject is a mere property. */
   readonly routesBySubject: boolean;
   /** The part of an Envelope that holds what only this broker knows. */

@@ -5,6 +5,7 @@ import { Metadata, type StatusObject, status } from "@grpc/grpc-js";
 import { type ErrorDetail, ErrorDetailSchema, ErrorReason } from "../../gen/natsbridge/v1/error_pb.js";
 import { ByteReader } from "./byte-reader.js";
 import { BridgeError, type Reason } from "./error.js";
+import { VERSION } from "./version.js";
 
 const DETAILS_TRAILER = "grpc-status-details-bin";
 /** error.proto explains these two. */
@@ -44,6 +45,7 @@ const CODES: Record<Reason, status> = {
   BROKER_UNAVAILABLE: status.UNAVAILABLE,
   BRIDGE_UNAVAILABLE: status.UNAVAILABLE,
   INTERNAL: status.INTERNAL,
+  BRIDGE_TOO_OLD: status.FAILED_PRECONDITION,
 };
 
 export function toStatus(error: BridgeError): StatusObject {
@@ -93,6 +95,10 @@ export function fromStatus(failure: StatusObject, address: string): BridgeError 
   if (failure.code === status.RESOURCE_EXHAUSTED) {
     const remedy = "Send less at once, or raise the bridge's --max-request-size.";
     return new BridgeError("LIMIT_EXCEEDED", `${failure.details}. ${remedy}`);
+  }
+  if (failure.code === status.UNIMPLEMENTED) {
+    const message = `The bridge at ${address} lacks this call (${failure.details}). Upgrade it to ${VERSION} or later.`;
+    return new BridgeError("BRIDGE_TOO_OLD", message);
   }
   if (isTransportFailure(failure)) {
     return new BridgeError(

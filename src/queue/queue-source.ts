@@ -23,7 +23,7 @@ import { goneRange, heldRange, type QueueRange, recalledRange } from "./ranges.j
 /** Any feed, behind the read model. */
 export class QueueSource implements Source {
   constructor(
-    private readonly plan: FeedPlan,
+    readonly plan: FeedPlan,
     private readonly queues: Queues,
     private readonly call: Call,
     private readonly tolerateLoss: boolean,

@@ -3,6 +3,7 @@ import type { InspectService } from "../../gen/natsbridge/v1/inspect_pb.js";
 import type { Grant } from "../model/access.js";
 import type { Report } from "../model/broker.js";
 import { asBridgeError } from "../protocol/error.js";
+import { VERSION } from "../protocol/version.js";
 import type { Handlers } from "./adapter.js";
 import type { Brokers } from "./brokers.js";
 
@@ -14,6 +15,8 @@ interface Finding {
 
 export function createInspectService(brokers: Brokers): Handlers<typeof InspectService> {
   return {
+    getVersion: async () => ({ version: VERSION }),
+
     async listStreams({ connection }, call) {
       call.access.requireAction("read");
       const lists = await Promise.all(brokers.all.map((broker) => broker.listStreams?.(connection, call) ?? []));

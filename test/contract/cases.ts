@@ -50,7 +50,15 @@ export const RPC_CASES = {
     ];
     expect(
       await bridge.call("Describe", { source: (await log(bridge)).source, codec: { text: "a BIGINT, b string" } }),
-    ).toEqual({ codec: { record: { fields } } });
+    ).toEqual({
+      codec: { record: { fields } },
+      source: { kind: "SOURCE_KIND_LOG", redelivers: true, metadata: "ENVELOPE_PART_JETSTREAM" },
+    });
+    const describe = async (source) => (await bridge.call("Describe", { source })).source;
+    const asQueue = { kind: "SOURCE_KIND_QUEUE", metadata: "ENVELOPE_PART_JETSTREAM" };
+    expect(await describe({ stream, durable: randomUUID() })).toEqual({ ...asQueue, redelivers: true, shared: true });
+    expect(await describe({ subjects: ["a"], queueGroup: "g" })).toEqual({ ...asQueue, shared: true });
+    expect(await describe({ subjects: ["a"] })).toEqual(asQueue);
   },
   async Seek(bridge) {
     const { subject, source, range } = await log(bridge);
@@ -161,6 +169,9 @@ export const RPC_CASES = {
     await log(bridge);
     const listed = { name: stream, subjects: ["contract.>"], retention: "RETENTION_LIMITS" };
     expect((await bridge.call("ListStreams", {})).streams).toContainEqual(expect.objectContaining(listed));
+  },
+  async GetVersion(bridge) {
+    expect((await bridge.call("GetVersion", {})).version).toMatch(/^\d+\.\d+\.\d+/);
   },
   async Diagnose(bridge) {
     const { findings } = await bridge.call("Diagnose", {});

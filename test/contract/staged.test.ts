@@ -65,7 +65,8 @@ test("every reason of the contract has a status and a case", () => {
     .map(({ localName }) => localName)
     .sort();
   expect([...STATUSES.keys()].sort()).toEqual(reasons);
-  expect(Object.keys({ ...REASON_CASES, ...STAGED_CASES }).sort()).toEqual(reasons);
+  // No bridge answers with this one. test/released has today's clients report it of the released bridges.
+  expect([...Object.keys({ ...REASON_CASES, ...STAGED_CASES }), "BRIDGE_TOO_OLD"].sort()).toEqual(reasons);
 });
 
 test.each(Object.keys(STAGED_CASES))("%s comes with its status", (reason) =>

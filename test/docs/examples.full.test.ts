@@ -98,7 +98,7 @@ test.each(PAGES.filter((path) => blocksOf(path).length > 0))(
     }),
 );
 
-test("the tables of Spark options name exactly what the connector takes", async () => {
+test("the tables of the old connector's options name exactly what the connector takes", async () => {
   await pointSparkAt(shared.bridge);
   const taken = async (code) => {
     const { message } = await rig.spark.run(code).then(
@@ -107,15 +107,6 @@ test("the tables of Spark options name exactly what the connector takes", async 
     );
     return /It takes (.*)\.$/m.exec(message)[1].split(", ");
   };
-  const sink = (more) => taken(`write(spark.range(1), zzz=1${more})`);
-  const source = (more) => taken(`read(zzz=1${more})`);
-  const both = documented("docs/spark.md", "For sources and sinks");
-  expect(unique([...(await sink("")), ...(await sink(', address="a"'))])).toEqual(
-    unique([...both, ...documented("docs/spark.md", "For sinks")]),
-  );
-  expect(
-    unique([...(await source("")), ...(await source(', address="a"')), ...(await source(', eventLog="a"'))]),
-  ).toEqual(unique([...both, ...documented("docs/spark.md", "For sources")]));
   const old = async (...given) => {
     const names = await taken(
       `spark.read.format("nats").options(zzz=1, **{f"nats.{name}": 1 for name in ${JSON.stringify(["host", "port", ...given])}}).load()`,

@@ -3,8 +3,8 @@ import { dirname, join } from "node:path";
 import { expect, test } from "vitest";
 import { ROOT } from "../../scripts/rig/tools.js";
 import { createProgram } from "../../src/cli/program.js";
-import { OPTION_NAMES } from "../../src/client/option-names.js";
 import { TYPE_NAMES } from "../../src/codec/layout.js";
+import { OPTIONS } from "../../src/options/lookup.js";
 import { Metrics } from "../../src/server/metrics.js";
 import { createRouter } from "../../src/subjects/rules.js";
 import { METHODS } from "../contract/descriptors.js";
@@ -21,14 +21,10 @@ test("the flags of serve, and their defaults", () => {
   );
 });
 
-test("the flags of the client commands", () => {
-  expect(documented("docs/cli.md", "Flags", 1)).toEqual(
-    unique(clients.flatMap(({ options }) => options.map(({ long }) => long))),
-  );
-});
-
-test("the SDK's options", () => {
-  expect(documented("docs/sdk.md", "Options", 1)).toEqual(unique(Object.values(OPTION_NAMES).flatMap(Object.keys)));
+test("the flags of the client commands that are not in the table of options", () => {
+  const declared = OPTIONS.map(({ name }) => name);
+  const others = clients.flatMap(({ options }) => options.filter((flag) => !declared.includes(flag.attributeName())));
+  expect(documented("docs/cli.md", "Flags", 1)).toEqual(unique(others.map(({ long }) => long)));
 });
 
 test("the codecs and the examples of rules", () => {

@@ -1,14 +1,16 @@
 import { join } from "node:path";
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from "vitest";
+import { InspectService } from "../../gen/natsbridge/v1/inspect_pb.js";
+import { ReadService } from "../../gen/natsbridge/v1/read_pb.js";
 import { BridgeProcess } from "../../scripts/rig/bridge.js";
 import { Child, run, scratchFolder } from "../../scripts/rig/child.js";
 import { buildRelease, releasesAtHand } from "../../scripts/rig/released.js";
 import { SparkDriver } from "../../scripts/rig/spark.js";
-import { connectorJar } from "../../scripts/rig/tools.js";
+import { CLI, connectorJar } from "../../scripts/rig/tools.js";
 import { until } from "../../scripts/rig/until.js";
 import { connect } from "../../src/client/index.js";
 import { embeddedFlags, startEmbedded } from "../support/embedded.js";
-import { collect, expectFailure, jsonLines, range, sorted, useSystem } from "../support/system.js";
+import { collect, expectFailure, jsonLines, range, rawClient, sorted, useSystem } from "../support/system.js";
 
 const values = (messages) => messages.map(({ value }) => Number(value));
 const numbered = (subject, first, last) =>
@@ -81,7 +83,7 @@ describe.each(releasesAtHand())("release %s", (commit) => {
       (await import(program))
         .createProgram()
         .commands.flatMap((command) =>
-          command.options.map(({ flags, envVar }) => `${command.name()} ${flags} ${envVar}`),
+          command.options.map(({ long, required, envVar }) => `${command.name()} ${long} ${required} ${envVar}`),
         );
     expect(await flagsIn("../../src/cli/program.js")).toEqual(
       expect.arrayContaining(await flagsIn(join(release.cli, "../program.js"))),
@@ -97,6 +99,100 @@ describe.each(releasesAtHand())("release %s", (commit) => {
         range(1, 500),
       );
     await until(async () => (await system.consumer(stream, "d")).num_ack_pending === 0);
+  });
+
+  describe("as the bridge of today's clients", () => {
+    const isFirst = commit.startsWith("9e3fe06");
+    const tooOld = (option) => new RegExp(`too old for the option ${option}.*Upgrade the bridge to 0.2.0 or later`);
+    const old = {};
+    const spark = (code, variables) => release.today.run(code, { bridge: old.bridge.address, ...variables });
+    const startOld = () => BridgeProcess.start(["--nats", system.nats.url], old.options);
+    beforeAll(async () => {
+      old.options = { cli: release.cli };
+      old.bridge = await startOld();
+    });
+    afterAll(() => old.bridge?.child.kill());
+
+    test("the SDK publishes, reads and subscribes", async () => {
+      const [sdk, stream] = [sdkOf(connect, old.bridge.address), await system.stream()];
+      const place = { stream, codec: "string" };
+      await sdk.publish(numbered(`${stream}.a`, 1, 50), place);
+      expect(values(await collect(sdk.read({ ...place, from: 11, to: 21 })))).toEqual(range(11, 20));
+      for (const more of [{}, { durable: "d", exclusive: false, maxInFlight: 20 }])
+        expect(values(await collect(sdk.subscribe({ ...place, ...more, limit: 50 })))).toEqual(range(1, 50));
+      expect(await system.consumer(stream, "d")).toMatchObject({ num_ack_pending: 0, config: { max_ack_pending: 20 } });
+      const onReady = () => system.nc.publish("core", "7");
+      const core = sdk.subscribe({ subjects: "core", codec: "string", limit: 1, onReady });
+      expect(values(await collect(core))).toEqual([7]);
+    });
+
+    test("the jar reads, streams and writes, and gives both sides of a join one queue", async () => {
+      const [stream, copy] = [await system.filled(50), await system.stream()];
+      const write =
+        'write(read(stream=stream, bridge=bridge), stream=copy, subjects=f"{stream}=>{copy}", bridge=bridge)';
+      await spark(write, { stream, copy });
+      expect(sorted(await system.texts(copy))).toEqual(range(1, 50));
+      for (const more of [{}, { durable: "d" }]) {
+        const options = { stream, bridge: old.bridge.address, maxMessagesPerTrigger: 30, ...more };
+        expect(await spark(DRAIN, { options, checkpoint: scratchFolder(), fail: false })).toEqual(range(1, 50));
+      }
+      const join = `seen = []
+left, right = [read_stream(stream=stream, durable="both", codec="string", bridge=bridge).select("value") for _ in "ab"]
+drain(each_batch(left.join(right, "value"), lambda frame, _: seen.extend(column(frame, "int(value)")), checkpoint))
+seen`;
+      expect(sorted(await spark(join, { stream, checkpoint: scratchFolder() }))).toEqual(range(1, 50));
+    });
+
+    test("an option of the second release is obeyed by it, and refused with the first before anything is done", async () => {
+      const sdk = sdkOf(connect, old.bridge.address);
+      const calls = {
+        streamMaxAge: () =>
+          sdk.publish(numbered("aged", 1, 1), {
+            stream: "AGED",
+            createStream: "aged",
+            codec: "string",
+            streamMaxAge: "1h",
+          }),
+        "(bucket|history)": () =>
+          sdk.publish([{ key: "k", value: "v" }], { bucket: "B", createBucket: true, history: 2, codec: "string" }),
+      };
+      const keys = () => spark('column(read(bucket="B", bridge=bridge), "key")');
+      if (isFirst) {
+        for (const [option, call] of Object.entries(calls))
+          await expectFailure(call(), "BRIDGE_TOO_OLD", tooOld(option));
+        await expect(keys()).rejects.toThrow(tooOld("bucket"));
+        await expect(system.jsm.streams.info("AGED")).rejects.toThrow("not found");
+      } else {
+        for (const call of Object.values(calls)) await call();
+        expect(await keys()).toEqual(["k"]);
+        expect((await system.jsm.streams.info("AGED")).config.max_age).toBe(3600e9);
+      }
+    });
+
+    test("a newer option or call is refused, until the bridge at that address is upgraded", async () => {
+      const bridge = await startOld();
+      onTestFinished(() => bridge.child.kill());
+      const rpc = rawClient(bridge.address);
+      onTestFinished(() => rpc.close());
+      const source = { stream: await system.filled(5) };
+      const { start } = await rpc.call(ReadService.method.seek, { source });
+      const advance = () => rpc.call(ReadService.method.advance, { source, start, minMessages: 9n });
+      await expectFailure(advance(), "BRIDGE_TOO_OLD", tooOld("minOffsetsPerTrigger"));
+      await expectFailure(rpc.call(InspectService.method.getVersion, {}), "BRIDGE_TOO_OLD", /Upgrade it to 0\.\d/);
+      const follow = `query = each_batch(read_stream(**source, bridge=bridge, minOffsetsPerTrigger=9), lambda frame, _: frame.count(), checkpoint).start()
+try:
+    query.processAllAvailable()
+finally:
+    query.stop()`;
+      const job = () => spark(follow, { source, bridge: bridge.address, checkpoint: scratchFolder() });
+      await expect(job()).rejects.toThrow(tooOld("minOffsetsPerTrigger"));
+
+      old.options.cli = CLI;
+      await bridge.restart();
+      old.options.cli = release.cli;
+      expect((await advance()).end).toEqual(start);
+      await job();
+    });
   });
 
   test("today's jar has every public class and method of its jar", async () => {

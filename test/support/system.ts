@@ -132,13 +132,13 @@ export function rawClient(address, options = {}) {
   setMaxListeners(0, signal);
   return {
     call: (method, request) => transport.unaryAt(address, method, request, signal),
-    async *stream(method, ...requests) {
-      const exchange = await transport.open(address, method, signal);
+    async *stream(method, first, ...requests) {
+      const exchange = await transport.open(address, method, first, signal);
       for (const request of requests) exchange.write(serialize(method.input, request));
       exchange.end();
       for await (const response of exchange.responses) yield fromBinary(method.output, response);
     },
-    open: (method) => transport.open(address, method, signal),
+    open: (method, first) => transport.open(address, method, first, signal),
     close: () => transport.close(),
   };
 }

@@ -2,17 +2,17 @@
 // @generated from file natsbridge/v1/broker.proto (package natsbridge.v1, syntax proto3)
 /* eslint-disable */
 
-import type { GenEnum, GenFile, GenMessage } from "@bufbuild/protobuf/codegenv2";
-import { enumDesc, fileDesc, messageDesc } from "@bufbuild/protobuf/codegenv2";
-import type { Duration } from "@bufbuild/protobuf/wkt";
-import { file_google_protobuf_duration } from "@bufbuild/protobuf/wkt";
+import type { GenEnum, GenExtension, GenFile, GenMessage } from "@bufbuild/protobuf/codegenv2";
+import { enumDesc, extDesc, fileDesc, messageDesc } from "@bufbuild/protobuf/codegenv2";
+import type { Duration, FieldOptions } from "@bufbuild/protobuf/wkt";
+import { file_google_protobuf_descriptor, file_google_protobuf_duration } from "@bufbuild/protobuf/wkt";
 import type { Message } from "@bufbuild/protobuf";
 
 /**
  * Describes the file natsbridge/v1/broker.proto.
  */
 export const file_natsbridge_v1_broker: GenFile = /*@__PURE__*/
-  fileDesc("ChpuYXRzYnJpZGdlL3YxL2Jyb2tlci5wcm90bxINbmF0c2JyaWRnZS52MSKlAwoKQ29ubmVjdGlvbhILCgN1cmwYASABKAkSLwoLY3JlZGVudGlhbHMYAiABKAsyGi5uYXRzYnJpZGdlLnYxLkNyZWRlbnRpYWxzEhoKEGpldHN0cmVhbV9kb21haW4YAyABKAlIABIeChRqZXRzdHJlYW1fYXBpX3ByZWZpeBgEIAEoCUgAEjIKD2Nvbm5lY3RfdGltZW91dBgFIAEoCzIZLmdvb2dsZS5wcm90b2J1Zi5EdXJhdGlvbhIwCg1waW5nX2ludGVydmFsGAYgASgLMhkuZ29vZ2xlLnByb3RvYnVmLkR1cmF0aW9uEjEKDnJlY29ubmVjdF93YWl0GAcgASgLMhkuZ29vZ2xlLnByb3RvYnVmLkR1cmF0aW9uEhQKDG5vX3JlY29ubmVjdBgIIAEoCBIvCgxpZGxlX3RpbWVvdXQYCSABKAsyGS5nb29nbGUucHJvdG9idWYuRHVyYXRpb24SEQoJdGxzX2ZpcnN0GAogASgIEhQKDGluYm94X3ByZWZpeBgLIAEoCUIUChJqZXRzdHJlYW1fbG9jYXRpb24ikQEKC0NyZWRlbnRpYWxzEgwKBHVzZXIYASABKAkSEAoIcGFzc3dvcmQYAiABKAkSDQoFdG9rZW4YAyABKAkSEQoJbmtleV9zZWVkGAQgASgJEg0KBWNyZWRzGAUgASgJEg4KBnRsc19jYRgGIAEoCRIQCgh0bHNfY2VydBgHIAEoCRIPCgd0bHNfa2V5GAggASgJItMBCgtTdHJlYW1TZXR1cBIOCgZjcmVhdGUYASABKAgSFwoPZmluZF9ieV9zdWJqZWN0GAIgASgIEicKB3N0b3JhZ2UYAyABKA4yFi5uYXRzYnJpZGdlLnYxLlN0b3JhZ2USEAoIcmVwbGljYXMYBCABKA0SEAoIc3ViamVjdHMYBSADKAkSEQoJbWF4X2J5dGVzGAYgASgEEioKB21heF9hZ2UYByABKAsyGS5nb29nbGUucHJvdG9idWYuRHVyYXRpb24SDwoHaGlzdG9yeRgIIAEoDSpICgdTdG9yYWdlEhcKE1NUT1JBR0VfVU5TUEVDSUZJRUQQABIQCgxTVE9SQUdFX0ZJTEUQARISCg5TVE9SQUdFX01FTU9SWRACQhQKEGlvLm5hdHNicmlkZ2UudjFQAWIGcHJvdG8z", [file_google_protobuf_duration]);
+  fileDesc("ChpuYXRzYnJpZGdlL3YxL2Jyb2tlci5wcm90bxINbmF0c2JyaWRnZS52MSK7AwoKQ29ubmVjdGlvbhILCgN1cmwYASABKAkSLwoLY3JlZGVudGlhbHMYAiABKAsyGi5uYXRzYnJpZGdlLnYxLkNyZWRlbnRpYWxzEhoKEGpldHN0cmVhbV9kb21haW4YAyABKAlIABIeChRqZXRzdHJlYW1fYXBpX3ByZWZpeBgEIAEoCUgAEjIKD2Nvbm5lY3RfdGltZW91dBgFIAEoCzIZLmdvb2dsZS5wcm90b2J1Zi5EdXJhdGlvbhIwCg1waW5nX2ludGVydmFsGAYgASgLMhkuZ29vZ2xlLnByb3RvYnVmLkR1cmF0aW9uEjEKDnJlY29ubmVjdF93YWl0GAcgASgLMhkuZ29vZ2xlLnByb3RvYnVmLkR1cmF0aW9uEhQKDG5vX3JlY29ubmVjdBgIIAEoCBIvCgxpZGxlX3RpbWVvdXQYCSABKAsyGS5nb29nbGUucHJvdG9idWYuRHVyYXRpb24SHAoJdGxzX2ZpcnN0GAogASgIQgmauBgFMC4xLjASHwoMaW5ib3hfcHJlZml4GAsgASgJQgmauBgFMC4xLjBCFAoSamV0c3RyZWFtX2xvY2F0aW9uIpEBCgtDcmVkZW50aWFscxIMCgR1c2VyGAEgASgJEhAKCHBhc3N3b3JkGAIgASgJEg0KBXRva2VuGAMgASgJEhEKCW5rZXlfc2VlZBgEIAEoCRINCgVjcmVkcxgFIAEoCRIOCgZ0bHNfY2EYBiABKAkSEAoIdGxzX2NlcnQYByABKAkSDwoHdGxzX2tleRgIIAEoCSL0AQoLU3RyZWFtU2V0dXASDgoGY3JlYXRlGAEgASgIEhcKD2ZpbmRfYnlfc3ViamVjdBgCIAEoCBInCgdzdG9yYWdlGAMgASgOMhYubmF0c2JyaWRnZS52MS5TdG9yYWdlEhAKCHJlcGxpY2FzGAQgASgNEhAKCHN1YmplY3RzGAUgAygJEhwKCW1heF9ieXRlcxgGIAEoBEIJmrgYBTAuMS4wEjUKB21heF9hZ2UYByABKAsyGS5nb29nbGUucHJvdG9idWYuRHVyYXRpb25CCZq4GAUwLjEuMBIaCgdoaXN0b3J5GAggASgNQgmauBgFMC4xLjAqSAoHU3RvcmFnZRIXChNTVE9SQUdFX1VOU1BFQ0lGSUVEEAASEAoMU1RPUkFHRV9GSUxFEAESEgoOU1RPUkFHRV9NRU1PUlkQAjo1CgVzaW5jZRIdLmdvb2dsZS5wcm90b2J1Zi5GaWVsZE9wdGlvbnMYg4cDIAEoCVIFc2luY2VCFAoQaW8ubmF0c2JyaWRnZS52MVABYgZwcm90bzM", [file_google_protobuf_descriptor, file_google_protobuf_duration]);
 
 /**
  * Which broker a call uses. Unset means the one that the operator configured.
@@ -276,4 +276,15 @@ export enum Storage {
  */
 export const StorageSchema: GenEnum<Storage> = /*@__PURE__*/
   enumDesc(file_natsbridge_v1_broker, 0);
+
+/**
+ * The first release that obeys this field of a request. An older bridge drops
+ * the field without a word, so a client that sets it asks
+ * InspectService.GetVersion first. A field without this option is known to
+ * every release, or is a hint that a client can do without.
+ *
+ * @generated from extension: string since = 50051;
+ */
+export const since: GenExtension<FieldOptions, string> = /*@__PURE__*/
+  extDesc(file_natsbridge_v1_broker, 0);
 

@@ -16,7 +16,43 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file natsbridge/v1/inspect.proto.
  */
 export const file_natsbridge_v1_inspect: GenFile = /*@__PURE__*/
-  fileDesc("ChtuYXRzYnJpZGdlL3YxL2luc3BlY3QucHJvdG8SDW5hdHNicmlkZ2UudjEiagoTRmluZENoYW5uZWxzUmVxdWVzdBItCgpjb25uZWN0aW9uGAEgASgLMhkubmF0c2JyaWRnZS52MS5Db25uZWN0aW9uEhIKCmNsdXN0ZXJfaWQYAiABKAkSEAoIc3ViamVjdHMYAyADKAkiPwoURmluZENoYW5uZWxzUmVzcG9uc2USFQoNY2x1c3Rlcl9mb3VuZBgBIAEoCBIQCghjaGFubmVscxgCIAMoCSJDChJMaXN0U3RyZWFtc1JlcXVlc3QSLQoKY29ubmVjdGlvbhgBIAEoCzIZLm5hdHNicmlkZ2UudjEuQ29ubmVjdGlvbiJEChNMaXN0U3RyZWFtc1Jlc3BvbnNlEi0KB3N0cmVhbXMYASADKAsyHC5uYXRzYnJpZGdlLnYxLlN0cmVhbVN1bW1hcnkirAEKDVN0cmVhbVN1bW1hcnkSDAoEbmFtZRgBIAEoCRIQCghzdWJqZWN0cxgCIAMoCRIrCglyZXRlbnRpb24YAyABKA4yGC5uYXRzYnJpZGdlLnYxLlJldGVudGlvbhIWCg5maXJzdF9zZXF1ZW5jZRgEIAEoBBIVCg1sYXN0X3NlcXVlbmNlGAUgASgEEhAKCG1lc3NhZ2VzGAYgASgEEg0KBWJ5dGVzGAcgASgEIjgKD0RpYWdub3NlUmVxdWVzdBIlCgZzb3VyY2UYASABKAsyFS5uYXRzYnJpZGdlLnYxLlNvdXJjZSI8ChBEaWFnbm9zZVJlc3BvbnNlEigKCGZpbmRpbmdzGAEgAygLMhYubmF0c2JyaWRnZS52MS5GaW5kaW5nIlYKB0ZpbmRpbmcSDQoFY2hlY2sYASABKAkSKwoHZmFpbHVyZRgCIAEoDjIaLm5hdHNicmlkZ2UudjEuRXJyb3JSZWFzb24SDwoHbWVzc2FnZRgDIAEoCSpuCglSZXRlbnRpb24SGQoVUkVURU5USU9OX1VOU1BFQ0lGSUVEEAASFAoQUkVURU5USU9OX0xJTUlUUxABEhYKElJFVEVOVElPTl9JTlRFUkVTVBACEhgKFFJFVEVOVElPTl9XT1JLX1FVRVVFEAMymwIKDkluc3BlY3RTZXJ2aWNlElkKC0xpc3RTdHJlYW1zEiEubmF0c2JyaWRnZS52MS5MaXN0U3RyZWFtc1JlcXVlc3QaIi5uYXRzYnJpZGdlLnYxLkxpc3RTdHJlYW1zUmVzcG9uc2UiA5ACARJQCghEaWFnbm9zZRIeLm5hdHNicmlkZ2UudjEuRGlhZ25vc2VSZXF1ZXN0Gh8ubmF0c2JyaWRnZS52MS5EaWFnbm9zZVJlc3BvbnNlIgOQAgESXAoMRmluZENoYW5uZWxzEiIubmF0c2JyaWRnZS52MS5GaW5kQ2hhbm5lbHNSZXF1ZXN0GiMubmF0c2JyaWRnZS52MS5GaW5kQ2hhbm5lbHNSZXNwb25zZSIDkAIBQhQKEGlvLm5hdHNicmlkZ2UudjFQAWIGcHJvdG8z", [file_natsbridge_v1_broker, file_natsbridge_v1_error, file_natsbridge_v1_source]);
+  fileDesc("ChtuYXRzYnJpZGdlL3YxL2luc3BlY3QucHJvdG8SDW5hdHNicmlkZ2UudjEiEwoRR2V0VmVyc2lvblJlcXVlc3QiJQoSR2V0VmVyc2lvblJlc3BvbnNlEg8KB3ZlcnNpb24YASABKAkiagoTRmluZENoYW5uZWxzUmVxdWVzdBItCgpjb25uZWN0aW9uGAEgASgLMhkubmF0c2JyaWRnZS52MS5Db25uZWN0aW9uEhIKCmNsdXN0ZXJfaWQYAiABKAkSEAoIc3ViamVjdHMYAyADKAkiPwoURmluZENoYW5uZWxzUmVzcG9uc2USFQoNY2x1c3Rlcl9mb3VuZBgBIAEoCBIQCghjaGFubmVscxgCIAMoCSJDChJMaXN0U3RyZWFtc1JlcXVlc3QSLQoKY29ubmVjdGlvbhgBIAEoCzIZLm5hdHNicmlkZ2UudjEuQ29ubmVjdGlvbiJEChNMaXN0U3RyZWFtc1Jlc3BvbnNlEi0KB3N0cmVhbXMYASADKAsyHC5uYXRzYnJpZGdlLnYxLlN0cmVhbVN1bW1hcnkirAEKDVN0cmVhbVN1bW1hcnkSDAoEbmFtZRgBIAEoCRIQCghzdWJqZWN0cxgCIAMoCRIrCglyZXRlbnRpb24YAyABKA4yGC5uYXRzYnJpZGdlLnYxLlJldGVudGlvbhIWCg5maXJzdF9zZXF1ZW5jZRgEIAEoBBIVCg1sYXN0X3NlcXVlbmNlGAUgASgEEhAKCG1lc3NhZ2VzGAYgASgEEg0KBWJ5dGVzGAcgASgEIkMKD0RpYWdub3NlUmVxdWVzdBIwCgZzb3VyY2UYASABKAsyFS5uYXRzYnJpZGdlLnYxLlNvdXJjZUIJmrgYBTAuMS4wIjwKEERpYWdub3NlUmVzcG9uc2USKAoIZmluZGluZ3MYASADKAsyFi5uYXRzYnJpZGdlLnYxLkZpbmRpbmciVgoHRmluZGluZxINCgVjaGVjaxgBIAEoCRIrCgdmYWlsdXJlGAIgASgOMhoubmF0c2JyaWRnZS52MS5FcnJvclJlYXNvbhIPCgdtZXNzYWdlGAMgASgJKm4KCVJldGVudGlvbhIZChVSRVRFTlRJT05fVU5TUEVDSUZJRUQQABIUChBSRVRFTlRJT05fTElNSVRTEAESFgoSUkVURU5USU9OX0lOVEVSRVNUEAISGAoUUkVURU5USU9OX1dPUktfUVVFVUUQAzLzAgoOSW5zcGVjdFNlcnZpY2USVgoKR2V0VmVyc2lvbhIgLm5hdHNicmlkZ2UudjEuR2V0VmVyc2lvblJlcXVlc3QaIS5uYXRzYnJpZGdlLnYxLkdldFZlcnNpb25SZXNwb25zZSIDkAIBElkKC0xpc3RTdHJlYW1zEiEubmF0c2JyaWRnZS52MS5MaXN0U3RyZWFtc1JlcXVlc3QaIi5uYXRzYnJpZGdlLnYxLkxpc3RTdHJlYW1zUmVzcG9uc2UiA5ACARJQCghEaWFnbm9zZRIeLm5hdHNicmlkZ2UudjEuRGlhZ25vc2VSZXF1ZXN0Gh8ubmF0c2JyaWRnZS52MS5EaWFnbm9zZVJlc3BvbnNlIgOQAgESXAoMRmluZENoYW5uZWxzEiIubmF0c2JyaWRnZS52MS5GaW5kQ2hhbm5lbHNSZXF1ZXN0GiMubmF0c2JyaWRnZS52MS5GaW5kQ2hhbm5lbHNSZXNwb25zZSIDkAIBQhQKEGlvLm5hdHNicmlkZ2UudjFQAWIGcHJvdG8z", [file_natsbridge_v1_broker, file_natsbridge_v1_error, file_natsbridge_v1_source]);
+
+/**
+ * See InspectService.GetVersion.
+ *
+ * @generated from message natsbridge.v1.GetVersionRequest
+ */
+export type GetVersionRequest = Message<"natsbridge.v1.GetVersionRequest"> & {
+};
+
+/**
+ * Describes the message natsbridge.v1.GetVersionRequest.
+ * Use `create(GetVersionRequestSchema)` to create a new message.
+ */
+export const GetVersionRequestSchema: GenMessage<GetVersionRequest> = /*@__PURE__*/
+  messageDesc(file_natsbridge_v1_inspect, 0);
+
+/**
+ * See InspectService.GetVersion.
+ *
+ * @generated from message natsbridge.v1.GetVersionResponse
+ */
+export type GetVersionResponse = Message<"natsbridge.v1.GetVersionResponse"> & {
+  /**
+   * MAJOR.MINOR.PATCH, as in "0.2.0".
+   *
+   * @generated from field: string version = 1;
+   */
+  version: string;
+};
+
+/**
+ * Describes the message natsbridge.v1.GetVersionResponse.
+ * Use `create(GetVersionResponseSchema)` to create a new message.
+ */
+export const GetVersionResponseSchema: GenMessage<GetVersionResponse> = /*@__PURE__*/
+  messageDesc(file_natsbridge_v1_inspect, 1);
 
 /**
  * See InspectService.FindChannels.
@@ -45,7 +81,7 @@ export type FindChannelsRequest = Message<"natsbridge.v1.FindChannelsRequest"> &
  * Use `create(FindChannelsRequestSchema)` to create a new message.
  */
 export const FindChannelsRequestSchema: GenMessage<FindChannelsRequest> = /*@__PURE__*/
-  messageDesc(file_natsbridge_v1_inspect, 0);
+  messageDesc(file_natsbridge_v1_inspect, 2);
 
 /**
  * See InspectService.FindChannels.
@@ -73,7 +109,7 @@ export type FindChannelsResponse = Message<"natsbridge.v1.FindChannelsResponse">
  * Use `create(FindChannelsResponseSchema)` to create a new message.
  */
 export const FindChannelsResponseSchema: GenMessage<FindChannelsResponse> = /*@__PURE__*/
-  messageDesc(file_natsbridge_v1_inspect, 1);
+  messageDesc(file_natsbridge_v1_inspect, 3);
 
 /**
  * See InspectService.ListStreams.
@@ -92,7 +128,7 @@ export type ListStreamsRequest = Message<"natsbridge.v1.ListStreamsRequest"> & {
  * Use `create(ListStreamsRequestSchema)` to create a new message.
  */
 export const ListStreamsRequestSchema: GenMessage<ListStreamsRequest> = /*@__PURE__*/
-  messageDesc(file_natsbridge_v1_inspect, 2);
+  messageDesc(file_natsbridge_v1_inspect, 4);
 
 /**
  * See InspectService.ListStreams.
@@ -111,7 +147,7 @@ export type ListStreamsResponse = Message<"natsbridge.v1.ListStreamsResponse"> &
  * Use `create(ListStreamsResponseSchema)` to create a new message.
  */
 export const ListStreamsResponseSchema: GenMessage<ListStreamsResponse> = /*@__PURE__*/
-  messageDesc(file_natsbridge_v1_inspect, 3);
+  messageDesc(file_natsbridge_v1_inspect, 5);
 
 /**
  * One JetStream stream.
@@ -162,7 +198,7 @@ export type StreamSummary = Message<"natsbridge.v1.StreamSummary"> & {
  * Use `create(StreamSummarySchema)` to create a new message.
  */
 export const StreamSummarySchema: GenMessage<StreamSummary> = /*@__PURE__*/
-  messageDesc(file_natsbridge_v1_inspect, 4);
+  messageDesc(file_natsbridge_v1_inspect, 6);
 
 /**
  * See InspectService.Diagnose.
@@ -181,7 +217,7 @@ export type DiagnoseRequest = Message<"natsbridge.v1.DiagnoseRequest"> & {
  * Use `create(DiagnoseRequestSchema)` to create a new message.
  */
 export const DiagnoseRequestSchema: GenMessage<DiagnoseRequest> = /*@__PURE__*/
-  messageDesc(file_natsbridge_v1_inspect, 5);
+  messageDesc(file_natsbridge_v1_inspect, 7);
 
 /**
  * See InspectService.Diagnose.
@@ -200,7 +236,7 @@ export type DiagnoseResponse = Message<"natsbridge.v1.DiagnoseResponse"> & {
  * Use `create(DiagnoseResponseSchema)` to create a new message.
  */
 export const DiagnoseResponseSchema: GenMessage<DiagnoseResponse> = /*@__PURE__*/
-  messageDesc(file_natsbridge_v1_inspect, 6);
+  messageDesc(file_natsbridge_v1_inspect, 8);
 
 /**
  * The result of one check.
@@ -236,7 +272,7 @@ export type Finding = Message<"natsbridge.v1.Finding"> & {
  * Use `create(FindingSchema)` to create a new message.
  */
 export const FindingSchema: GenMessage<Finding> = /*@__PURE__*/
-  messageDesc(file_natsbridge_v1_inspect, 7);
+  messageDesc(file_natsbridge_v1_inspect, 9);
 
 /**
  * When a stream removes messages. Only RETENTION_LIMITS can be read as a log.
@@ -277,6 +313,23 @@ export const RetentionSchema: GenEnum<Retention> = /*@__PURE__*/
  * @generated from service natsbridge.v1.InspectService
  */
 export const InspectService: GenService<{
+  /**
+   * Says which release this replica is. Compare it with the option `since` of
+   * the fields that you set.
+   *
+   * Two releases are numbered 0.1.0, and both answer UNIMPLEMENTED. The first
+   * does so for FindChannels too, and obeys no field that has a `since`.
+   *
+   * Retry: safe.
+   * Statuses: UNAUTHENTICATED.
+   *
+   * @generated from rpc natsbridge.v1.InspectService.GetVersion
+   */
+  getVersion: {
+    methodKind: "unary";
+    input: typeof GetVersionRequestSchema;
+    output: typeof GetVersionResponseSchema;
+  },
   /**
    * Lists the streams that the caller may read, in whole or in part.
    *

@@ -6,6 +6,7 @@ import type { GenEnum, GenFile, GenMessage, GenService } from "@bufbuild/protobu
 import { enumDesc, fileDesc, messageDesc, serviceDesc } from "@bufbuild/protobuf/codegenv2";
 import type { Duration } from "@bufbuild/protobuf/wkt";
 import { file_google_protobuf_duration } from "@bufbuild/protobuf/wkt";
+import { file_natsbridge_v1_broker } from "./broker_pb.js";
 import type { Codec } from "./codec_pb.js";
 import { file_natsbridge_v1_codec } from "./codec_pb.js";
 import type { Envelope, EnvelopePart } from "./envelope_pb.js";
@@ -18,7 +19,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file natsbridge/v1/read.proto.
  */
 export const file_natsbridge_v1_read: GenFile = /*@__PURE__*/
-  fileDesc("ChhuYXRzYnJpZGdlL3YxL3JlYWQucHJvdG8SDW5hdHNicmlkZ2UudjEitQEKCERlY29kaW5nEiMKBWNvZGVjGAEgASgLMhQubmF0c2JyaWRnZS52MS5Db2RlYxIvCgltYWxmb3JtZWQYAiABKA4yHC5uYXRzYnJpZGdlLnYxLk1hbGZvcm1lZE1vZGUSKQoEb21pdBgDIAMoDjIbLm5hdHNicmlkZ2UudjEuRW52ZWxvcGVQYXJ0EhQKDGtlZXBfbWFya2VycxgEIAEoCBISCgprZWVwX2VtcHR5GAUgASgIIqABCg9EZXNjcmliZVJlcXVlc3QSJQoGc291cmNlGAEgASgLMhUubmF0c2JyaWRnZS52MS5Tb3VyY2USIwoFY29kZWMYAiABKAsyFC5uYXRzYnJpZGdlLnYxLkNvZGVjEioKCXBvc2l0aW9ucxgDIAMoCzIXLm5hdHNicmlkZ2UudjEuUG9zaXRpb24SFQoNd2FudF93YXJuaW5ncxgEIAEoCCJJChBEZXNjcmliZVJlc3BvbnNlEiMKBWNvZGVjGAEgASgLMhQubmF0c2JyaWRnZS52MS5Db2RlYxIQCgh3YXJuaW5ncxgCIAMoCSLXAQoLU2Vla1JlcXVlc3QSJQoGc291cmNlGAEgASgLMhUubmF0c2JyaWRnZS52MS5Tb3VyY2USJgoFc3RhcnQYAiABKAsyFy5uYXRzYnJpZGdlLnYxLlBvc2l0aW9uEiQKA2VuZBgDIAEoCzIXLm5hdHNicmlkZ2UudjEuUG9zaXRpb24SFQoNd2FudF9lc3RpbWF0ZRgEIAEoCBInCghzbmFwc2hvdBgFIAMoCzIVLm5hdHNicmlkZ2UudjEuQ3Vyc29yEhMKC3dhbnRfbGF0ZXN0GAYgASgIIrwBCgxTZWVrUmVzcG9uc2USJAoFc3RhcnQYASABKAsyFS5uYXRzYnJpZGdlLnYxLkN1cnNvchIiCgNlbmQYAiABKAsyFS5uYXRzYnJpZGdlLnYxLkN1cnNvchIQCgh3YXJuaW5ncxgDIAMoCRIpCghlc3RpbWF0ZRgEIAEoCzIXLm5hdHNicmlkZ2UudjEuRXN0aW1hdGUSJQoGbGF0ZXN0GAUgASgLMhUubmF0c2JyaWRnZS52MS5DdXJzb3IiKwoIRXN0aW1hdGUSEAoIbWVzc2FnZXMYASABKAQSDQoFYnl0ZXMYAiABKAQilgMKDkFkdmFuY2VSZXF1ZXN0EiUKBnNvdXJjZRgBIAEoCzIVLm5hdHNicmlkZ2UudjEuU291cmNlEiQKBXN0YXJ0GAIgASgLMhUubmF0c2JyaWRnZS52MS5DdXJzb3ISLQoKc2V0dGxlbWVudBgDIAEoDjIZLm5hdHNicmlkZ2UudjEuU2V0dGxlbWVudBIUCgxtYXhfbWVzc2FnZXMYBCABKAQSEQoJbWF4X2J5dGVzGAUgASgEEhMKCXVudGlsX25vdxgGIAEoCEgAEiYKBXVudGlsGAcgASgLMhUubmF0c2JyaWRnZS52MS5DdXJzb3JIABInCgR3YWl0GAggASgLMhkuZ29vZ2xlLnByb3RvYnVmLkR1cmF0aW9uEikKCHBvc2l0aW9uGAkgASgLMhcubmF0c2JyaWRnZS52MS5Qb3NpdGlvbhIVCg13YW50X21hbmlmZXN0GAogASgIEhQKDG1pbl9tZXNzYWdlcxgLIAEoBBIWCg5za2lwX3VubWF0Y2hlZBgMIAEoCEIJCgdob3Jpem9uItgBCg9BZHZhbmNlUmVzcG9uc2USIgoDZW5kGAEgASgLMhUubmF0c2JyaWRnZS52MS5DdXJzb3ISCwoDbGFnGAIgASgEEiQKBXVudGlsGAMgASgLMhUubmF0c2JyaWRnZS52MS5DdXJzb3ISJQoGbG9zc2VzGAQgASgLMhUubmF0c2JyaWRnZS52MS5Mb3NzZXMSDQoFYWdhaW4YBSABKAgSEAoId2FybmluZ3MYBiADKAkSJgoHc2tpcF90bxgHIAEoCzIVLm5hdHNicmlkZ2UudjEuQ3Vyc29yIoMBCgxTcGxpdFJlcXVlc3QSJQoGc291cmNlGAEgASgLMhUubmF0c2JyaWRnZS52MS5Tb3VyY2USIwoFcmFuZ2UYAiABKAsyFC5uYXRzYnJpZGdlLnYxLlJhbmdlEhIKCm1pbl9zcGxpdHMYAyABKA0SEwoLcGFyYWxsZWxpc20YBCABKA0ibgoNU3BsaXRSZXNwb25zZRIkCgZzcGxpdHMYASADKAsyFC5uYXRzYnJpZGdlLnYxLlJhbmdlEiUKBmxvc3NlcxgCIAEoCzIVLm5hdHNicmlkZ2UudjEuTG9zc2VzEhAKCG1lc3NhZ2VzGAMgASgEIoQBCgtSZWFkUmVxdWVzdBIlCgZzb3VyY2UYASABKAsyFS5uYXRzYnJpZGdlLnYxLlNvdXJjZRIjCgVyYW5nZRgCIAEoCzIULm5hdHNicmlkZ2UudjEuUmFuZ2USKQoIZGVjb2RpbmcYAyABKAsyFy5uYXRzYnJpZGdlLnYxLkRlY29kaW5nIpkBCgxSZWFkUmVzcG9uc2USKQoIbWVzc2FnZXMYASADKAsyFy5uYXRzYnJpZGdlLnYxLkVudmVsb3BlEiUKBmN1cnNvchgCIAEoCzIVLm5hdHNicmlkZ2UudjEuQ3Vyc29yEiUKBmxvc3NlcxgDIAEoCzIVLm5hdHNicmlkZ2UudjEuTG9zc2VzEhAKCHdhcm5pbmdzGAUgAygJIp0CChBTdWJzY3JpYmVSZXF1ZXN0EiUKBnNvdXJjZRgBIAEoCzIVLm5hdHNicmlkZ2UudjEuU291cmNlEiYKBXN0YXJ0GAIgASgLMhcubmF0c2JyaWRnZS52MS5Qb3NpdGlvbhIlCgZyZXN1bWUYAyABKAsyFS5uYXRzYnJpZGdlLnYxLkN1cnNvchIpCghkZWNvZGluZxgEIAEoCzIXLm5hdHNicmlkZ2UudjEuRGVjb2RpbmcSGgoSbWF4X2JhdGNoX21lc3NhZ2VzGAUgASgNEhcKD21heF91bmNvbW1pdHRlZBgGIAEoDRINCgVsaW1pdBgHIAEoBBIVCg13YW50X21hbmlmZXN0GAggASgIEg0KBXBhY2VkGAkgASgIIq0BChFTdWJzY3JpYmVSZXNwb25zZRIpCghtZXNzYWdlcxgBIAMoCzIXLm5hdHNicmlkZ2UudjEuRW52ZWxvcGUSJQoGY3Vyc29yGAIgASgLMhUubmF0c2JyaWRnZS52MS5DdXJzb3ISJQoGbG9zc2VzGAMgASgLMhUubmF0c2JyaWRnZS52MS5Mb3NzZXMSDQoFcGFjZWQYBCABKAgSEAoId2FybmluZ3MYBSADKAkiXQoNQ29tbWl0UmVxdWVzdBIlCgZjdXJzb3IYASABKAsyFS5uYXRzYnJpZGdlLnYxLkN1cnNvchIlCgZzb3VyY2UYAiABKAsyFS5uYXRzYnJpZGdlLnYxLlNvdXJjZSIkCg5Db21taXRSZXNwb25zZRISCgpxdWV1ZV9nb25lGAEgASgIIkcKC0hvbGRSZXF1ZXN0EiUKBmN1cnNvchgBIAEoCzIVLm5hdHNicmlkZ2UudjEuQ3Vyc29yEhEKCXdhbnRfbW9yZRgCIAEoCCJNCgxIb2xkUmVzcG9uc2USEgoKcXVldWVfZ29uZRgBIAEoCBIpCgZleHBpcnkYAiABKAsyGS5nb29nbGUucHJvdG9idWYuRHVyYXRpb24iUAoOUmVsZWFzZVJlcXVlc3QSJQoGY3Vyc29yGAEgASgLMhUubmF0c2JyaWRnZS52MS5DdXJzb3ISFwoPa2VlcF9mb3JfcmVwbGF5GAIgASgIIhEKD1JlbGVhc2VSZXNwb25zZSphCg1NYWxmb3JtZWRNb2RlEh4KGk1BTEZPUk1FRF9NT0RFX1VOU1BFQ0lGSUVEEAASFwoTTUFMRk9STUVEX01PREVfS0VFUBABEhcKE01BTEZPUk1FRF9NT0RFX0RST1AQAip2CgpTZXR0bGVtZW50EhoKFlNFVFRMRU1FTlRfVU5TUEVDSUZJRUQQABIVChFTRVRUTEVNRU5UX0NPTU1JVBABEhYKElNFVFRMRU1FTlRfQUJBTkRPThACEh0KGVNFVFRMRU1FTlRfQ09NTUlUX0lGX1JFQUQQAzKpBQoLUmVhZFNlcnZpY2USUAoIRGVzY3JpYmUSHi5uYXRzYnJpZGdlLnYxLkRlc2NyaWJlUmVxdWVzdBofLm5hdHNicmlkZ2UudjEuRGVzY3JpYmVSZXNwb25zZSIDkAIBEj8KBFNlZWsSGi5uYXRzYnJpZGdlLnYxLlNlZWtSZXF1ZXN0GhsubmF0c2JyaWRnZS52MS5TZWVrUmVzcG9uc2USSAoHQWR2YW5jZRIdLm5hdHNicmlkZ2UudjEuQWR2YW5jZVJlcXVlc3QaHi5uYXRzYnJpZGdlLnYxLkFkdmFuY2VSZXNwb25zZRJHCgVTcGxpdBIbLm5hdHNicmlkZ2UudjEuU3BsaXRSZXF1ZXN0GhwubmF0c2JyaWRnZS52MS5TcGxpdFJlc3BvbnNlIgOQAgESQQoEUmVhZBIaLm5hdHNicmlkZ2UudjEuUmVhZFJlcXVlc3QaGy5uYXRzYnJpZGdlLnYxLlJlYWRSZXNwb25zZTABElAKCVN1YnNjcmliZRIfLm5hdHNicmlkZ2UudjEuU3Vic2NyaWJlUmVxdWVzdBogLm5hdHNicmlkZ2UudjEuU3Vic2NyaWJlUmVzcG9uc2UwARJKCgZDb21taXQSHC5uYXRzYnJpZGdlLnYxLkNvbW1pdFJlcXVlc3QaHS5uYXRzYnJpZGdlLnYxLkNvbW1pdFJlc3BvbnNlIgOQAgISRAoESG9sZBIaLm5hdHNicmlkZ2UudjEuSG9sZFJlcXVlc3QaGy5uYXRzYnJpZGdlLnYxLkhvbGRSZXNwb25zZSIDkAICEk0KB1JlbGVhc2USHS5uYXRzYnJpZGdlLnYxLlJlbGVhc2VSZXF1ZXN0Gh4ubmF0c2JyaWRnZS52MS5SZWxlYXNlUmVzcG9uc2UiA5ACAkIUChBpby5uYXRzYnJpZGdlLnYxUAFiBnByb3RvMw", [file_google_protobuf_duration, file_natsbridge_v1_codec, file_natsbridge_v1_envelope, file_natsbridge_v1_source]);
+  fileDesc("ChhuYXRzYnJpZGdlL3YxL3JlYWQucHJvdG8SDW5hdHNicmlkZ2UudjEitQEKCERlY29kaW5nEiMKBWNvZGVjGAEgASgLMhQubmF0c2JyaWRnZS52MS5Db2RlYxIvCgltYWxmb3JtZWQYAiABKA4yHC5uYXRzYnJpZGdlLnYxLk1hbGZvcm1lZE1vZGUSKQoEb21pdBgDIAMoDjIbLm5hdHNicmlkZ2UudjEuRW52ZWxvcGVQYXJ0EhQKDGtlZXBfbWFya2VycxgEIAEoCBISCgprZWVwX2VtcHR5GAUgASgIIqABCg9EZXNjcmliZVJlcXVlc3QSJQoGc291cmNlGAEgASgLMhUubmF0c2JyaWRnZS52MS5Tb3VyY2USIwoFY29kZWMYAiABKAsyFC5uYXRzYnJpZGdlLnYxLkNvZGVjEioKCXBvc2l0aW9ucxgDIAMoCzIXLm5hdHNicmlkZ2UudjEuUG9zaXRpb24SFQoNd2FudF93YXJuaW5ncxgEIAEoCCJ7ChBEZXNjcmliZVJlc3BvbnNlEiMKBWNvZGVjGAEgASgLMhQubmF0c2JyaWRnZS52MS5Db2RlYxIQCgh3YXJuaW5ncxgCIAMoCRIwCgZzb3VyY2UYAyABKAsyIC5uYXRzYnJpZGdlLnYxLlNvdXJjZURlc2NyaXB0aW9uIp4BChFTb3VyY2VEZXNjcmlwdGlvbhInCgRraW5kGAEgASgOMhkubmF0c2JyaWRnZS52MS5Tb3VyY2VLaW5kEg0KBWtleWVkGAIgASgIEhIKCnJlZGVsaXZlcnMYAyABKAgSDgoGc2hhcmVkGAQgASgIEi0KCG1ldGFkYXRhGAUgASgOMhsubmF0c2JyaWRnZS52MS5FbnZlbG9wZVBhcnQi1wEKC1NlZWtSZXF1ZXN0EiUKBnNvdXJjZRgBIAEoCzIVLm5hdHNicmlkZ2UudjEuU291cmNlEiYKBXN0YXJ0GAIgASgLMhcubmF0c2JyaWRnZS52MS5Qb3NpdGlvbhIkCgNlbmQYAyABKAsyFy5uYXRzYnJpZGdlLnYxLlBvc2l0aW9uEhUKDXdhbnRfZXN0aW1hdGUYBCABKAgSJwoIc25hcHNob3QYBSADKAsyFS5uYXRzYnJpZGdlLnYxLkN1cnNvchITCgt3YW50X2xhdGVzdBgGIAEoCCK8AQoMU2Vla1Jlc3BvbnNlEiQKBXN0YXJ0GAEgASgLMhUubmF0c2JyaWRnZS52MS5DdXJzb3ISIgoDZW5kGAIgASgLMhUubmF0c2JyaWRnZS52MS5DdXJzb3ISEAoId2FybmluZ3MYAyADKAkSKQoIZXN0aW1hdGUYBCABKAsyFy5uYXRzYnJpZGdlLnYxLkVzdGltYXRlEiUKBmxhdGVzdBgFIAEoCzIVLm5hdHNicmlkZ2UudjEuQ3Vyc29yIisKCEVzdGltYXRlEhAKCG1lc3NhZ2VzGAEgASgEEg0KBWJ5dGVzGAIgASgEIqEDCg5BZHZhbmNlUmVxdWVzdBIlCgZzb3VyY2UYASABKAsyFS5uYXRzYnJpZGdlLnYxLlNvdXJjZRIkCgVzdGFydBgCIAEoCzIVLm5hdHNicmlkZ2UudjEuQ3Vyc29yEi0KCnNldHRsZW1lbnQYAyABKA4yGS5uYXRzYnJpZGdlLnYxLlNldHRsZW1lbnQSFAoMbWF4X21lc3NhZ2VzGAQgASgEEhEKCW1heF9ieXRlcxgFIAEoBBITCgl1bnRpbF9ub3cYBiABKAhIABImCgV1bnRpbBgHIAEoCzIVLm5hdHNicmlkZ2UudjEuQ3Vyc29ySAASJwoEd2FpdBgIIAEoCzIZLmdvb2dsZS5wcm90b2J1Zi5EdXJhdGlvbhIpCghwb3NpdGlvbhgJIAEoCzIXLm5hdHNicmlkZ2UudjEuUG9zaXRpb24SFQoNd2FudF9tYW5pZmVzdBgKIAEoCBIfCgxtaW5fbWVzc2FnZXMYCyABKARCCZq4GAUwLjIuMBIWCg5za2lwX3VubWF0Y2hlZBgMIAEoCEIJCgdob3Jpem9uItgBCg9BZHZhbmNlUmVzcG9uc2USIgoDZW5kGAEgASgLMhUubmF0c2JyaWRnZS52MS5DdXJzb3ISCwoDbGFnGAIgASgEEiQKBXVudGlsGAMgASgLMhUubmF0c2JyaWRnZS52MS5DdXJzb3ISJQoGbG9zc2VzGAQgASgLMhUubmF0c2JyaWRnZS52MS5Mb3NzZXMSDQoFYWdhaW4YBSABKAgSEAoId2FybmluZ3MYBiADKAkSJgoHc2tpcF90bxgHIAEoCzIVLm5hdHNicmlkZ2UudjEuQ3Vyc29yIoMBCgxTcGxpdFJlcXVlc3QSJQoGc291cmNlGAEgASgLMhUubmF0c2JyaWRnZS52MS5Tb3VyY2USIwoFcmFuZ2UYAiABKAsyFC5uYXRzYnJpZGdlLnYxLlJhbmdlEhIKCm1pbl9zcGxpdHMYAyABKA0SEwoLcGFyYWxsZWxpc20YBCABKA0ibgoNU3BsaXRSZXNwb25zZRIkCgZzcGxpdHMYASADKAsyFC5uYXRzYnJpZGdlLnYxLlJhbmdlEiUKBmxvc3NlcxgCIAEoCzIVLm5hdHNicmlkZ2UudjEuTG9zc2VzEhAKCG1lc3NhZ2VzGAMgASgEIoQBCgtSZWFkUmVxdWVzdBIlCgZzb3VyY2UYASABKAsyFS5uYXRzYnJpZGdlLnYxLlNvdXJjZRIjCgVyYW5nZRgCIAEoCzIULm5hdHNicmlkZ2UudjEuUmFuZ2USKQoIZGVjb2RpbmcYAyABKAsyFy5uYXRzYnJpZGdlLnYxLkRlY29kaW5nIpkBCgxSZWFkUmVzcG9uc2USKQoIbWVzc2FnZXMYASADKAsyFy5uYXRzYnJpZGdlLnYxLkVudmVsb3BlEiUKBmN1cnNvchgCIAEoCzIVLm5hdHNicmlkZ2UudjEuQ3Vyc29yEiUKBmxvc3NlcxgDIAEoCzIVLm5hdHNicmlkZ2UudjEuTG9zc2VzEhAKCHdhcm5pbmdzGAUgAygJIp0CChBTdWJzY3JpYmVSZXF1ZXN0EiUKBnNvdXJjZRgBIAEoCzIVLm5hdHNicmlkZ2UudjEuU291cmNlEiYKBXN0YXJ0GAIgASgLMhcubmF0c2JyaWRnZS52MS5Qb3NpdGlvbhIlCgZyZXN1bWUYAyABKAsyFS5uYXRzYnJpZGdlLnYxLkN1cnNvchIpCghkZWNvZGluZxgEIAEoCzIXLm5hdHNicmlkZ2UudjEuRGVjb2RpbmcSGgoSbWF4X2JhdGNoX21lc3NhZ2VzGAUgASgNEhcKD21heF91bmNvbW1pdHRlZBgGIAEoDRINCgVsaW1pdBgHIAEoBBIVCg13YW50X21hbmlmZXN0GAggASgIEg0KBXBhY2VkGAkgASgIIq0BChFTdWJzY3JpYmVSZXNwb25zZRIpCghtZXNzYWdlcxgBIAMoCzIXLm5hdHNicmlkZ2UudjEuRW52ZWxvcGUSJQoGY3Vyc29yGAIgASgLMhUubmF0c2JyaWRnZS52MS5DdXJzb3ISJQoGbG9zc2VzGAMgASgLMhUubmF0c2JyaWRnZS52MS5Mb3NzZXMSDQoFcGFjZWQYBCABKAgSEAoId2FybmluZ3MYBSADKAkiXQoNQ29tbWl0UmVxdWVzdBIlCgZjdXJzb3IYASABKAsyFS5uYXRzYnJpZGdlLnYxLkN1cnNvchIlCgZzb3VyY2UYAiABKAsyFS5uYXRzYnJpZGdlLnYxLlNvdXJjZSIkCg5Db21taXRSZXNwb25zZRISCgpxdWV1ZV9nb25lGAEgASgIIkcKC0hvbGRSZXF1ZXN0EiUKBmN1cnNvchgBIAEoCzIVLm5hdHNicmlkZ2UudjEuQ3Vyc29yEhEKCXdhbnRfbW9yZRgCIAEoCCJNCgxIb2xkUmVzcG9uc2USEgoKcXVldWVfZ29uZRgBIAEoCBIpCgZleHBpcnkYAiABKAsyGS5nb29nbGUucHJvdG9idWYuRHVyYXRpb24iUAoOUmVsZWFzZVJlcXVlc3QSJQoGY3Vyc29yGAEgASgLMhUubmF0c2JyaWRnZS52MS5DdXJzb3ISFwoPa2VlcF9mb3JfcmVwbGF5GAIgASgIIhEKD1JlbGVhc2VSZXNwb25zZSphCg1NYWxmb3JtZWRNb2RlEh4KGk1BTEZPUk1FRF9NT0RFX1VOU1BFQ0lGSUVEEAASFwoTTUFMRk9STUVEX01PREVfS0VFUBABEhcKE01BTEZPUk1FRF9NT0RFX0RST1AQAipVCgpTb3VyY2VLaW5kEhsKF1NPVVJDRV9LSU5EX1VOU1BFQ0lGSUVEEAASEwoPU09VUkNFX0tJTkRfTE9HEAESFQoRU09VUkNFX0tJTkRfUVVFVUUQAip2CgpTZXR0bGVtZW50EhoKFlNFVFRMRU1FTlRfVU5TUEVDSUZJRUQQABIVChFTRVRUTEVNRU5UX0NPTU1JVBABEhYKElNFVFRMRU1FTlRfQUJBTkRPThACEh0KGVNFVFRMRU1FTlRfQ09NTUlUX0lGX1JFQUQQAzKpBQoLUmVhZFNlcnZpY2USUAoIRGVzY3JpYmUSHi5uYXRzYnJpZGdlLnYxLkRlc2NyaWJlUmVxdWVzdBofLm5hdHNicmlkZ2UudjEuRGVzY3JpYmVSZXNwb25zZSIDkAIBEj8KBFNlZWsSGi5uYXRzYnJpZGdlLnYxLlNlZWtSZXF1ZXN0GhsubmF0c2JyaWRnZS52MS5TZWVrUmVzcG9uc2USSAoHQWR2YW5jZRIdLm5hdHNicmlkZ2UudjEuQWR2YW5jZVJlcXVlc3QaHi5uYXRzYnJpZGdlLnYxLkFkdmFuY2VSZXNwb25zZRJHCgVTcGxpdBIbLm5hdHNicmlkZ2UudjEuU3BsaXRSZXF1ZXN0GhwubmF0c2JyaWRnZS52MS5TcGxpdFJlc3BvbnNlIgOQAgESQQoEUmVhZBIaLm5hdHNicmlkZ2UudjEuUmVhZFJlcXVlc3QaGy5uYXRzYnJpZGdlLnYxLlJlYWRSZXNwb25zZTABElAKCVN1YnNjcmliZRIfLm5hdHNicmlkZ2UudjEuU3Vic2NyaWJlUmVxdWVzdBogLm5hdHNicmlkZ2UudjEuU3Vic2NyaWJlUmVzcG9uc2UwARJKCgZDb21taXQSHC5uYXRzYnJpZGdlLnYxLkNvbW1pdFJlcXVlc3QaHS5uYXRzYnJpZGdlLnYxLkNvbW1pdFJlc3BvbnNlIgOQAgISRAoESG9sZBIaLm5hdHNicmlkZ2UudjEuSG9sZFJlcXVlc3QaGy5uYXRzYnJpZGdlLnYxLkhvbGRSZXNwb25zZSIDkAICEk0KB1JlbGVhc2USHS5uYXRzYnJpZGdlLnYxLlJlbGVhc2VSZXF1ZXN0Gh4ubmF0c2JyaWRnZS52MS5SZWxlYXNlUmVzcG9uc2UiA5ACAkIUChBpby5uYXRzYnJpZGdlLnYxUAFiBnByb3RvMw", [file_google_protobuf_duration, file_natsbridge_v1_broker, file_natsbridge_v1_codec, file_natsbridge_v1_envelope, file_natsbridge_v1_source]);
 
 /**
  * How stored messages become Envelopes.
@@ -122,6 +123,13 @@ export type DescribeResponse = Message<"natsbridge.v1.DescribeResponse"> & {
    * @generated from field: repeated string warnings = 2;
    */
   warnings: string[];
+
+  /**
+   * Not set by a bridge before 0.2.0.
+   *
+   * @generated from field: natsbridge.v1.SourceDescription source = 3;
+   */
+  source?: SourceDescription | undefined;
 };
 
 /**
@@ -130,6 +138,53 @@ export type DescribeResponse = Message<"natsbridge.v1.DescribeResponse"> & {
  */
 export const DescribeResponseSchema: GenMessage<DescribeResponse> = /*@__PURE__*/
   messageDesc(file_natsbridge_v1_read, 2);
+
+/**
+ * What a source is and what it can do. A client that goes by this needs to know no broker.
+ *
+ * @generated from message natsbridge.v1.SourceDescription
+ */
+export type SourceDescription = Message<"natsbridge.v1.SourceDescription"> & {
+  /**
+   * @generated from field: natsbridge.v1.SourceKind kind = 1;
+   */
+  kind: SourceKind;
+
+  /**
+   * Its messages are the puts and deletes of keys, and Source.snapshot reads the live keys.
+   *
+   * @generated from field: bool keyed = 2;
+   */
+  keyed: boolean;
+
+  /**
+   * A message that was read but not committed can be read again.
+   *
+   * @generated from field: bool redelivers = 3;
+   */
+  redelivers: boolean;
+
+  /**
+   * Other readers of the same source take messages away from this one.
+   *
+   * @generated from field: bool shared = 4;
+   */
+  shared: boolean;
+
+  /**
+   * The part of an Envelope that holds the broker's own metadata.
+   *
+   * @generated from field: natsbridge.v1.EnvelopePart metadata = 5;
+   */
+  metadata: EnvelopePart;
+};
+
+/**
+ * Describes the message natsbridge.v1.SourceDescription.
+ * Use `create(SourceDescriptionSchema)` to create a new message.
+ */
+export const SourceDescriptionSchema: GenMessage<SourceDescription> = /*@__PURE__*/
+  messageDesc(file_natsbridge_v1_read, 3);
 
 /**
  * See ReadService.Seek.
@@ -186,7 +241,7 @@ export type SeekRequest = Message<"natsbridge.v1.SeekRequest"> & {
  * Use `create(SeekRequestSchema)` to create a new message.
  */
 export const SeekRequestSchema: GenMessage<SeekRequest> = /*@__PURE__*/
-  messageDesc(file_natsbridge_v1_read, 3);
+  messageDesc(file_natsbridge_v1_read, 4);
 
 /**
  * See ReadService.Seek.
@@ -234,7 +289,7 @@ export type SeekResponse = Message<"natsbridge.v1.SeekResponse"> & {
  * Use `create(SeekResponseSchema)` to create a new message.
  */
 export const SeekResponseSchema: GenMessage<SeekResponse> = /*@__PURE__*/
-  messageDesc(file_natsbridge_v1_read, 4);
+  messageDesc(file_natsbridge_v1_read, 5);
 
 /**
  * How much a range holds, for a query planner. It takes no filter into account.
@@ -260,7 +315,7 @@ export type Estimate = Message<"natsbridge.v1.Estimate"> & {
  * Use `create(EstimateSchema)` to create a new message.
  */
 export const EstimateSchema: GenMessage<Estimate> = /*@__PURE__*/
-  messageDesc(file_natsbridge_v1_read, 5);
+  messageDesc(file_natsbridge_v1_read, 6);
 
 /**
  * See ReadService.Advance.
@@ -369,7 +424,7 @@ export type AdvanceRequest = Message<"natsbridge.v1.AdvanceRequest"> & {
  * Use `create(AdvanceRequestSchema)` to create a new message.
  */
 export const AdvanceRequestSchema: GenMessage<AdvanceRequest> = /*@__PURE__*/
-  messageDesc(file_natsbridge_v1_read, 6);
+  messageDesc(file_natsbridge_v1_read, 7);
 
 /**
  * See ReadService.Advance.
@@ -435,7 +490,7 @@ export type AdvanceResponse = Message<"natsbridge.v1.AdvanceResponse"> & {
  * Use `create(AdvanceResponseSchema)` to create a new message.
  */
 export const AdvanceResponseSchema: GenMessage<AdvanceResponse> = /*@__PURE__*/
-  messageDesc(file_natsbridge_v1_read, 7);
+  messageDesc(file_natsbridge_v1_read, 8);
 
 /**
  * See ReadService.Split.
@@ -473,7 +528,7 @@ export type SplitRequest = Message<"natsbridge.v1.SplitRequest"> & {
  * Use `create(SplitRequestSchema)` to create a new message.
  */
 export const SplitRequestSchema: GenMessage<SplitRequest> = /*@__PURE__*/
-  messageDesc(file_natsbridge_v1_read, 8);
+  messageDesc(file_natsbridge_v1_read, 9);
 
 /**
  * See ReadService.Split.
@@ -504,7 +559,7 @@ export type SplitResponse = Message<"natsbridge.v1.SplitResponse"> & {
  * Use `create(SplitResponseSchema)` to create a new message.
  */
 export const SplitResponseSchema: GenMessage<SplitResponse> = /*@__PURE__*/
-  messageDesc(file_natsbridge_v1_read, 9);
+  messageDesc(file_natsbridge_v1_read, 10);
 
 /**
  * See ReadService.Read.
@@ -533,7 +588,7 @@ export type ReadRequest = Message<"natsbridge.v1.ReadRequest"> & {
  * Use `create(ReadRequestSchema)` to create a new message.
  */
 export const ReadRequestSchema: GenMessage<ReadRequest> = /*@__PURE__*/
-  messageDesc(file_natsbridge_v1_read, 10);
+  messageDesc(file_natsbridge_v1_read, 11);
 
 /**
  * See ReadService.Read.
@@ -571,7 +626,7 @@ export type ReadResponse = Message<"natsbridge.v1.ReadResponse"> & {
  * Use `create(ReadResponseSchema)` to create a new message.
  */
 export const ReadResponseSchema: GenMessage<ReadResponse> = /*@__PURE__*/
-  messageDesc(file_natsbridge_v1_read, 11);
+  messageDesc(file_natsbridge_v1_read, 12);
 
 /**
  * See ReadService.Subscribe.
@@ -645,7 +700,7 @@ export type SubscribeRequest = Message<"natsbridge.v1.SubscribeRequest"> & {
  * Use `create(SubscribeRequestSchema)` to create a new message.
  */
 export const SubscribeRequestSchema: GenMessage<SubscribeRequest> = /*@__PURE__*/
-  messageDesc(file_natsbridge_v1_read, 12);
+  messageDesc(file_natsbridge_v1_read, 13);
 
 /**
  * See ReadService.Subscribe.
@@ -691,7 +746,7 @@ export type SubscribeResponse = Message<"natsbridge.v1.SubscribeResponse"> & {
  * Use `create(SubscribeResponseSchema)` to create a new message.
  */
 export const SubscribeResponseSchema: GenMessage<SubscribeResponse> = /*@__PURE__*/
-  messageDesc(file_natsbridge_v1_read, 13);
+  messageDesc(file_natsbridge_v1_read, 14);
 
 /**
  * See ReadService.Commit.
@@ -717,7 +772,7 @@ export type CommitRequest = Message<"natsbridge.v1.CommitRequest"> & {
  * Use `create(CommitRequestSchema)` to create a new message.
  */
 export const CommitRequestSchema: GenMessage<CommitRequest> = /*@__PURE__*/
-  messageDesc(file_natsbridge_v1_read, 14);
+  messageDesc(file_natsbridge_v1_read, 15);
 
 /**
  * See ReadService.Commit.
@@ -739,7 +794,7 @@ export type CommitResponse = Message<"natsbridge.v1.CommitResponse"> & {
  * Use `create(CommitResponseSchema)` to create a new message.
  */
 export const CommitResponseSchema: GenMessage<CommitResponse> = /*@__PURE__*/
-  messageDesc(file_natsbridge_v1_read, 15);
+  messageDesc(file_natsbridge_v1_read, 16);
 
 /**
  * See ReadService.Hold.
@@ -765,7 +820,7 @@ export type HoldRequest = Message<"natsbridge.v1.HoldRequest"> & {
  * Use `create(HoldRequestSchema)` to create a new message.
  */
 export const HoldRequestSchema: GenMessage<HoldRequest> = /*@__PURE__*/
-  messageDesc(file_natsbridge_v1_read, 16);
+  messageDesc(file_natsbridge_v1_read, 17);
 
 /**
  * See ReadService.Hold.
@@ -793,7 +848,7 @@ export type HoldResponse = Message<"natsbridge.v1.HoldResponse"> & {
  * Use `create(HoldResponseSchema)` to create a new message.
  */
 export const HoldResponseSchema: GenMessage<HoldResponse> = /*@__PURE__*/
-  messageDesc(file_natsbridge_v1_read, 17);
+  messageDesc(file_natsbridge_v1_read, 18);
 
 /**
  * See ReadService.Release.
@@ -820,7 +875,7 @@ export type ReleaseRequest = Message<"natsbridge.v1.ReleaseRequest"> & {
  * Use `create(ReleaseRequestSchema)` to create a new message.
  */
 export const ReleaseRequestSchema: GenMessage<ReleaseRequest> = /*@__PURE__*/
-  messageDesc(file_natsbridge_v1_read, 18);
+  messageDesc(file_natsbridge_v1_read, 19);
 
 /**
  * See ReadService.Release.
@@ -835,7 +890,7 @@ export type ReleaseResponse = Message<"natsbridge.v1.ReleaseResponse"> & {
  * Use `create(ReleaseResponseSchema)` to create a new message.
  */
 export const ReleaseResponseSchema: GenMessage<ReleaseResponse> = /*@__PURE__*/
-  messageDesc(file_natsbridge_v1_read, 19);
+  messageDesc(file_natsbridge_v1_read, 20);
 
 /**
  * What to do with a payload that its codec cannot decode.
@@ -870,6 +925,38 @@ export enum MalformedMode {
  */
 export const MalformedModeSchema: GenEnum<MalformedMode> = /*@__PURE__*/
   enumDesc(file_natsbridge_v1_read, 0);
+
+/**
+ * How a source is read.
+ *
+ * @generated from enum natsbridge.v1.SourceKind
+ */
+export enum SourceKind {
+  /**
+   * @generated from enum value: SOURCE_KIND_UNSPECIFIED = 0;
+   */
+  UNSPECIFIED = 0,
+
+  /**
+   * Any range can be read, from any replica and any number of times. Reading changes nothing.
+   *
+   * @generated from enum value: SOURCE_KIND_LOG = 1;
+   */
+  LOG = 1,
+
+  /**
+   * One replica holds its messages until they are committed. It has no bounded ranges.
+   *
+   * @generated from enum value: SOURCE_KIND_QUEUE = 2;
+   */
+  QUEUE = 2,
+}
+
+/**
+ * Describes the enum natsbridge.v1.SourceKind.
+ */
+export const SourceKindSchema: GenEnum<SourceKind> = /*@__PURE__*/
+  enumDesc(file_natsbridge_v1_read, 1);
 
 /**
  * What Advance does with the messages before its start.
@@ -911,7 +998,7 @@ export enum Settlement {
  * Describes the enum natsbridge.v1.Settlement.
  */
 export const SettlementSchema: GenEnum<Settlement> = /*@__PURE__*/
-  enumDesc(file_natsbridge_v1_read, 1);
+  enumDesc(file_natsbridge_v1_read, 2);
 
 /**
  * Reads logs and queues through one model: a source is an ordered run of
@@ -930,7 +1017,7 @@ export const SettlementSchema: GenEnum<Settlement> = /*@__PURE__*/
  */
 export const ReadService: GenService<{
   /**
-   * Checks a source and resolves a codec, without creating anything.
+   * Checks a source, says what it is and resolves a codec, without creating anything.
    *
    * Retry: safe.
    *

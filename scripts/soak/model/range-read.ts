@@ -4,7 +4,6 @@ import { type ReadResponse, ReadService } from "../../../gen/natsbridge/v1/read_
 import type { PositionSchema, SourceSchema } from "../../../gen/natsbridge/v1/source_pb.js";
 import { BridgeError } from "../../../src/client/index.js";
 import type { Transport } from "../../../src/client/transport.js";
-import { serialize } from "../../../src/protocol/method.js";
 import type { Random } from "../random.js";
 import { requireSame, type StreamLedger } from "./stream-ledger.js";
 
@@ -93,9 +92,7 @@ async function readAll(
   );
   const responses: Array<Pick<ReadResponse, "messages" | "losses">> = [{ messages: [], losses }];
   for (const range of splits) {
-    const exchange = await transport.open(address, read, signal);
-    exchange.write(serialize(read.input, { source, range }));
-    exchange.end();
+    const exchange = await transport.open(address, read, { source, range }, signal);
     for await (const response of exchange.responses) responses.push(fromBinary(read.output, response));
   }
   return responses;

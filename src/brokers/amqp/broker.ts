@@ -56,6 +56,7 @@ export class AmqpBroker implements Broker {
       what: "an AMQP address",
       fields: ["address", "durable", "amqpSettings"],
       hasPositions: false,
+      shared: true,
       routesBySubject: false,
       ownPart: EnvelopePart.AMQP,
       open: (spec, call) => {

@@ -113,6 +113,7 @@ export class NatsBroker implements Broker {
     const reading = spec.durable ? DURABLE : namesStream(spec) ? LOG : CORE;
     return {
       ...reading,
+      shared: Boolean(spec.durable || spec.queueGroup),
       routesBySubject: true,
       ownPart: EnvelopePart.JETSTREAM,
       open: (source, call) => {
@@ -168,6 +169,7 @@ export class NatsBroker implements Broker {
       what: "a bucket",
       fields: ["bucket", "subjects", "snapshot"],
       hasPositions: true,
+      keyed: true,
       // Its entries have keys, and it reads only by filters that the caller has the right to.
       routesBySubject: false,
       ownPart: EnvelopePart.JETSTREAM,

@@ -48,6 +48,7 @@ export class StanBroker implements Broker {
       what: isQueue ? "a channel" : "a channel read without a durable or a queue group",
       fields: ["clusterId", "channel", ...(isQueue ? (["durable", "queueGroup", "durableSettings"] as const) : [])],
       hasPositions: true,
+      shared: isQueue,
       // Every message has the channel as its subject, and that is authorised once.
       routesBySubject: false,
       ownPart: EnvelopePart.JETSTREAM,

@@ -1,5 +1,10 @@
 import { durationFromMs } from "@bufbuild/protobuf/wkt";
-import type { AdvanceRequest, Decoding, ReadService } from "../../../gen/natsbridge/v1/read_pb.js";
+import {
+  type AdvanceRequest,
+  type Decoding,
+  type ReadService,
+  SourceKind as WireKind,
+} from "../../../gen/natsbridge/v1/read_pb.js";
 import type { Cursor as WireCursor, Range as WireRange } from "../../../gen/natsbridge/v1/source_pb.js";
 import { resolveCodec } from "../../codec/layout.js";
 import { boundedMs } from "../../connection/target.js";
@@ -9,6 +14,7 @@ import { decodeCursor, encodeCursor } from "../../model/cursor.js";
 import type { AdvanceTerms, Range } from "../../model/source.js";
 import { resolvePosition } from "../../parsing/position.js";
 import type { Queue } from "../../queue/queue.js";
+import { QueueSource } from "../../queue/queue-source.js";
 import type { Handlers } from "../adapter.js";
 import type { Brokers } from "../brokers.js";
 import type { Metrics } from "../metrics.js";
@@ -47,9 +53,20 @@ export function createReadService(
   return {
     async describe({ source, codec, positions, wantWarnings }, call) {
       const resolved = resolveCodec(codec);
-      const opened = brokers.openSource(source, call, positions);
-      await opened.source.check(resolvePosition(positions[0]));
-      return { codec: resolved, warnings: wantWarnings && source ? await opened.kind.warnings?.(source, call) : [] };
+      const { source: opened, kind } = brokers.openSource(source, call, positions);
+      await opened.check(resolvePosition(positions[0]));
+      const queue = opened instanceof QueueSource ? opened.plan : undefined;
+      return {
+        codec: resolved,
+        warnings: wantWarnings && source ? await kind.warnings?.(source, call) : [],
+        source: {
+          kind: queue ? WireKind.QUEUE : WireKind.LOG,
+          keyed: kind.keyed,
+          redelivers: queue?.redelivers ?? true,
+          shared: kind.shared,
+          metadata: kind.ownPart,
+        },
+      };
     },
 
     async seek({ source, start, end, wantEstimate, wantLatest, snapshot }, call) {

@@ -2,8 +2,8 @@ package io.natsbridge.spark.compat.eventlog;
 
 import io.natsbridge.spark.compat.BridgeBuilder;
 import io.natsbridge.spark.compat.SerializableFunction;
+import io.natsbridge.spark.internal.options.Fields;
 import io.natsbridge.spark.internal.options.Options;
-import io.natsbridge.spark.internal.options.SourceOptions;
 import io.natsbridge.v1.EventLogSettings;
 import io.natsbridge.v1.Position;
 import io.natsbridge.v1.Source;
@@ -54,8 +54,8 @@ public abstract class EventLogBuilder<B, T> extends BridgeBuilder<B> {
 
   /** QUORUM, which is the default, LOCAL_QUORUM or ALL. */
   public B withConsistency(String level) {
-    SourceOptions.consistency(new Options(Collections.singletonMap("consistency", level)))
-        .ifPresent(table::setConsistency);
+    Fields.fillFrom(
+        table, new Options(Collections.singletonMap("consistency", level)), "consistency");
     return self();
   }
 

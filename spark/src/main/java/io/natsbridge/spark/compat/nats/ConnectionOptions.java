@@ -4,6 +4,7 @@ import io.natsbridge.spark.internal.client.Endpoint;
 import io.natsbridge.spark.internal.client.SecretText;
 import io.natsbridge.spark.internal.client.Text;
 import io.natsbridge.spark.internal.client.Times;
+import io.natsbridge.spark.internal.options.Fields;
 import io.natsbridge.spark.internal.options.Options;
 import io.natsbridge.spark.internal.options.SharedOptions;
 import io.natsbridge.v1.Connection;
@@ -44,8 +45,7 @@ final class ConnectionOptions {
             .setReconnectWait(seconds(options, "nats.reconnect.wait", 20, 3600))
             .setCredentials(credentials(options, endpoint.isSidecar()));
     options.text("nats.js.api-prefix").ifPresent(builder::setJetstreamApiPrefix);
-    SharedOptions.natsSettings(options, builder);
-    connection = builder.build();
+    connection = Fields.fillFrom(builder, options, "natsTlsFirst", "natsInboxPrefix").build();
     // These tuned the old connector's own client, and have no effect.
     options.text("nats.flush.wait.millis");
     options.text("nats.connection.outgoingqueue.maxmessages");

@@ -3,13 +3,13 @@ package io.natsbridge.spark.compat.nats;
 import io.natsbridge.spark.internal.client.Text;
 import io.natsbridge.spark.internal.client.Times;
 import io.natsbridge.spark.internal.options.Options;
-import io.natsbridge.spark.internal.options.SharedOptions;
 import io.natsbridge.v1.Compression;
 import io.natsbridge.v1.Decoding;
 import io.natsbridge.v1.DurableMode;
 import io.natsbridge.v1.DurableSettings;
 import io.natsbridge.v1.MalformedMode;
 import io.natsbridge.v1.Source;
+import io.natsbridge.v1.Storage;
 import io.natsbridge.v1.StreamSetup;
 import java.util.Arrays;
 import java.util.List;
@@ -69,7 +69,13 @@ final class DurableOptions {
     }
     StreamSetup.Builder setup = source.getStreamSetupBuilder().addAllSubjects(subjects);
     setup.setCreate(options.flag("nats.js.define-stream").orElse(true));
-    SharedOptions.storage(options, "nats.storage.type").ifPresent(setup::setStorage);
+    options
+        .choice(
+            "nats.storage.type",
+            new String[] {"file", "memory"},
+            Storage.STORAGE_FILE,
+            Storage.STORAGE_MEMORY)
+        .ifPresent(setup::setStorage);
     options.count("nats.storage.replicas").ifPresent(setup::setReplicas);
     return source;
   }

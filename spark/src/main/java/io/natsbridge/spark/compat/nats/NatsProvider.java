@@ -2,8 +2,8 @@ package io.natsbridge.spark.compat.nats;
 
 import io.natsbridge.spark.internal.BridgeProvider;
 import io.natsbridge.spark.internal.client.BridgeClient;
+import io.natsbridge.spark.internal.options.Fields;
 import io.natsbridge.spark.internal.options.Options;
-import io.natsbridge.spark.internal.options.SinkOptions;
 import io.natsbridge.spark.internal.options.SourceOptions;
 import io.natsbridge.spark.internal.read.Bounds;
 import io.natsbridge.spark.internal.read.ReadPlan;
@@ -13,6 +13,7 @@ import io.natsbridge.spark.internal.write.Columns;
 import io.natsbridge.spark.internal.write.WritePlan;
 import io.natsbridge.v1.Decoding;
 import io.natsbridge.v1.DescribeRequest;
+import io.natsbridge.v1.DescribeResponse;
 import io.natsbridge.v1.Position;
 import io.natsbridge.v1.PublishSetup;
 import io.natsbridge.v1.Sink;
@@ -52,11 +53,12 @@ public final class NatsProvider extends BridgeProvider {
     Bounds bounds =
         SourceOptions.limits(options, Position.getDefaultInstance(), Position.getDefaultInstance());
     options.requireAllKnown("source");
-    new BridgeClient(link.endpoint)
-        .describe(DescribeRequest.newBuilder().setSource(source).build());
+    DescribeResponse described =
+        new BridgeClient(link.endpoint)
+            .describe(DescribeRequest.newBuilder().setSource(source).build());
     RenewedSource renewed =
         new RenewedSource(source, () -> new ConnectionOptions(options).connection);
-    return new ReadPlan(link.endpoint, renewed, decoding, bounds, rows);
+    return new ReadPlan(link.endpoint, renewed, described, decoding, bounds, rows);
   }
 
   @Override
@@ -67,7 +69,7 @@ public final class NatsProvider extends BridgeProvider {
     Sink.Builder sink = Sink.newBuilder().setConnection(link.connection);
     if (second) {
       sink.setStream(ConnectionOptions.required(options, STREAM));
-      SinkOptions.controlHeaders(options).ifPresent(sink::setControlHeaders);
+      Fields.fillFrom(sink, options, "controlHeaders");
       PullOptions.passForSink(options);
     }
     // Jobs often pass one map of options to their source and their sink.

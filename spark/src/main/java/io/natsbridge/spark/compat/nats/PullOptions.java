@@ -2,12 +2,13 @@ package io.natsbridge.spark.compat.nats;
 
 import io.natsbridge.spark.internal.client.Text;
 import io.natsbridge.spark.internal.client.Times;
+import io.natsbridge.spark.internal.options.Fields;
 import io.natsbridge.spark.internal.options.Options;
-import io.natsbridge.spark.internal.options.SinkOptions;
 import io.natsbridge.spark.internal.options.SourceOptions;
 import io.natsbridge.v1.Decoding;
 import io.natsbridge.v1.DurableMode;
 import io.natsbridge.v1.DurableSettings;
+import io.natsbridge.v1.Sink;
 import io.natsbridge.v1.Source;
 import java.util.Arrays;
 import java.util.Collections;
@@ -46,7 +47,7 @@ final class PullOptions {
     UNUSED.forEach(options::text);
     // Jobs often pass one map of options to their source and their sink.
     options.text("nats.stream.name");
-    SinkOptions.controlHeaders(options);
+    Fields.fillFrom(Sink.newBuilder(), options, "controlHeaders");
     return source;
   }
 

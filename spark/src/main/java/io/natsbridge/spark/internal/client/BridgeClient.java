@@ -1,5 +1,6 @@
 package io.natsbridge.spark.internal.client;
 
+import com.google.protobuf.Message;
 import io.grpc.CallOptions;
 import io.grpc.MethodDescriptor;
 import io.natsbridge.spark.BridgeException;
@@ -64,7 +65,10 @@ public final class BridgeClient {
   }
 
   public DescribeResponse describe(DescribeRequest request) {
-    return unary(ReadServiceGrpc.getDescribeMethod(), request, firstContact());
+    DescribeResponse found = unary(ReadServiceGrpc.getDescribeMethod(), request, firstContact());
+    return found.hasSource()
+        ? found
+        : found.toBuilder().setSource(OlderBridges.describe(request.getSource())).build();
   }
 
   public void checkSink(PublishSetup setup) {
@@ -96,7 +100,7 @@ public final class BridgeClient {
     Route route = route("");
     while (true) {
       try (Exchange<?, ?> exchange =
-          open(route.address(), TableServiceGrpc.getTruncateTableMethod()).sendLast(request)) {
+          open(route.address(), TableServiceGrpc.getTruncateTableMethod(), request)) {
         while (exchange.receive() != null) {
           route.progress("");
         }
@@ -165,7 +169,7 @@ public final class BridgeClient {
         (address, cursor) -> {
           ReadRequest.Builder rest = request.toBuilder();
           cursor.ifPresent(rest.getRangeBuilder()::setStart);
-          return open(address, ReadServiceGrpc.getReadMethod()).sendLast(rest.build());
+          return open(address, ReadServiceGrpc.getReadMethod(), rest.build());
         });
   }
 
@@ -176,7 +180,7 @@ public final class BridgeClient {
         (address, cursor) -> {
           SubscribeRequest.Builder rest = request.toBuilder();
           cursor.ifPresent(rest::setResume);
-          return open(address, ReadServiceGrpc.getSubscribeMethod()).sendLast(rest.build());
+          return open(address, ReadServiceGrpc.getSubscribeMethod(), rest.build());
         });
   }
 
@@ -198,8 +202,9 @@ public final class BridgeClient {
     unary(PublishServiceGrpc.getPublishMethod(), request, route(""));
   }
 
-  <Q, R> Exchange<Q, R> open(String address, MethodDescriptor<Q, R> method) {
-    return new Exchange<>(endpoint, address, method, CallOptions.DEFAULT);
+  <Q extends Message, R> Exchange<Q, R> open(
+      String address, MethodDescriptor<Q, R> method, Q first) {
+    return new Exchange<>(this, address, method, first, CallOptions.DEFAULT);
   }
 
   Route route(String holder) {
@@ -218,17 +223,18 @@ public final class BridgeClient {
     return new Route(this, "", Math.min(FIRST_CONTACT_MS, endpoint.retryTimeoutMs));
   }
 
-  private <Q, R> R unary(MethodDescriptor<Q, R> method, Q request, Route route) {
+  private <Q extends Message, R> R unary(MethodDescriptor<Q, R> method, Q request, Route route) {
     while (true) {
       try {
-        return once(route.address(), method, request, UNARY_TIMEOUT_MS);
+        return once(route.address(), method, request);
       } catch (BridgeException e) {
         route.failed(e);
       }
     }
   }
 
-  private <Q, R> Optional<R> atHolder(MethodDescriptor<Q, R> method, Q request, Cursor cursor) {
+  private <Q extends Message, R> Optional<R> atHolder(
+      MethodDescriptor<Q, R> method, Q request, Cursor cursor) {
     if (cursor.getReplica().isEmpty()) {
       return Optional.empty();
     }
@@ -240,10 +246,15 @@ public final class BridgeClient {
     }
   }
 
-  private <Q, R> R once(String address, MethodDescriptor<Q, R> method, Q request, long timeoutMs) {
+  <Q extends Message, R> R once(String address, MethodDescriptor<Q, R> method, Q request) {
+    return once(address, method, request, UNARY_TIMEOUT_MS);
+  }
+
+  private <Q extends Message, R> R once(
+      String address, MethodDescriptor<Q, R> method, Q request, long timeoutMs) {
     CallOptions options = CallOptions.DEFAULT.withDeadlineAfter(timeoutMs, TimeUnit.MILLISECONDS);
-    try (Exchange<Q, R> exchange = new Exchange<>(endpoint, address, method, options)) {
-      R response = exchange.sendLast(request).receive();
+    try (Exchange<Q, R> exchange = new Exchange<>(this, address, method, request, options)) {
+      R response = exchange.receive();
       exchange.receive();
       return response;
     }

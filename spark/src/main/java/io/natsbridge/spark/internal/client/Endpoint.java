@@ -14,7 +14,8 @@ import java.util.regex.Pattern;
  * How to reach a bridge. It holds secrets: it travels to executors, but never into a checkpoint.
  */
 public final class Endpoint implements Serializable {
-  public static final long DEFAULT_RETRY_TIMEOUT_MS = 30_000;
+  public static final long DEFAULT_RETRY_TIMEOUT_MS =
+      Text.millis(DeclaredOption.defaultOf("retryTimeout"));
 
   private static final long serialVersionUID = 1L;
   private static final String SETTING = "spark.nats.bridge";

@@ -1,5 +1,7 @@
 package io.natsbridge.spark.internal.client;
 
+import com.google.protobuf.Descriptors.FieldDescriptor;
+import com.google.protobuf.Message;
 import io.grpc.CallOptions;
 import io.grpc.ClientCall;
 import io.grpc.ConnectivityState;
@@ -8,28 +10,52 @@ import io.grpc.Metadata;
 import io.grpc.MethodDescriptor;
 import io.grpc.Status;
 import io.natsbridge.spark.BridgeException;
+import java.util.Collections;
+import java.util.Map;
 import java.util.Optional;
+import java.util.WeakHashMap;
 import java.util.concurrent.BlockingQueue;
 import java.util.concurrent.CountDownLatch;
 import java.util.concurrent.LinkedBlockingQueue;
 import java.util.concurrent.TimeUnit;
 
 /** One try of a call, as blocking steps. It takes responses only as fast as they are used. */
-final class Exchange<Q, R> implements AutoCloseable {
+final class Exchange<Q extends Message, R> implements AutoCloseable {
   private static final long CONNECT_TIMEOUT_MS = 5000;
   private static final int RESPONSES_AHEAD = 2;
   private static final Metadata.Key<String> AUTHORIZATION =
       Metadata.Key.of("authorization", Metadata.ASCII_STRING_MARSHALLER);
+
+  /** What each bridge answered, for as long as the connection to it lasts. */
+  private static final Map<ManagedChannel, String> VERSIONS =
+      Collections.synchronizedMap(new WeakHashMap<>());
 
   final Listener listener;
   private final BlockingQueue<Optional<R>> responses = new LinkedBlockingQueue<>();
   private final ClientCall<Q, R> call;
   private volatile BridgeException failure;
 
-  Exchange(Endpoint endpoint, String address, MethodDescriptor<Q, R> method, CallOptions options) {
-    listener = endpoint.listenerAt(address);
+  /** Starts the call with its first request, unless the bridge would ignore a part of that. */
+  Exchange(
+      BridgeClient client,
+      String address,
+      MethodDescriptor<Q, R> method,
+      Q first,
+      CallOptions options) {
+    listener = client.endpoint.listenerAt(address);
     ManagedChannel channel = Channels.to(listener);
     awaitConnection(channel);
+    // A sidecar comes from this jar.
+    Optional<FieldDescriptor> field =
+        listener.isSidecar ? Optional.empty() : OlderBridges.newestField(first);
+    if (field.isPresent()) {
+      String version = VERSIONS.get(channel);
+      if (version == null) {
+        version = OlderBridges.askVersion(client, address);
+        VERSIONS.put(channel, version);
+      }
+      OlderBridges.requireVersion(field.get(), version, listener.address);
+    }
     Metadata headers = new Metadata();
     if (!listener.token.isEmpty()) {
       headers.put(AUTHORIZATION, "Bearer " + listener.token);
@@ -50,16 +76,14 @@ final class Exchange<Q, R> implements AutoCloseable {
         },
         headers);
     call.request(RESPONSES_AHEAD);
+    call.sendMessage(first);
+    if (method.getType().clientSendsOneMessage()) {
+      call.halfClose();
+    }
   }
 
   void send(Q request) {
     call.sendMessage(request);
-  }
-
-  Exchange<Q, R> sendLast(Q request) {
-    call.sendMessage(request);
-    call.halfClose();
-    return this;
   }
 
   /**
@@ -95,6 +119,9 @@ final class Exchange<Q, R> implements AutoCloseable {
   private void awaitConnection(ManagedChannel channel) {
     long deadline = System.nanoTime() + TimeUnit.MILLISECONDS.toNanos(CONNECT_TIMEOUT_MS);
     ConnectivityState state = channel.getState(true);
+    if (state != ConnectivityState.READY) {
+      VERSIONS.remove(channel);
+    }
     while (state == ConnectivityState.IDLE || state == ConnectivityState.CONNECTING) {
       if (!changes(channel, state, deadline - System.nanoTime())) {
         throw listener.unreachable("no answer in time");

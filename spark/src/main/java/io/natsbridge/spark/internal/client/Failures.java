@@ -35,13 +35,7 @@ final class Failures {
           "LIMIT_EXCEEDED", detail + ". Raise the bridge's --max-request-size.");
     }
     if (status.getCode() == Status.Code.UNIMPLEMENTED) {
-      return new BridgeException(
-          "INTERNAL",
-          "The bridge at "
-              + listener.address
-              + " is older than this jar ("
-              + detail
-              + "). Upgrade it.");
+      return OlderBridges.missingCall(listener.address, detail);
     }
     // A connection that ends in mid-call shows as INTERNAL or UNKNOWN.
     if (TRANSPORT.contains(status.getCode())

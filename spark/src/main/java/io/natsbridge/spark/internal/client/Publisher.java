@@ -95,8 +95,7 @@ public final class Publisher implements AutoCloseable {
   }
 
   private void open() {
-    exchange = client.open(route.address(), PublishServiceGrpc.getPublishStreamMethod());
-    exchange.send(setup);
+    exchange = client.open(route.address(), PublishServiceGrpc.getPublishStreamMethod(), setup);
     unconfirmed.forEach(exchange::send);
   }
 

@@ -10,7 +10,7 @@ import java.util.regex.Matcher;
 import java.util.regex.Pattern;
 import java.util.stream.Collectors;
 
-/** Reads and shows text that users typed. */
+/** Reads and shows text that users typed. A test holds its durations and sizes to quantity.ts. */
 public final class Text {
   private static final Pattern QUANTITY = Pattern.compile("(\\d+(?:\\.\\d+)?) *([a-z]*) *");
   private static final String[] TIME_UNITS = {
@@ -62,6 +62,9 @@ public final class Text {
 
   /** Milliseconds in "30s" or "1h30m". */
   public static long millis(String text) {
+    if (text.trim().equals("0")) {
+      return 0;
+    }
     Matcher part = QUANTITY.matcher(text.trim().toLowerCase(Locale.ROOT));
     double total = 0;
     do {

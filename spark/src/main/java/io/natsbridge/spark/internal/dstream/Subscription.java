@@ -5,9 +5,11 @@ import io.natsbridge.spark.internal.client.BridgeClient;
 import io.natsbridge.spark.internal.client.Responses;
 import io.natsbridge.spark.internal.read.SkipMetrics;
 import io.natsbridge.v1.Cursor;
+import io.natsbridge.v1.DescribeRequest;
 import io.natsbridge.v1.Envelope;
 import io.natsbridge.v1.MalformedMode;
 import io.natsbridge.v1.Source;
+import io.natsbridge.v1.SourceDescription;
 import io.natsbridge.v1.SubscribeRequest;
 import io.natsbridge.v1.SubscribeResponse;
 import java.util.ArrayList;
@@ -31,11 +33,12 @@ final class Subscription<T> {
 
   private final BridgeReceiver<T> receiver;
   private final SubscribeRequest request;
+  private final Source source;
   private final BridgeClient client;
   private final Responses<SubscribeResponse> responses;
   private final int blockMessages;
-  private final boolean brokerKeeps;
   private final CountDownLatch stopped = new CountDownLatch(1);
+  private volatile SourceDescription description;
   private List<T> block = new ArrayList<>();
   private int messages;
   private long bytes;
@@ -46,17 +49,13 @@ final class Subscription<T> {
     this.receiver = receiver;
     this.request = request;
     client = receiver.hop.client();
-    Source source = request.getSource();
-    String log = source.getStream() + source.getChannel() + source.getEventLog();
-    boolean stream = source.hasStreamSetup() || !log.isEmpty();
-    brokerKeeps =
-        stream || (!source.getAddress().isEmpty() && !source.getAmqpSettings().getUnreliable());
+    source = request.getSource().toBuilder().setConnection(receiver.hop.connection()).build();
     // A durable sends no more than its limit before a commit, so a block that has them all need not
     // wait.
     int inFlight = source.getDurableSettings().getMaxInFlight();
     blockMessages = inFlight > 0 ? Math.min(inFlight, BLOCK_MESSAGES) : BLOCK_MESSAGES;
-    SubscribeRequest.Builder call = request.toBuilder().setMaxUncommitted(2 * BLOCK_MESSAGES);
-    call.getSourceBuilder().setConnection(receiver.hop.connection());
+    SubscribeRequest.Builder call =
+        request.toBuilder().setSource(source).setMaxUncommitted(2 * BLOCK_MESSAGES);
     call.getDecodingBuilder().setMalformed(MalformedMode.MALFORMED_MODE_KEEP).setKeepMarkers(true);
     responses = client.subscribe(call.build());
   }
@@ -75,7 +74,7 @@ final class Subscription<T> {
     synchronized (this) {
       responses.close();
       client.release(received, false);
-      if (!brokerKeeps && !block.isEmpty()) {
+      if (!block.isEmpty() && !description.getRedelivers()) {
         storeRest();
       }
       boolean log = stored.getReplica().isEmpty() && !stored.getToken().isEmpty();
@@ -104,6 +103,10 @@ final class Subscription<T> {
   }
 
   private boolean receive() {
+    if (description == null) {
+      description =
+          client.describe(DescribeRequest.newBuilder().setSource(source).build()).getSource();
+    }
     SubscribeResponse response = responses.next();
     if (response == null) {
       throw new BridgeException("BRIDGE_UNAVAILABLE", "The subscription ended.");
@@ -130,7 +133,7 @@ final class Subscription<T> {
       try {
         Optional.ofNullable(receiver.mapper.mapOrExplain(envelope)).ifPresent(items::add);
       } catch (BridgeException e) {
-        if (brokerKeeps) {
+        if (description.getRedelivers()) {
           throw e;
         }
         receiver.reportError("Skipped a message", e);

@@ -58,15 +58,6 @@ public final class Options {
     return value.map(given -> SecretText.read("Option " + name, given));
   }
 
-  /** A password or token, from this option or from the file that its twin names. */
-  public Optional<String> secret(String name) {
-    Optional<String> saved = file(name + "File");
-    if (saved.isPresent() && raw(name).isPresent()) {
-      throw new IllegalArgumentException("Set " + name + " or " + name + "File, not both.");
-    }
-    return saved.isPresent() ? saved : raw(name);
-  }
-
   public Optional<Boolean> flag(String name) {
     return choice(name, new String[] {"true", "false"}, true, false);
   }

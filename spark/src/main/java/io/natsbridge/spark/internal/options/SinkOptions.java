@@ -1,5 +1,6 @@
 package io.natsbridge.spark.internal.options;
 
+import io.natsbridge.spark.internal.client.DeclaredOption;
 import io.natsbridge.spark.internal.client.Endpoint;
 import io.natsbridge.spark.internal.client.Text;
 import io.natsbridge.spark.internal.json.JsonSchema;
@@ -10,7 +11,6 @@ import io.natsbridge.spark.internal.write.NamedColumns;
 import io.natsbridge.spark.internal.write.ValueColumn;
 import io.natsbridge.spark.internal.write.WritePlan;
 import io.natsbridge.v1.Codec;
-import io.natsbridge.v1.ControlHeaders;
 import io.natsbridge.v1.PublishSetup;
 import io.natsbridge.v1.Sink;
 import java.util.ArrayList;
@@ -36,11 +36,12 @@ public final class SinkOptions {
     int value = new Columns(columns).find("value");
     // Bytes are the payload already, as when a job copies messages without decoding them.
     boolean encoded = value < 0 || columns.fields()[value].dataType() instanceof BinaryType;
-    if (encoded || SharedOptions.codec(options).hasText() || SharedOptions.namesEventLog(options)) {
+    if (encoded || SharedOptions.codec(options, "sink").hasText()) {
       return parse(options, columns, null);
     }
     Map<String, String> all = new TreeMap<>(String.CASE_INSENSITIVE_ORDER);
-    all.putAll(declared.options(SharedOptions.endpoint(options), sink(options)));
+    Sink sink = sink(options);
+    all.putAll(declared.options(SharedOptions.endpoint(options), sink));
     options.names().forEach(name -> options.raw(name).ifPresent(text -> all.remove(name)));
     given.forEach(all::putIfAbsent);
     return parse(new Options(all), columns, null);
@@ -57,13 +58,9 @@ public final class SinkOptions {
   }
 
   private static WritePlan parse(Options options, StructType fields, DataType tableType) {
-    if (SharedOptions.namesEventLog(options)) {
-      throw new IllegalArgumentException(
-          "An event log can only be read. Remove eventLog, and write to a stream instead.");
-    }
-    Endpoint endpoint = SharedOptions.endpoint(options);
     Sink sink = sink(options);
-    Codec.Builder codec = SharedOptions.codec(options);
+    Endpoint endpoint = SharedOptions.endpoint(options);
+    Codec.Builder codec = SharedOptions.codec(options, "sink");
     Optional<JsonSchema> schema = SharedOptions.schema(options);
     Optional<String> idColumn = options.text("idColumn");
     Optional<String> orderBy = options.text("orderBy");
@@ -106,7 +103,8 @@ public final class SinkOptions {
               + " partition.");
     }
     NamedColumns rows = new NamedColumns(columns, value, idColumn);
-    boolean named = !(sink.getAddress() + sink.getChannel()).isEmpty();
+    // A stream finds its messages by their subjects. Any other named place needs none.
+    boolean named = !DeclaredOption.nameOf(sink).equals(sink.getStream());
     if (!rows.hasSubject() && sink.getSubjectRulesCount() == 0 && !named) {
       throw new IllegalArgumentException(
           "The rows have no subject. Add a subject or key column, or set the option subjects.");
@@ -140,31 +138,16 @@ public final class SinkOptions {
   }
 
   private static Sink sink(Options options) {
-    Sink.Builder sink = Sink.newBuilder().setConnection(SharedOptions.connection(options));
-    options.text("stream").ifPresent(sink::setStream);
-    options.text("bucket").ifPresent(sink::setBucket);
-    options.text("address").ifPresent(sink::setAddress);
-    options.text("clusterId").ifPresent(sink::setClusterId);
-    options.text("channel").ifPresent(sink::setChannel);
-    options.text("subjects").ifPresent(sink::addSubjectRules);
-    SharedOptions.streamSetup(options).ifPresent(sink::setStreamSetup);
-    if (options.flag(sink.getBucket().isEmpty() ? "createBucket" : "createStream").orElse(false)) {
+    if (options.names().contains("eventLog") && options.text("eventLog").isPresent()) {
+      throw new IllegalArgumentException(
+          "An event log can only be read. Remove eventLog, and write to a stream instead.");
+    }
+    if (options
+        .flag(options.text("bucket").isPresent() ? "createStream" : "createBucket")
+        .orElse(false)) {
       throw new IllegalArgumentException(
           "The option createBucket goes with a bucket, and createStream with a stream.");
     }
-    if (options.flag("createBucket").orElse(false)) {
-      sink.getStreamSetupBuilder().setCreate(true);
-    }
-    options.count("history").ifPresent(kept -> sink.getStreamSetupBuilder().setHistory(kept));
-    controlHeaders(options).ifPresent(sink::setControlHeaders);
-    return sink.build();
-  }
-
-  public static Optional<ControlHeaders> controlHeaders(Options options) {
-    return options.choice(
-        "controlHeaders",
-        new String[] {"keep", "drop"},
-        ControlHeaders.CONTROL_HEADERS_KEEP,
-        ControlHeaders.CONTROL_HEADERS_DROP);
+    return Fields.fill(Sink.newBuilder(), options, "sink").build();
   }
 }

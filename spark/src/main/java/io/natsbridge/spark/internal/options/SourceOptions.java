@@ -1,8 +1,9 @@
 package io.natsbridge.spark.internal.options;
 
 import io.natsbridge.spark.internal.client.BridgeClient;
+import io.natsbridge.spark.internal.client.DeclaredOption;
 import io.natsbridge.spark.internal.client.Endpoint;
-import io.natsbridge.spark.internal.client.Times;
+import io.natsbridge.spark.internal.client.Text;
 import io.natsbridge.spark.internal.json.JsonSchema;
 import io.natsbridge.spark.internal.read.Bounds;
 import io.natsbridge.spark.internal.read.EnvelopeRows;
@@ -11,16 +12,15 @@ import io.natsbridge.spark.internal.read.RenewedSource;
 import io.natsbridge.spark.internal.read.RowFormat;
 import io.natsbridge.spark.internal.read.TriggerLimits;
 import io.natsbridge.spark.internal.read.ValueReader;
-import io.natsbridge.v1.AmqpFormat;
 import io.natsbridge.v1.Codec;
-import io.natsbridge.v1.Consistency;
+import io.natsbridge.v1.Connection;
 import io.natsbridge.v1.Decoding;
 import io.natsbridge.v1.DescribeRequest;
 import io.natsbridge.v1.DescribeResponse;
-import io.natsbridge.v1.DurableMode;
 import io.natsbridge.v1.MalformedMode;
 import io.natsbridge.v1.Position;
 import io.natsbridge.v1.Source;
+import io.natsbridge.v1.SourceDescription;
 import java.util.Map;
 import java.util.Optional;
 
@@ -29,9 +29,6 @@ import java.util.Optional;
  * meaning.
  */
 public final class SourceOptions {
-  /** As in Spark's Kafka source. */
-  private static final long DEFAULT_TRIGGER_DELAY_MS = 15 * 60_000;
-
   public final Endpoint endpoint;
   public final Source source;
 
@@ -46,9 +43,7 @@ public final class SourceOptions {
     options = new Options(given);
     endpoint = SharedOptions.endpoint(options);
     source = source(options);
-    Codec.Builder builder = SharedOptions.codec(options);
-    options.flag("allowTrailingBytes").ifPresent(builder::setAllowTrailingBytes);
-    codec = builder.build();
+    codec = SharedOptions.codec(options, "source").build();
     schema = SharedOptions.schema(options).orElse(null);
     mode = mode(options);
     bounds = bounds(options);
@@ -56,14 +51,7 @@ public final class SourceOptions {
   }
 
   public static MalformedMode mode(Options options) {
-    return options
-        .choice(
-            "mode",
-            new String[] {"FAILFAST", "PERMISSIVE", "DROPMALFORMED"},
-            MalformedMode.MALFORMED_MODE_UNSPECIFIED,
-            MalformedMode.MALFORMED_MODE_KEEP,
-            MalformedMode.MALFORMED_MODE_DROP)
-        .orElse(MalformedMode.MALFORMED_MODE_UNSPECIFIED);
+    return Fields.fillFrom(Decoding.newBuilder(), options, "mode").getMalformed();
   }
 
   /** Has the bridge check the source and resolve the codec. */
@@ -83,13 +71,16 @@ public final class SourceOptions {
             .setMalformed(asked)
             .setKeepMarkers(true)
             .build();
-    RenewedSource renewed = new RenewedSource(source, () -> SharedOptions.connection(options));
+    RenewedSource renewed =
+        new RenewedSource(
+            source, () -> Fields.fill(Connection.newBuilder(), options, "source").build());
     return new ReadPlan(
-        endpoint, renewed, decoding, bounds, rows(found.getCodec()), found.getWarningsList());
+        endpoint, renewed, found, decoding, bounds, rows(found.getCodec(), found.getSource()));
   }
 
-  public RowFormat rows(Codec resolved) {
-    return new EnvelopeRows(new ValueReader(resolved, schema, mode), source);
+  public RowFormat rows(Codec resolved, SourceDescription description) {
+    boolean summary = source.getAmqpSettings().getIncludeSummary();
+    return new EnvelopeRows(new ValueReader(resolved, schema, mode), description, summary);
   }
 
   /** The limits of a trigger, and how far it is cut. */
@@ -118,16 +109,9 @@ public final class SourceOptions {
         max,
         options.bytes("maxBytesPerTrigger").orElse(0L),
         min,
-        options.millis("maxTriggerDelay", "ms").orElse(DEFAULT_TRIGGER_DELAY_MS));
-  }
-
-  public static Optional<Consistency> consistency(Options options) {
-    return options.choice(
-        "consistency",
-        new String[] {"QUORUM", "LOCAL_QUORUM", "ALL"},
-        Consistency.CONSISTENCY_UNSPECIFIED,
-        Consistency.CONSISTENCY_LOCAL_QUORUM,
-        Consistency.CONSISTENCY_ALL);
+        options
+            .millis("maxTriggerDelay", "ms")
+            .orElse(Text.millis(DeclaredOption.defaultOf("maxTriggerDelay"))));
   }
 
   private static Bounds bounds(Options options) {
@@ -142,64 +126,10 @@ public final class SourceOptions {
   }
 
   private static Source source(Options options) {
-    Source.Builder source = Source.newBuilder().setConnection(SharedOptions.connection(options));
-    options.text("stream").ifPresent(source::setStream);
-    options.text("bucket").ifPresent(source::setBucket);
-    boolean bucket = !source.getBucket().isEmpty();
-    if (options.text(bucket ? "subjects" : "keys").isPresent()) {
+    if (options.text(options.text("bucket").isPresent() ? "subjects" : "keys").isPresent()) {
       throw new IllegalArgumentException(
           "The option keys filters a bucket, and subjects the rest.");
     }
-    source.addAllSubjects(options.list(bucket ? "keys" : "subjects"));
-    options.text("durable").ifPresent(source::setDurable);
-    options.text("queueGroup").ifPresent(source::setQueueGroup);
-    options.text("address").ifPresent(source::setAddress);
-    options.text("clusterId").ifPresent(source::setClusterId);
-    options.text("channel").ifPresent(source::setChannel);
-    options.text("eventLog").ifPresent(source::setEventLog);
-    options
-        .text("keyspace")
-        .ifPresent(name -> source.getEventLogSettingsBuilder().setKeyspace(name));
-    options
-        .text("tablePrefix")
-        .ifPresent(name -> source.getEventLogSettingsBuilder().setTablePrefix(name));
-    consistency(options)
-        .ifPresent(level -> source.getEventLogSettingsBuilder().setConsistency(level));
-    source.setTolerateDataLoss(!options.flag("failOnDataLoss").orElse(true));
-    SharedOptions.streamSetup(options).ifPresent(source::setStreamSetup);
-    options
-        .choice(
-            "durableMode",
-            new String[] {"create", "bind", "update"},
-            DurableMode.DURABLE_MODE_UNSPECIFIED,
-            DurableMode.DURABLE_MODE_BIND,
-            DurableMode.DURABLE_MODE_UPDATE)
-        .ifPresent(mode -> source.getDurableSettingsBuilder().setMode(mode));
-    if (options.flag("exclusive").orElse(false)) {
-      source.getDurableSettingsBuilder().setExclusive(true);
-    }
-    options
-        .millis("ackWait")
-        .ifPresent(ms -> source.getDurableSettingsBuilder().setAckWait(Times.duration(ms)));
-    options
-        .count("maxInFlight")
-        .ifPresent(most -> source.getDurableSettingsBuilder().setMaxInFlight(most));
-    options
-        .count("parallelPulls")
-        .ifPresent(pulls -> source.getDurableSettingsBuilder().setParallelPulls(pulls));
-    options
-        .choice(
-            "amqpFormat",
-            new String[] {"body", "json"},
-            AmqpFormat.AMQP_FORMAT_UNSPECIFIED,
-            AmqpFormat.AMQP_FORMAT_JSON)
-        .ifPresent(format -> source.getAmqpSettingsBuilder().setFormat(format));
-    options
-        .flag("reliable")
-        .ifPresent(reliable -> source.getAmqpSettingsBuilder().setUnreliable(!reliable));
-    if (options.flag("includeAmqp").orElse(false)) {
-      source.getAmqpSettingsBuilder().setIncludeSummary(true);
-    }
-    return source.build();
+    return Fields.fill(Source.newBuilder(), options, "source").build();
   }
 }

@@ -75,7 +75,7 @@ final class BridgeScan implements Scan, Batch, SupportsReportStatistics {
               + " Trigger.AvailableNow.");
     }
     streaming = true;
-    plan.streamingWarnings.forEach(LOG::warn);
+    plan.described.getWarningsList().forEach(LOG::warn);
     return new BridgeStream(plan, new Checkpoint(checkpointLocation));
   }
 

@@ -8,7 +8,7 @@ import io.natsbridge.v1.EnvelopePart;
 import io.natsbridge.v1.Header;
 import io.natsbridge.v1.JetStreamMetadata;
 import io.natsbridge.v1.MalformedMode;
-import io.natsbridge.v1.Source;
+import io.natsbridge.v1.SourceDescription;
 import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.EnumSet;
@@ -85,8 +85,8 @@ public final class EnvelopeRows implements RowFormat {
   private final Column[] columns;
   private final RowFilter filter;
 
-  public EnvelopeRows(ValueReader values, Source source) {
-    this(values, columnsOf(source, values.mode), RowFilter.NONE);
+  public EnvelopeRows(ValueReader values, SourceDescription source, boolean includeAmqp) {
+    this(values, withErrors(ownColumns(source, includeAmqp), values.mode), RowFilter.NONE);
   }
 
   private EnvelopeRows(ValueReader values, Stream<Column> columns, RowFilter filter) {
@@ -95,23 +95,22 @@ public final class EnvelopeRows implements RowFormat {
     this.columns = columns.toArray(Column[]::new);
   }
 
-  private static Stream<Column> columnsOf(Source source, MalformedMode mode) {
-    Stream<Column> own = ownColumns(source);
+  private static Stream<Column> withErrors(Stream<Column> own, MalformedMode mode) {
     return mode == MalformedMode.MALFORMED_MODE_KEEP
         ? Stream.concat(own, Stream.of(Column.ERROR, Column.PAYLOAD))
         : own;
   }
 
-  private static Stream<Column> ownColumns(Source source) {
-    if (!source.getBucket().isEmpty()) {
+  private static Stream<Column> ownColumns(SourceDescription source, boolean includeAmqp) {
+    if (source.getKeyed()) {
       return Stream.of(
           Column.KEY, Column.VALUE, Column.REVISION, Column.TIMESTAMP, Column.OPERATION);
     }
-    if (!source.getEventLog().isEmpty()) {
+    if (source.getMetadata() == EnvelopePart.ENVELOPE_PART_EVENT) {
       return Stream.of(
           Column.SUBJECT, Column.VALUE, Column.TIMESTAMP, Column.SEQUENCE, Column.EVENT);
     }
-    Column last = source.getAmqpSettings().getIncludeSummary() ? Column.AMQP : Column.JETSTREAM;
+    Column last = includeAmqp ? Column.AMQP : Column.JETSTREAM;
     return EnumSet.range(Column.SUBJECT, last).stream();
   }
 

@@ -1,19 +1,17 @@
 package io.natsbridge.spark.internal.read;
 
 import io.natsbridge.spark.internal.client.BridgeClient;
+import io.natsbridge.spark.internal.client.DeclaredOption;
 import io.natsbridge.spark.internal.client.Endpoint;
 import io.natsbridge.v1.Cursor;
 import io.natsbridge.v1.Decoding;
+import io.natsbridge.v1.DescribeResponse;
 import io.natsbridge.v1.Narrowing;
 import io.natsbridge.v1.Range;
 import io.natsbridge.v1.ReadRequest;
-import io.natsbridge.v1.Source;
 import io.natsbridge.v1.SplitRequest;
 import io.natsbridge.v1.SplitResponse;
-import java.util.Collections;
 import java.util.List;
-import java.util.stream.Collectors;
-import java.util.stream.Stream;
 import org.apache.spark.SparkContext;
 import org.apache.spark.sql.connector.read.PartitionReaderFactory;
 import org.apache.spark.sql.sources.Filter;
@@ -27,27 +25,22 @@ public final class ReadPlan {
   final Decoding decoding;
   final Bounds bounds;
 
-  /** The bridge's, which hold only for a streaming query. */
-  final List<String> streamingWarnings;
-
-  public ReadPlan(
-      Endpoint endpoint, RenewedSource source, Decoding decoding, Bounds bounds, RowFormat rows) {
-    this(endpoint, source, decoding, bounds, rows, Collections.emptyList());
-  }
+  /** What the bridge said of the source. Its warnings hold only for a streaming query. */
+  final DescribeResponse described;
 
   public ReadPlan(
       Endpoint endpoint,
       RenewedSource source,
+      DescribeResponse described,
       Decoding decoding,
       Bounds bounds,
-      RowFormat rows,
-      List<String> streamingWarnings) {
+      RowFormat rows) {
     this.endpoint = endpoint;
     this.source = source;
+    this.described = described;
     this.decoding = decoding;
     this.bounds = bounds;
     this.rows = rows;
-    this.streamingWarnings = streamingWarnings;
   }
 
   /** The same plan, for fewer columns and rows. */
@@ -57,7 +50,7 @@ public final class ReadPlan {
   }
 
   boolean isBucket() {
-    return !source.original.getBucket().isEmpty();
+    return described.getSource().getKeyed();
   }
 
   /** A batch query reads a bucket's live keys, and not its changes. */
@@ -66,7 +59,7 @@ public final class ReadPlan {
   }
 
   private ReadPlan with(RenewedSource other, RowFormat format) {
-    return new ReadPlan(endpoint, other, decoding, bounds, format, streamingWarnings);
+    return new ReadPlan(endpoint, other, described, decoding, bounds, format);
   }
 
   SplitResponse split(BridgeClient client, Cursor start, Cursor end) {
@@ -91,21 +84,9 @@ public final class ReadPlan {
         : new SplitReaderFactory(endpoint.forQueueTasks(), request, rows, reads.reports);
   }
 
-  /** For plans and progress reports: what is read, without the connection and its secrets. */
+  /** For plans and progress reports. */
   @Override
   public String toString() {
-    Source source = this.source.original;
-    String subjects = String.join(",", source.getSubjectsList());
-    return Stream.of(
-            source.getStream(),
-            source.getBucket(),
-            source.getChannel(),
-            source.getEventLog(),
-            source.getDurable(),
-            subjects,
-            source.getQueueGroup(),
-            source.getAddress())
-        .filter(part -> !part.isEmpty())
-        .collect(Collectors.joining(" ", "NatsBridge[", "]"));
+    return "NatsBridge[" + DeclaredOption.nameOf(source.original) + "]";
   }
 }

@@ -3,6 +3,7 @@ package io.natsbridge.spark.internal.read;
 import io.natsbridge.spark.internal.client.Text;
 import io.natsbridge.v1.Connection;
 import io.natsbridge.v1.Source;
+import io.natsbridge.v1.SourceKind;
 import java.util.HashMap;
 import java.util.HashSet;
 import java.util.Map;
@@ -53,9 +54,8 @@ final class SourceUse {
     Connection.Builder broker = key.getConnectionBuilder();
     broker.setUrl(plan.endpoint.bridges() + " " + broker.getUrl());
     Source queue = (durable ? key.clearSubjects().clearAmqpSettings() : key).build();
-    String log = queue.getStream() + queue.getBucket() + queue.getChannel() + queue.getEventLog();
     SourceUse use =
-        durable || !queue.getQueueGroup().isEmpty() || log.isEmpty()
+        plan.described.getSource().getKind() == SourceKind.SOURCE_KIND_QUEUE
             ? OF_QUERY
                 .get()
                 .computeIfAbsent(queue, unused -> new SourceUse(plan, queue, checkpoint))
@@ -126,8 +126,7 @@ final class SourceUse {
   }
 
   private void warnOfOthers() {
-    if (!competing
-        && !(queue.getDurable() + queue.getQueueGroup() + queue.getAddress()).isEmpty()) {
+    if (!competing && plan.described.getSource().getShared()) {
       competing = true;
       if (READERS.merge(queue, 1, Integer::sum) > 1) {
         LOG.warn(

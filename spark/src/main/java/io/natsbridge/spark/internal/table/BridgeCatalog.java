@@ -9,6 +9,7 @@ import io.natsbridge.v1.DescribeTableResponse;
 import io.natsbridge.v1.ListTablesRequest;
 import io.natsbridge.v1.PutTableRequest;
 import io.natsbridge.v1.ScalarType;
+import io.natsbridge.v1.SourceDescription;
 import io.natsbridge.v1.TableKind;
 import io.natsbridge.v1.TableName;
 import java.util.HashMap;
@@ -235,8 +236,10 @@ public abstract class BridgeCatalog implements TableCatalog, SupportsNamespaces 
 
   private static StructType columnsOf(Map<String, String> options, DescribeTableResponse found) {
     Codec bytes = Codec.newBuilder().setScalar(ScalarType.SCALAR_TYPE_BYTES).build();
-    return new SourceOptions(new StoredOptions(options, null).forReading())
-        .rows(found.hasCodec() ? found.getCodec() : bytes)
+    StoredOptions stored = new StoredOptions(options, null);
+    SourceDescription source = SourceDescription.newBuilder().setKeyed(stored.isBucket()).build();
+    return new SourceOptions(stored.forReading())
+        .rows(found.hasCodec() ? found.getCodec() : bytes, source)
         .schema();
   }
 

@@ -1,5 +1,6 @@
 package io.natsbridge.spark.internal.table;
 
+import io.natsbridge.spark.internal.client.DeclaredOption;
 import io.natsbridge.spark.internal.client.SecretText;
 import io.natsbridge.spark.internal.client.Text;
 import java.util.Arrays;
@@ -60,8 +61,16 @@ public final class StoredOptions {
     return new StoredOptions(options, shown);
   }
 
+  /** Without the options that only a sink has. */
   public Map<String, String> forReading() {
-    return without("idColumn", "controlHeaders", "createBucket", "history", "orderBy");
+    return without(
+        DeclaredOption.all()
+            .map(option -> option.name)
+            .filter(
+                name ->
+                    DeclaredOption.all()
+                        .noneMatch(row -> row.name.equals(name) && row.uses.contains("source")))
+            .toArray(String[]::new));
   }
 
   /** A table's subjects are filters. A copy into a stream should not have a header purge it. */

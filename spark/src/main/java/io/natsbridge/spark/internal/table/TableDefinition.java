@@ -2,8 +2,8 @@ package io.natsbridge.spark.internal.table;
 
 import io.natsbridge.spark.internal.client.Text;
 import io.natsbridge.spark.internal.json.JsonSchema;
+import io.natsbridge.spark.internal.options.Fields;
 import io.natsbridge.spark.internal.options.Options;
-import io.natsbridge.spark.internal.options.SharedOptions;
 import io.natsbridge.spark.internal.read.Values;
 import io.natsbridge.v1.PutTableRequest;
 import io.natsbridge.v1.ScalarType;
@@ -110,10 +110,8 @@ final class TableDefinition {
         put(request, name, value);
       }
     }
-    StreamSetup.Builder setup = StreamSetup.newBuilder();
-    SharedOptions.streamSetup(options).ifPresent(setup::mergeFrom);
-    setup.addAllSubjects(options.list("subjects"));
-    options.count("history").ifPresent(setup::setHistory);
+    StreamSetup.Builder setup = Fields.fill(StreamSetup.newBuilder(), options, "source");
+    Fields.fillFrom(setup, options, "history").addAllSubjects(options.list("subjects"));
     options.requireAllKnown("table");
     return setup.build();
   }

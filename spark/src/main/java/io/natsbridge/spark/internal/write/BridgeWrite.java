@@ -1,6 +1,6 @@
 package io.natsbridge.spark.internal.write;
 
-import io.natsbridge.v1.Sink;
+import io.natsbridge.spark.internal.client.DeclaredOption;
 import org.apache.spark.SparkContext;
 import org.apache.spark.sql.connector.distributions.ClusteredDistribution;
 import org.apache.spark.sql.connector.distributions.Distribution;
@@ -94,8 +94,6 @@ final class BridgeWrite implements RequiresDistributionAndOrdering, BatchWrite, 
 
   @Override
   public String toString() {
-    Sink sink = plan.setup.getSink();
-    String name = sink.getStream() + sink.getBucket() + sink.getAddress() + sink.getChannel();
-    return "NatsBridge[" + name + "]";
+    return "NatsBridge[" + DeclaredOption.nameOf(plan.setup.getSink()) + "]";
   }
 }

@@ -1,0 +1,76 @@
+// An older bridge drops the fields that it does not know. inspect.proto says how a client finds that out.
+import {
+  type DescField,
+  type DescMessage,
+  type DescMethodUnary,
+  getOption,
+  type Message,
+  type MessageInitShape,
+  type MessageShape,
+} from "@bufbuild/protobuf";
+import { type ReflectMessage, reflect } from "@bufbuild/protobuf/reflect";
+import { since } from "../../gen/natsbridge/v1/broker_pb.js";
+import { InspectService } from "../../gen/natsbridge/v1/inspect_pb.js";
+import { OPTIONS } from "../options/lookup.js";
+import { BridgeError } from "../protocol/error.js";
+
+/** Stands for the first of the two releases that are numbered 0.1.0. */
+const FIRST_RELEASE = "0.0.0";
+/** The oldest release that has a number of its own, and so the oldest that an error can ask for. */
+const FIRST_NUMBERED = "0.2.0";
+
+/** Of the fields that a request sets, the one that needs the newest bridge. Undefined if any bridge will do. */
+export function newestField(schema: DescMessage, request: Message): DescField | undefined {
+  return setFields(reflect(schema, request))
+    .filter((field) => getOption(field, since))
+    .sort((a, b) => compare(getOption(b, since), getOption(a, since)))[0];
+}
+
+type Unary = <I extends DescMessage, O extends DescMessage>(
+  method: DescMethodUnary<I, O>,
+  request: MessageInitShape<I>,
+  signal: AbortSignal,
+) => Promise<MessageShape<O>>;
+
+export async function askVersion(call: Unary, signal: AbortSignal): Promise<string> {
+  const { getVersion, findChannels } = InspectService.method;
+  try {
+    return (await call(getVersion, {}, signal)).version;
+  } catch (error) {
+    if (!isMissingCall(error)) throw error;
+  }
+  // The second release refuses this empty request, and the first does not have the call.
+  const failure = await call(findChannels, {}, signal).catch((error) => error);
+  signal.throwIfAborted();
+  if (failure instanceof BridgeError && failure.retryable) throw failure;
+  return isMissingCall(failure) ? FIRST_RELEASE : "0.1.0";
+}
+
+export function requireVersion(field: DescField, version: string, address: string): void {
+  const needed = getOption(field, since);
+  if (compare(version, needed) >= 0) return;
+  const name = OPTIONS.find(({ sets }) => sets?.includes(field))?.name ?? field.jsonName;
+  throw new BridgeError(
+    "BRIDGE_TOO_OLD",
+    `The bridge at ${address} is too old for the option ${name}, and would ignore it. ` +
+      `Upgrade the bridge to ${compare(needed, FIRST_NUMBERED) > 0 ? needed : FIRST_NUMBERED} or later.`,
+  );
+}
+
+function setFields(message: ReflectMessage): DescField[] {
+  return message.fields.flatMap((field) => {
+    if (!message.isSet(field)) return [];
+    if (field.fieldKind !== "message") return [field];
+    // An empty message asks for nothing.
+    const inner = setFields(message.get(field));
+    return inner.length > 0 ? [...inner, field] : [];
+  });
+}
+
+function compare(version: string, other: string): number {
+  return version.localeCompare(other, "en", { numeric: true });
+}
+
+function isMissingCall(error: unknown): boolean {
+  return error instanceof BridgeError && error.reason === "BRIDGE_TOO_OLD";
+}
