@@ -18,9 +18,9 @@
       <property name="id" value="brokers"/>
       <property name="illegalPkgs" value="io.nats, org.apache.qpid"/>
     </module>
-    <module name="IllegalImport">
-      <property name="id" value="oldNames"/>
-      <property name="illegalPkgs" value="io.natsbridge.spark.compat"/>
+    <module name="ImportControl">
+      <property name="file" value="${importControl}"/>
+      <property name="path" value="[\\/]spark[\\/]src[\\/]main[\\/]"/>
     </module>
     <module name="MethodName"/>
     <module name="MissingJavadocType"/>
@@ -35,9 +35,5 @@
   <module name="SuppressionSingleFilter">
     <property name="id" value="brokers"/>
     <property name="files" value="[\\/]bench[\\/]"/>
-  </module>
-  <module name="SuppressionSingleFilter">
-    <property name="id" value="oldNames"/>
-    <property name="files" value="[\\/](compat|test[\\/]jvm|examples)[\\/]"/>
   </module>
 </module>

@@ -212,6 +212,7 @@
         <version>3.6.0</version>
         <configuration>
           <configLocation>checkstyle.xml</configLocation>
+          <propertyExpansion>importControl=${project.basedir}/import-control.xml</propertyExpansion>
           <sourceDirectories>src/main/java,../examples,../scripts,../bench,../test</sourceDirectories>
           <excludes>**/target/**</excludes>
           <consoleOutput>true</consoleOutput>

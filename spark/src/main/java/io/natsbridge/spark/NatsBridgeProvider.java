@@ -5,14 +5,18 @@ import io.natsbridge.spark.internal.options.DeclaredCodec;
 import io.natsbridge.spark.internal.options.SinkOptions;
 import io.natsbridge.spark.internal.options.SourceOptions;
 import io.natsbridge.spark.internal.read.ReadPlan;
+import io.natsbridge.spark.internal.table.NamedTable;
 import io.natsbridge.spark.internal.table.StoredOptions;
 import io.natsbridge.spark.internal.table.TableRelation;
 import io.natsbridge.spark.internal.write.WritePlan;
 import java.util.Map;
 import org.apache.spark.sql.SQLContext;
+import org.apache.spark.sql.connector.catalog.Table;
+import org.apache.spark.sql.connector.expressions.Transform;
 import org.apache.spark.sql.sources.BaseRelation;
 import org.apache.spark.sql.sources.RelationProvider;
 import org.apache.spark.sql.types.StructType;
+import org.apache.spark.sql.util.CaseInsensitiveStringMap;
 
 /** Spark's entry to {@code format("nats-bridge")}. */
 public final class NatsBridgeProvider extends BridgeProvider implements RelationProvider {
@@ -30,8 +34,19 @@ public final class NatsBridgeProvider extends BridgeProvider implements Relation
   }
 
   @Override
-  protected boolean isStored(Map<String, String> options) {
-    return StoredOptions.areIn(options);
+  public StructType inferSchema(CaseInsensitiveStringMap options) {
+    Map<String, String> given = options.asCaseSensitiveMap();
+    return planRead(StoredOptions.areIn(given) ? StoredOptions.of(given).forReading() : given)
+        .rows
+        .schema();
+  }
+
+  /** For a table in Spark's own catalog, the options are that table's properties. */
+  @Override
+  public Table getTable(StructType schema, Transform[] partitioning, Map<String, String> options) {
+    return StoredOptions.areIn(options)
+        ? new NamedTable(this, shortName(), schema, StoredOptions.of(options))
+        : super.getTable(schema, partitioning, options);
   }
 
   /** Spark calls this for some tables made by {@code CREATE TABLE … USING}. */

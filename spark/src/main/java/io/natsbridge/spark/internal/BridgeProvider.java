@@ -1,8 +1,6 @@
 package io.natsbridge.spark.internal;
 
 import io.natsbridge.spark.internal.read.ReadPlan;
-import io.natsbridge.spark.internal.table.NamedTable;
-import io.natsbridge.spark.internal.table.StoredOptions;
 import io.natsbridge.spark.internal.write.WritePlan;
 import java.util.Map;
 import org.apache.spark.sql.connector.catalog.Table;
@@ -28,23 +26,12 @@ public abstract class BridgeProvider implements TableProvider, DataSourceRegiste
   }
 
   @Override
-  public final StructType inferSchema(CaseInsensitiveStringMap options) {
-    Map<String, String> given = options.asCaseSensitiveMap();
-    return planRead(isStored(given) ? StoredOptions.of(given).forReading() : given).rows.schema();
+  public StructType inferSchema(CaseInsensitiveStringMap options) {
+    return planRead(options.asCaseSensitiveMap()).rows.schema();
   }
 
   @Override
-  public final Table getTable(
-      StructType schema, Transform[] partitioning, Map<String, String> options) {
-    return isStored(options)
-        ? new NamedTable(this, shortName(), schema, StoredOptions.of(options))
-        : new BridgeTable(this, schema, options);
-  }
-
-  /**
-   * Whether these are the properties of a table in Spark's own catalog, which the format supports.
-   */
-  protected boolean isStored(Map<String, String> options) {
-    return false;
+  public Table getTable(StructType schema, Transform[] partitioning, Map<String, String> options) {
+    return new BridgeTable(this, schema, options);
   }
 }

@@ -1,6 +1,6 @@
 package io.natsbridge.spark.internal.read;
 
-import io.natsbridge.spark.internal.SumMetric;
+import io.natsbridge.spark.internal.query.SumMetric;
 import io.natsbridge.v1.Losses;
 import org.apache.spark.sql.connector.metric.CustomMetric;
 import org.apache.spark.sql.connector.metric.CustomTaskMetric;

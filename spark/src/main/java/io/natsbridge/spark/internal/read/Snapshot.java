@@ -1,7 +1,7 @@
 package io.natsbridge.spark.internal.read;
 
-import io.natsbridge.spark.internal.RunningQuery;
 import io.natsbridge.spark.internal.client.BridgeClient;
+import io.natsbridge.spark.internal.query.RunningQuery;
 import io.natsbridge.v1.Cursor;
 import io.natsbridge.v1.SeekRequest;
 import io.natsbridge.v1.SeekResponse;

@@ -1,6 +1,6 @@
 package io.natsbridge.spark.internal.write;
 
-import io.natsbridge.spark.internal.RunningQuery;
+import io.natsbridge.spark.internal.query.RunningQuery;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Optional;

@@ -1,7 +1,7 @@
 package io.natsbridge.spark.internal.write;
 
-import io.natsbridge.spark.internal.SumMetric;
 import io.natsbridge.spark.internal.client.Publisher;
+import io.natsbridge.spark.internal.query.SumMetric;
 import java.io.Serializable;
 import java.util.HashMap;
 import java.util.HashSet;

@@ -1,4 +1,4 @@
-package io.natsbridge.spark.internal;
+package io.natsbridge.spark.internal.query;
 
 import java.util.Optional;
 import org.apache.spark.SparkContext;

@@ -1,4 +1,4 @@
-package io.natsbridge.spark.internal;
+package io.natsbridge.spark.internal.query;
 
 import org.apache.spark.sql.connector.metric.CustomSumMetric;
 import org.apache.spark.sql.connector.metric.CustomTaskMetric;
