@@ -12,6 +12,7 @@ export interface Tally {
   failed: number;
 }
 
+export const TYPESCRIPT_FOLDERS = ["src", "gen", "scripts", "test", "bench", "examples"];
 const JAVA_FOLDERS = ["spark/src", "examples", "scripts", "bench", "test"];
 
 function filesIn(folder: string): string[] {
@@ -58,8 +59,15 @@ async function drift(): Promise<void> {
   if (stale.length > 0) throw new Error(`Out of date: ${stale.join(", ")}. Run npm run generate.`);
 }
 
+/** Holds the project at `root` to its .dependency-cruiser.mjs. */
+export function checkImports(root: string): Promise<string> {
+  const program = join(ROOT, "node_modules/dependency-cruiser/bin/dependency-cruise.mjs");
+  return run(process.execPath, [program, ...TYPESCRIPT_FOLDERS], { cwd: root, env: { NO_COLOR: "1" } });
+}
+
 const CHECKS: Record<string, () => Promise<unknown>> = {
   Biome: () => tool("biome", "ci", "--error-on-warnings"),
+  "import rules": () => checkImports(ROOT),
   "type check": () => tool("tsc"),
   "buf lint": () => tool("buf", "lint"),
   "buf format": () => tool("buf", "format", "--diff", "--exit-code"),
