@@ -82,13 +82,8 @@ function compile(module: string, jar: string): void {
   process.stderr.write("Building the Spark connector with Maven. The first build downloads its dependencies.\n");
   // Classes of sources that are gone would otherwise end up in the jar.
   fs.rmSync(output, { recursive: true, force: true });
-  const maven = launchOf("mvn", [
-    "--batch-mode",
-    "--quiet",
-    `-Drevision=${VERSION}`,
-    `-Doutput.folder=${output}`,
-    "package",
-  ]);
+  const properties = [`-Drevision=${VERSION}`, `-Doutput.folder=${output}`];
+  const maven = launchOf("mvn", ["--batch-mode", "--quiet", ...properties, "package"]);
   const { status, error } = spawnSync(maven.file, maven.args, {
     ...maven.options,
     cwd: module,

@@ -36,9 +36,8 @@ public final class NatsBridgeProvider extends BridgeProvider implements Relation
   @Override
   public StructType inferSchema(CaseInsensitiveStringMap options) {
     Map<String, String> given = options.asCaseSensitiveMap();
-    return planRead(StoredOptions.areIn(given) ? StoredOptions.of(given).forReading() : given)
-        .rows
-        .schema();
+    boolean stored = StoredOptions.areIn(given);
+    return planRead(stored ? StoredOptions.of(given).forReading() : given).rows.schema();
   }
 
   /** For a table in Spark's own catalog, the options are that table's properties. */
