@@ -15,20 +15,20 @@ import { BridgeError, invalidOption, quote } from "../../protocol/error.js";
 import { checkSubject, ID_HEADER } from "../../subjects/validate.js";
 import { checkBucketSink, keysOf, prepareBucket } from "./bucket/sink.js";
 import { asStream, BucketSource } from "./bucket/source.js";
-import { DEFAULT_API_PREFIX } from "./channel.js";
 import { planCoreFeed } from "./core/feed.js";
 import { warnOfStreams } from "./core/stored-subjects.js";
 import { examine, examineJetStream } from "./doctor/examination.js";
 import { planDurableFeed } from "./durable/plan.js";
 import { apiPrefixFor, NatsEndpoint } from "./endpoint.js";
 import type { NatsFlags } from "./flags.js";
-import { listStreams } from "./listing.js";
+import { DEFAULT_API_PREFIX } from "./jetstream/channel.js";
+import { listStreams } from "./jetstream/listing.js";
 import { LogSource } from "./log/source.js";
 import { isControlHeader } from "./publish/control-headers.js";
 import { createCorePublisher } from "./publish/core-publisher.js";
 import { StreamPublisher } from "./publish/stream-publisher.js";
 import { checkSink, checkSource, namesStream } from "./requests.js";
-import { NatsTables } from "./tables.js";
+import { NatsTables } from "./tables/tables.js";
 import { NATS, NatsLink } from "./wire/link.js";
 
 /** NATS's own traffic: its APIs, its replication, and replies meant for one connection. */

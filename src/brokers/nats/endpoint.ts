@@ -4,7 +4,7 @@ import type { Pool } from "../../connection/pool.js";
 import type { Target } from "../../connection/target.js";
 import type { Access } from "../../model/access.js";
 import { checkName, checkSubject } from "../../subjects/validate.js";
-import { JetStreamApi } from "./api.js";
+import { JetStreamApi } from "./jetstream/api.js";
 import type { NatsLink } from "./wire/link.js";
 
 /** The NATS server, and the JetStream on it, that one call works with. */

@@ -1,8 +1,8 @@
 import type { Access } from "../../model/access.js";
 import { BridgeError, invalidOption } from "../../protocol/error.js";
 import { checkFilter } from "../../subjects/validate.js";
-import { NoJetStream } from "../nats/channel.js";
 import type { NatsEndpoint } from "../nats/endpoint.js";
+import { NoJetStream } from "../nats/jetstream/channel.js";
 import { MissingRight } from "../nats/wire/rights.js";
 import { checkChannel, checkClusterId, passes } from "./names.js";
 import type { Cluster, Sessions } from "./sessions.js";

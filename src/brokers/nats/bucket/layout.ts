@@ -7,9 +7,9 @@ import type { HeaderLine } from "../../../model/message.js";
 import { BridgeError, invalidOption, quote } from "../../../protocol/error.js";
 import { intersectAll } from "../../../subjects/filter.js";
 import { checkSubject } from "../../../subjects/validate.js";
-import type { JetStreamApi } from "../api.js";
-import { ensureStream } from "../stream.js";
-import type { StreamView } from "../stream-view.js";
+import type { JetStreamApi } from "../jetstream/api.js";
+import { ensureStream } from "../jetstream/stream.js";
+import type { StreamView } from "../jetstream/stream-view.js";
 
 const STREAM_PREFIX = "KV_";
 const OPERATION_HEADER = "KV-Operation";

@@ -5,10 +5,10 @@ import type { SinkKind } from "../../../model/broker.js";
 import type { Call } from "../../../model/call.js";
 import type { Outgoing, Publisher } from "../../../model/publisher.js";
 import { BridgeError, blame, invalidOption, quote } from "../../../protocol/error.js";
-import type { JetStreamApi } from "../api.js";
-import { DEFAULT_API_PREFIX, NoJetStream } from "../channel.js";
+import type { JetStreamApi } from "../jetstream/api.js";
+import { DEFAULT_API_PREFIX, NoJetStream } from "../jetstream/channel.js";
+import { hiddenView, type StreamView } from "../jetstream/stream-view.js";
 import { checkSink } from "../requests.js";
-import { hiddenView, type StreamView } from "../stream-view.js";
 import {
   checkKey,
   checkSetup,

@@ -16,13 +16,13 @@ import {
 import type { SplitHints } from "../../../model/split.js";
 import type { Place } from "../../../parsing/position.js";
 import { BridgeError, invalidOption, quote } from "../../../protocol/error.js";
-import type { JetStreamApi } from "../api.js";
 import type { NatsEndpoint } from "../endpoint.js";
+import type { JetStreamApi } from "../jetstream/api.js";
+import type { StreamView } from "../jetstream/stream-view.js";
 import { LogIndex } from "../log/log-index.js";
 import { narrowFilters } from "../log/narrowing.js";
 import { LogSource } from "../log/source.js";
 import { checkSource } from "../requests.js";
-import type { StreamView } from "../stream-view.js";
 import { toEntries } from "./entries.js";
 import { ensureBucket, prefixOf, streamOf } from "./layout.js";
 import { isUnfinished, snapshot } from "./snapshot.js";

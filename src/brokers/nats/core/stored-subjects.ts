@@ -1,7 +1,7 @@
 import type { Source as SourceSpec } from "../../../../gen/natsbridge/v1/source_pb.js";
 import { quote } from "../../../protocol/error.js";
 import type { NatsEndpoint } from "../endpoint.js";
-import { streamsTaking } from "../stream.js";
+import { streamsTaking } from "../jetstream/stream.js";
 
 /** Warns a reader of core NATS that a stream stores its subjects. Core NATS needs no JetStream, so nothing here fails. */
 export async function warnOfStreams(nats: NatsEndpoint, { subjects }: SourceSpec): Promise<string[]> {

@@ -1,8 +1,8 @@
 import type { ConsumerInfo } from "nats";
 import { Retention } from "../../../../gen/natsbridge/v1/inspect_pb.js";
 import { BridgeError, quote } from "../../../protocol/error.js";
-import type { JetStreamApi } from "../api.js";
-import type { StreamView } from "../stream-view.js";
+import type { JetStreamApi } from "../jetstream/api.js";
+import type { StreamView } from "../jetstream/stream-view.js";
 
 /** The limits that a job on this stream will meet. */
 export async function describeStream(api: JetStreamApi, view: StreamView): Promise<string> {

@@ -7,11 +7,11 @@ import type { Place } from "../../../parsing/position.js";
 import { formatTime } from "../../../parsing/time.js";
 import { BridgeError, quote } from "../../../protocol/error.js";
 import { anyOverlap, createMatcher, simplify } from "../../../subjects/filter.js";
-import type { JetStreamApi } from "../api.js";
-import { createConsumer, filterConfig } from "../consumers.js";
-import { awaitStart, refuseTimeAsSequence, requireWithin } from "../start.js";
-import { ensureStream, existingStream, requireReachable } from "../stream.js";
-import type { StreamView } from "../stream-view.js";
+import { createConsumer, filterConfig } from "../consumer/consumers.js";
+import type { JetStreamApi } from "../jetstream/api.js";
+import { awaitStart, refuseTimeAsSequence, requireWithin } from "../jetstream/start.js";
+import { ensureStream, existingStream, requireReachable } from "../jetstream/stream.js";
+import type { StreamView } from "../jetstream/stream-view.js";
 
 /** The server's default of 1,000 unacknowledged messages would cap every batch at that. */
 const DEFAULTS = { ack_wait: nanos(30_000), max_ack_pending: 100_000 };

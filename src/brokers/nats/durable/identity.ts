@@ -1,8 +1,8 @@
 import { createHash } from "node:crypto";
 import type { ConsumerInfo } from "nats";
 import { tryParseTime } from "../../../parsing/time.js";
-import type { JetStreamApi } from "../api.js";
-import { viewStream } from "../stream.js";
+import type { JetStreamApi } from "../jetstream/api.js";
+import { viewStream } from "../jetstream/stream.js";
 import { filtersOf } from "./consumer.js";
 
 /** A restart, or another node of a cluster, gives a slightly different time for one creation. */

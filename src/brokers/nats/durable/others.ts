@@ -1,6 +1,6 @@
 import type { ConsumerInfo } from "nats";
 import { Retention } from "../../../../gen/natsbridge/v1/inspect_pb.js";
-import type { StreamView } from "../stream-view.js";
+import type { StreamView } from "../jetstream/stream-view.js";
 
 /** The pulls and acknowledgements of a reader that has just died may still act at the server this long. */
 const LINGER_MS = 3000;

@@ -3,9 +3,9 @@ import { Retention } from "../../../../gen/natsbridge/v1/inspect_pb.js";
 import type { QueueInput } from "../../../model/feed.js";
 import type { Run } from "../../../model/runs.js";
 import { quote } from "../../../protocol/error.js";
-import type { JetStreamApi } from "../api.js";
-import { viewStream } from "../stream.js";
-import type { StreamView } from "../stream-view.js";
+import type { JetStreamApi } from "../jetstream/api.js";
+import { viewStream } from "../jetstream/stream.js";
+import type { StreamView } from "../jetstream/stream-view.js";
 import { filtersOf } from "./consumer.js";
 
 const MAX_RUNS = 10_000;

@@ -2,8 +2,8 @@ import { type ConsumerInfo, millis } from "nats";
 import { MESSAGE_OVERHEAD_BYTES, type QueueInput } from "../../../model/feed.js";
 import { BridgeError, quote } from "../../../protocol/error.js";
 import { ignore } from "../../../protocol/waiting.js";
-import type { JetStreamApi } from "../api.js";
-import { type PullEnd, Puller } from "../puller.js";
+import { type PullEnd, Puller } from "../consumer/puller.js";
+import type { JetStreamApi } from "../jetstream/api.js";
 import type { Frame } from "../wire/frame-reader.js";
 
 const PULL_BYTES = 4 * 1024 * 1024;

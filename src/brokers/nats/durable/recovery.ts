@@ -1,8 +1,8 @@
 import type { ConsumerInfo } from "nats";
 import type { QueueInput } from "../../../model/feed.js";
 import { assemble } from "../../../model/message.js";
-import type { JetStreamApi } from "../api.js";
-import { viewStream } from "../stream.js";
+import type { JetStreamApi } from "../jetstream/api.js";
+import { viewStream } from "../jetstream/stream.js";
 import type { OriginEncoder } from "../wire/origin.js";
 import type { Custody } from "./custody.js";
 import { microsOf } from "./manifest.js";

@@ -1,9 +1,9 @@
 import type { ConsumerInfo } from "nats";
 import { Retention } from "../../../../gen/natsbridge/v1/inspect_pb.js";
 import type { QueueInput } from "../../../model/feed.js";
-import type { JetStreamApi } from "../api.js";
-import { type Located, locate, locateFirst } from "../locator.js";
-import type { StreamView } from "../stream-view.js";
+import type { JetStreamApi } from "../jetstream/api.js";
+import { type Located, locate, locateFirst } from "../jetstream/locator.js";
+import type { StreamView } from "../jetstream/stream-view.js";
 import { unlessMissingRight } from "../wire/rights.js";
 import { filtersOf } from "./consumer.js";
 import type { Custody } from "./custody.js";

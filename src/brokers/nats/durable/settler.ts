@@ -1,7 +1,7 @@
 import type { ConsumerInfo } from "nats";
 import { BridgeError, quote } from "../../../protocol/error.js";
 import { createTurns, ignore, pause } from "../../../protocol/waiting.js";
-import type { JetStreamApi } from "../api.js";
+import type { JetStreamApi } from "../jetstream/api.js";
 import { Acks, IN_PROGRESS, NAK } from "./acks.js";
 import type { Custody } from "./custody.js";
 import type { Count } from "./others.js";

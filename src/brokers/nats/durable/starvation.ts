@@ -1,5 +1,5 @@
 import { BridgeError } from "../../../protocol/error.js";
-import { UnansweredPull } from "../puller.js";
+import { UnansweredPull } from "../consumer/puller.js";
 
 const LEAST_TRIES = 3;
 /** Pulls that worked before get longer, since a leader may be changing. */

@@ -3,8 +3,8 @@ import { NANOS_PER_SECOND, tryParseTime } from "../../../parsing/time.js";
 import { BridgeError, quote } from "../../../protocol/error.js";
 import { bytesOf } from "../../../protocol/exact-text.js";
 import { spanOf, viewOf } from "../../../protocol/span.js";
-import type { JetStreamApi, StoredMessage } from "../api.js";
-import { isNearby, type StreamView } from "../stream-view.js";
+import type { JetStreamApi, StoredMessage } from "../jetstream/api.js";
+import { isNearby, type StreamView } from "../jetstream/stream-view.js";
 import { markerOf, parseHeaders, statusOf } from "../wire/headers.js";
 
 /** A message as its stream has it, with nothing of a delivery. */

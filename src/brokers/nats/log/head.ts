@@ -1,7 +1,7 @@
 import type { LogCursor } from "../../../model/cursor.js";
 import { dataLoss } from "../../../model/source.js";
 import { type BridgeError, quote } from "../../../protocol/error.js";
-import type { StreamView } from "../stream-view.js";
+import type { StreamView } from "../jetstream/stream-view.js";
 
 /**
  * What it means that a stream now starts after a reader's cursor: "loss" for certain, "doubt" that

@@ -2,10 +2,10 @@ import type { Anchor, LogCursor } from "../../../model/cursor.js";
 import type { Place } from "../../../parsing/position.js";
 import { pause } from "../../../protocol/waiting.js";
 import { anyOverlap, createMatcher } from "../../../subjects/filter.js";
-import type { JetStreamApi } from "../api.js";
-import { locate, locateFirst } from "../locator.js";
-import { viewStream } from "../stream.js";
-import { isNearby, type StreamView } from "../stream-view.js";
+import type { JetStreamApi } from "../jetstream/api.js";
+import { locate, locateFirst } from "../jetstream/locator.js";
+import { viewStream } from "../jetstream/stream.js";
+import { isNearby, type StreamView } from "../jetstream/stream-view.js";
 
 /** Questions about where things are in a stream. */
 export class LogIndex {

@@ -1,8 +1,8 @@
 // Tells a reader with a subject filter whether a batch would hold anything.
 import { DeliverPolicy } from "nats";
 import { ignore } from "../../../protocol/waiting.js";
-import { createConsumer, filterConfig, throwAwayDefaults, throwAwayName } from "../consumers.js";
-import { viewStream } from "../stream.js";
+import { createConsumer, filterConfig, throwAwayDefaults, throwAwayName } from "../consumer/consumers.js";
+import { viewStream } from "../jetstream/stream.js";
 import { unlessMissingRight } from "../wire/rights.js";
 import type { LogIndex } from "./log-index.js";
 

@@ -1,4 +1,4 @@
-import type { JetStreamApi } from "../api.js";
+import type { JetStreamApi } from "../jetstream/api.js";
 
 const MAX_REMEMBERED_FAMILIES = 10_000;
 

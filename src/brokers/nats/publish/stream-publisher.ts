@@ -4,7 +4,7 @@ import { interrupted, type Outgoing, type Publisher, type Receipt } from "../../
 import { asBridgeError, type BridgeError, blame } from "../../../protocol/error.js";
 import { digits } from "../../../protocol/span.js";
 import { ignore, onAbort, pause, Wakeup } from "../../../protocol/waiting.js";
-import type { JetStreamApi } from "../api.js";
+import type { JetStreamApi } from "../jetstream/api.js";
 import type { Frame } from "../wire/frame-reader.js";
 import { ANSWER_TIMEOUT_MS, type Listening } from "../wire/link.js";
 import { denied } from "../wire/rights.js";

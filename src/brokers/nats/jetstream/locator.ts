@@ -1,18 +1,18 @@
 import { type ConsumerConfig, DeliverPolicy } from "nats";
-import { Retention } from "../../../gen/natsbridge/v1/inspect_pb.js";
-import type { Anchor } from "../../model/cursor.js";
-import { toNanos, tryParseTime } from "../../parsing/time.js";
-import { quote } from "../../protocol/error.js";
-import { lengthOf } from "../../protocol/span.js";
-import { ignore } from "../../protocol/waiting.js";
+import { Retention } from "../../../../gen/natsbridge/v1/inspect_pb.js";
+import type { Anchor } from "../../../model/cursor.js";
+import { toNanos, tryParseTime } from "../../../parsing/time.js";
+import { quote } from "../../../protocol/error.js";
+import { lengthOf } from "../../../protocol/span.js";
+import { ignore } from "../../../protocol/waiting.js";
+import { createConsumer, throwAwayDefaults, throwAwayName } from "../consumer/consumers.js";
+import { Puller } from "../consumer/puller.js";
+import { Turns } from "../consumer/turns.js";
+import { AckReader } from "../wire/delivery.js";
+import { parseHeaders } from "../wire/headers.js";
+import { MissingRight } from "../wire/rights.js";
 import type { JetStreamApi } from "./api.js";
-import { createConsumer, throwAwayDefaults, throwAwayName } from "./consumers.js";
-import { Puller } from "./puller.js";
 import { isNearby, type StreamView } from "./stream-view.js";
-import { Turns } from "./turns.js";
-import { AckReader } from "./wire/delivery.js";
-import { parseHeaders } from "./wire/headers.js";
-import { MissingRight } from "./wire/rights.js";
 
 /** The first message from a sequence on that matches a filter, or the last of all that do. */
 export interface Query {

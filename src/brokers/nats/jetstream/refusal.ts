@@ -1,5 +1,5 @@
-import { BridgeError, quote } from "../../protocol/error.js";
-import { MissingRight } from "./wire/rights.js";
+import { BridgeError, quote } from "../../../protocol/error.js";
+import { MissingRight } from "../wire/rights.js";
 
 /** The server's error codes that change what the bridge does. */
 export const CODE = {

@@ -1,5 +1,5 @@
-import type { Access } from "../../model/access.js";
-import { BridgeError } from "../../protocol/error.js";
+import type { Access } from "../../../model/access.js";
+import { BridgeError } from "../../../protocol/error.js";
 import type { JetStreamApi } from "./api.js";
 import { type StreamView, viewOf } from "./stream-view.js";
 

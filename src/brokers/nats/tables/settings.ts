@@ -1,9 +1,9 @@
-import { Storage, type StreamSetup } from "../../../gen/natsbridge/v1/broker_pb.js";
-import { boundedMs } from "../../connection/target.js";
-import { BridgeError, quote } from "../../protocol/error.js";
-import { simplify } from "../../subjects/filter.js";
-import type { JetStreamApi } from "./api.js";
-import { noStream } from "./stream.js";
+import { Storage, type StreamSetup } from "../../../../gen/natsbridge/v1/broker_pb.js";
+import { boundedMs } from "../../../connection/target.js";
+import { BridgeError, quote } from "../../../protocol/error.js";
+import { simplify } from "../../../subjects/filter.js";
+import type { JetStreamApi } from "../jetstream/api.js";
+import { noStream } from "../jetstream/stream.js";
 
 /** Fails unless a stream has each setting that is given. They are named as the properties of CREATE TABLE. */
 export async function requireSettings(api: JetStreamApi, stream: string, expected: StreamSetup): Promise<void> {

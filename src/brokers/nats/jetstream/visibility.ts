@@ -1,7 +1,7 @@
 // Which streams a token that is limited to some subjects may know of. To that token, any other stream is missing.
 import type { StreamConfig, StreamInfo } from "nats";
-import type { Access } from "../../model/access.js";
-import { intersectAll } from "../../subjects/filter.js";
+import type { Access } from "../../../model/access.js";
+import { intersectAll } from "../../../subjects/filter.js";
 import type { JetStreamApi } from "./api.js";
 
 const ANYTHING = [">"];

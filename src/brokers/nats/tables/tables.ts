@@ -1,16 +1,16 @@
-import type { StreamSetup } from "../../../gen/natsbridge/v1/broker_pb.js";
-import { TableKind, type TableName } from "../../../gen/natsbridge/v1/table_pb.js";
-import type { Access } from "../../model/access.js";
-import type { Properties, Tables } from "../../model/broker.js";
-import { BridgeError, invalidOption, quote } from "../../protocol/error.js";
-import type { JetStreamApi } from "./api.js";
-import { bucketIn, checkSetup, ensureBucket, noBucket, streamOf } from "./bucket/layout.js";
-import type { NatsEndpoint } from "./endpoint.js";
-import { listStreams } from "./listing.js";
-import { checkStream } from "./requests.js";
-import { ensureStream, noStream, viewStream } from "./stream.js";
-import type { StreamView } from "./stream-view.js";
-import { requireSettings } from "./table-settings.js";
+import type { StreamSetup } from "../../../../gen/natsbridge/v1/broker_pb.js";
+import { TableKind, type TableName } from "../../../../gen/natsbridge/v1/table_pb.js";
+import type { Access } from "../../../model/access.js";
+import type { Properties, Tables } from "../../../model/broker.js";
+import { BridgeError, invalidOption, quote } from "../../../protocol/error.js";
+import { bucketIn, checkSetup, ensureBucket, noBucket, streamOf } from "../bucket/layout.js";
+import type { NatsEndpoint } from "../endpoint.js";
+import type { JetStreamApi } from "../jetstream/api.js";
+import { listStreams } from "../jetstream/listing.js";
+import { ensureStream, noStream, viewStream } from "../jetstream/stream.js";
+import type { StreamView } from "../jetstream/stream-view.js";
+import { checkStream } from "../requests.js";
+import { requireSettings } from "./settings.js";
 
 /*
  * Format 1, which users have stored and every release must read: each property is one entry of the

@@ -1,13 +1,13 @@
-import { BridgeError, quote } from "../../protocol/error.js";
-import { textOf } from "../../protocol/exact-text.js";
-import { lengthOf, viewOf } from "../../protocol/span.js";
-import { ignore, onAbort, pause, withTimeout } from "../../protocol/waiting.js";
-import type { JetStreamApi } from "./api.js";
-import { isAnswered } from "./wire/dry-run.js";
-import type { Frame } from "./wire/frame-reader.js";
-import { parseHeaders, statusOf } from "./wire/headers.js";
-import { ANSWER_TIMEOUT_MS, type Listening } from "./wire/link.js";
-import { denied } from "./wire/rights.js";
+import { BridgeError, quote } from "../../../protocol/error.js";
+import { textOf } from "../../../protocol/exact-text.js";
+import { lengthOf, viewOf } from "../../../protocol/span.js";
+import { ignore, onAbort, pause, withTimeout } from "../../../protocol/waiting.js";
+import type { JetStreamApi } from "../jetstream/api.js";
+import { isAnswered } from "../wire/dry-run.js";
+import type { Frame } from "../wire/frame-reader.js";
+import { parseHeaders, statusOf } from "../wire/headers.js";
+import { ANSWER_TIMEOUT_MS, type Listening } from "../wire/link.js";
+import { denied } from "../wire/rights.js";
 
 export interface PullTerms {
   messages: number;

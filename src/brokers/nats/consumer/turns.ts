@@ -1,6 +1,6 @@
-import { Wakeup } from "../../protocol/waiting.js";
-import type { JetStreamApi } from "./api.js";
-import type { NatsLink } from "./wire/link.js";
+import { Wakeup } from "../../../protocol/waiting.js";
+import type { JetStreamApi } from "../jetstream/api.js";
+import type { NatsLink } from "../wire/link.js";
 
 /** A reader that has a throw-away consumer, and can go on later with another. */
 export interface Holder {

@@ -1,11 +1,11 @@
 import { ErrorCode, NatsError } from "nats";
-import { stringifyJson } from "../../codec/json.js";
-import type { Access } from "../../model/access.js";
-import { BridgeError, quote } from "../../protocol/error.js";
-import { textOf } from "../../protocol/exact-text.js";
+import { stringifyJson } from "../../../codec/json.js";
+import type { Access } from "../../../model/access.js";
+import { BridgeError, quote } from "../../../protocol/error.js";
+import { textOf } from "../../../protocol/exact-text.js";
+import { ANSWER_TIMEOUT_MS, type NatsLink } from "../wire/link.js";
+import { MissingRight, unlessMissingRight } from "../wire/rights.js";
 import { type ApiFailure, CODE, refusal } from "./refusal.js";
-import { ANSWER_TIMEOUT_MS, type NatsLink } from "./wire/link.js";
-import { MissingRight, unlessMissingRight } from "./wire/rights.js";
 
 export const DEFAULT_API_PREFIX = "$JS.API";
 

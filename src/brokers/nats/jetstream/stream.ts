@@ -1,16 +1,16 @@
 import { createHash } from "node:crypto";
 import { nanos, StorageType, type StreamConfig } from "nats";
-import { Storage, type StreamSetup } from "../../../gen/natsbridge/v1/broker_pb.js";
-import { boundedMs } from "../../connection/target.js";
-import type { Access } from "../../model/access.js";
-import { BridgeError, quote } from "../../protocol/error.js";
-import { intersectAll, simplify } from "../../subjects/filter.js";
+import { Storage, type StreamSetup } from "../../../../gen/natsbridge/v1/broker_pb.js";
+import { boundedMs } from "../../../connection/target.js";
+import type { Access } from "../../../model/access.js";
+import { BridgeError, quote } from "../../../protocol/error.js";
+import { intersectAll, simplify } from "../../../subjects/filter.js";
+import { unlessMissingRight } from "../wire/rights.js";
 import type { JetStreamApi } from "./api.js";
 import { locate } from "./locator.js";
 import { Refusal } from "./refusal.js";
 import { hiddenView, isNearby, type StreamView, viewOf } from "./stream-view.js";
 import { isVisible } from "./visibility.js";
-import { unlessMissingRight } from "./wire/rights.js";
 
 const CODE = { maxBytesRequired: 10113, noTier: 10120, maxBytesExceeded: 10122 };
 const MAX_AGE_MS = 100 * 365 * 86_400_000;

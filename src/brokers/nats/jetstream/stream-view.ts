@@ -1,8 +1,8 @@
 import { DiscardPolicy, RetentionPolicy, StorageType, type StreamInfo } from "nats";
-import { Retention } from "../../../gen/natsbridge/v1/inspect_pb.js";
-import { tryParseTime } from "../../parsing/time.js";
-import { BridgeError, quote } from "../../protocol/error.js";
-import type { NatsLink } from "./wire/link.js";
+import { Retention } from "../../../../gen/natsbridge/v1/inspect_pb.js";
+import { tryParseTime } from "../../../parsing/time.js";
+import { BridgeError, quote } from "../../../protocol/error.js";
+import type { NatsLink } from "../wire/link.js";
 
 /** A stream at one moment. */
 export interface StreamView {

@@ -1,11 +1,11 @@
 import type { ConsumerConfig, ConsumerInfo, StreamConfig, StreamInfo } from "nats";
-import { parseJson } from "../../codec/json.js";
-import { quote } from "../../protocol/error.js";
+import { parseJson } from "../../../codec/json.js";
+import { quote } from "../../../protocol/error.js";
+import { contentOf } from "../wire/internals.js";
+import { ANSWER_TIMEOUT_MS } from "../wire/link.js";
+import { unlessMissingRight } from "../wire/rights.js";
 import { ApiChannel, NoJetStream } from "./channel.js";
 import { CODE } from "./refusal.js";
-import { contentOf } from "./wire/internals.js";
-import { ANSWER_TIMEOUT_MS } from "./wire/link.js";
-import { unlessMissingRight } from "./wire/rights.js";
 
 const BASE64_GROWTH = 4 / 3;
 

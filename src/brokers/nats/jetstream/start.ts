@@ -1,7 +1,7 @@
-import type { Source as SourceSpec } from "../../../gen/natsbridge/v1/source_pb.js";
-import { awaitTime, beyondEnd } from "../../model/start.js";
-import { type Place, timeHint } from "../../parsing/position.js";
-import { BridgeError, quote } from "../../protocol/error.js";
+import type { Source as SourceSpec } from "../../../../gen/natsbridge/v1/source_pb.js";
+import { awaitTime, beyondEnd } from "../../../model/start.js";
+import { type Place, timeHint } from "../../../parsing/position.js";
+import { BridgeError, quote } from "../../../protocol/error.js";
 import type { JetStreamApi } from "./api.js";
 import { existingStream, viewStream } from "./stream.js";
 import type { StreamView } from "./stream-view.js";

@@ -1,9 +1,9 @@
 import { AckPolicy, type ConsumerConfig, type ConsumerInfo, nanos, nuid } from "nats";
-import { tryParseDuration } from "../../parsing/quantity.js";
-import { BridgeError, quote } from "../../protocol/error.js";
-import { pause } from "../../protocol/waiting.js";
-import type { JetStreamApi } from "./api.js";
-import { Refusal } from "./refusal.js";
+import { tryParseDuration } from "../../../parsing/quantity.js";
+import { BridgeError, quote } from "../../../protocol/error.js";
+import { pause } from "../../../protocol/waiting.js";
+import type { JetStreamApi } from "../jetstream/api.js";
+import { Refusal } from "../jetstream/refusal.js";
 import { Turns } from "./turns.js";
 
 type Config = Partial<ConsumerConfig>;
