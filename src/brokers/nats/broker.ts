@@ -139,7 +139,7 @@ export class NatsBroker implements Broker {
   }
 
   async listStreams(connection: Connection | undefined, call: Call): Promise<StreamListing[]> {
-    const views = await this.endpoint(connection, call).first((api) => listStreams(api, call.access));
+    const views = await this.endpoint(connection, call).first(listStreams);
     return views.map((view) => ({
       name: view.name,
       subjects: [...call.access.grantedPart(view.subjects)],
@@ -187,7 +187,7 @@ export class NatsBroker implements Broker {
     let publisher: StreamPublisher | undefined;
     try {
       const api = nats.api(lease.link);
-      const bucket = sink.bucket ? await prepareBucket(api, sink, call.access) : undefined;
+      const bucket = sink.bucket ? await prepareBucket(api, sink) : undefined;
       publisher = new StreamPublisher(api, bucket?.stream ?? sink, call, lease.release);
       await publisher.start();
       return bucket ? bucket.wrap(publisher) : publisher;

@@ -2,7 +2,6 @@
 import { DiscardPolicy, type StreamConfig } from "nats";
 import type { StreamSetup } from "../../../../gen/natsbridge/v1/broker_pb.js";
 import { Operation } from "../../../../gen/natsbridge/v1/envelope_pb.js";
-import type { Access } from "../../../model/access.js";
 import type { HeaderLine } from "../../../model/message.js";
 import { BridgeError, invalidOption, quote } from "../../../protocol/error.js";
 import { intersectAll } from "../../../subjects/filter.js";
@@ -100,7 +99,7 @@ export interface BucketWish {
 }
 
 /** A bucket's stream, created first if it is missing and that was asked for. */
-export async function ensureBucket(api: JetStreamApi, wish: BucketWish, access: Access): Promise<StreamView> {
+export async function ensureBucket(api: JetStreamApi, wish: BucketWish): Promise<StreamView> {
   const { bucket, setup, metadata, mayBeHidden } = wish;
   const config = {
     max_msgs_per_subject: setup?.history || 1,
@@ -111,7 +110,7 @@ export async function ensureBucket(api: JetStreamApi, wish: BucketWish, access: 
     metadata,
   };
   const stream = { name: streamOf(bucket), subjects: [`${prefixOf(bucket)}>`], setup, config, mayBeHidden };
-  const view = await ensureStream(api, stream, access).catch((error) => {
+  const view = await ensureStream(api, stream).catch((error) => {
     throw error instanceof BridgeError && error.reason === "STREAM_NOT_FOUND" ? noBucket(bucket) : error;
   });
   if (bucketIn(view) === undefined) throw noBucket(bucket);

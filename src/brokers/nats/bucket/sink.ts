@@ -1,6 +1,5 @@
 import { Operation } from "../../../../gen/natsbridge/v1/envelope_pb.js";
 import type { Sink } from "../../../../gen/natsbridge/v1/publish_pb.js";
-import type { Access } from "../../../model/access.js";
 import type { SinkKind } from "../../../model/broker.js";
 import type { Call } from "../../../model/call.js";
 import type { Outgoing, Publisher } from "../../../model/publisher.js";
@@ -49,9 +48,9 @@ export interface PreparedBucket {
 }
 
 /** Creates the bucket if that was asked for. */
-export async function prepareBucket(api: JetStreamApi, sink: Sink, access: Access): Promise<PreparedBucket> {
+export async function prepareBucket(api: JetStreamApi, sink: Sink): Promise<PreparedBucket> {
   const { bucket, streamSetup: setup } = sink;
-  const view = await ensureBucket(api, { bucket, setup, mayBeHidden: true }, access).catch((error) => {
+  const view = await ensureBucket(api, { bucket, setup, mayBeHidden: true }).catch((error) => {
     // An account may import a bucket's subjects, and nothing that could describe it.
     if (error instanceof NoJetStream && api.imported) return hiddenView(streamOf(bucket), "");
     throw error;

@@ -107,7 +107,7 @@ export class BucketSource implements Source {
 
   private async open(api: JetStreamApi): Promise<{ view: StreamView; source: SourceSpec; origin: string }> {
     const { spec, call } = this;
-    const view = await ensureBucket(api, { bucket: spec.bucket }, call.access);
+    const view = await ensureBucket(api, { bucket: spec.bucket });
     const origin = view.mirror ? "*" : spec.bucket;
     const source = asStream(spec, origin);
     if (view.mirror) checkSource(source, call.access);

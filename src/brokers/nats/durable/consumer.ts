@@ -93,7 +93,7 @@ export class Durable {
   ): Promise<{ view: StreamView; filters: string[]; existing: ConsumerInfo | undefined }> {
     const { stream, subjects, streamSetup } = this.spec;
     const setup = streamSetup && { ...streamSetup, create: false };
-    const view = await ensureStream(api, { name: stream, subjects, setup, mayBeHidden: true }, this.access);
+    const view = await ensureStream(api, { name: stream, subjects, setup, mayBeHidden: true });
     const existing = await this.findAllowed(api, view, subjects);
     return { view, filters: existing ? filtersOf(existing.config) : subjects, existing };
   }
@@ -112,11 +112,7 @@ export class Durable {
     api: JetStreamApi,
   ): Promise<{ view: StreamView; filters: string[]; existing: ConsumerInfo | undefined; differences: string[] }> {
     const { stream, subjects, streamSetup, durable, durableSettings } = this.spec;
-    const view = await ensureStream(
-      api,
-      { name: stream, subjects, setup: streamSetup, mayBeHidden: true },
-      this.access,
-    );
+    const view = await ensureStream(api, { name: stream, subjects, setup: streamSetup, mayBeHidden: true });
     await requireReachable(api, view, subjects);
     const filters = this.filtersFor(api, view);
     const existing = await this.findAllowed(api, view, filters);

@@ -1,4 +1,3 @@
-import type { Access } from "../../../model/access.js";
 import { BridgeError } from "../../../protocol/error.js";
 import type { JetStreamApi } from "./api.js";
 import { type StreamView, viewOf } from "./stream-view.js";
@@ -9,7 +8,7 @@ const MAX_LISTING_MIB = 64;
 const ENTRY_BYTES = 64;
 
 /** All the streams that take some of the caller's subjects. */
-export async function listStreams(api: JetStreamApi, access: Access): Promise<StreamView[]> {
+export async function listStreams(api: JetStreamApi): Promise<StreamView[]> {
   // By name, because a stream that is created meanwhile pushes another onto the next page too.
   const views = new Map<string, StreamView>();
   let bytes = 0;
@@ -17,7 +16,7 @@ export async function listStreams(api: JetStreamApi, access: Access): Promise<St
     const { streams, total, limit } = await api.listStreams(offset);
     for (const info of streams ?? []) {
       const { name, subjects = [] } = info.config;
-      if (!access.touches(subjects)) continue;
+      if (!api.access.touches(subjects)) continue;
       views.set(name, viewOf(info));
       bytes += ENTRY_BYTES + Buffer.byteLength(JSON.stringify([name, subjects]));
     }

@@ -2,7 +2,6 @@ import { createHash } from "node:crypto";
 import { nanos, StorageType, type StreamConfig } from "nats";
 import { Storage, type StreamSetup } from "../../../../gen/natsbridge/v1/broker_pb.js";
 import { boundedMs } from "../../../connection/target.js";
-import type { Access } from "../../../model/access.js";
 import { BridgeError, quote } from "../../../protocol/error.js";
 import { intersectAll, simplify } from "../../../subjects/filter.js";
 import { unlessMissingRight } from "../wire/rights.js";
@@ -69,7 +68,7 @@ export interface StreamWish {
 }
 
 /** The stream that a source or sink means, created first if it is missing and that was asked for. */
-export async function ensureStream(api: JetStreamApi, wish: StreamWish, access: Access): Promise<StreamView> {
+export async function ensureStream(api: JetStreamApi, wish: StreamWish): Promise<StreamView> {
   const { setup } = wish;
   const subjects = setup?.subjects.length ? setup.subjects : wish.subjects;
   const name = wish.name || (await nameBySubject(api, wish));
@@ -80,7 +79,7 @@ export async function ensureStream(api: JetStreamApi, wish: StreamWish, access: 
     if (existing) return existing;
     throw new BridgeError("INVALID_OPTION", `Stream ${quote(name)} cannot be created without subjects. Name them.`);
   }
-  for (const subject of subjects) access.requireForStream(subject);
+  for (const subject of subjects) api.access.requireForStream(subject);
   const creating = createStream(api, { ...wish.config, name, subjects: simplify(subjects) }, setup);
   await (existing ? creating.catch(unlessMissingRight) : creating);
   const created = await (wish.mayBeHidden ? peekStream : findStream)(api, name);

@@ -138,7 +138,7 @@ export class LogSource implements Source {
     await refuseTimeAsSequence(api, this.spec, start);
     const { stream, subjects, streamSetup, narrowing } = this.spec;
     const { access } = this.call;
-    const view = await ensureStream(api, { name: stream, subjects, setup: streamSetup }, access);
+    const view = await ensureStream(api, { name: stream, subjects, setup: streamSetup });
     if (subjects.length === 0) access.requireAllGranted(view.holds);
     if (view.retention !== Retention.LIMITS) {
       const kind = view.retention === Retention.INTEREST ? "an interest" : "a work-queue";

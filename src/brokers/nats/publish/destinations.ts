@@ -94,19 +94,17 @@ export class Destinations {
   private async lookUp(subjects: string[]): Promise<{ view: StreamView; destination: Destination }> {
     const { stream: name, streamSetup: setup } = this.sink;
     let absence: BridgeError | undefined;
-    const view = await ensureStream(this.api, { name, subjects, setup, mayBeHidden: true }, this.access).catch(
-      (error) => {
-        // A mapping or an import may lead the token's subjects to a stream that it cannot see. Only a message
-        // can show that, so a missing stream is tried in the same way.
-        if (name && this.access.limited && error instanceof BridgeError && error.reason === "STREAM_NOT_FOUND") {
-          absence = error;
-          return hiddenView(name, this.api.domain ?? "");
-        }
-        // An account may import a stream's subjects, and nothing that could describe it.
-        if (error instanceof NoJetStream && this.api.imported && name) return hiddenView(name, "");
-        throw error;
-      },
-    );
+    const view = await ensureStream(this.api, { name, subjects, setup, mayBeHidden: true }).catch((error) => {
+      // A mapping or an import may lead the token's subjects to a stream that it cannot see. Only a message
+      // can show that, so a missing stream is tried in the same way.
+      if (name && this.access.limited && error instanceof BridgeError && error.reason === "STREAM_NOT_FOUND") {
+        absence = error;
+        return hiddenView(name, this.api.domain ?? "");
+      }
+      // An account may import a stream's subjects, and nothing that could describe it.
+      if (error instanceof NoJetStream && this.api.imported && name) return hiddenView(name, "");
+      throw error;
+    });
     if (!this.streams.has(view.name)) await refuseTwin(this.api, view);
     if (this.closed) throw interrupted();
     const destination = this.streams.get(view.name) ?? new Destination(this.api, view, absence);

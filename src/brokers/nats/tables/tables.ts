@@ -27,7 +27,7 @@ export class NatsTables implements Tables {
   ) {}
 
   async list(kind: TableKind): Promise<string[]> {
-    const views = await this.nats.first((api) => listStreams(api, this.access));
+    const views = await this.nats.first(listStreams);
     if (kind === TableKind.BUCKET) return views.flatMap((view) => bucketIn(view) ?? []);
     return views.filter((view) => bucketIn(view) === undefined).map(({ name }) => name);
   }
@@ -46,8 +46,8 @@ export class NatsTables implements Tables {
     return this.nats.first(async (api) => {
       if (Object.keys(properties).length > 0) requireMetadata(api);
       const view = isBucket
-        ? await ensureBucket(api, { bucket: name, setup, metadata }, this.access)
-        : await ensureStream(api, { name, subjects: [], setup, config: { metadata } }, this.access);
+        ? await ensureBucket(api, { bucket: name, setup, metadata })
+        : await ensureStream(api, { name, subjects: [], setup, config: { metadata } });
       if (this.access.touches(view.subjects) && isStored(properties, view)) return;
       throw new BridgeError(
         "BROKER_REFUSED",
@@ -80,7 +80,7 @@ export class NatsTables implements Tables {
   private async find(api: JetStreamApi, { kind, name }: TableName): Promise<StreamView> {
     const isBucket = kind === TableKind.BUCKET;
     if (!isBucket) checkStream({ stream: name, bucket: "" }, true);
-    const view = await (isBucket ? ensureBucket(api, { bucket: name }, this.access) : viewStream(api, name));
+    const view = await (isBucket ? ensureBucket(api, { bucket: name }) : viewStream(api, name));
     if (!this.access.touches(view.subjects)) throw isBucket ? noBucket(name) : noStream(name);
     return view;
   }
