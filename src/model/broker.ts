@@ -9,6 +9,7 @@ import type { TableKind, TableName } from "../../gen/natsbridge/v1/table_pb.js";
 import type { Flags, FlagValues, Mistake } from "../parsing/flag.js";
 import type { Call } from "./call.js";
 import type { FeedPlan } from "./feed.js";
+import type { Log } from "./log.js";
 import type { HeaderLine } from "./message.js";
 import type { Publisher } from "./publisher.js";
 import type { Source } from "./source.js";
@@ -87,8 +88,8 @@ export interface SourceKind {
   readonly routesBySubject: boolean;
   /** The part of an Envelope that holds what only this broker knows. */
   readonly ownPart: EnvelopePart;
-  /** Validates and authorises its fields. Returns a log as a Source, and a queue as the plan of its feed. */
-  open(spec: SourceSpec, call: Call): Source | FeedPlan;
+  /** Validates and authorises its fields. Returns a Log, the plan of a queue's feed, or a Source if it is neither. */
+  open(spec: SourceSpec, call: Call): Log | FeedPlan | Source;
   /** What is likely a mistake in a source that has been opened and checked. */
   warnings?(spec: SourceSpec, call: Call): Promise<string[]>;
   /** For `doctor`: tries what reading it and publishing to it need, and neither takes nor stores a message. */

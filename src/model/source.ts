@@ -64,10 +64,8 @@ export interface Advance {
   again?: boolean;
   losses?: Losses;
   warnings?: string[];
-  /** Under a log's subject filter: the messages that match, or an upper bound where that decides nothing. */
-  matches?: number;
-  /** Nothing matches before this cursor. A reader that moves there is told of these losses. */
-  skip?: { to: Cursor; losses: Losses };
+  /** Nothing matches before this cursor. A reader that moves there is told of `losses`. */
+  skipTo?: Cursor;
 }
 
 export interface Splits {
@@ -92,7 +90,8 @@ export interface SubscribeTerms {
 export interface Source {
   /** Fails if the source cannot be read. Creates nothing. */
   check(start: Place | undefined): Promise<void>;
-  seek(start: Place | undefined, end: Place | undefined): Promise<Seek>;
+  /** `snapshot` has the ends that earlier scans of the same query found. */
+  seek(start: Place | undefined, end: Place | undefined, snapshot: readonly Cursor[]): Promise<Seek>;
   advance(start: Cursor, terms: AdvanceTerms): Promise<Advance>;
   split(range: Range, hints: SplitHints): Promise<Splits>;
   read(range: Range): AsyncIterable<Batch>;

@@ -3,6 +3,7 @@ import type { Logger } from "pino";
 import type { Sink } from "../../gen/natsbridge/v1/publish_pb.js";
 import { type Position, SourceSchema, type Source as SourceSpec } from "../../gen/natsbridge/v1/source_pb.js";
 import { BROKER_TYPES } from "../brokers/index.js";
+import { LogSource } from "../log/log-source.js";
 import type { Broker, BrokerType, SinkKind, SourceKind } from "../model/broker.js";
 import type { Call } from "../model/call.js";
 import type { Source } from "../model/source.js";
@@ -58,10 +59,9 @@ export class Brokers {
     const kind = this.kindOf(spec);
     const opened = kind.open(spec, call);
     checkPlaces(positions.map(resolvePosition), kind);
-    return {
-      source: "seek" in opened ? opened : new QueueSource(opened, this.queues, call, spec.tolerateDataLoss),
-      kind,
-    };
+    if ("seek" in opened) return { source: opened, kind };
+    if ("connect" in opened) return { source: new LogSource(opened, spec, call.signal), kind };
+    return { source: new QueueSource(opened, this.queues, call, spec.tolerateDataLoss), kind };
   }
 
   kindOf(spec: SourceSpec): SourceKind {

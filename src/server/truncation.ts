@@ -23,7 +23,7 @@ export async function* deleteKeys(brokers: Brokers, table: TableName, call: Call
   const builder = new OutgoingBuilder(sink, kind, undefined, call, Infinity);
   const publisher = await kind.open(sink, call);
   try {
-    const { start, end = start } = await source.seek(undefined, { kind: "latest" });
+    const { start, end = start } = await source.seek(undefined, { kind: "latest" }, []);
     for await (const { messages } of source.read({ start, end })) {
       for (let first = 0; first < messages.length; first += BATCH_KEYS) {
         const deletions = Array.from({ length: Math.min(BATCH_KEYS, messages.length - first) }, (_, i) => {

@@ -8,7 +8,7 @@ import type { Call } from "../../model/call.js";
 import { invalidOption, quote } from "../../protocol/error.js";
 import type { CassandraFlags } from "./flags.js";
 import type { CassandraLink } from "./link.js";
-import { EventLogSource } from "./source.js";
+import { EventLog } from "./log.js";
 import { identify } from "./table.js";
 
 const CASSANDRA: BrokerKind = {
@@ -59,9 +59,9 @@ export class CassandraBroker implements Broker {
       open: (spec, call) => this.open(spec, call),
       examine: async (spec, call, report) => {
         call.access.requireAction("read");
-        const source = this.open(spec, call);
+        const log = this.open(spec, call);
         if (await report("cassandra", () => this.describe(this.resolve(spec.connection))))
-          await report("event log", () => source.describe());
+          await report("event log", () => log.describe());
       },
     };
   }
@@ -78,11 +78,11 @@ export class CassandraBroker implements Broker {
     return this.pool.close();
   }
 
-  private open(spec: SourceSpec, { access, signal }: Call): EventLogSource {
+  private open(spec: SourceSpec, { access, signal }: Call): EventLog {
     const id = identify(spec);
     // The whole name, because the caller chooses the keyspace and the prefix too.
     access.requireGranted(id.name);
-    return new EventLogSource({ pool: this.pool, target: this.resolve(spec.connection), id, spec, signal });
+    return new EventLog(this.pool, this.resolve(spec.connection), id, signal);
   }
 
   private describe(target: Target): Promise<string> {

@@ -1,55 +1,89 @@
 import type { LogCursor } from "../../model/cursor.js";
+import type { LogView, Purpose, Verdict } from "../../model/log.js";
 import { dataLoss } from "../../model/source.js";
-import type { BridgeError } from "../../protocol/error.js";
-import { clip, type Extent } from "./partitions.js";
-import { anchorOf, type Survey, sameAnchor, surveyOf } from "./survey.js";
+import type { Place } from "../../parsing/position.js";
+import { BridgeError } from "../../protocol/error.js";
+import { pause } from "../../protocol/waiting.js";
+import { anchorOf, type Partition, type Survey, sameAnchor, surveyOf } from "./survey.js";
 import type { EventTable, StoredEvent } from "./table.js";
 
-/** A log as one survey found it, and its cursors. */
-export class LogView {
-  private constructor(
+/** Cassandra tells nobody of a write. */
+export const POLL_MS = 100;
+
+/** A log as the last survey found it, and its cursors. */
+export class EventLogView implements LogView {
+  readonly label: string;
+  readonly origin: LogCursor;
+  readonly removedBy = "a deletion";
+  readonly orderedByTime = false;
+  private survey: Survey = { extents: [], newest: undefined, meanBytes: 1 };
+  /** The survey's end is exact, even beyond an empty partition. */
+  private whole = false;
+
+  constructor(
     readonly table: EventTable,
-    readonly survey: Survey,
-  ) {}
-
-  /** With `whole`, its end is exact even beyond an empty partition. */
-  static async of(table: EventTable, whole: boolean): Promise<LogView> {
-    return new LogView(table, await surveyOf(table, whole));
+    readonly signal: AbortSignal,
+  ) {
+    this.label = `the event log in ${table.id.name}`;
+    // A table that was restored or moved is the same log, so its age plays no part.
+    this.origin = { kind: "log", stream: table.id.name, next: 1, created: 0n, anchor: undefined, floating: false };
   }
 
-  /** A view that has the cursor, if any does: another replica may have seen more of the log. */
-  static async around(table: EventTable, cursor: LogCursor, whole = false): Promise<{ view: LogView; owned: boolean }> {
-    const view = await LogView.of(table, whole);
-    const owned = await view.owns(cursor);
-    return owned || whole ? { view, owned } : LogView.around(table, cursor, true);
+  get extents(): readonly Partition[] {
+    return this.survey.extents;
   }
 
-  /** Just after the last event. */
   get tip(): number {
-    return this.survey.extents.at(-1)?.end ?? 1;
+    return this.extents.at(-1)?.end ?? 1;
   }
 
-  get first(): number {
-    return this.survey.extents[0]?.start ?? 1;
+  get meanBytes(): number {
+    return this.survey.meanBytes;
   }
 
-  between(start: number, end: number): Extent[] {
-    return clip(this.survey.extents, start, end);
+  async look(purpose: Purpose): Promise<string[]> {
+    await this.refresh(purpose.step === "seek" || (purpose.step === "advance" && purpose.until === "now"));
+    return [];
   }
 
-  /** The first sequence that the table has now, whatever the survey found. Undefined if all of that is gone. */
-  async head(): Promise<number | undefined> {
-    for (const { partition } of this.survey.extents) {
-      const first = await this.table.edge(partition, "first");
-      if (first) return first;
+  async refresh(whole = false): Promise<void> {
+    this.survey = await surveyOf(this.table, whole);
+    this.whole = whole;
+  }
+
+  async awaitMessage(waitMs: number): Promise<void> {
+    const { tip } = this;
+    const deadline = performance.now() + waitMs;
+    while (this.tip === tip && performance.now() < deadline) {
+      await pause(Math.max(1, Math.min(POLL_MS, deadline - performance.now())), this.signal);
+      await this.refresh();
     }
-    return undefined;
   }
 
-  /** Whether this is still the log that the cursor came from. */
+  async locate(place: Place): Promise<number> {
+    refuseTime(place);
+    const first = this.extents[0]?.start ?? 1;
+    if (place.kind === "sequence") return place.sequence;
+    if (place.kind === "earliest") return first;
+    return place.kind === "last" ? Math.max(first, this.tip - 1) : this.tip;
+  }
+
+  async cursorAt(next: number): Promise<LogCursor> {
+    if (next === this.tip) return { ...this.origin, next, anchor: this.survey.newest, floating: next === 1 };
+    return this.cursor(next, await this.eventBefore(next));
+  }
+
+  cursor(next: number, before: StoredEvent | undefined): LogCursor {
+    return { ...this.origin, next, anchor: before && anchorOf(before) };
+  }
+
   async owns(cursor: LogCursor): Promise<boolean> {
-    if (cursor.next > this.tip) return false;
-    return sameAnchor(cursor.anchor, this.survey.newest) || this.stillHas(cursor);
+    const { next, anchor } = cursor;
+    if (next <= this.tip && (sameAnchor(anchor, this.survey.newest) || (await this.stillHas(cursor)))) return true;
+    if (this.whole) return false;
+    // Another replica may have seen more of the log.
+    await this.refresh(true);
+    return this.owns(cursor);
   }
 
   /** Asks the table itself. An anchor that went with the log's start says nothing against it. */
@@ -60,30 +94,42 @@ export class LogView {
     return anchor.sequence < ((await this.head()) ?? 0);
   }
 
-  async cursorAt(next: number): Promise<LogCursor> {
-    if (next === this.tip) return { ...this.cursor(next), anchor: this.survey.newest, floating: next === 1 };
-    return this.cursor(next, await this.eventBefore(next));
-  }
-
-  cursor(next: number, before?: StoredEvent): LogCursor {
-    const anchor = before && anchorOf(before);
-    // A table that was restored or moved is the same log, so its age plays no part.
-    return { kind: "log", stream: this.table.id.name, next, created: 0n, anchor, floating: false };
-  }
-
-  replaced({ anchor, next }: LogCursor): BridgeError {
+  recreated({ anchor, next }: LogCursor): BridgeError {
     return dataLoss(
       `${this.table.id.name} no longer has the event that the reader saw at sequence ${anchor?.sequence ?? next}: ` +
         "the table was truncated, re-created or rolled back, or that event was deleted.",
     );
   }
 
-  removed(start: number, end: number): BridgeError {
-    return dataLoss(`${this.table.id.name} no longer has sequences ${start} to ${end - 1}, which have not been read.`);
+  async firstFrom(next: number): Promise<number> {
+    return next < this.tip ? Math.max(next, Math.min((await this.head()) ?? this.tip, this.tip)) : next;
+  }
+
+  /** The first sequence that the table has now, whatever the survey found. Undefined if all of that is gone. */
+  async head(): Promise<number | undefined> {
+    for (const { partition } of this.extents) {
+      const first = await this.table.edge(partition, "first");
+      if (first) return first;
+    }
+    return undefined;
+  }
+
+  /** A log that was empty may begin at any sequence. */
+  judgeHead({ floating, next }: LogCursor): Verdict {
+    return floating && next === 1 ? "nothing" : "loss";
   }
 
   private async eventBefore(next: number): Promise<StoredEvent | undefined> {
-    const extent = this.survey.extents.findLast(({ start }) => start < next);
+    const extent = this.extents.findLast(({ start }) => start < next);
     return extent && this.table.lastBefore(extent.partition, next);
   }
+}
+
+export function refuseTime(place: Place | undefined): void {
+  if (place?.kind !== "time") return;
+  throw new BridgeError(
+    "INVALID_POSITION",
+    "A time or an age is no position in an event log, whose replicated events keep the times of their origins. " +
+      "Use earliest, latest, last or a sequence, and filter on the timestamp.",
+  );
 }

@@ -1,8 +1,10 @@
 import type { LogCursor } from "../../model/cursor.js";
 import { Envelopes } from "../../model/envelopes.js";
+import { clip, type LossCheck, removedError } from "../../model/log.js";
 import { type Batch, emptyBatch, type Losses } from "../../model/source.js";
+import { pause } from "../../protocol/waiting.js";
 import { toMessage } from "./event.js";
-import type { LogView } from "./log-view.js";
+import { type EventLogView, POLL_MS } from "./log-view.js";
 import type { StoredEvent } from "./table.js";
 
 /** Cassandra limits a page by its rows alone, so each page's rows follow from the sizes in the last. */
@@ -12,19 +14,17 @@ export interface Reading {
   start: number;
   end: LogCursor;
   tolerateLoss: boolean;
-  signal: AbortSignal;
 }
 
 /** The events of a range, a page at a time and only as fast as they are taken. */
-export async function* readRange(view: LogView, reading: Reading): AsyncIterable<Batch> {
-  const { end, signal } = reading;
+export async function* readRange(view: EventLogView, reading: Reading): AsyncIterable<Batch> {
+  const { end } = reading;
   const subject = Buffer.from(view.table.id.log);
-  const extents = view.between(reading.start, end.next);
-  if (extents.length === 0) yield emptyBatch(end);
+  const extents = clip(view.extents, reading.start, end.next);
   let [wanted, growth] = [PAGE.firstRows, PAGE.growth];
   for (const extent of extents) {
     for (let from = extent.start; from < extent.end; ) {
-      signal.throwIfAborted();
+      view.signal.throwIfAborted();
       const start = from;
       const { events, limit } = await view.table.page(extent.partition, start, extent.end, wanted);
       if (limit < wanted) growth = PAGE.growthAfterFailure;
@@ -51,9 +51,24 @@ export async function* readRange(view: LogView, reading: Reading): AsyncIterable
   }
 }
 
+/** Reads up to the tip, then surveys the table again. */
+export async function* follow(view: EventLogView, from: LogCursor, check: LossCheck): AsyncIterable<Batch> {
+  for (let cursor = from; ; ) {
+    if (cursor.next < view.tip) {
+      const end = await view.cursorAt(view.tip);
+      yield* readRange(view, { start: cursor.next, end, tolerateLoss: check.tolerateLoss });
+      cursor = end;
+    } else await pause(POLL_MS, view.signal);
+    await view.refresh();
+    const { start, losses } = await check.resume(cursor);
+    if (start !== cursor) yield emptyBatch(start, losses);
+    cursor = start;
+  }
+}
+
 /** A table that is emptied during a read gives short pages and no error. Says what the missing sequences are. */
 async function audit(
-  view: LogView,
+  view: EventLogView,
   { end, tolerateLoss }: Reading,
   start: number,
   missing: number,
@@ -63,7 +78,7 @@ async function audit(
   const head = missing > 0 ? ((await view.head()) ?? end.next) : start;
   if (!replaced && head <= start) return "gaps";
   if (tolerateLoss) return "lost";
-  throw replaced ? view.replaced(end) : view.removed(start, Math.min(head, end.next));
+  throw replaced ? view.recreated(end) : removedError(view, start, Math.min(head, end.next));
 }
 
 function nextLimit(grown: number, events: readonly StoredEvent[]): number {

@@ -1,7 +1,7 @@
 import { createHash } from "node:crypto";
 import type { Anchor } from "../../model/cursor.js";
+import type { Extent } from "../../model/log.js";
 import type { CassandraLink } from "./link.js";
-import type { Extent } from "./partitions.js";
 import type { EventTable, StoredEvent } from "./table.js";
 
 /*
@@ -12,10 +12,15 @@ import type { EventTable, StoredEvent } from "./table.js";
  * once an event has been seen, any later query sees all before it. The order of the queries rests on that.
  */
 
+/** The sequences of one partition. The gaps that Eventuate leaves are between partitions. */
+export interface Partition extends Extent {
+  partition: number;
+}
+
 /** Where a table's events lay at one moment. */
 export interface Survey {
   /** In order, of sequences and of partitions. */
-  extents: readonly Extent[];
+  extents: readonly Partition[];
   /** The last event. */
   newest: Anchor | undefined;
   /** An estimate. */
@@ -75,7 +80,7 @@ export async function surveyOf(table: EventTable, whole: boolean): Promise<Surve
 
 async function surveyWhole(table: EventTable): Promise<Survey> {
   const partitions = await listPartitions(table);
-  const extents: Extent[] = [];
+  const extents: Partition[] = [];
   for (let i = 0; i < partitions.length; i += PARALLEL_QUERIES) {
     const found = await Promise.all(partitions.slice(i, i + PARALLEL_QUERIES).map((one) => measure(table, one)));
     for (const extent of found) if (extent) append(table, extents, extent);
@@ -99,13 +104,13 @@ async function listPartitions(table: EventTable): Promise<number[]> {
   return highest === seen.length - 1 ? seen : (await table.partitions()).filter((partition) => partition <= highest);
 }
 
-async function measure(table: EventTable, partition: number): Promise<Extent | undefined> {
+async function measure(table: EventTable, partition: number): Promise<Partition | undefined> {
   const start = await table.edge(partition, "first");
   const last = start && (await table.edge(partition, "last"));
   return start && last ? { partition, start, end: last + 1 } : undefined;
 }
 
-function append(table: EventTable, extents: Extent[], extent: Extent): void {
+function append(table: EventTable, extents: Partition[], extent: Partition): void {
   const previous = extents.at(-1);
   if (previous && previous.end > extent.start) {
     throw table.notALog(

@@ -9,12 +9,12 @@ import type { Access } from "../../model/access.js";
 import type { Broker, BrokerContext, SinkKind, SourceKind, StreamListing, Tables } from "../../model/broker.js";
 import type { Call } from "../../model/call.js";
 import type { FeedPlan } from "../../model/feed.js";
+import type { Log } from "../../model/log.js";
 import type { Publisher } from "../../model/publisher.js";
-import type { Source } from "../../model/source.js";
 import { BridgeError, invalidOption, quote } from "../../protocol/error.js";
 import { checkSubject, ID_HEADER } from "../../subjects/validate.js";
 import { checkBucketSink, keysOf, prepareBucket } from "./bucket/sink.js";
-import { asStream, BucketSource } from "./bucket/source.js";
+import { asStream, BucketLog, BucketScan } from "./bucket/source.js";
 import { planCoreFeed } from "./core/feed.js";
 import { warnOfStreams } from "./core/stored-subjects.js";
 import { examine, examineJetStream } from "./doctor/examination.js";
@@ -23,7 +23,7 @@ import { apiPrefixFor, NatsEndpoint } from "./endpoint.js";
 import type { NatsFlags } from "./flags.js";
 import { DEFAULT_API_PREFIX } from "./jetstream/channel.js";
 import { listStreams } from "./jetstream/listing.js";
-import { LogSource } from "./log/source.js";
+import { StreamLog } from "./log/log.js";
 import { isControlHeader } from "./publish/control-headers.js";
 import { createCorePublisher } from "./publish/core-publisher.js";
 import { StreamPublisher } from "./publish/stream-publisher.js";
@@ -35,14 +35,14 @@ import { NATS, NatsLink } from "./wire/link.js";
 const RESERVED_SUBJECTS = ["$JS.>", "$JSC.>", "$NRG.>", "$SYS.>", "_INBOX.>", "_R_.>", "_GR_.>"];
 
 interface Reading extends Pick<SourceKind, "what" | "fields" | "hasPositions"> {
-  open(nats: NatsEndpoint, spec: SourceSpec, call: Call): Source | FeedPlan;
+  open(nats: NatsEndpoint, spec: SourceSpec, call: Call): Log | FeedPlan;
 }
 
 const LOG: Reading = {
   what: "a stream read without a durable",
   fields: ["stream", "subjects", "streamSetup"],
   hasPositions: true,
-  open: (nats, spec, call) => new LogSource(nats, spec, call),
+  open: (nats, spec, { signal }) => new StreamLog(nats, spec, signal),
 };
 const DURABLE: Reading = {
   what: "a durable",
@@ -171,7 +171,11 @@ export class NatsBroker implements Broker {
       // Its entries have keys, and it reads only by filters that the caller has the right to.
       routesBySubject: false,
       ownPart: EnvelopePart.JETSTREAM,
-      open: (spec, call) => new BucketSource(this.endpointOf(asStream(spec), call), spec, call),
+      open: (spec, call) => {
+        const nats = this.endpointOf(asStream(spec), call);
+        checkSource(asStream(spec), call.access);
+        return spec.snapshot ? new BucketScan(nats, spec, call.signal) : new BucketLog(nats, spec, call.signal);
+      },
       examine: (spec, call, report) => {
         const source = asStream(spec);
         checkSource(source, call.access);

@@ -23,8 +23,8 @@ export class NatsEndpoint {
     return new NatsEndpoint(this.pool, this.target, this.apiPrefix, this.log, this.access, path);
   }
 
-  api(link: NatsLink): JetStreamApi {
-    return new JetStreamApi(link, this.apiPrefix, this.access, { witness: this.witness });
+  api(link: NatsLink, firstContact = false): JetStreamApi {
+    return new JetStreamApi(link, this.apiPrefix, this.access, { witness: this.witness, firstContact });
   }
 
   use<T>(work: (api: JetStreamApi) => Promise<T>): Promise<T> {
@@ -33,9 +33,7 @@ export class NatsEndpoint {
 
   /** As `use`, for a call that no earlier one leads up to. */
   first<T>(work: (api: JetStreamApi) => Promise<T>): Promise<T> {
-    return this.pool.use(this.target, (link) =>
-      work(new JetStreamApi(link, this.apiPrefix, this.access, { witness: this.witness, firstContact: true })),
-    );
+    return this.pool.use(this.target, (link) => work(this.api(link, true)));
   }
 }
 

@@ -87,13 +87,6 @@ export class Channel {
     );
   }
 
-  removed(from: number, end: number): BridgeError {
-    return dataLoss(
-      `Channel ${quote(this.name)} no longer has sequences ${from} to ${end - 1}: ` +
-        "its limits or a restart removed them before they were read.",
-    );
-  }
-
   /** The server can start only at an age, counted from whenever the request reaches it, which is not exact. */
   private async search(nanos: bigint, newest: number): Promise<number> {
     let [low, high, best] = [1, newest, newest];

@@ -13,7 +13,6 @@ import type { Handlers } from "../adapter.js";
 import type { Brokers } from "../brokers.js";
 import type { Metrics } from "../metrics.js";
 import { encodeLosses, Framer } from "./framer.js";
-import { nextLogBatch, withinSnapshot } from "./log-ranges.js";
 
 export function createReadService(
   brokers: Brokers,
@@ -54,8 +53,7 @@ export function createReadService(
 
     async seek({ source, start, end, wantEstimate, wantLatest, snapshot }, call) {
       const opened = brokers.openSource(source, call, [start]).source;
-      const ends = snapshot.map(decodeCursor);
-      const found = withinSnapshot(await opened.seek(resolvePosition(start), resolvePosition(end)), ends);
+      const found = await opened.seek(resolvePosition(start), resolvePosition(end), snapshot.map(decodeCursor));
       const { warnings, size, latest } = found;
       return {
         start: encodeCursor(found.start),
@@ -69,9 +67,7 @@ export function createReadService(
     async advance(request, call) {
       const { source } = brokers.openSource(request.source, call, [request.position]);
       const [start, terms] = [decodeCursor(request.start), advanceTerms(request)];
-      const { end, lag, until, losses, again, warnings, skip } = await (start.kind === "log"
-        ? nextLogBatch(source, start, terms, call.signal)
-        : source.advance(start, terms));
+      const { end, lag, until, losses, again, warnings, skipTo } = await source.advance(start, terms);
       if (end.kind === "log")
         metrics.noteLogLag(`${end.stream} ${request.source?.subjects.join(" ").slice(0, 256)}`, lag);
       return {
@@ -81,7 +77,7 @@ export function createReadService(
         losses: encodeLosses(losses),
         again,
         warnings,
-        skipTo: skip && encodeCursor(skip.to),
+        skipTo: skipTo && encodeCursor(skipTo),
       };
     },
 

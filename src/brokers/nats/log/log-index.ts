@@ -1,14 +1,25 @@
 import type { Anchor, LogCursor } from "../../../model/cursor.js";
+import type { LogView, Purpose, Verdict } from "../../../model/log.js";
+import { dataLoss } from "../../../model/source.js";
 import type { Place } from "../../../parsing/position.js";
+import { type BridgeError, quote } from "../../../protocol/error.js";
 import { pause } from "../../../protocol/waiting.js";
 import { anyOverlap, createMatcher } from "../../../subjects/filter.js";
 import type { JetStreamApi } from "../jetstream/api.js";
 import { locate, locateFirst } from "../jetstream/locator.js";
-import { viewStream } from "../jetstream/stream.js";
+import { awaitStart } from "../jetstream/start.js";
+import { requireReachable, viewStream } from "../jetstream/stream.js";
 import { isNearby, type StreamView } from "../jetstream/stream-view.js";
+import { unlessMissingRight } from "../wire/rights.js";
+import { countMatches } from "./matches.js";
+
+const POLL_MS = 20;
 
 /** Questions about where things are in a stream. */
-export class LogIndex {
+export class LogIndex implements LogView {
+  readonly removedBy = "its limits or a purge";
+  readonly orderedByTime = true;
+
   constructor(
     readonly api: JetStreamApi,
     public view: StreamView,
@@ -16,9 +27,26 @@ export class LogIndex {
     private readonly subjects: readonly string[],
     /** Those, less what pushed conditions rule out. Undefined for every subject. */
     readonly filters: readonly string[] | undefined,
+    readonly signal: AbortSignal,
+    private readonly isBucket: boolean,
   ) {}
 
-  /** The position after the newest message. */
+  get label(): string {
+    return `stream ${quote(this.view.name)}`;
+  }
+
+  get origin(): LogCursor {
+    return this.cursor(1, undefined);
+  }
+
+  get messages(): number {
+    return this.view.messages;
+  }
+
+  get matchesNothing(): boolean {
+    return this.filters?.length === 0;
+  }
+
   get tip(): number {
     return this.view.last + 1;
   }
@@ -46,6 +74,23 @@ export class LogIndex {
     this.view = await viewStream(this.api, this.view.name);
   }
 
+  /** The stream was described when it was opened. */
+  async look(purpose: Purpose): Promise<string[]> {
+    if (purpose.step !== "seek") return [];
+    await requireReachable(this.api, this.view, this.subjects);
+    if (!purpose.end) this.view = await awaitStart(this.api, this.view, purpose.start, this.signal);
+    return [];
+  }
+
+  async awaitMessage(waitMs: number): Promise<void> {
+    const { tip } = this;
+    const deadline = performance.now() + waitMs;
+    while (this.tip === tip && performance.now() + POLL_MS <= deadline) {
+      await pause(POLL_MS, this.signal);
+      await this.refresh();
+    }
+  }
+
   /** A cursor that borrows the anchor of one nearby. */
   cursor(next: number, anchor: Anchor | undefined): LogCursor {
     return { kind: "log", stream: this.view.name, next, created: this.view.created, anchor, floating: false };
@@ -56,7 +101,11 @@ export class LogIndex {
     return this.cursor(next, await this.storedAt(next - 1));
   }
 
-  /** The sequence of a place. A time or landmark never gives more than the tip. */
+  async floats(start: Place, next: number): Promise<boolean> {
+    const { first, trimming, mirror, messages } = this.view;
+    return next === first && ((start.kind !== "sequence" && trimming) || (mirror && messages === 0));
+  }
+
   async locate(place: Place): Promise<number> {
     switch (place.kind) {
       case "earliest":
@@ -77,14 +126,23 @@ export class LogIndex {
     return (await locateFirst(this.api, this.view, filters, from))?.sequence ?? Infinity;
   }
 
-  /** A sequence from `from` on with no match before it: the next match, if the user may ask for that. */
-  skipAhead(from: number): Promise<number> {
-    const { api, view, filters = [], onlySubject } = this;
+  async skipAhead(from: number): Promise<number> {
+    const { api, view, filters, onlySubject, tip } = this;
+    if (!filters && view.messages >= tip - view.first) return from;
     const otherwise = onlySubject ? [() => this.nextMatch(from, [onlySubject])] : [];
-    return api.either(`skip ${view.name} ${filters.join()}`, () => this.nextMatch(from), ...otherwise);
+    return api.either(`skip ${view.name} ${filters?.join() ?? ""}`, () => this.nextMatch(from), ...otherwise);
   }
 
-  /** Whether a cursor was made on this stream, and not on an earlier one of its name or before a rollback. */
+  async findMatches(start: number, end: number, wanted: number): Promise<{ first: number; count: number } | undefined> {
+    const { api, view, filters, signal } = this;
+    if (!filters) return undefined;
+    const found = Math.min(end, (await this.skipAhead(start).catch(unlessMissingRight)) ?? start);
+    // The stream's limits may have removed a match just before the search.
+    const first = found > start && (await viewStream(api, view.name)).first > start ? start : found;
+    const boundDecides = wanted <= 1 || end - first < wanted || !this.serverCanFilter;
+    return { first, count: boundDecides ? end - first : await countMatches(api, view.name, filters, first, signal) };
+  }
+
   async owns(cursor: LogCursor): Promise<boolean> {
     const newest = Math.max(cursor.next - 1, cursor.anchor?.sequence ?? 0);
     // A new leader may still be applying what the old one had stored.
@@ -102,11 +160,32 @@ export class LogIndex {
     return (messages > 0 && firstNanos < created) || (cursor.next > 1 && first >= cursor.next);
   }
 
+  recreated(cursor: LogCursor): BridgeError {
+    return dataLoss(
+      `Stream ${quote(this.view.name)} was re-created or rolled back since the reader reached sequence ${cursor.next - 1}; ` +
+        `it now ends at ${this.view.last}.`,
+    );
+  }
+
+  async firstFrom(next: number): Promise<number> {
+    return Math.max(next, this.view.first);
+  }
+
+  /**
+   * A mirror keeps its origin's sequences, so one that is empty starts again at whichever it copies next.
+   * A bucket's start moves whenever its oldest key is written again.
+   */
+  judgeHead({ floating }: LogCursor): Verdict {
+    const { mirror, limited, atLimit, skipsWhenEmpty } = this.view;
+    if (floating && mirror) return limited ? "doubt" : "nothing";
+    return (floating && atLimit) || skipsWhenEmpty || this.isBucket ? "doubt" : "loss";
+  }
+
   private async storedAt(sequence: number): Promise<Anchor | undefined> {
     const { first, last, lastNanos } = this.view;
     if (sequence < first || sequence > last) return undefined;
     if (sequence === last && lastNanos > 0n) return { sequence, nanos: lastNanos };
-    const found = await this.firstFrom(sequence);
+    const found = await this.messageFrom(sequence);
     return found?.sequence === sequence ? { sequence, nanos: found.nanos } : undefined;
   }
 
@@ -122,7 +201,7 @@ export class LogIndex {
     let high = nanos <= this.view.firstNanos ? low : this.tip;
     while (low < high) {
       const middle = low + Math.floor((high - low) / 2);
-      const found = await this.firstFrom(middle);
+      const found = await this.messageFrom(middle);
       if (found && found.nanos < nanos) low = Math.min(found.sequence + 1, high);
       else high = middle;
     }
@@ -130,7 +209,7 @@ export class LogIndex {
   }
 
   /** The first message from a sequence on or, for a user who may look only at the source's subject, the first of those. */
-  private firstFrom(from: number): Promise<Anchor | undefined> {
+  private messageFrom(from: number): Promise<Anchor | undefined> {
     const { api, view, onlySubject } = this;
     const filters = onlySubject ? [">", onlySubject] : [">"];
     return api.either(`search ${view.name}`, ...filters.map((filter) => () => locate(api, view, { from, filter })));

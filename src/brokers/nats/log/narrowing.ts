@@ -1,8 +1,6 @@
 import type { Narrowing } from "../../../../gen/natsbridge/v1/source_pb.js";
-import { toNanos } from "../../../parsing/time.js";
 import { intersectAll, simplify } from "../../../subjects/filter.js";
 import { checkSubject } from "../../../subjects/validate.js";
-import type { LogIndex } from "./log-index.js";
 
 const MAX_PUSHED_SUBJECTS = 64;
 
@@ -15,19 +13,6 @@ export function narrowFilters(subjects: readonly string[], narrowing: Narrowing 
   }
   const wholeTokens = subjectPrefix.slice(0, Math.max(0, subjectPrefix.lastIndexOf(".")));
   return isPlainSubject(wholeTokens) ? intersectAll(filters ?? [">"], [`${wholeTokens}.>`]) : filters;
-}
-
-/** The part of the sequences `start` up to `end` that can meet the conditions. */
-export async function narrowRange(
-  index: LogIndex,
-  [start, end]: [number, number],
-  narrowing: Narrowing | undefined,
-): Promise<[number, number]> {
-  const { minSequence = 0, endSequence = Infinity, minTime, endTime } = narrowing ?? {};
-  const after = minTime ? await index.locate({ kind: "time", nanos: toNanos(minTime) }) : 0;
-  const before = endTime ? await index.locate({ kind: "time", nanos: toNanos(endTime) }) : Infinity;
-  const from = Math.max(start, Math.min(Math.max(Number(minSequence), after), index.tip));
-  return [from, Math.max(from, Math.min(end, Number(endSequence), before))];
 }
 
 /** A condition on anything else is left to the client. In a client's text, U+FFFD may stand for bytes that are not UTF-8. */

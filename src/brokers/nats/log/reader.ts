@@ -1,5 +1,6 @@
 import type { Anchor, LogCursor } from "../../../model/cursor.js";
 import type { Envelopes } from "../../../model/envelopes.js";
+import { type LossCheck, removedError } from "../../../model/log.js";
 import type { Batch } from "../../../model/source.js";
 import { toNanos } from "../../../parsing/time.js";
 import { BridgeError } from "../../../protocol/error.js";
@@ -9,15 +10,13 @@ import { pause } from "../../../protocol/waiting.js";
 import { createMatcher } from "../../../subjects/filter.js";
 import type { NatsEndpoint } from "../endpoint.js";
 import { type Handover, LogConsumer } from "./consumer.js";
-import { judgeHead, removedError } from "./head.js";
 import type { LogIndex } from "./log-index.js";
 
 export interface LogReadTerms {
   start: LogCursor;
   /** Undefined to follow the stream. */
   end: LogCursor | undefined;
-  tolerateLoss: boolean;
-  signal: AbortSignal;
+  check: LossCheck;
 }
 
 /** Dry pulls, while a message provably waits, before the consumer counts as stuck. */
@@ -62,8 +61,8 @@ export class LogReader {
         this.caughtUp ||= this.cursor.next >= this.backlogEnd;
         if (this.cursor.next >= this.backlogEnd || this.consumer.spent) await this.open();
         const restMs = this.lastCheck + CHECK_INTERVAL_MS - performance.now();
-        if (restMs > 0 && this.consumer.atTip && !this.terms.end) await pause(restMs, this.terms.signal);
-        const handover = await this.consumer.take(this.terms.signal);
+        if (restMs > 0 && this.consumer.atTip && !this.terms.end) await pause(restMs, this.index.signal);
+        const handover = await this.consumer.take(this.index.signal);
         yield* this.account(handover);
         handover.messages.release();
       }
@@ -97,7 +96,7 @@ export class LogReader {
       [this.serverFilters, this.confined] = [serverFilters, confined];
       this.matches = filters.length > 0 && serverFilters !== filters ? createMatcher(filters) : undefined;
       this.backlogEnd = this.exposed && this.narrowed && !confined ? tip : Infinity;
-      await this.consumer.open(serverFilters, this.terms.signal);
+      await this.consumer.open(serverFilters, this.index.signal);
     };
     const otherwise = onlySubject && chosen.join() !== onlySubject ? [() => create([onlySubject], true)] : [];
     await api.either(`read ${view.name} ${chosen.join()}`, () => create(chosen, false), ...otherwise);
@@ -127,11 +126,11 @@ export class LogReader {
     const removed = Math.max(0, first - from - messages.indexOf(first));
     // Other subjects move the start of such a stream all the time, and cannot be told from the follower's own.
     const bystander = this.exposed && ((confined && narrowed) || (view.supersedes && view.messages > 0));
-    const verdict = bystander ? "doubt" : judgeHead(view, this.cursor);
-    if (removed > 0 && verdict === "loss" && !this.terms.tolerateLoss) {
+    const verdict = bystander ? "doubt" : this.index.judgeHead(this.cursor);
+    if (removed > 0 && verdict === "loss" && !this.terms.check.tolerateLoss) {
       const intact = messages.filter((i) => messages.position(i) === from + i);
       if (intact.length > 0) yield this.batch(intact, from + intact.length, {});
-      throw removedError(view.name, from + intact.length, Math.min(view.first, this.end));
+      throw removedError(this.index, from + intact.length, Math.min(view.first, this.end));
     }
     // A stream may still hold a subject that it no longer lists, which even the whole of its subjects leaves out.
     const gaps = narrowed || (confined && !view.hasGaps) ? 0 : skipped - removed;
@@ -157,7 +156,7 @@ export class LogReader {
     if (this.consumer.hasMore) return next;
     if (match >= limit) return limit;
     if (++this.stalls > MAX_STALLS) throw index.api.link.silence("a pull for a stored message");
-    if (this.terms.end) await pause(10 * this.stalls, this.terms.signal);
+    if (this.terms.end) await pause(10 * this.stalls, this.index.signal);
     return next;
   }
 

@@ -1,13 +1,13 @@
 import type { LogCursor } from "../../../model/cursor.js";
 import { Envelopes } from "../../../model/envelopes.js";
-import { type Batch, emptyBatch, type Losses } from "../../../model/source.js";
+import type { LossCheck } from "../../../model/log.js";
+import { type Batch, emptyBatch } from "../../../model/source.js";
 import { quote } from "../../../protocol/error.js";
 import { spanOf } from "../../../protocol/span.js";
 import { ANSWER_TIMEOUT_MS } from "../../nats/wire/link.js";
-import type { Channel } from "../channel.js";
 import { messageOf, type Stored } from "../wire/subscription.js";
-import { type Continuity, moved } from "./continuity.js";
 import { FIRST_PAGE_MESSAGES, Page } from "./page.js";
+import { type ChannelView, moved } from "./view.js";
 
 /** A follower opens a new page after this much silence, in case the newest message was lost on its way. */
 const FOLLOW_WAIT_MS = 30_000;
@@ -20,18 +20,21 @@ export class ChannelReader {
   private size = FIRST_PAGE_MESSAGES;
 
   constructor(
-    private readonly channel: Channel,
-    private readonly continuity: Continuity,
+    private readonly view: ChannelView,
+    private readonly check: LossCheck,
     private at: LogCursor,
     private readonly signal: AbortSignal,
   ) {}
 
   async *read(end: LogCursor): AsyncIterable<Batch> {
     do {
-      const page = new Page(this.channel, Math.min(this.size, Math.max(1, end.next - this.at.next)));
+      const page = new Page(this.view.channel, Math.min(this.size, Math.max(1, end.next - this.at.next)));
       try {
         await page.open(this.at.next);
-        const { start, losses } = await this.continuity.remainder(this.at, end, await this.channel.peek("last"));
+        await this.view.look({ step: "read" });
+        const { start, losses } = this.view.last
+          ? await this.check.identify(this.at, end)
+          : { start: end, losses: this.check.skip(this.at, end.next) };
         if (start !== this.at) {
           this.at = start;
           yield emptyBatch(start, losses);
@@ -42,8 +45,8 @@ export class ChannelReader {
           if (messages.length > 0) yield* this.pass(messages, end);
           else if (!page.finished) {
             // This fails for good on a message that the server will never send.
-            await this.channel.peek(this.at.next);
-            throw this.channel.session.silence(`a read of ${quote(this.channel.name)}`);
+            await this.view.channel.peek(this.at.next);
+            throw this.view.channel.session.silence(`a read of ${quote(this.view.channel.name)}`);
           }
         }
       } finally {
@@ -56,7 +59,7 @@ export class ChannelReader {
 
   async *follow(): AsyncIterable<Batch> {
     for (;;) {
-      const page = new Page(this.channel, this.size);
+      const page = new Page(this.view.channel, this.size);
       try {
         await page.open(this.at.next);
         yield* this.followPage(page);
@@ -68,7 +71,7 @@ export class ChannelReader {
   }
 
   private async *followPage(page: Page): AsyncIterable<Batch> {
-    const { channel } = this;
+    const { channel } = this.view;
     const last = this.at.anchor && (await channel.glance("last"));
     // An empty channel shows which it is only with its next message.
     const early = last ? [] : await page.take(FOLLOW_WAIT_MS, this.signal);
@@ -77,7 +80,7 @@ export class ChannelReader {
     // The server moves a start that lies beyond the channel's end.
     const behind = early.length > 0 && early[0].sequence < this.at.next;
     if (behind || newest.sequence < this.at.next - 1 || !(await channel.held(this.at.anchor, newest))) {
-      const { start, losses } = this.continuity.restart(this.at);
+      const { start, losses } = this.check.restart(this.at);
       this.at = start;
       return yield emptyBatch(start, losses);
     }
@@ -95,13 +98,13 @@ export class ChannelReader {
     const limit = end?.next ?? Infinity;
     const first = Math.min(arrived[0].sequence, limit);
     if (first > this.at.next) {
-      const losses: Losses = this.continuity.skip(this.at, first);
+      const losses = this.check.skip(this.at, first);
       this.at = moved(this.at, first, end?.anchor ?? arrived[0]);
       yield emptyBatch(this.at, losses);
     }
     const stored = arrived.filter(({ sequence }) => sequence >= this.at.next && sequence < limit);
     if (stored.length === 0) return;
-    const subject = spanOf(Buffer.from(this.channel.name));
+    const subject = spanOf(Buffer.from(this.view.channel.name));
     const messages = new Envelopes();
     for (const message of stored) messages.append(messageOf(subject, message), message.sequence);
     const before = this.at;

@@ -1,7 +1,8 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { after, clip, countOf, cuts } from "../../../src/brokers/cassandra/partitions.js";
-import { range } from "../../support/system.js";
+import { after, countOf, cuts } from "../../src/log/extents.js";
+import { clip } from "../../src/model/log.js";
+import { range } from "../support/system.js";
 
 const logs = fc
   .array(fc.record({ gap: fc.nat(30), events: fc.integer({ min: 1, max: 20 }) }), { maxLength: 12 })
@@ -33,7 +34,7 @@ test("pieces cover the log in order, none is empty, and partitions stay whole if
   fc.assert(
     fc.property(logs, hints, fc.constantFrom(1, 1e5, 1e8), (log, wishes, meanBytes) => {
       fc.pre(log.length > 0);
-      const edges = [1, ...cuts(log, meanBytes, wishes), Infinity];
+      const edges = [1, ...cuts(log, countOf(log) * meanBytes, wishes), Infinity];
       const pieces = edges.slice(1).map((end, i) => clip(log, edges[i], end));
       expect(sequencesIn(pieces.flat())).toEqual(sequencesIn(log));
       expect(pieces.map(countOf)).not.toContain(0);
