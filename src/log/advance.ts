@@ -1,6 +1,7 @@
 import type { LogCursor } from "../model/cursor.js";
 import type { LogView, LossCheck } from "../model/log.js";
 import type { Advance, AdvanceTerms } from "../model/source.js";
+import { pause } from "../protocol/waiting.js";
 import { after, between, countOf } from "./extents.js";
 
 type Terms = AdvanceTerms & { until: LogCursor | "now" | undefined };
@@ -11,9 +12,11 @@ export async function advanceIn(
   check: LossCheck,
   given: LogCursor,
   terms: Terms,
+  signal: AbortSignal,
 ): Promise<Advance & { tooSmall?: boolean }> {
   await view.look({ step: "advance", start: given, until: terms.until });
-  if (!terms.until && view.tip === given.next) await view.awaitMessage(terms.waitMs);
+  if (!terms.until && view.tip === given.next)
+    await (view.awaitMessage?.(terms.waitMs) ?? poll(view, terms.waitMs, signal));
   const { start } = await check.identify(given);
   const recreated = start !== given;
   const until = terms.until && (await horizonOf(view, terms.until));
@@ -32,6 +35,16 @@ export async function advanceIn(
   if (enough) return { end: await view.cursorAt(end), lag, until };
   const skip = matches && matches.first > given.next ? { skipTo: await view.cursorAt(matches.first), losses } : {};
   return { end: given, lag: end + lag - (skip.skipTo ?? given).next, until, ...skip, tooSmall: true };
+}
+
+/** Looks until the tip has moved, or there is no time for another look. */
+async function poll(view: LogView, waitMs: number, signal: AbortSignal): Promise<void> {
+  const { tip, pollMs } = view;
+  const deadline = performance.now() + waitMs;
+  for (let again = waitMs > 0; again; again = view.tip === tip && performance.now() + pollMs <= deadline) {
+    await pause(Math.min(pollMs, waitMs), signal);
+    await view.look({ step: "poll" });
+  }
 }
 
 async function horizonOf(view: LogView, until: LogCursor | "now"): Promise<LogCursor> {

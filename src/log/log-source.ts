@@ -17,8 +17,8 @@ import type { Place } from "../parsing/position.js";
 import { pause } from "../protocol/waiting.js";
 import { advanceIn } from "./advance.js";
 import { between, cuts, sizeOf } from "./extents.js";
-import { createLossCheck, isVoid } from "./loss-check.js";
-import { seekIn, withinSnapshot } from "./seek.js";
+import { createLossCheck, isVoid, resumeIn } from "./loss-check.js";
+import { seekIn } from "./seek.js";
 
 const EARLIEST: Place = { kind: "earliest" };
 
@@ -34,15 +34,15 @@ export class LogSource implements Source {
     return this.log.check(start);
   }
 
-  async seek(start: Place = EARLIEST, end: Place | undefined, snapshot: readonly Cursor[]): Promise<Seek> {
-    return withinSnapshot(await this.use((view) => seekIn(view, start, end, this.spec.narrowing), start), snapshot);
+  seek(start: Place = EARLIEST, end: Place | undefined, snapshot: readonly Cursor[]): Promise<Seek> {
+    return this.use((view) => seekIn(view, start, end, this.spec.narrowing, snapshot), start);
   }
 
   async advance(start: Cursor, terms: AdvanceTerms): Promise<Advance> {
     const attempt = (waitMs: number): ReturnType<typeof advanceIn> =>
       this.use((view, check) => {
         const until = typeof terms.until === "object" ? this.own(view, terms.until) : terms.until;
-        return advanceIn(view, check, this.own(view, start), { ...terms, until, waitMs });
+        return advanceIn(view, check, this.own(view, start), { ...terms, until, waitMs }, this.signal);
       });
     const advance = await attempt(terms.waitMs);
     if (!advance.tooSmall || terms.until || terms.waitMs === 0) return advance;
@@ -55,7 +55,7 @@ export class LogSource implements Source {
       const [given, end] = [this.own(view, range.start), this.own(view, range.end)];
       if (isVoid(given, end)) return { splits: [], losses: {} };
       await view.look({ step: "read" });
-      const { start, losses } = await check.resume(given, end);
+      const { start, losses } = await resumeIn(view, check, given, end);
       const extents = between(view, start.next, end.next);
       if (extents.length === 0 || view.matchesNothing) return { splits: [], losses };
       // The end's anchor vouches for all before it, and saves a request for each piece.
@@ -72,12 +72,12 @@ export class LogSource implements Source {
       const check = createLossCheck(view, this.spec.tolerateDataLoss);
       const [given, end] = [this.own(view, range.start), this.own(view, range.end)];
       if (isVoid(given, end)) return yield emptyBatch(end);
-      if (this.log.readerChecksStart) return yield* this.log.read(view, given, end, check);
+      if (this.log.readerChecksStart) return yield* this.log.read(view, { start: given, end }, check);
       await view.look({ step: "read" });
-      const { start, losses } = await check.resume(given, end);
+      const { start, losses } = await resumeIn(view, check, given, end);
       if (between(view, start.next, end.next).length === 0 || view.matchesNothing) return yield emptyBatch(end, losses);
       if (start !== given) yield emptyBatch(start, losses);
-      yield* this.log.read(view, start, end, check);
+      yield* this.log.read(view, { start, end }, check);
     } finally {
       release();
     }
@@ -91,15 +91,30 @@ export class LogSource implements Source {
         ? { start: this.own(view, resume), warnings: [] }
         : await seekIn(view, position, undefined, this.spec.narrowing);
       if (resume && !this.log.readerChecksStart) await view.look({ step: "read" });
-      const { start, losses } = this.log.readerChecksStart ? { start: given, losses: {} } : await check.resume(given);
+      const { start, losses } = this.log.readerChecksStart
+        ? { start: given, losses: {} }
+        : await resumeIn(view, check, given);
       yield { ...emptyBatch(start, losses), warnings };
       if (view.matchesNothing) return;
-      for await (const batch of this.log.read(view, start, undefined, check)) {
+      for await (const batch of this.log.follow?.(view, start, check) ?? this.poll(view, start, check)) {
         yield batch;
         if (remaining() === 0) return;
       }
     } finally {
       release();
+    }
+  }
+
+  /** Follows a log by reading up to its tip, again and again. */
+  private async *poll(view: LogView, from: LogCursor, check: LossCheck): AsyncIterable<Batch> {
+    for (let start = from; ; ) {
+      const end = start.next < view.tip ? await view.cursorAt(view.tip) : start;
+      if (end === start) await pause(view.pollMs, this.signal);
+      else yield* this.log.read(view, { start, end }, check);
+      await view.look({ step: "poll" });
+      const resumed = await resumeIn(view, check, end);
+      start = resumed.start;
+      if (start !== end) yield emptyBatch(start, resumed.losses);
     }
   }
 

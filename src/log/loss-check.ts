@@ -3,14 +3,6 @@ import { type LogView, type LossCheck, type Resumption, removedError } from "../
 import type { Losses } from "../model/source.js";
 
 export function createLossCheck(view: LogView, tolerateLoss: boolean): LossCheck {
-  async function resume(given: LogCursor, end?: LogCursor): Promise<Resumption> {
-    const { start, losses } = await identify(given, end);
-    const limit = end?.next ?? view.tip;
-    const next = start.next < limit ? Math.min(await view.firstFrom(start.next, limit), limit) : start.next;
-    if (next === start.next) return { start, losses };
-    return { start: { ...start, next }, losses: { ...losses, ...skip(start, next) } };
-  }
-
   async function identify(start: LogCursor, end?: LogCursor): Promise<Resumption> {
     if (end && !(await view.owns(end)))
       return { start: end, losses: { ...restart(end).losses, lost: Math.max(0, end.next - start.next) } };
@@ -32,7 +24,21 @@ export function createLossCheck(view: LogView, tolerateLoss: boolean): LossCheck
     return verdict === "nothing" ? {} : { lost: next - cursor.next };
   }
 
-  return { tolerateLoss, resume, identify, restart, skip };
+  return { tolerateLoss, identify, restart, skip };
+}
+
+/** Checks a reader's cursors against the log's present bounds. */
+export async function resumeIn(
+  view: LogView,
+  check: LossCheck,
+  given: LogCursor,
+  end?: LogCursor,
+): Promise<Resumption> {
+  const { start, losses } = await check.identify(given, end);
+  const limit = end?.next ?? view.tip;
+  const next = start.next < limit ? Math.min(await view.firstFrom(start.next, limit), limit) : start.next;
+  if (next === start.next) return { start, losses };
+  return { start: { ...start, next }, losses: { ...losses, ...check.skip(start, next) } };
 }
 
 /** A range that ends no later than it starts may still hold messages, if its log was re-created in between. */

@@ -2,7 +2,7 @@ import type { Narrowing } from "../../gen/natsbridge/v1/source_pb.js";
 import type { Cursor, LogCursor } from "../model/cursor.js";
 import { type LogView, titleOf } from "../model/log.js";
 import type { Seek } from "../model/source.js";
-import { beyondEnd } from "../model/start.js";
+import { requireWithin } from "../model/start.js";
 import { type Place, timeHint } from "../parsing/position.js";
 import { toNanos } from "../parsing/time.js";
 import { BridgeError } from "../protocol/error.js";
@@ -14,11 +14,12 @@ export async function seekIn(
   start: Place,
   end: Place | undefined,
   narrowing: Narrowing | undefined,
+  snapshot: readonly Cursor[] = [],
 ): Promise<Seek & { start: LogCursor }> {
-  const warnings = await view.look({ step: "seek", start, end });
+  const warning = await view.look({ step: "seek", start, end });
+  const warnings = warning ? [warning] : [];
   const { tip } = view;
-  if (start.kind === "sequence" && start.sequence > tip)
-    throw beyondEnd(`${titleOf(view)} ends at sequence ${tip - 1}`, start);
+  requireWithin(start, titleOf(view), tip - 1);
   if (start.kind === "sequence" && end?.kind === "sequence" && end.sequence < start.sequence) {
     const text = `The end, ${end.sequence}, is before the start, ${start.sequence}. Swap them.`;
     throw new BridgeError("INVALID_POSITION", text);
@@ -32,18 +33,14 @@ export async function seekIn(
     warnings.push(`The end lies beyond ${view.label}, so all of the rest is read. ${timeHint(end.asTime)}`);
   const to = Math.max(from, Math.min(await view.locate(end), highest, tip));
   const last = await view.cursorAt(to);
-  return { ...found, end: last, latest: { ...last, next: tip }, size: sizeOf(view, from, to) };
-}
-
-/** Cuts a range off where an earlier scan of the same query found its log to end. */
-export function withinSnapshot(found: Seek, snapshot: readonly Cursor[]): Seek {
-  const { start, end, latest } = found;
-  const isSameLog = (cursor: Cursor): cursor is LogCursor =>
-    cursor.kind === "log" && cursor.stream === latest?.stream && cursor.created === latest.created;
-  const shared = snapshot.find(isSameLog);
-  if (!shared || !end) return found;
-  const cut = (cursor: Cursor): Cursor => ({ ...cursor, next: Math.min(cursor.next, shared.next) });
-  return { ...found, start: cut(start), end: cut(end), latest: undefined };
+  const size = sizeOf(view, from, to);
+  // All scans of one query end where the first found the log to end.
+  const shared = snapshot.find(
+    (cursor) => cursor.kind === "log" && cursor.stream === last.stream && cursor.created === last.created,
+  );
+  if (!shared) return { ...found, end: last, size, latest: { ...last, next: tip } };
+  const cut = (cursor: LogCursor): LogCursor => ({ ...cursor, next: Math.min(cursor.next, shared.next) });
+  return { start: cut(found.start), end: cut(last), size, warnings };
 }
 
 /** Where times are in no order, conditions on them are left to the client. */

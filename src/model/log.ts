@@ -8,25 +8,27 @@ export interface Log<View extends LogView = LogView> {
   /** Fails if the log cannot be read. Creates nothing. */
   check(start: Place | undefined): Promise<void>;
   /** `start` is given if a place will be looked up. With `firstContact`, no earlier call leads up to this one. */
-  connect(start: Place | undefined, firstContact: boolean): Promise<Connected<View>>;
-  /** The messages from `start` up to `end`, or for ever. It reports what is removed while it reads. */
-  read(view: View, start: LogCursor, end: LogCursor | undefined, check: LossCheck): AsyncIterable<Batch>;
+  connect(start: Place | undefined, firstContact: boolean): Promise<{ view: View; release(): void }>;
+  /** It reports what is removed while it reads. */
+  read(view: View, range: LogRange, check: LossCheck): AsyncIterable<Batch>;
+  /** For a broker that sends new messages by itself. Any other is polled, and read a range at a time. */
+  follow?(view: View, start: LogCursor, check: LossCheck): AsyncIterable<Batch>;
   /** The reader can check its start only once it is reading, so nothing is looked at or checked for it beforehand. */
   readonly readerChecksStart?: boolean;
   /** A better error for a cursor that is not this log's, if it knows one. */
   explainForeign?(cursor: Cursor): BridgeError | undefined;
 }
 
-export interface Connected<View extends LogView> {
-  view: View;
-  release(): void;
+export interface LogRange {
+  start: LogCursor;
+  end: LogCursor;
 }
 
 /** What the bounds are needed for. A broker may have a quick way to find them, and an exact one. */
 export type Purpose =
   | { step: "seek"; start: Place; end: Place | undefined }
   | { step: "advance"; start: LogCursor; until: LogCursor | "now" | undefined }
-  | { step: "read" };
+  | { step: "read" | "poll" };
 
 /** A log's bounds, as `look` last found them. */
 export interface LogView {
@@ -46,13 +48,15 @@ export interface LogView {
   readonly extents?: readonly Extent[];
   /** Later messages have later times, so a condition on time can narrow a range. */
   readonly orderedByTime: boolean;
+  /** How often to look for new messages. */
+  readonly pollMs: number;
   /** The source's filter excludes every message. */
   readonly matchesNothing?: boolean;
 
-  /** Resolves to warnings for a reader who is just starting. */
-  look(purpose: Purpose): Promise<string[]>;
-  /** Waits for the tip to move, and looks again. */
-  awaitMessage(waitMs: number): Promise<void>;
+  /** Resolves to a warning for a reader who is just starting, if it has one. */
+  look(purpose: Purpose): Promise<string | undefined>;
+  /** For a broker that tells of a new message: waits for one, and looks again. */
+  awaitMessage?(waitMs: number): Promise<void>;
   /** The sequence of a place. A time or landmark never gives more than the tip. */
   locate(place: Place): Promise<number>;
   cursorAt(next: number): Promise<LogCursor>;
@@ -86,8 +90,6 @@ export interface Resumption {
 /** Decides what it means that a log does not go on where a reader left it. Each step fails on a loss, or counts it. */
 export interface LossCheck {
   readonly tolerateLoss: boolean;
-  /** Both `identify` and `skip`, by the log's present bounds. */
-  resume(start: LogCursor, end?: LogCursor): Promise<Resumption>;
   /** Checks that the log is still that of the cursors. A range's start may lie in an earlier log than its end. */
   identify(start: LogCursor, end?: LogCursor): Promise<Resumption>;
   /** The log is known to be a later one than the cursor's. */

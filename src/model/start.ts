@@ -25,11 +25,13 @@ export async function awaitTime(
   return true;
 }
 
-/** `extent` says where the log ends, as in `Stream "S" ends at sequence 5`. */
-export function beyondEnd(extent: string, start: Extract<Place, { kind: "sequence" }>): BridgeError {
-  return new BridgeError(
+/** `title` is as in `Stream "S"`. `last` is undefined for an empty log that does not say where it ends. */
+export function requireWithin(start: Place | undefined, title: string, last: number | undefined): void {
+  if (start?.kind !== "sequence" || start.sequence <= (last ?? 0) + 1) return;
+  const extent = last === undefined ? "holds no message" : `ends at sequence ${last}`;
+  throw new BridgeError(
     "POSITION_OUT_OF_RANGE",
-    `${extent}, so it cannot be read from ${start.sequence}. ` +
+    `${title} ${extent}, so it cannot be read from ${start.sequence}. ` +
       (start.asTime ? timeHint(start.asTime) : "Use a lower sequence, or latest."),
   );
 }

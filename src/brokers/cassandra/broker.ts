@@ -8,8 +8,8 @@ import type { Call } from "../../model/call.js";
 import { invalidOption, quote } from "../../protocol/error.js";
 import type { CassandraFlags } from "./flags.js";
 import type { CassandraLink } from "./link.js";
-import { EventLog } from "./log.js";
-import { identify } from "./table.js";
+import { createEventLog, describeEventLog } from "./log.js";
+import { identify, type LogId } from "./table.js";
 
 const CASSANDRA: BrokerKind = {
   name: "Cassandra",
@@ -56,12 +56,16 @@ export class CassandraBroker implements Broker {
       hasPositions: true,
       routesBySubject: false,
       ownPart: EnvelopePart.EVENT,
-      open: (spec, call) => this.open(spec, call),
+      open: (spec, call) => {
+        const id = authorise(spec, call);
+        return createEventLog(this.pool, this.resolve(spec.connection), id, call.signal);
+      },
       examine: async (spec, call, report) => {
         call.access.requireAction("read");
-        const log = this.open(spec, call);
-        if (await report("cassandra", () => this.describe(this.resolve(spec.connection))))
-          await report("event log", () => log.describe());
+        const id = authorise(spec, call);
+        const target = this.resolve(spec.connection);
+        if (await report("cassandra", () => this.describe(target)))
+          await report("event log", () => this.pool.use(target, (link) => describeEventLog(link, id)));
       },
     };
   }
@@ -76,13 +80,6 @@ export class CassandraBroker implements Broker {
 
   close(): Promise<void> {
     return this.pool.close();
-  }
-
-  private open(spec: SourceSpec, { access, signal }: Call): EventLog {
-    const id = identify(spec);
-    // The whole name, because the caller chooses the keyspace and the prefix too.
-    access.requireGranted(id.name);
-    return new EventLog(this.pool, this.resolve(spec.connection), id, signal);
   }
 
   private describe(target: Target): Promise<string> {
@@ -109,4 +106,11 @@ export class CassandraBroker implements Broker {
     }
     return this.targets.resolve(connection);
   }
+}
+
+function authorise(spec: SourceSpec, { access }: Call): LogId {
+  const id = identify(spec);
+  // The whole name, because the caller chooses the keyspace and the prefix too.
+  access.requireGranted(id.name);
+  return id;
 }

@@ -3,12 +3,8 @@ import type { LogView, Purpose, Verdict } from "../../model/log.js";
 import { dataLoss } from "../../model/source.js";
 import type { Place } from "../../parsing/position.js";
 import { BridgeError } from "../../protocol/error.js";
-import { pause } from "../../protocol/waiting.js";
 import { anchorOf, type Partition, type Survey, sameAnchor, surveyOf } from "./survey.js";
 import type { EventTable, StoredEvent } from "./table.js";
-
-/** Cassandra tells nobody of a write. */
-export const POLL_MS = 100;
 
 /** A log as the last survey found it, and its cursors. */
 export class EventLogView implements LogView {
@@ -16,14 +12,13 @@ export class EventLogView implements LogView {
   readonly origin: LogCursor;
   readonly removedBy = "a deletion";
   readonly orderedByTime = false;
+  /** Cassandra tells nobody of a write. */
+  readonly pollMs = 100;
   private survey: Survey = { extents: [], newest: undefined, meanBytes: 1 };
   /** The survey's end is exact, even beyond an empty partition. */
   private whole = false;
 
-  constructor(
-    readonly table: EventTable,
-    readonly signal: AbortSignal,
-  ) {
+  constructor(readonly table: EventTable) {
     this.label = `the event log in ${table.id.name}`;
     // A table that was restored or moved is the same log, so its age plays no part.
     this.origin = { kind: "log", stream: table.id.name, next: 1, created: 0n, anchor: undefined, floating: false };
@@ -41,23 +36,9 @@ export class EventLogView implements LogView {
     return this.survey.meanBytes;
   }
 
-  async look(purpose: Purpose): Promise<string[]> {
-    await this.refresh(purpose.step === "seek" || (purpose.step === "advance" && purpose.until === "now"));
-    return [];
-  }
-
-  async refresh(whole = false): Promise<void> {
-    this.survey = await surveyOf(this.table, whole);
-    this.whole = whole;
-  }
-
-  async awaitMessage(waitMs: number): Promise<void> {
-    const { tip } = this;
-    const deadline = performance.now() + waitMs;
-    while (this.tip === tip && performance.now() < deadline) {
-      await pause(Math.max(1, Math.min(POLL_MS, deadline - performance.now())), this.signal);
-      await this.refresh();
-    }
+  async look(purpose: Purpose): Promise<undefined> {
+    this.whole = purpose.step === "seek" || (purpose.step === "advance" && purpose.until === "now");
+    this.survey = await surveyOf(this.table, this.whole);
   }
 
   async locate(place: Place): Promise<number> {
@@ -82,7 +63,8 @@ export class EventLogView implements LogView {
     if (next <= this.tip && (sameAnchor(anchor, this.survey.newest) || (await this.stillHas(cursor)))) return true;
     if (this.whole) return false;
     // Another replica may have seen more of the log.
-    await this.refresh(true);
+    this.whole = true;
+    this.survey = await surveyOf(this.table, true);
     return this.owns(cursor);
   }
 

@@ -1,37 +1,35 @@
 import type { LogCursor } from "../../model/cursor.js";
 import { Envelopes } from "../../model/envelopes.js";
-import { clip, type LossCheck, removedError } from "../../model/log.js";
-import { type Batch, emptyBatch, type Losses } from "../../model/source.js";
-import { pause } from "../../protocol/waiting.js";
+import { clip, type LogRange, removedError } from "../../model/log.js";
+import type { Batch, Losses } from "../../model/source.js";
 import { toMessage } from "./event.js";
-import { type EventLogView, POLL_MS } from "./log-view.js";
+import type { EventLogView } from "./log-view.js";
 import type { StoredEvent } from "./table.js";
 
 /** Cassandra limits a page by its rows alone, so each page's rows follow from the sizes in the last. */
 const PAGE = { bytes: 1024 * 1024, firstRows: 32, mostRows: 2000, growth: 8, growthAfterFailure: 2 };
 
-export interface Reading {
-  start: number;
-  end: LogCursor;
-  tolerateLoss: boolean;
-}
-
 /** The events of a range, a page at a time and only as fast as they are taken. */
-export async function* readRange(view: EventLogView, reading: Reading): AsyncIterable<Batch> {
-  const { end } = reading;
+export async function* readRange(
+  view: EventLogView,
+  range: LogRange,
+  tolerateLoss: boolean,
+  signal: AbortSignal,
+): AsyncIterable<Batch> {
+  const { end } = range;
   const subject = Buffer.from(view.table.id.log);
-  const extents = clip(view.extents, reading.start, end.next);
+  const extents = clip(view.extents, range.start.next, end.next);
   let [wanted, growth] = [PAGE.firstRows, PAGE.growth];
   for (const extent of extents) {
     for (let from = extent.start; from < extent.end; ) {
-      view.signal.throwIfAborted();
+      signal.throwIfAborted();
       const start = from;
       const { events, limit } = await view.table.page(extent.partition, start, extent.end, wanted);
       if (limit < wanted) growth = PAGE.growthAfterFailure;
       from = events.length < limit ? extent.end : events[limit - 1].sequence + 1;
       const missing = from - start - events.length;
       const final = from === extents[extents.length - 1].end;
-      const kind = missing > 0 || final ? await audit(view, reading, start, missing) : "gaps";
+      const kind = missing > 0 || final ? await audit(view, end, tolerateLoss, start, missing) : "gaps";
       const messages = new Envelopes();
       for (const event of events) messages.append(toMessage(subject, event), event.sequence);
       const last = events.at(-1);
@@ -51,25 +49,11 @@ export async function* readRange(view: EventLogView, reading: Reading): AsyncIte
   }
 }
 
-/** Reads up to the tip, then surveys the table again. */
-export async function* follow(view: EventLogView, from: LogCursor, check: LossCheck): AsyncIterable<Batch> {
-  for (let cursor = from; ; ) {
-    if (cursor.next < view.tip) {
-      const end = await view.cursorAt(view.tip);
-      yield* readRange(view, { start: cursor.next, end, tolerateLoss: check.tolerateLoss });
-      cursor = end;
-    } else await pause(POLL_MS, view.signal);
-    await view.refresh();
-    const { start, losses } = await check.resume(cursor);
-    if (start !== cursor) yield emptyBatch(start, losses);
-    cursor = start;
-  }
-}
-
 /** A table that is emptied during a read gives short pages and no error. Says what the missing sequences are. */
 async function audit(
   view: EventLogView,
-  { end, tolerateLoss }: Reading,
+  end: LogCursor,
+  tolerateLoss: boolean,
   start: number,
   missing: number,
 ): Promise<keyof Losses> {

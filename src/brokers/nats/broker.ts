@@ -14,7 +14,7 @@ import type { Publisher } from "../../model/publisher.js";
 import { BridgeError, invalidOption, quote } from "../../protocol/error.js";
 import { checkSubject, ID_HEADER } from "../../subjects/validate.js";
 import { checkBucketSink, keysOf, prepareBucket } from "./bucket/sink.js";
-import { asStream, BucketLog, BucketScan } from "./bucket/source.js";
+import { asStream, createBucketLog, createBucketScan } from "./bucket/source.js";
 import { planCoreFeed } from "./core/feed.js";
 import { warnOfStreams } from "./core/stored-subjects.js";
 import { examine, examineJetStream } from "./doctor/examination.js";
@@ -23,7 +23,7 @@ import { apiPrefixFor, NatsEndpoint } from "./endpoint.js";
 import type { NatsFlags } from "./flags.js";
 import { DEFAULT_API_PREFIX } from "./jetstream/channel.js";
 import { listStreams } from "./jetstream/listing.js";
-import { StreamLog } from "./log/log.js";
+import { createStreamLog } from "./log/log.js";
 import { isControlHeader } from "./publish/control-headers.js";
 import { createCorePublisher } from "./publish/core-publisher.js";
 import { StreamPublisher } from "./publish/stream-publisher.js";
@@ -42,7 +42,7 @@ const LOG: Reading = {
   what: "a stream read without a durable",
   fields: ["stream", "subjects", "streamSetup"],
   hasPositions: true,
-  open: (nats, spec, { signal }) => new StreamLog(nats, spec, signal),
+  open: (nats, spec, { signal }) => createStreamLog(nats, spec, signal),
 };
 const DURABLE: Reading = {
   what: "a durable",
@@ -174,7 +174,7 @@ export class NatsBroker implements Broker {
       open: (spec, call) => {
         const nats = this.endpointOf(asStream(spec), call);
         checkSource(asStream(spec), call.access);
-        return spec.snapshot ? new BucketScan(nats, spec, call.signal) : new BucketLog(nats, spec, call.signal);
+        return (spec.snapshot ? createBucketScan : createBucketLog)(nats, spec, call.signal);
       },
       examine: (spec, call, report) => {
         const source = asStream(spec);

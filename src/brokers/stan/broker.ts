@@ -10,7 +10,7 @@ import type { NatsBroker } from "../nats/broker.js";
 import { findChannels, isInStream } from "./choice.js";
 import { examine } from "./examination.js";
 import { planGroupFeed } from "./group/plan.js";
-import { ChannelLog } from "./log/log.js";
+import { createChannelLog } from "./log/log.js";
 import { checkChannel, checkClusterId } from "./names.js";
 import { createDividedPublisher } from "./publish/divided-publisher.js";
 import { ChannelPublisher } from "./publish/publisher.js";
@@ -55,7 +55,7 @@ export class StanBroker implements Broker {
         const cluster = this.clusterToRead(spec, call);
         return isQueue
           ? planGroupFeed(this.sessions, cluster, spec)
-          : new ChannelLog(this.sessions, cluster, spec.channel, call.signal);
+          : createChannelLog(this.sessions, cluster, spec.channel, call.signal);
       },
       examine: (spec, call, report) =>
         examine(this.sessions, this.clusterToRead(spec, call), channel, call.access, report),

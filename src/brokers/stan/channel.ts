@@ -1,6 +1,6 @@
 import type { Anchor } from "../../model/cursor.js";
 import { dataLoss } from "../../model/source.js";
-import { awaitTime, beyondEnd } from "../../model/start.js";
+import { awaitTime } from "../../model/start.js";
 import type { Place } from "../../parsing/position.js";
 import { BridgeError, quote } from "../../protocol/error.js";
 import { Wakeup } from "../../protocol/waiting.js";
@@ -71,13 +71,6 @@ export class Channel {
       case "time":
         return place.nanos > last.nanos ? tip : this.search(place.nanos, last.sequence);
     }
-  }
-
-  /** The server would take a sequence beyond the end for "from now on". */
-  requireWithin(start: Place | undefined, last: Anchor | undefined): void {
-    if (start?.kind !== "sequence" || start.sequence <= (last?.sequence ?? 0) + 1) return;
-    const extent = last ? `ends at sequence ${last.sequence}` : "holds no message";
-    throw beyondEnd(`Channel ${quote(this.name)} ${extent}`, start);
   }
 
   recreated(): BridgeError {

@@ -29,10 +29,10 @@ export function isUnfinished(cursor: Cursor): boolean {
 }
 
 /** Each live key once. */
-export async function* snapshot(nats: NatsEndpoint, index: LogIndex, signal: AbortSignal): AsyncIterable<Batch> {
+export async function* snapshot(nats: NatsEndpoint, index: LogIndex): AsyncIterable<Batch> {
   const spool = new Spool(index.view.messages);
   try {
-    const end = await catchUp(nats, index, signal, (messages) => withEntries(messages, spool));
+    const end = await catchUp(nats, index, (messages) => withEntries(messages, spool));
     const unfinished = { ...end, stream: end.stream.slice(0, 200) + UNFINISHED };
     const batchOf = (messages: Envelopes, after: Cursor): Batch => ({
       messages,
@@ -43,7 +43,7 @@ export async function* snapshot(nats: NatsEndpoint, index: LogIndex, signal: Abo
     // The last batch carries the true cursor, so each is held until the next is known.
     let held: Envelopes | undefined;
     for await (const entries of spool.live()) {
-      signal.throwIfAborted();
+      index.signal.throwIfAborted();
       if (held) yield batchOf(held, unfinished);
       held?.release();
       held = entries;
@@ -64,12 +64,11 @@ async function withEntries(messages: Envelopes, spool: Spool): Promise<void> {
 async function catchUp(
   nats: NatsEndpoint,
   index: LogIndex,
-  signal: AbortSignal,
   keep: (messages: Envelopes) => Promise<void>,
 ): Promise<LogCursor> {
-  const { api, view, tip, filters = [], onlySubject } = index;
+  const { api, view, tip, filters = [], onlySubject, signal } = index;
   const before = await index.cursorAt(tip);
-  if (index.filters?.length === 0) return before;
+  if (index.matchesNothing) return before;
   const matches = createMatcher(filters);
   let onServer = index.serverCanFilter ? filters : [];
   let consumer: LogConsumer | undefined;

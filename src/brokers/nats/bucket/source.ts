@@ -1,13 +1,12 @@
 import type { Source as SourceSpec } from "../../../../gen/natsbridge/v1/source_pb.js";
-import { type Cursor, foreignCursor, type LogCursor } from "../../../model/cursor.js";
-import type { Connected, Log, LossCheck } from "../../../model/log.js";
-import { type Batch, emptyBatch, type Range, type Seek, type Source, type Splits } from "../../../model/source.js";
-import type { Place } from "../../../parsing/position.js";
+import { type Cursor, foreignCursor } from "../../../model/cursor.js";
+import type { Log } from "../../../model/log.js";
+import { type Batch, emptyBatch, type Source } from "../../../model/source.js";
 import { BridgeError, invalidOption, quote } from "../../../protocol/error.js";
 import type { NatsEndpoint } from "../endpoint.js";
 import type { JetStreamApi } from "../jetstream/api.js";
 import type { StreamView } from "../jetstream/stream-view.js";
-import { StreamLog } from "../log/log.js";
+import { createStreamLog } from "../log/log.js";
 import { LogIndex } from "../log/log-index.js";
 import { narrowFilters } from "../log/narrowing.js";
 import { LogReader } from "../log/reader.js";
@@ -24,90 +23,62 @@ export function asStream(spec: SourceSpec, origin = spec.bucket): SourceSpec {
 }
 
 /** The changes to a key-value bucket. */
-export class BucketLog implements Log<LogIndex> {
-  constructor(
-    private readonly nats: NatsEndpoint,
-    private readonly spec: SourceSpec,
-    private readonly signal: AbortSignal,
-  ) {}
-
-  async check(start: Place | undefined): Promise<void> {
-    await (await this.stream("first")).check(start);
+export function createBucketLog(nats: NatsEndpoint, spec: SourceSpec, signal: AbortSignal): Log<LogIndex> {
+  async function streamLog(contact: "first" | "use"): Promise<Log<LogIndex>> {
+    const { source } = await nats[contact]((api) => openBucket(api, spec));
+    return createStreamLog(nats, source, signal, true);
   }
 
-  async connect(start: Place | undefined, firstContact: boolean): Promise<Connected<LogIndex>> {
-    return (await this.stream(start ? "first" : "use")).connect(start, firstContact);
-  }
-
-  async *read(index: LogIndex, start: LogCursor, end: LogCursor | undefined, check: LossCheck): AsyncIterable<Batch> {
-    for await (const batch of new LogReader(this.nats, index, { start, end, check }).batches()) {
-      const messages = toEntries(batch.messages);
-      yield { ...batch, messages };
-      messages.release();
-    }
-  }
-
-  explainForeign(cursor: Cursor): BridgeError | undefined {
-    return unfinishedError(this.spec, cursor);
-  }
-
-  private async stream(contact: "first" | "use"): Promise<StreamLog> {
-    const { source } = await this.nats[contact]((api) => openBucket(api, this.spec));
-    return new StreamLog(this.nats, source, this.signal, true);
-  }
+  return {
+    check: async (start) => (await streamLog("first")).check(start),
+    connect: async (start, firstContact) => (await streamLog(start ? "first" : "use")).connect(start, firstContact),
+    read: (index, range, check) => entriesOf(new LogReader(nats, index, range, check)),
+    follow: (index, start, check) => entriesOf(new LogReader(nats, index, { start }, check)),
+    explainForeign: (cursor) => unfinishedError(spec, cursor),
+  };
 }
 
 /** A bucket's live keys. They are no log, since they can only be read whole. */
-export class BucketScan implements Source {
-  constructor(
-    private readonly nats: NatsEndpoint,
-    private readonly spec: SourceSpec,
-    private readonly signal: AbortSignal,
-  ) {}
-
-  check(start: Place | undefined): Promise<void> {
-    return new BucketLog(this.nats, this.spec, this.signal).check(start);
-  }
-
-  async seek(start: Place | undefined, end: Place | undefined): Promise<Seek> {
-    if ((start && start.kind !== "earliest") || end?.kind !== "latest") throw onlyWhole();
-    const { origin, tip, view } = await this.nats.first((api) => this.index(api));
-    return { start: origin, end: { ...origin, next: tip }, size: { messages: view.messages, bytes: view.bytes } };
-  }
-
-  async split(range: Range): Promise<Splits> {
-    return { splits: [range], losses: {} };
-  }
-
-  async *read({ start }: Range): AsyncIterable<Batch> {
-    const { bucket } = this.spec;
-    if (start.kind !== "log" || start.stream !== streamOf(bucket))
-      throw unfinishedError(this.spec, start) ?? foreignCursor(start, `bucket ${quote(bucket)}`);
-    // Only the end of the call was lost.
-    if (start.next > 1) return yield emptyBatch(start);
-    const { link, release } = await this.nats.pool.acquire(this.nats.target);
-    try {
-      yield* snapshot(this.nats, await this.index(this.nats.api(link)), this.signal);
-    } finally {
-      release();
-    }
-  }
-
-  advance(): never {
-    throw onlyWhole();
-  }
-
-  subscribe(): never {
-    throw onlyWhole();
-  }
-
-  private async index(api: JetStreamApi): Promise<LogIndex> {
-    const { view, source, origin } = await openBucket(api, this.spec);
-    const keys = narrowFilters(this.spec.subjects, this.spec.narrowing) ?? [">"];
+export function createBucketScan(nats: NatsEndpoint, spec: SourceSpec, signal: AbortSignal): Source {
+  async function open(api: JetStreamApi): Promise<LogIndex> {
+    const { view, source, origin } = await openBucket(api, spec);
+    const keys = narrowFilters(spec.subjects, spec.narrowing) ?? [">"];
     const filters = keys.map((key) => prefixOf(origin) + key);
     // A user's rights may be confined to one filter, which for several keys can only be the whole bucket.
     const subjects = source.subjects.length === 1 ? source.subjects : [`${prefixOf(origin)}>`];
-    return new LogIndex(api, view, subjects, filters, this.signal, true);
+    return new LogIndex(api, view, subjects, filters, signal, true);
+  }
+
+  return {
+    check: createBucketLog(nats, spec, signal).check,
+    async seek(start, end) {
+      if ((start && start.kind !== "earliest") || end?.kind !== "latest") refusePosition();
+      const { origin, tip, view } = await nats.first(open);
+      return { start: origin, end: { ...origin, next: tip }, size: { messages: view.messages, bytes: view.bytes } };
+    },
+    split: async (range) => ({ splits: [range], losses: {} }),
+    async *read({ start }) {
+      if (start.kind !== "log" || start.stream !== streamOf(spec.bucket))
+        throw unfinishedError(spec, start) ?? foreignCursor(start, `bucket ${quote(spec.bucket)}`);
+      // Only the end of the call was lost.
+      if (start.next > 1) return yield emptyBatch(start);
+      const { link, release } = await nats.pool.acquire(nats.target);
+      try {
+        yield* snapshot(nats, await open(nats.api(link)));
+      } finally {
+        release();
+      }
+    },
+    advance: refusePosition,
+    subscribe: refusePosition,
+  };
+}
+
+async function* entriesOf(reader: LogReader): AsyncIterable<Batch> {
+  for await (const batch of reader.batches()) {
+    const messages = toEntries(batch.messages);
+    yield { ...batch, messages };
+    messages.release();
   }
 }
 
@@ -130,8 +101,8 @@ function unfinishedError({ bucket }: SourceSpec, cursor: Cursor): BridgeError | 
   );
 }
 
-function onlyWhole(): BridgeError {
-  return invalidOption(
+function refusePosition(): never {
+  throw invalidOption(
     "A bucket's keys are read whole, as they are now, and take no position. Follow its changes to start elsewhere.",
   );
 }

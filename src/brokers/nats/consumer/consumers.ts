@@ -1,7 +1,7 @@
-import { AckPolicy, type ConsumerConfig, type ConsumerInfo, nanos, nuid } from "nats";
+import { AckPolicy, type ConsumerConfig, type ConsumerInfo, DeliverPolicy, nanos, nuid } from "nats";
 import { tryParseDuration } from "../../../parsing/quantity.js";
 import { BridgeError, quote } from "../../../protocol/error.js";
-import { pause } from "../../../protocol/waiting.js";
+import { ignore, pause } from "../../../protocol/waiting.js";
 import type { JetStreamApi } from "../jetstream/api.js";
 import { Refusal } from "../jetstream/refusal.js";
 import { Turns } from "./turns.js";
@@ -13,6 +13,7 @@ const THROW_AWAY = "nats-spark-bridge-";
 /** Below the deadline of a client's call. */
 const TURN_TIMEOUT_MS = 40_000;
 const TURN_POLL_MS = 100;
+const COUNTER_INACTIVE_MS = 5000;
 
 export function throwAwayName(): string {
   return THROW_AWAY + nuid.next();
@@ -105,4 +106,25 @@ function tooMany(stream: string, passing: boolean): BridgeError {
     `Stream ${quote(stream)} has reached its own or its account's maximum consumers (max_consumers), and a read needs one. ` +
       "Delete one, or raise the limit.",
   );
+}
+
+/** How many of a stream's messages match from `first` on. Only a consumer can tell. */
+export async function countMatches(
+  api: JetStreamApi,
+  stream: string,
+  filters: readonly string[],
+  first: number,
+  signal: AbortSignal,
+): Promise<number> {
+  const name = throwAwayName();
+  const config = { deliver_policy: DeliverPolicy.StartSequence, opt_start_seq: first, ...filterConfig(filters) };
+  const info = await createConsumer(api, {
+    stream,
+    name,
+    defaults: throwAwayDefaults(COUNTER_INACTIVE_MS),
+    config,
+    signal,
+  });
+  await api.deleteConsumer(stream, name).catch(ignore);
+  return info.num_pending;
 }

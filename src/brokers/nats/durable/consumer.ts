@@ -9,7 +9,7 @@ import { BridgeError, quote } from "../../../protocol/error.js";
 import { anyOverlap, createMatcher, simplify } from "../../../subjects/filter.js";
 import { createConsumer, filterConfig } from "../consumer/consumers.js";
 import type { JetStreamApi } from "../jetstream/api.js";
-import { awaitStart, refuseTimeAsSequence, requireWithin } from "../jetstream/start.js";
+import { awaitStart, refuseTimeAsSequence, requireWithinStream } from "../jetstream/start.js";
 import { ensureStream, existingStream, requireReachable } from "../jetstream/stream.js";
 import type { StreamView } from "../jetstream/stream-view.js";
 
@@ -66,7 +66,7 @@ export class Durable {
     const { view, filters, existing, differences } = await this.inspect(api);
     if (existing && differences.length === 0) return { info: existing, view };
     if (!existing) {
-      requireWithin(view, position);
+      requireWithinStream(view, position);
       await awaitStart(api, view, position, signal);
     }
     const { durable, subjects } = this.spec;

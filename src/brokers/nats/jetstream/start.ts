@@ -1,5 +1,5 @@
 import type { Source as SourceSpec } from "../../../../gen/natsbridge/v1/source_pb.js";
-import { awaitTime, beyondEnd } from "../../../model/start.js";
+import { awaitTime, requireWithin } from "../../../model/start.js";
 import { type Place, timeHint } from "../../../parsing/position.js";
 import { BridgeError, quote } from "../../../protocol/error.js";
 import type { JetStreamApi } from "./api.js";
@@ -14,17 +14,13 @@ export async function refuseTimeAsSequence(
 ): Promise<void> {
   if (start?.kind !== "sequence" || !start.asTime) return;
   const view = await existingStream(api, spec.stream, spec.subjects);
-  if (!view?.hidden) requireWithin(view ?? { name: spec.stream, last: 0, hidden: false }, start);
+  if (!view?.hidden) requireWithin(start, `Stream ${quote(view?.name ?? spec.stream)}`, view?.last ?? 0);
 }
 
-export function requireWithin(
-  { name, last, hidden }: Pick<StreamView, "name" | "last" | "hidden">,
-  start: Place | undefined,
-): void {
-  if (start?.kind !== "sequence" || start.sequence <= last + 1) return;
-  if (hidden && !start.asTime) return;
-  if (hidden && start.asTime) throw new BridgeError("POSITION_OUT_OF_RANGE", timeHint(start.asTime));
-  throw beyondEnd(`Stream ${quote(name)} ends at sequence ${last}`, start);
+export function requireWithinStream({ name, last, hidden }: StreamView, start: Place | undefined): void {
+  if (!hidden) requireWithin(start, `Stream ${quote(name)}`, last);
+  else if (start?.kind === "sequence" && start.asTime)
+    throw new BridgeError("POSITION_OUT_OF_RANGE", timeHint(start.asTime));
 }
 
 /**

@@ -5,20 +5,19 @@ import type { Place } from "../../../parsing/position.js";
 import { type BridgeError, quote } from "../../../protocol/error.js";
 import { pause } from "../../../protocol/waiting.js";
 import { anyOverlap, createMatcher } from "../../../subjects/filter.js";
+import { countMatches } from "../consumer/consumers.js";
 import type { JetStreamApi } from "../jetstream/api.js";
 import { locate, locateFirst } from "../jetstream/locator.js";
 import { awaitStart } from "../jetstream/start.js";
 import { requireReachable, viewStream } from "../jetstream/stream.js";
 import { isNearby, type StreamView } from "../jetstream/stream-view.js";
 import { unlessMissingRight } from "../wire/rights.js";
-import { countMatches } from "./matches.js";
-
-const POLL_MS = 20;
 
 /** Questions about where things are in a stream. */
 export class LogIndex implements LogView {
   readonly removedBy = "its limits or a purge";
   readonly orderedByTime = true;
+  readonly pollMs = 20;
 
   constructor(
     readonly api: JetStreamApi,
@@ -75,20 +74,11 @@ export class LogIndex implements LogView {
   }
 
   /** The stream was described when it was opened. */
-  async look(purpose: Purpose): Promise<string[]> {
-    if (purpose.step !== "seek") return [];
+  async look(purpose: Purpose): Promise<undefined> {
+    if (purpose.step === "poll") await this.refresh();
+    if (purpose.step !== "seek") return;
     await requireReachable(this.api, this.view, this.subjects);
     if (!purpose.end) this.view = await awaitStart(this.api, this.view, purpose.start, this.signal);
-    return [];
-  }
-
-  async awaitMessage(waitMs: number): Promise<void> {
-    const { tip } = this;
-    const deadline = performance.now() + waitMs;
-    while (this.tip === tip && performance.now() + POLL_MS <= deadline) {
-      await pause(POLL_MS, this.signal);
-      await this.refresh();
-    }
   }
 
   /** A cursor that borrows the anchor of one nearby. */

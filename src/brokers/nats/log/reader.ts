@@ -12,13 +12,6 @@ import type { NatsEndpoint } from "../endpoint.js";
 import { type Handover, LogConsumer } from "./consumer.js";
 import type { LogIndex } from "./log-index.js";
 
-export interface LogReadTerms {
-  start: LogCursor;
-  /** Undefined to follow the stream. */
-  end: LogCursor | undefined;
-  check: LossCheck;
-}
-
 /** Dry pulls, while a message provably waits, before the consumer counts as stuck. */
 const MAX_STALLS = 10;
 /** A follower asks the stream about skipped sequences at most this often. */
@@ -48,10 +41,12 @@ export class LogReader {
   constructor(
     private readonly nats: NatsEndpoint,
     private readonly index: LogIndex,
-    private readonly terms: LogReadTerms,
+    /** Without an end, it follows the stream. */
+    private readonly range: { start: LogCursor; end?: LogCursor },
+    private readonly check: LossCheck,
   ) {
-    this.cursor = terms.start;
-    this.end = terms.end?.next ?? Infinity;
+    this.cursor = range.start;
+    this.end = range.end?.next ?? Infinity;
   }
 
   async *batches(): AsyncIterable<Batch> {
@@ -61,7 +56,7 @@ export class LogReader {
         this.caughtUp ||= this.cursor.next >= this.backlogEnd;
         if (this.cursor.next >= this.backlogEnd || this.consumer.spent) await this.open();
         const restMs = this.lastCheck + CHECK_INTERVAL_MS - performance.now();
-        if (restMs > 0 && this.consumer.atTip && !this.terms.end) await pause(restMs, this.index.signal);
+        if (restMs > 0 && this.consumer.atTip && !this.range.end) await pause(restMs, this.index.signal);
         const handover = await this.consumer.take(this.index.signal);
         yield* this.account(handover);
         handover.messages.release();
@@ -76,7 +71,7 @@ export class LogReader {
    * remove messages soon, a follower that only keeps up would be told of losses that are none.
    */
   private get exposed(): boolean {
-    return this.index.filters !== undefined && !this.terms.end && this.index.view.shortLived;
+    return this.index.filters !== undefined && !this.range.end && this.index.view.shortLived;
   }
 
   /** The server leaves some of the stream's messages out. A stream may gain subjects during a read. */
@@ -127,7 +122,7 @@ export class LogReader {
     // Other subjects move the start of such a stream all the time, and cannot be told from the follower's own.
     const bystander = this.exposed && ((confined && narrowed) || (view.supersedes && view.messages > 0));
     const verdict = bystander ? "doubt" : this.index.judgeHead(this.cursor);
-    if (removed > 0 && verdict === "loss" && !this.terms.check.tolerateLoss) {
+    if (removed > 0 && verdict === "loss" && !this.check.tolerateLoss) {
       const intact = messages.filter((i) => messages.position(i) === from + i);
       if (intact.length > 0) yield this.batch(intact, from + intact.length, {});
       throw removedError(this.index, from + intact.length, Math.min(view.first, this.end));
@@ -146,27 +141,27 @@ export class LogReader {
 
   private async skipWhatIsProvenAbsent(next: number): Promise<number> {
     const { index } = this;
-    if (!this.terms.end) await index.refresh();
+    if (!this.range.end) await index.refresh();
     // The tip is read first, so that a message stored during the proof is not skipped.
-    const limit = this.terms.end ? this.end : Math.max(index.tip, next);
+    const limit = this.range.end ? this.end : Math.max(index.tip, next);
     if (limit === next || this.consumer.hasMore) return next;
-    if (!this.terms.end && !index.nearby && performance.now() < this.lastProof + FAR_PROOF_INTERVAL_MS) return next;
+    if (!this.range.end && !index.nearby && performance.now() < this.lastProof + FAR_PROOF_INTERVAL_MS) return next;
     this.lastProof = performance.now();
     const match = await index.nextMatch(next, this.serverFilters);
     if (this.consumer.hasMore) return next;
     if (match >= limit) return limit;
     if (++this.stalls > MAX_STALLS) throw index.api.link.silence("a pull for a stored message");
-    if (this.terms.end) await pause(10 * this.stalls, this.index.signal);
+    if (this.range.end) await pause(10 * this.stalls, this.index.signal);
     return next;
   }
 
   private batch(all: Envelopes, next: number, losses: Batch["losses"]): Batch {
-    const { index, matches, terms } = this;
+    const { index, matches, range } = this;
     const { next: from, anchor } = this.cursor;
     const { lost = 0, gaps = 0 } = losses;
     const anchorAt = (list: Envelopes, i: number): Anchor | undefined =>
       i < 0 ? anchor : { sequence: list.position(i), nanos: toNanos(list.view(i).time) };
-    this.cursor = next === this.end && terms.end ? terms.end : index.cursor(next, anchorAt(all, all.length - 1));
+    this.cursor = next === this.end && range.end ? range.end : index.cursor(next, anchorAt(all, all.length - 1));
     const messages = matches ? all.filter((i) => matches(textOf(viewOf(all.view(i).subject)))) : all;
     return {
       messages,

@@ -1,6 +1,7 @@
 import { Reconnector } from "../../../connection/reconnector.js";
 import type { Anchor } from "../../../model/cursor.js";
 import type { Feed, QueueInput } from "../../../model/feed.js";
+import { requireWithin } from "../../../model/start.js";
 import type { Place } from "../../../parsing/position.js";
 import { asBridgeError, quote } from "../../../protocol/error.js";
 import { type Span, spanOf } from "../../../protocol/span.js";
@@ -130,7 +131,8 @@ export class GroupFeed implements Feed {
     onAbort(attachment.signal, () => void this.inTurn(() => this.leave()));
     const last = await channel.newestFor(this.from === 0 ? this.position : undefined);
     if (this.from === 0) {
-      channel.requireWithin(this.position, last);
+      // The server would take a sequence beyond the end for "from now on".
+      requireWithin(this.position, `Channel ${quote(channel.name)}`, last?.sequence);
       this.from = last && this.position ? await channel.locate(this.position, last) : 1;
       this.origin = last && { sequence: last.sequence, nanos: last.nanos };
       if (!last) this.input.warn(`Channel ${quote(channel.name)} holds no message. Check its name.`);

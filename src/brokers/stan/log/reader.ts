@@ -26,46 +26,39 @@ export class ChannelReader {
     private readonly signal: AbortSignal,
   ) {}
 
-  async *read(end: LogCursor): AsyncIterable<Batch> {
+  /** Without an end, it follows the channel. */
+  async *batches(end?: LogCursor): AsyncIterable<Batch> {
+    const limit = end?.next ?? Infinity;
     do {
-      const page = new Page(this.view.channel, Math.min(this.size, Math.max(1, end.next - this.at.next)));
+      const page = new Page(this.view.channel, Math.min(this.size, Math.max(1, limit - this.at.next)));
       try {
         await page.open(this.at.next);
-        await this.view.look({ step: "read" });
-        const { start, losses } = this.view.last
-          ? await this.check.identify(this.at, end)
-          : { start: end, losses: this.check.skip(this.at, end.next) };
-        if (start !== this.at) {
-          this.at = start;
-          yield emptyBatch(start, losses);
-          continue;
-        }
-        while (!page.finished && this.at.next < end.next) {
-          const messages = await page.take(ANSWER_TIMEOUT_MS, this.signal);
-          if (messages.length > 0) yield* this.pass(messages, end);
-          else if (!page.finished) {
-            // This fails for good on a message that the server will never send.
-            await this.view.channel.peek(this.at.next);
-            throw this.view.channel.session.silence(`a read of ${quote(this.view.channel.name)}`);
-          }
-        }
+        yield* end ? this.readPage(page, end) : this.followPage(page);
       } finally {
         this.size = page.nextSize;
         await page.close();
       }
-    } while (this.at.next < end.next);
-    yield emptyBatch(end);
+    } while (this.at.next < limit);
+    if (end) yield emptyBatch(end);
   }
 
-  async *follow(): AsyncIterable<Batch> {
-    for (;;) {
-      const page = new Page(this.view.channel, this.size);
-      try {
-        await page.open(this.at.next);
-        yield* this.followPage(page);
-      } finally {
-        this.size = page.nextSize;
-        await page.close();
+  private async *readPage(page: Page, end: LogCursor): AsyncIterable<Batch> {
+    const { view, check } = this;
+    await view.look({ step: "read" });
+    const { start, losses } = view.last
+      ? await check.identify(this.at, end)
+      : { start: end, losses: check.skip(this.at, end.next) };
+    if (start !== this.at) {
+      this.at = start;
+      return yield emptyBatch(start, losses);
+    }
+    while (!page.finished && this.at.next < end.next) {
+      const messages = await page.take(ANSWER_TIMEOUT_MS, this.signal);
+      if (messages.length > 0) yield* this.pass(messages, end);
+      else if (!page.finished) {
+        // This fails for good on a message that the server will never send.
+        await view.channel.peek(this.at.next);
+        throw view.channel.session.silence(`a read of ${quote(view.channel.name)}`);
       }
     }
   }

@@ -1,13 +1,12 @@
 import type { Anchor, LogCursor } from "../../../model/cursor.js";
-import type { LogView, Purpose, Verdict } from "../../../model/log.js";
+import { type LogView, type Purpose, titleOf, type Verdict } from "../../../model/log.js";
+import { requireWithin } from "../../../model/start.js";
 import type { Place } from "../../../parsing/position.js";
 import { type BridgeError, quote } from "../../../protocol/error.js";
 import type { Channel } from "../channel.js";
 import { logName } from "../names.js";
 import type { Stored } from "../wire/subscription.js";
 
-/** Spark asks every 10 ms, and each look costs the server writes to its store. */
-const LEAST_IDLE_WAIT_MS = 100;
 /** What a stored message takes beyond its payload, roughly. */
 const FRAMING_BYTES = 32;
 
@@ -24,6 +23,8 @@ export class ChannelView implements LogView {
   readonly origin: LogCursor;
   readonly removedBy = "its limits or a restart";
   readonly orderedByTime = true;
+  /** Spark asks every 10 ms, and each look costs the server writes to its store. */
+  readonly pollMs = 100;
   /** Undefined for an empty channel. */
   last: Stored | undefined;
   /** The newest message before a wait, which vouches for a waiting reader's cursor without another look. */
@@ -50,21 +51,21 @@ export class ChannelView implements LogView {
     return (this.last?.payload.length ?? 0) + FRAMING_BYTES;
   }
 
-  async look(purpose: Purpose): Promise<string[]> {
+  async look(purpose: Purpose): Promise<string | undefined> {
     const { channel } = this;
     if (purpose.step === "seek" && !purpose.end) this.last = await channel.newestFor(purpose.start);
     else if (purpose.step === "advance" && !purpose.until) this.last = await channel.glance("last");
     else this.last = await channel.peek("last");
-    if (this.last) return [];
-    if (purpose.step === "seek") channel.requireWithin(purpose.start, undefined);
+    if (this.last) return undefined;
+    if (purpose.step === "seek") requireWithin(purpose.start, titleOf(this), undefined);
     this.emptyTip = tipOfEmpty(this.origin, purpose);
-    return [`Channel ${quote(channel.name)} holds no message. Check its name: reading creates a missing channel.`];
+    return `Channel ${quote(channel.name)} holds no message. Check its name: reading creates a missing channel.`;
   }
 
   /** An empty channel has been waited for by the look that found it empty. */
   async awaitMessage(waitMs: number): Promise<void> {
     this.lastBeforeWait = this.last;
-    const next = this.last && (await this.channel.glance(this.tip, Math.max(LEAST_IDLE_WAIT_MS, waitMs)));
+    const next = this.last && (await this.channel.glance(this.tip, Math.max(this.pollMs, waitMs)));
     if (next) this.last = (await this.channel.peek("last")) ?? next;
   }
 
@@ -106,8 +107,8 @@ export class ChannelView implements LogView {
 
 /** Under a horizon, the reader's cursors show how far the channel once went. */
 function tipOfEmpty(origin: LogCursor, purpose: Purpose): LogCursor {
-  if (purpose.step === "read") return origin;
   if (purpose.step === "seek") return { ...origin, floating: purpose.start.kind !== "sequence" };
+  if (purpose.step !== "advance") return origin;
   const { start, until } = purpose;
   const known = until ? Math.max((start.anchor?.sequence ?? 0) + 1, until === "now" ? 0 : until.next) : 0;
   return known > start.next ? moved(start, known) : start;
