@@ -1,26 +1,24 @@
 import type { LogCursor } from "../../model/cursor.js";
 import { Envelopes } from "../../model/envelopes.js";
-import { type Batch, emptyBatch, type Losses } from "../../model/source.js";
+import { clip, type LogRange, removedError } from "../../model/log.js";
+import type { Batch, Losses } from "../../model/source.js";
 import { toMessage } from "./event.js";
-import type { LogView } from "./log-view.js";
+import type { EventLogView } from "./log-view.js";
 import type { StoredEvent } from "./table.js";
 
 /** Cassandra limits a page by its rows alone, so each page's rows follow from the sizes in the last. */
 const PAGE = { bytes: 1024 * 1024, firstRows: 32, mostRows: 2000, growth: 8, growthAfterFailure: 2 };
 
-export interface Reading {
-  start: number;
-  end: LogCursor;
-  tolerateLoss: boolean;
-  signal: AbortSignal;
-}
-
 /** The events of a range, a page at a time and only as fast as they are taken. */
-export async function* readRange(view: LogView, reading: Reading): AsyncIterable<Batch> {
-  const { end, signal } = reading;
+export async function* readRange(
+  view: EventLogView,
+  range: LogRange,
+  tolerateLoss: boolean,
+  signal: AbortSignal,
+): AsyncIterable<Batch> {
+  const { end } = range;
   const subject = Buffer.from(view.table.id.log);
-  const extents = view.between(reading.start, end.next);
-  if (extents.length === 0) yield emptyBatch(end);
+  const extents = clip(view.extents, range.start.next, end.next);
   let [wanted, growth] = [PAGE.firstRows, PAGE.growth];
   for (const extent of extents) {
     for (let from = extent.start; from < extent.end; ) {
@@ -31,7 +29,7 @@ export async function* readRange(view: LogView, reading: Reading): AsyncIterable
       from = events.length < limit ? extent.end : events[limit - 1].sequence + 1;
       const missing = from - start - events.length;
       const final = from === extents[extents.length - 1].end;
-      const kind = missing > 0 || final ? await audit(view, reading, start, missing) : "gaps";
+      const kind = missing > 0 || final ? await audit(view, end, tolerateLoss, start, missing) : "gaps";
       const messages = new Envelopes();
       for (const event of events) messages.append(toMessage(subject, event), event.sequence);
       const last = events.at(-1);
@@ -53,8 +51,9 @@ export async function* readRange(view: LogView, reading: Reading): AsyncIterable
 
 /** A table that is emptied during a read gives short pages and no error. Says what the missing sequences are. */
 async function audit(
-  view: LogView,
-  { end, tolerateLoss }: Reading,
+  view: EventLogView,
+  end: LogCursor,
+  tolerateLoss: boolean,
   start: number,
   missing: number,
 ): Promise<keyof Losses> {
@@ -63,7 +62,7 @@ async function audit(
   const head = missing > 0 ? ((await view.head()) ?? end.next) : start;
   if (!replaced && head <= start) return "gaps";
   if (tolerateLoss) return "lost";
-  throw replaced ? view.replaced(end) : view.removed(start, Math.min(head, end.next));
+  throw replaced ? view.recreated(end) : removedError(view, start, Math.min(head, end.next));
 }
 
 function nextLimit(grown: number, events: readonly StoredEvent[]): number {
