@@ -9,40 +9,40 @@ import type { Access } from "../../model/access.js";
 import type { Broker, BrokerContext, SinkKind, SourceKind, StreamListing, Tables } from "../../model/broker.js";
 import type { Call } from "../../model/call.js";
 import type { FeedPlan } from "../../model/feed.js";
+import type { Log } from "../../model/log.js";
 import type { Publisher } from "../../model/publisher.js";
-import type { Source } from "../../model/source.js";
 import { BridgeError, invalidOption, quote } from "../../protocol/error.js";
 import { checkSubject, ID_HEADER } from "../../subjects/validate.js";
 import { checkBucketSink, keysOf, prepareBucket } from "./bucket/sink.js";
-import { asStream, BucketSource } from "./bucket/source.js";
-import { DEFAULT_API_PREFIX } from "./channel.js";
+import { asStream, createBucketLog, createBucketScan } from "./bucket/source.js";
 import { planCoreFeed } from "./core/feed.js";
 import { warnOfStreams } from "./core/stored-subjects.js";
 import { examine, examineJetStream } from "./doctor/examination.js";
 import { planDurableFeed } from "./durable/plan.js";
 import { apiPrefixFor, NatsEndpoint } from "./endpoint.js";
 import type { NatsFlags } from "./flags.js";
-import { listStreams } from "./listing.js";
-import { LogSource } from "./log/source.js";
+import { DEFAULT_API_PREFIX } from "./jetstream/channel.js";
+import { listStreams } from "./jetstream/listing.js";
+import { createStreamLog } from "./log/log.js";
 import { isControlHeader } from "./publish/control-headers.js";
 import { createCorePublisher } from "./publish/core-publisher.js";
 import { StreamPublisher } from "./publish/stream-publisher.js";
 import { checkSink, checkSource, namesStream } from "./requests.js";
-import { NatsTables } from "./tables.js";
+import { NatsTables } from "./tables/tables.js";
 import { NATS, NatsLink } from "./wire/link.js";
 
 /** NATS's own traffic: its APIs, its replication, and replies meant for one connection. */
 const RESERVED_SUBJECTS = ["$JS.>", "$JSC.>", "$NRG.>", "$SYS.>", "_INBOX.>", "_R_.>", "_GR_.>"];
 
 interface Reading extends Pick<SourceKind, "what" | "fields" | "hasPositions"> {
-  open(nats: NatsEndpoint, spec: SourceSpec, call: Call): Source | FeedPlan;
+  open(nats: NatsEndpoint, spec: SourceSpec, call: Call): Log | FeedPlan;
 }
 
 const LOG: Reading = {
   what: "a stream read without a durable",
   fields: ["stream", "subjects", "streamSetup"],
   hasPositions: true,
-  open: (nats, spec, call) => new LogSource(nats, spec, call),
+  open: (nats, spec, { signal }) => createStreamLog(nats, spec, signal),
 };
 const DURABLE: Reading = {
   what: "a durable",
@@ -113,6 +113,7 @@ export class NatsBroker implements Broker {
     const reading = spec.durable ? DURABLE : namesStream(spec) ? LOG : CORE;
     return {
       ...reading,
+      shared: Boolean(spec.durable || spec.queueGroup),
       routesBySubject: true,
       ownPart: EnvelopePart.JETSTREAM,
       open: (source, call) => {
@@ -139,7 +140,7 @@ export class NatsBroker implements Broker {
   }
 
   async listStreams(connection: Connection | undefined, call: Call): Promise<StreamListing[]> {
-    const views = await this.endpoint(connection, call).first((api) => listStreams(api, call.access));
+    const views = await this.endpoint(connection, call).first(listStreams);
     return views.map((view) => ({
       name: view.name,
       subjects: [...call.access.grantedPart(view.subjects)],
@@ -168,10 +169,15 @@ export class NatsBroker implements Broker {
       what: "a bucket",
       fields: ["bucket", "subjects", "snapshot"],
       hasPositions: true,
+      keyed: true,
       // Its entries have keys, and it reads only by filters that the caller has the right to.
       routesBySubject: false,
       ownPart: EnvelopePart.JETSTREAM,
-      open: (spec, call) => new BucketSource(this.endpointOf(asStream(spec), call), spec, call),
+      open: (spec, call) => {
+        const nats = this.endpointOf(asStream(spec), call);
+        checkSource(asStream(spec), call.access);
+        return (spec.snapshot ? createBucketScan : createBucketLog)(nats, spec, call.signal);
+      },
       examine: (spec, call, report) => {
         const source = asStream(spec);
         checkSource(source, call.access);
@@ -187,7 +193,7 @@ export class NatsBroker implements Broker {
     let publisher: StreamPublisher | undefined;
     try {
       const api = nats.api(lease.link);
-      const bucket = sink.bucket ? await prepareBucket(api, sink, call.access) : undefined;
+      const bucket = sink.bucket ? await prepareBucket(api, sink) : undefined;
       publisher = new StreamPublisher(api, bucket?.stream ?? sink, call, lease.release);
       await publisher.start();
       return bucket ? bucket.wrap(publisher) : publisher;

@@ -10,7 +10,7 @@ import type { NatsBroker } from "../nats/broker.js";
 import { findChannels, isInStream } from "./choice.js";
 import { examine } from "./examination.js";
 import { planGroupFeed } from "./group/plan.js";
-import { ChannelSource } from "./log/source.js";
+import { createChannelLog } from "./log/log.js";
 import { checkChannel, checkClusterId } from "./names.js";
 import { createDividedPublisher } from "./publish/divided-publisher.js";
 import { ChannelPublisher } from "./publish/publisher.js";
@@ -48,6 +48,7 @@ export class StanBroker implements Broker {
       what: isQueue ? "a channel" : "a channel read without a durable or a queue group",
       fields: ["clusterId", "channel", ...(isQueue ? (["durable", "queueGroup", "durableSettings"] as const) : [])],
       hasPositions: true,
+      shared: isQueue,
       // Every message has the channel as its subject, and that is authorised once.
       routesBySubject: false,
       ownPart: EnvelopePart.JETSTREAM,
@@ -55,7 +56,7 @@ export class StanBroker implements Broker {
         const cluster = this.clusterToRead(spec, call);
         return isQueue
           ? planGroupFeed(this.sessions, cluster, spec)
-          : new ChannelSource(this.sessions, cluster, spec, call);
+          : createChannelLog(this.sessions, cluster, spec.channel, call.signal);
       },
       examine: (spec, call, report) =>
         examine(this.sessions, this.clusterToRead(spec, call), channel, call.access, report),

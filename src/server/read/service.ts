@@ -1,5 +1,10 @@
 import { durationFromMs } from "@bufbuild/protobuf/wkt";
-import type { AdvanceRequest, Decoding, ReadService } from "../../../gen/natsbridge/v1/read_pb.js";
+import {
+  type AdvanceRequest,
+  type Decoding,
+  type ReadService,
+  SourceKind as WireKind,
+} from "../../../gen/natsbridge/v1/read_pb.js";
 import type { Cursor as WireCursor, Range as WireRange } from "../../../gen/natsbridge/v1/source_pb.js";
 import { resolveCodec } from "../../codec/layout.js";
 import { boundedMs } from "../../connection/target.js";
@@ -9,11 +14,11 @@ import { decodeCursor, encodeCursor } from "../../model/cursor.js";
 import type { AdvanceTerms, Range } from "../../model/source.js";
 import { resolvePosition } from "../../parsing/position.js";
 import type { Queue } from "../../queue/queue.js";
+import { QueueSource } from "../../queue/queue-source.js";
 import type { Handlers } from "../adapter.js";
 import type { Brokers } from "../brokers.js";
 import type { Metrics } from "../metrics.js";
 import { encodeLosses, Framer } from "./framer.js";
-import { nextLogBatch, withinSnapshot } from "./log-ranges.js";
 
 export function createReadService(
   brokers: Brokers,
@@ -47,15 +52,25 @@ export function createReadService(
   return {
     async describe({ source, codec, positions, wantWarnings }, call) {
       const resolved = resolveCodec(codec);
-      const opened = brokers.openSource(source, call, positions);
-      await opened.source.check(resolvePosition(positions[0]));
-      return { codec: resolved, warnings: wantWarnings && source ? await opened.kind.warnings?.(source, call) : [] };
+      const { source: opened, kind } = brokers.openSource(source, call, positions);
+      await opened.check(resolvePosition(positions[0]));
+      const queue = opened instanceof QueueSource ? opened.plan : undefined;
+      return {
+        codec: resolved,
+        warnings: wantWarnings && source ? await kind.warnings?.(source, call) : [],
+        source: {
+          kind: queue ? WireKind.QUEUE : WireKind.LOG,
+          keyed: kind.keyed,
+          redelivers: queue?.redelivers ?? true,
+          shared: kind.shared,
+          metadata: kind.ownPart,
+        },
+      };
     },
 
     async seek({ source, start, end, wantEstimate, wantLatest, snapshot }, call) {
       const opened = brokers.openSource(source, call, [start]).source;
-      const ends = snapshot.map(decodeCursor);
-      const found = withinSnapshot(await opened.seek(resolvePosition(start), resolvePosition(end)), ends);
+      const found = await opened.seek(resolvePosition(start), resolvePosition(end), snapshot.map(decodeCursor));
       const { warnings, size, latest } = found;
       return {
         start: encodeCursor(found.start),
@@ -69,9 +84,7 @@ export function createReadService(
     async advance(request, call) {
       const { source } = brokers.openSource(request.source, call, [request.position]);
       const [start, terms] = [decodeCursor(request.start), advanceTerms(request)];
-      const { end, lag, until, losses, again, warnings, skip } = await (start.kind === "log"
-        ? nextLogBatch(source, start, terms, call.signal)
-        : source.advance(start, terms));
+      const { end, lag, until, losses, again, warnings, skipTo } = await source.advance(start, terms);
       if (end.kind === "log")
         metrics.noteLogLag(`${end.stream} ${request.source?.subjects.join(" ").slice(0, 256)}`, lag);
       return {
@@ -81,7 +94,7 @@ export function createReadService(
         losses: encodeLosses(losses),
         again,
         warnings,
-        skipTo: skip && encodeCursor(skip.to),
+        skipTo: skipTo && encodeCursor(skipTo),
       };
     },
 

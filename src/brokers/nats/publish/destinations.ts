@@ -4,10 +4,10 @@ import type { Outgoing } from "../../../model/publisher.js";
 import { interrupted } from "../../../model/publisher.js";
 import { BridgeError, blame } from "../../../protocol/error.js";
 import { createMatcher } from "../../../subjects/filter.js";
-import type { JetStreamApi } from "../api.js";
-import { NoJetStream } from "../channel.js";
-import { ensureStream } from "../stream.js";
-import { hiddenView, type StreamView } from "../stream-view.js";
+import type { JetStreamApi } from "../jetstream/api.js";
+import { NoJetStream } from "../jetstream/channel.js";
+import { ensureStream } from "../jetstream/stream.js";
+import { hiddenView, type StreamView } from "../jetstream/stream-view.js";
 import { trace } from "../wire/dry-run.js";
 import { authoriseHeaders } from "./control-headers.js";
 import { Destination, refuseTwin } from "./destination.js";
@@ -94,19 +94,17 @@ export class Destinations {
   private async lookUp(subjects: string[]): Promise<{ view: StreamView; destination: Destination }> {
     const { stream: name, streamSetup: setup } = this.sink;
     let absence: BridgeError | undefined;
-    const view = await ensureStream(this.api, { name, subjects, setup, mayBeHidden: true }, this.access).catch(
-      (error) => {
-        // A mapping or an import may lead the token's subjects to a stream that it cannot see. Only a message
-        // can show that, so a missing stream is tried in the same way.
-        if (name && this.access.limited && error instanceof BridgeError && error.reason === "STREAM_NOT_FOUND") {
-          absence = error;
-          return hiddenView(name, this.api.domain ?? "");
-        }
-        // An account may import a stream's subjects, and nothing that could describe it.
-        if (error instanceof NoJetStream && this.api.imported && name) return hiddenView(name, "");
-        throw error;
-      },
-    );
+    const view = await ensureStream(this.api, { name, subjects, setup, mayBeHidden: true }).catch((error) => {
+      // A mapping or an import may lead the token's subjects to a stream that it cannot see. Only a message
+      // can show that, so a missing stream is tried in the same way.
+      if (name && this.access.limited && error instanceof BridgeError && error.reason === "STREAM_NOT_FOUND") {
+        absence = error;
+        return hiddenView(name, this.api.domain ?? "");
+      }
+      // An account may import a stream's subjects, and nothing that could describe it.
+      if (error instanceof NoJetStream && this.api.imported && name) return hiddenView(name, "");
+      throw error;
+    });
     if (!this.streams.has(view.name)) await refuseTwin(this.api, view);
     if (this.closed) throw interrupted();
     const destination = this.streams.get(view.name) ?? new Destination(this.api, view, absence);
