@@ -15,7 +15,11 @@
   <subpackage name="compat">
     <allow pkg="io.natsbridge.spark.compat" exact-match="true"/>
     <allow pkg="io.natsbridge.spark.internal" exact-match="true"/>
-    <allow pkg="io.natsbridge.spark.internal.(client|dstream|options|read|write)" regex="true"/>
+    <allow pkg="io.natsbridge.spark.internal.(amqp|client|dstream|eventlog|options|read|write)" regex="true"/>
+    <subpackage name="eventuate">
+      <!-- Only the jobs that use this package have these. -->
+      <allow pkg="(akka|com.typesafe.config)" regex="true"/>
+    </subpackage>
   </subpackage>
 
   <subpackage name="internal">
@@ -23,6 +27,12 @@
     <subpackage name="table">
       <allow pkg="io.natsbridge.spark.internal" exact-match="true"/>
       <allow pkg="io.natsbridge.spark.internal.(table|options|write|read|json|client)" regex="true"/>
+    </subpackage>
+    <subpackage name="eventlog">
+      <allow pkg="io.natsbridge.spark.internal.(options|dstream|read|client)" regex="true"/>
+    </subpackage>
+    <subpackage name="amqp">
+      <allow pkg="io.natsbridge.spark.internal.(dstream|client)" regex="true"/>
     </subpackage>
     <subpackage name="options">
       <allow pkg="io.natsbridge.spark.internal.(options|write|read|json|client)" regex="true"/>

@@ -26,7 +26,16 @@ import { read } from "./read.js";
 import { toConnection, toSource } from "./requests.js";
 import { subscribe } from "./subscribe.js";
 import { Transport } from "./transport.js";
-import type { Batch, Codec, EntryBatch, OutgoingEntry, OutgoingMessage, Plain, PublishResult, ValueOf } from "./types.js";
+import type {
+  Batch,
+  Codec,
+  EntryBatch,
+  OutgoingEntry,
+  OutgoingMessage,
+  Plain,
+  PublishResult,
+  ValueOf,
+} from "./types.js";
 
 type Batches<C extends Codec, M extends Mode> = AsyncGenerator<
   Batch<M extends "PERMISSIVE" ? ValueOf<C> | undefined : ValueOf<C>>,
@@ -64,13 +73,19 @@ export interface Bridge {
    */
   read<const C extends Codec = "bytes", M extends Mode = "FAILFAST", U extends Use = Call>(
     options: ForCalls<U, BucketReadOptions<C, M>, ReadOptions<C, M>>,
-  ): ForCalls<U, AsyncGenerator<EntryBatch<M extends "PERMISSIVE" ? ValueOf<C> | undefined : ValueOf<C>>, void>, Batches<C, M>>;
+  ): ForCalls<
+    U,
+    AsyncGenerator<EntryBatch<M extends "PERMISSIVE" ? ValueOf<C> | undefined : ValueOf<C>>, void>,
+    Batches<C, M>
+  >;
   /** Reads a range of a NATS Streaming channel or an event log, in order, and ends. */
   read<const C extends Codec = "bytes", M extends Mode = "FAILFAST", U extends Use = Call>(
     options: ForCalls<U, ChannelReadOptions<C, M> | EventLogReadOptions<C, M>, ReadOptions<C, M>>,
   ): Batches<C, M>;
   /** Reads a range of a stream, in order, and ends. It changes nothing in the stream. */
-  read<const C extends Codec = "bytes", M extends Mode = "FAILFAST", _U extends Use = Call>(options: ReadOptions<C, M>): Batches<C, M>;
+  read<const C extends Codec = "bytes", M extends Mode = "FAILFAST", _U extends Use = Call>(
+    options: ReadOptions<C, M>,
+  ): Batches<C, M>;
   /** Follows a bucket's changes, from the oldest that it keeps. A deletion has no value. */
   subscribe<const C extends Codec = "bytes", M extends Mode = "FAILFAST", U extends Use = Call>(
     options: ForCalls<U, BucketSubscribeOptions<C, M>, SubscribeOptions<C, M>>,

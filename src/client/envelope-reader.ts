@@ -104,7 +104,7 @@ export class EnvelopeReader extends ByteReader {
   }
 
   private event(): Message["event"] {
-    const { $typeName: _, details: _details, ...event } = fromBinary(EventMetadataSchema, this.bytes());
+    const { $typeName: _, ...event } = fromBinary(EventMetadataSchema, this.bytes());
     return event;
   }
 

@@ -31,12 +31,15 @@ public final class AmqpJavaJob {
 
     Function raw = new JavaAMQPBodyFunction<String>();
     JavaReceiverInputDStream<String> bodies =
-        AMQPUtils.createStream(context, HOST, port, user, password, addresses.get(0), raw, Jobs.LEVEL);
+        AMQPUtils.createStream(
+            context, HOST, port, user, password, addresses.get(0), raw, Jobs.LEVEL);
     Jobs.watch("javaBodies", bodies.map(String::toUpperCase));
-    Jobs.watch("javaDefault", AMQPUtils.createStream(context, HOST, port, none, none, addresses.get(1)));
+    Jobs.watch(
+        "javaDefault", AMQPUtils.createStream(context, HOST, port, none, none, addresses.get(1)));
     Jobs.watch(
         "javaOwn",
-        AMQPUtils.createStream(context, HOST, port, none, none, addresses.get(2), AmqpJavaJob::describe, Jobs.LEVEL));
+        AMQPUtils.createStream(
+            context, HOST, port, none, none, addresses.get(2), AmqpJavaJob::describe, Jobs.LEVEL));
   }
 
   private static Option<String> describe(Message message) throws Exception {
@@ -78,7 +81,8 @@ public final class AmqpJavaJob {
   private static String bodyOf(Section body) throws IOException {
     if (body instanceof Data) {
       Binary bytes = ((Data) body).getValue();
-      String text = new String(bytes.getArray(), bytes.getArrayOffset(), bytes.getLength(), "UTF-8");
+      String text =
+          new String(bytes.getArray(), bytes.getArrayOffset(), bytes.getLength(), "UTF-8");
       return "data " + text + " " + bytes.asByteBuffer().remaining();
     }
     return body instanceof AmqpValue

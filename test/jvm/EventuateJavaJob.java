@@ -52,11 +52,15 @@ public final class EventuateJavaJob {
   }
 
   public static void stream(JavaStreamingContext context, String config, String logName) {
-    SparkStreamAdapter adapter = new SparkStreamAdapter(context.ssc(), ConfigFactory.parseString(config));
+    SparkStreamAdapter adapter =
+        new SparkStreamAdapter(context.ssc(), ConfigFactory.parseString(config));
     JavaDStream.fromDStream(
-            adapter.eventStream("j", "127.0.0.1", 2552, logName, "location", 2, StorageLevel.MEMORY_ONLY()),
+            adapter.eventStream(
+                "j", "127.0.0.1", 2552, logName, "location", 2, StorageLevel.MEMORY_ONLY()),
             ClassTag$.MODULE$.<DurableEvent>apply(DurableEvent.class))
-        .foreachRDD(events -> SEEN.addAll(events.map(event -> "java " + event.localSequenceNr()).collect()));
+        .foreachRDD(
+            events ->
+                SEEN.addAll(events.map(event -> "java " + event.localSequenceNr()).collect()));
   }
 
   private static String describe(DurableEvent event) {

@@ -57,7 +57,7 @@ export type EventMetadata = Message<"natsbridge.v1.EventMetadata"> & {
   manifest?: string | undefined;
 
   /**
-   * Always set since 0.2.0, so a client that needs it can tell that the bridge is older.
+   * Set if EventLogSettings.include_details is.
    *
    * @generated from field: natsbridge.v1.EventDetails details = 7;
    */

@@ -1,7 +1,13 @@
 import { create, toBinary } from "@bufbuild/protobuf";
 import { BinaryReader, WireType } from "@bufbuild/protobuf/wire";
 import { EnvelopeSchema } from "../../../gen/natsbridge/v1/envelope_pb.js";
-import { EventDetailsSchema, type EventId, EventIdSchema, type EventMetadata, EventMetadataSchema } from "../../../gen/natsbridge/v1/event_pb.js";
+import {
+  EventDetailsSchema,
+  type EventId,
+  EventIdSchema,
+  type EventMetadata,
+  EventMetadataSchema,
+} from "../../../gen/natsbridge/v1/event_pb.js";
 import { assemble, type Message, unnumberedAt } from "../../model/message.js";
 import { messageOf } from "../../protocol/error.js";
 import type { StoredEvent } from "./table.js";
@@ -32,9 +38,10 @@ const ID = { processId: delimited(1), sequenceNr: varint(2) };
 const LATEST_MILLIS = Date.UTC(2262, 0);
 
 /** A blob that is no event becomes a malformed message, which the reader's mode decides on. */
-export function toMessage(subject: Uint8Array, { sequence, blob }: StoredEvent): Message {
+export function toMessage(subject: Uint8Array, { sequence, blob }: StoredEvent, includeDetails: boolean): Message {
   try {
     const { payload, millis, event } = parseEvent(blob);
+    if (!includeDetails) event.details = undefined;
     const metadata = toBinary(EnvelopeSchema, create(EnvelopeSchema, { event }));
     return assemble({ subject, payload, metadata, stamp: { ...unnumberedAt(millis), sequence } });
   } catch (error) {

@@ -17,7 +17,8 @@ export async function* readRange(
   signal: AbortSignal,
 ): AsyncIterable<Batch> {
   const { end } = range;
-  const subject = Buffer.from(view.table.id.log);
+  const { log, includeDetails } = view.table.id;
+  const subject = Buffer.from(log);
   const extents = clip(view.extents, range.start.next, end.next);
   let [wanted, growth] = [PAGE.firstRows, PAGE.growth];
   for (const extent of extents) {
@@ -31,7 +32,7 @@ export async function* readRange(
       const final = from === extents[extents.length - 1].end;
       const kind = missing > 0 || final ? await audit(view, end, tolerateLoss, start, missing) : "gaps";
       const messages = new Envelopes();
-      for (const event of events) messages.append(toMessage(subject, event), event.sequence);
+      for (const event of events) messages.append(toMessage(subject, event, includeDetails), event.sequence);
       const last = events.at(-1);
       try {
         yield {

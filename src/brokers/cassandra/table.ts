@@ -13,6 +13,7 @@ export interface LogId {
   /** KEYSPACE.TABLE. Cursors store it. */
   name: string;
   consistency: Consistency;
+  includeDetails: boolean;
 }
 
 export interface StoredEvent {
@@ -28,7 +29,12 @@ export interface Page {
 
 /** Validates the names, which are the only text of a caller's that reaches a statement. */
 export function identify({ eventLog, eventLogSettings }: SourceSpec): LogId {
-  const { keyspace, tablePrefix, consistency = Consistency.UNSPECIFIED } = eventLogSettings ?? {};
+  const {
+    keyspace,
+    tablePrefix,
+    consistency = Consistency.UNSPECIFIED,
+    includeDetails = false,
+  } = eventLogSettings ?? {};
   const parts = { keyspace: keyspace || "eventuate", tablePrefix: tablePrefix || "log", eventLog };
   for (const [option, value] of Object.entries(parts)) {
     const most = option === "eventLog" ? 150 : 48;
@@ -39,7 +45,8 @@ export function identify({ eventLog, eventLogSettings }: SourceSpec): LogId {
   }
   if (!(consistency in Consistency)) throw invalidOption(`Unknown consistency ${consistency}.`);
   // Eventuate does not quote its names, so Cassandra has them in lower case.
-  return { log: eventLog, name: `${parts.keyspace}.${parts.tablePrefix}_${eventLog}`.toLowerCase(), consistency };
+  const name = `${parts.keyspace}.${parts.tablePrefix}_${eventLog}`.toLowerCase();
+  return { log: eventLog, name, consistency, includeDetails };
 }
 
 /** The statements that read one log's table. */

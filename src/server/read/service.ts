@@ -11,7 +11,7 @@ import { boundedMs } from "../../connection/target.js";
 import type { SourceKind } from "../../model/broker.js";
 import type { Call } from "../../model/call.js";
 import { decodeCursor, encodeCursor } from "../../model/cursor.js";
-import type { AdvanceTerms, Range } from "../../model/source.js";
+import type { AdvanceTerms, Batch, Range, SubscribeTerms } from "../../model/source.js";
 import { resolvePosition } from "../../parsing/position.js";
 import type { Queue } from "../../queue/queue.js";
 import { QueueSource } from "../../queue/queue-source.js";
@@ -19,6 +19,7 @@ import type { Handlers } from "../adapter.js";
 import type { Brokers } from "../brokers.js";
 import type { Metrics } from "../metrics.js";
 import { encodeLosses, Framer } from "./framer.js";
+import { waitForStart } from "./wait-for-start.js";
 
 export function createReadService(
   brokers: Brokers,
@@ -121,7 +122,7 @@ export function createReadService(
       const maxBatchMessages = orUnlimited(request.maxBatchMessages);
       const { source, kind } = brokers.openSource(request.source, call, [request.start]);
       const framer = createFramer(request.decoding, call, kind, maxBatchMessages, orUnlimited(request.limit));
-      const batches = source.subscribe({
+      const terms: SubscribeTerms = {
         position: resolvePosition(request.start),
         resume: request.resume && decodeCursor(request.resume),
         maxBatchMessages,
@@ -129,8 +130,9 @@ export function createReadService(
         wantManifest: request.wantManifest,
         paced: request.paced,
         remaining: () => framer.remaining,
-      });
-      return framer.frames(batches);
+      };
+      const subscribe = (): AsyncIterable<Batch> => source.subscribe(terms);
+      return framer.frames(request.waitForStart ? waitForStart(subscribe, call.signal) : subscribe());
     },
 
     async commit({ cursor, source }, call) {

@@ -1,8 +1,10 @@
 // Jobs that were written for Eventuate's own adapters.
-import { afterAll, beforeAll, expect, test } from "vitest";
+import { afterAll, beforeAll, expect, onTestFinished, test } from "vitest";
 import { akkaJars } from "../../../scripts/rig/akka.js";
+import { BridgeProcess } from "../../../scripts/rig/bridge.js";
 import { scratchFolder } from "../../../scripts/rig/child.js";
 import { compile } from "../../../scripts/rig/jvm.js";
+import { buildRelease, releasesAtHand } from "../../../scripts/rig/released.js";
 import { SparkDriver } from "../../../scripts/rig/spark.js";
 import { until } from "../../../scripts/rig/until.js";
 import { folderText } from "../../support/spark.js";
@@ -37,14 +39,13 @@ export function adapterSuite(rig, line) {
     ${more}`;
   const batch = (from, more, id = log.id) =>
     spark.run("list(spark._jvm.EventuateJavaJob.batch(spark._jsc, *args))", { args: [config(more), id, from] });
+  const useBridge = ({ address }) =>
+    spark.run('for conf in (spark.conf, spark._jsc.sc().conf()): conf.set("spark.nats.bridge", address)', { address });
 
   beforeAll(async () => {
-    const conf = {
-      "spark.nats.bridge": rig.system.bridge.address,
-      "spark.serializer": "org.apache.spark.serializer.KryoSerializer",
-    };
+    const conf = { "spark.serializer": "org.apache.spark.serializer.KryoSerializer" };
     spark = line === "4" ? rig.spark : await startDriver(line, conf);
-    await spark.run('spark._jsc.sc().conf().set("spark.nats.bridge", address)', { address: rig.system.bridge.address });
+    await useBridge(rig.system.bridge);
     const id = `site${line[0]}_orders`;
     log = await rig.tables.log([], { id, table: `eventuate.app_${id}` });
     const bare = encode({ 1: encode({ 1: 1, 2: javaSerialized("first") }) });
@@ -71,7 +72,17 @@ export function adapterSuite(rig, line) {
 
   test("a wrong keyspace and a missing serializer are each named", async () => {
     await expect(batch(1, "eventuate.log.cassandra.keyspace = hidden")).rejects.toThrow(/no event log in hidden.app_/);
-    await expect(batch(2, "akka.actor.serializers = null")).rejects.toThrow(/Message 2 .* Akka's serializer 700 failed/);
+    await expect(batch(2, "akka.actor.serializers = null")).rejects.toThrow(
+      /Message 2 .* Akka's serializer 700 failed/,
+    );
+  });
+
+  test.each(releasesAtHand().slice(1, 2))("the bridge of %s, which lacks some fields, is refused", async (commit) => {
+    const { cli } = await buildRelease(commit);
+    const old = await BridgeProcess.start(["--nats", rig.system.nats.url, "--allow-target", "localhost:*"], { cli });
+    onTestFinished(() => Promise.all([old.child.kill(), useBridge(rig.system.bridge)]));
+    await useBridge(old);
+    await expect(batch(1)).rejects.toThrow(/Upgrade the bridge to 0.2.0/);
   });
 
   test("eventStream finds its endpoint's log, waits for a start beyond its end, and stores no secret", async () => {
@@ -82,7 +93,8 @@ streaming = jvm.org.apache.spark.streaming.api.java.JavaStreamingContext(spark._
 streaming.checkpoint(checkpoint)`,
       { checkpoint },
     );
-    const java = (more) => spark.run('jvm.EventuateJavaJob.stream(streaming, config, "orders")', { config: config(more) });
+    const java = (more) =>
+      spark.run('jvm.EventuateJavaJob.stream(streaming, config, "orders")', { config: config(more) });
     await expect(java()).rejects.toThrow(/set spark.nats.eventuateEndpointId .* LevelDB .* eventuate.app_orders/);
     await java(`eventuate.endpoint.id = site${line[0]}`);
     const logged = spark.child.stderr.length;

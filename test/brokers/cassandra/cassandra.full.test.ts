@@ -15,10 +15,7 @@ const rig = { certificates: createCertificates() };
 const flags = ["--allow-target", "localhost:*"];
 
 beforeAll(async () => {
-  [rig.cassandra, rig.spark] = await Promise.all([
-    startCassandra(rig.certificates.server.store),
-    startDriver("4"),
-  ]);
+  [rig.cassandra, rig.spark] = await Promise.all([startCassandra(rig.certificates.server.store), startDriver("4")]);
   rig.url = `127.0.0.1:${rig.cassandra.port}`;
   rig.tables = await Tables.open(rig.cassandra.port);
   // 1 to 8, 11 to 20, 21 to 23 and 31 to 38.

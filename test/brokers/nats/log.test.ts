@@ -38,6 +38,29 @@ describe.each(SERVERS)("a log on nats-server %s", (version) => {
     await expectFailure(system.sdk.read({ stream, from: 9, to: 3 }), "INVALID_POSITION", /before the start/);
   });
 
+  test.each(["", "progress"])(
+    "waits for a start beyond the end if asked to, with the durable '%s'",
+    async (durable) => {
+      const stream = await system.filled(2);
+      const request = {
+        source: { stream, durable },
+        start: { at: { case: "sequence", value: 5n } },
+        waitForStart: true,
+      };
+      let asked = 0;
+      const watch = system.nc.subscribe(`$JS.API.STREAM.INFO.${stream}`, { callback: () => asked++ });
+      await system.nc.flush();
+      const first = (async () => {
+        for await (const { messages } of system.rpc.stream(ReadService.method.subscribe, request))
+          if (messages.length > 0) return messages[0].sequence;
+      })();
+      await Promise.race([first, until(() => asked >= 4, "the bridge to look at the stream again")]);
+      watch.unsubscribe();
+      await system.fill(stream, 4, { from: 3 });
+      expect(await first).toBe(5n);
+    },
+  );
+
   test("filters by one, several or overlapping subjects", async () => {
     const stream = await system.stream();
     const subjects = ["a.x", "a.y", "b.x", "b.y"];

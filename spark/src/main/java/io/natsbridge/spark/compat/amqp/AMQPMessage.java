@@ -1,18 +1,9 @@
 package io.natsbridge.spark.compat.amqp;
 
 import io.natsbridge.spark.internal.amqp.AmqpValues;
-import io.natsbridge.v1.AmqpMap;
 import io.natsbridge.v1.AmqpMetadata;
-import io.natsbridge.v1.AmqpValue;
 import io.natsbridge.v1.Envelope;
-import java.math.BigInteger;
-import java.util.Base64;
-import java.util.Date;
-import java.util.LinkedHashMap;
-import java.util.List;
 import java.util.Map;
-import java.util.UUID;
-import java.util.stream.Collectors;
 
 /**
  * An AMQP 1.0 message, as converters get it. Values are null, Boolean, Integer, Long, BigInteger

@@ -6,10 +6,6 @@ import io.natsbridge.spark.internal.amqp.AmqpReceivers;
 import io.natsbridge.spark.internal.dstream.BridgeReceiver;
 import io.natsbridge.spark.internal.dstream.Hop;
 import io.natsbridge.v1.AmqpFormat;
-import io.natsbridge.v1.AmqpSettings;
-import io.natsbridge.v1.ScalarType;
-import io.natsbridge.v1.SubscribeRequest;
-import java.util.Collections;
 import org.apache.spark.storage.StorageLevel;
 import org.apache.spark.streaming.StreamingContext;
 import org.apache.spark.streaming.api.java.JavaReceiverInputDStream;
@@ -117,7 +113,9 @@ public final class AMQPUtils {
       String address,
       Function1<AMQPMessage, Option<T>> converter,
       StorageLevel storageLevel) {
-    AmqpFormat format = converter == null ? AmqpFormat.AMQP_FORMAT_UNSPECIFIED : AmqpFormat.AMQP_FORMAT_JSON;
-    return AmqpReceivers.create(context, hop, address, format, new ConverterMapper<>(converter), storageLevel);
+    AmqpFormat format =
+        converter == null ? AmqpFormat.AMQP_FORMAT_UNSPECIFIED : AmqpFormat.AMQP_FORMAT_JSON;
+    return AmqpReceivers.create(
+        context, hop, address, format, new ConverterMapper<>(converter), storageLevel);
   }
 }

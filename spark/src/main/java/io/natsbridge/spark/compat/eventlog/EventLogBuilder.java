@@ -6,7 +6,6 @@ import io.natsbridge.spark.internal.eventlog.CassandraSettings;
 import io.natsbridge.spark.internal.options.Fields;
 import io.natsbridge.spark.internal.options.Options;
 import io.natsbridge.v1.EventLogSettings;
-import io.natsbridge.v1.Position;
 import io.natsbridge.v1.Source;
 import java.util.Collections;
 import java.util.Optional;

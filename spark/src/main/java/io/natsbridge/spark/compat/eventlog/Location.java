@@ -60,7 +60,8 @@ final class Location {
     if (failure.isPresent()) {
       // During an outage the stream may well be there, so the obstacle alone would mislead.
       throw failure.get().isRetryable()
-          ? EventLog.prefaced(failure.get(), obstacle.getMessage() + " A stream may hold the log, but:")
+          ? EventLog.prefaced(
+              failure.get(), obstacle.getMessage() + " A stream may hold the log, but:")
           : obstacle;
     }
     LOG.warn(

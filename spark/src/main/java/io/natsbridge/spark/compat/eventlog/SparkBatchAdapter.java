@@ -1,31 +1,9 @@
 package io.natsbridge.spark.compat.eventlog;
 
-import com.google.common.collect.Iterators;
 import io.natsbridge.spark.compat.SerializableFunction;
-import io.natsbridge.spark.internal.client.BridgeClient;
 import io.natsbridge.spark.internal.eventlog.EventLog;
-import io.natsbridge.spark.internal.read.Envelopes;
-import io.natsbridge.spark.internal.read.SkipMetrics;
-import io.natsbridge.v1.Landmark;
-import io.natsbridge.v1.Position;
-import io.natsbridge.v1.Range;
-import io.natsbridge.v1.ReadRequest;
-import io.natsbridge.v1.SeekRequest;
-import io.natsbridge.v1.SeekResponse;
-import io.natsbridge.v1.Source;
-import io.natsbridge.v1.SplitRequest;
-import io.natsbridge.v1.SplitResponse;
-import java.util.Iterator;
-import java.util.List;
-import java.util.Objects;
-import java.util.stream.Collectors;
 import org.apache.spark.SparkContext;
-import org.apache.spark.TaskContext;
-import org.apache.spark.api.java.JavaRDD;
-import org.apache.spark.api.java.JavaSparkContext;
 import org.apache.spark.rdd.RDD;
-import org.apache.spark.util.TaskCompletionListener;
-import scala.reflect.ClassTag$;
 
 /** Reads event logs as RDDs. */
 public final class SparkBatchAdapter<T> extends EventLogBuilder<SparkBatchAdapter<T>, T> {

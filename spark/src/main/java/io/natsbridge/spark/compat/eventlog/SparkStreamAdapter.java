@@ -3,7 +3,6 @@ package io.natsbridge.spark.compat.eventlog;
 import io.natsbridge.spark.compat.SerializableFunction;
 import io.natsbridge.spark.internal.eventlog.EventLog;
 import io.natsbridge.v1.Source;
-import java.util.Collections;
 import org.apache.spark.storage.StorageLevel;
 import org.apache.spark.streaming.StreamingContext;
 import org.apache.spark.streaming.api.java.JavaDStream;

@@ -37,8 +37,9 @@ final class AkkaPayloads implements Serializable {
       Class.forName("akka.serialization.Serialization", false, AkkaPayloads.class.getClassLoader());
     } catch (ClassNotFoundException e) {
       throw new IllegalStateException(
-          "Akka's serializers decode the events, but the job has no Akka. Add com.typesafe.akka:akka-actor"
-              + " to it, or give a decoder to the adapters in io.natsbridge.spark.compat.eventlog.");
+          "Akka's serializers decode the events, but the job has no Akka. Add"
+              + " com.typesafe.akka:akka-actor to it, or give a decoder to the adapters in"
+              + " io.natsbridge.spark.compat.eventlog.");
     }
     Config carried = ConfigFactory.empty();
     for (String path : CARRIED) {
@@ -54,7 +55,13 @@ final class AkkaPayloads implements Serializable {
       return serialization.deserialize(payload, serializerId, manifest).get();
     } catch (Exception e) {
       // Scala throws checked exceptions that it does not declare.
-      throw new IllegalArgumentException("Akka's serializer " + serializerId + " failed (" + e + "). Check the job's akka.actor settings", e);
+      throw new IllegalArgumentException(
+          "Akka's serializer "
+              + serializerId
+              + " failed ("
+              + e
+              + "). Check the job's akka.actor settings",
+          e);
     }
   }
 

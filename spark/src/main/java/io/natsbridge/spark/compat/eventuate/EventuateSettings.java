@@ -5,8 +5,8 @@ import io.natsbridge.spark.BridgeException;
 import io.natsbridge.spark.internal.dstream.Hop;
 import io.natsbridge.spark.internal.eventlog.CassandraSettings;
 import io.natsbridge.spark.internal.eventlog.EventLog;
+import io.natsbridge.spark.internal.options.Fields;
 import io.natsbridge.spark.internal.options.Options;
-import io.natsbridge.spark.internal.options.SourceOptions;
 import io.natsbridge.v1.EventLogSettings;
 import io.natsbridge.v1.Source;
 import java.util.Collections;
@@ -56,31 +56,39 @@ final class EventuateSettings {
             + " to that endpoint's id. A log in LevelDB cannot be read.");
   }
 
-  /** A job that only streamed had no need of Cassandra's Spark settings, so Eventuate's stand in. */
+  /**
+   * A job that only streamed had no need of Cassandra's Spark settings, so Eventuate's stand in.
+   */
   private SparkConf withCassandra() {
     if (conf.contains(HOST) || !config.hasPath(CASSANDRA + "contact-points")) {
       return conf;
     }
     SparkConf filled = conf.clone();
     filled.set(HOST, String.join(",", config.getStringList(CASSANDRA + "contact-points")));
-    text(CASSANDRA + "default-port").ifPresent(port -> filled.setIfMissing("spark.cassandra.connection.port", port));
+    text(CASSANDRA + "default-port")
+        .ifPresent(port -> filled.setIfMissing("spark.cassandra.connection.port", port));
     if (!conf.contains("spark.cassandra.auth.username")) {
       for (String part : new String[] {"username", "password"}) {
-        text(CASSANDRA + part).ifPresent(value -> filled.set("spark.cassandra.auth." + part, value));
+        text(CASSANDRA + part)
+            .ifPresent(value -> filled.set("spark.cassandra.auth." + part, value));
       }
     }
     return filled;
   }
 
   private EventLogSettings table() {
-    EventLogSettings.Builder table = EventLogSettings.newBuilder();
+    EventLogSettings.Builder table = EventLogSettings.newBuilder().setIncludeDetails(true);
     text(CASSANDRA + "keyspace").ifPresent(table::setKeyspace);
     text(CASSANDRA + "table-prefix").ifPresent(table::setTablePrefix);
     // A read below a quorum could miss events, so a weaker level is raised.
     text(CASSANDRA + "read-consistency")
-        .map(level -> level.startsWith("LOCAL_") ? "LOCAL_QUORUM" : level.equals("ALL") ? level : "QUORUM")
-        .flatMap(level -> SourceOptions.consistency(new Options(Collections.singletonMap("consistency", level))))
-        .ifPresent(table::setConsistency);
+        .map(
+            level ->
+                level.startsWith("LOCAL_")
+                    ? "LOCAL_QUORUM"
+                    : level.equals("ALL") ? level : "QUORUM")
+        .map(level -> new Options(Collections.singletonMap("consistency", level)))
+        .ifPresent(options -> Fields.fillFrom(table, options, "consistency"));
     return table.build();
   }
 

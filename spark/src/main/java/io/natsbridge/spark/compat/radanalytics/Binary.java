@@ -40,7 +40,9 @@ public final class Binary implements Serializable {
     return Arrays.hashCode(bytes);
   }
 
-  /** Printable ASCII stands as it is. Any other byte, and a backslash, is escaped in hexadecimal. */
+  /**
+   * Printable ASCII stands as it is. Any other byte, and a backslash, is escaped in hexadecimal.
+   */
   @Override
   public String toString() {
     StringBuilder text = new StringBuilder();

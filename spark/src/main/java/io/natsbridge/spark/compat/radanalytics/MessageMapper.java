@@ -29,7 +29,8 @@ final class MessageMapper<T> implements EnvelopeMapper<T> {
   }
 
   /** A class and no lambda, because checkpoints hold it. */
-  private static final class JavaConverter<T> implements Function1<Message, Option<T>>, Serializable {
+  private static final class JavaConverter<T>
+      implements Function1<Message, Option<T>>, Serializable {
     private static final long serialVersionUID = 1L;
 
     private final Function<Message, Option<T>> function;

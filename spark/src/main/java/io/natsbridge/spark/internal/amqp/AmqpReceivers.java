@@ -31,7 +31,10 @@ public final class AmqpReceivers {
       EnvelopeMapper<T> mapper,
       StorageLevel level) {
     boolean reliable =
-        context.sparkContext().getConf().getBoolean("spark.streaming.receiver.writeAheadLog.enable", false);
+        context
+            .sparkContext()
+            .getConf()
+            .getBoolean("spark.streaming.receiver.writeAheadLog.enable", false);
     SubscribeRequest.Builder request = SubscribeRequest.newBuilder();
     request
         .getSourceBuilder()

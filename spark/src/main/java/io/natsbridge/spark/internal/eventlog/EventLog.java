@@ -40,7 +40,9 @@ public final class EventLog {
   private final Source source;
   private final Position start;
 
-  /** {@code source} has no connection, which may hold secrets. A start below 1 is the oldest event. */
+  /**
+   * {@code source} has no connection, which may hold secrets. A start below 1 is the oldest event.
+   */
   public EventLog(Hop hop, Source source, long fromSequenceNr) {
     this.hop = hop;
     this.source = source;
@@ -50,7 +52,9 @@ public final class EventLog {
             : Position.newBuilder().setSequence(fromSequenceNr).build();
   }
 
-  /** Up to the log's present end. A Scala caller's {@code collect} gives an array of {@code type}. */
+  /**
+   * Up to the log's present end. A Scala caller's {@code collect} gives an array of {@code type}.
+   */
   public <T> RDD<T> batch(SparkContext context, EnvelopeMapper<T> mapper, Class<?> type) {
     Hop route = hop.decided();
     List<byte[]> reads = plan(route, context.defaultParallelism());
@@ -64,7 +68,12 @@ public final class EventLog {
   /** It replays, and then follows. */
   public <T> ReceiverInputDStream<T> stream(
       StreamingContext context, StorageLevel level, EnvelopeMapper<T> mapper, Class<?> type) {
-    SubscribeRequest request = SubscribeRequest.newBuilder().setSource(source).setStart(start).build();
+    SubscribeRequest request =
+        SubscribeRequest.newBuilder()
+            .setSource(source)
+            .setStart(start)
+            .setWaitForStart(true)
+            .build();
     return BridgeReceiver.checked(level, hop, Collections.singletonList(request), mapper)
         .streamIn(context, type);
   }
@@ -103,7 +112,9 @@ public final class EventLog {
                 .build());
     SkipMetrics.warnOfLoss(response.getLosses());
     return response.getSplitsList().stream()
-        .map(split -> ReadRequest.newBuilder().setSource(whole).setRange(split).build().toByteArray())
+        .map(
+            split ->
+                ReadRequest.newBuilder().setSource(whole).setRange(split).build().toByteArray())
         .collect(Collectors.toList());
   }
 

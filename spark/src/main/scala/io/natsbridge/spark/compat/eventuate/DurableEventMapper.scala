@@ -8,9 +8,6 @@ import io.natsbridge.v1.Envelope
 private final class DurableEventMapper(payloads: AkkaPayloads) extends EnvelopeMapper[DurableEvent] {
   override def map(envelope: Envelope): DurableEvent = {
     val event = envelope.getEvent
-    if (!event.hasDetails) {
-      throw new IllegalStateException("The bridge leaves out some of an event's fields. Upgrade it to 0.2.0 or later")
-    }
     val details = event.getDetails
     val cause = details.getPersistOnEventId
     DurableEvent(
