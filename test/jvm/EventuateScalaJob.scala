@@ -1,3 +1,4 @@
+import akka.actor.ActorSystem
 import com.typesafe.config.ConfigFactory.parseString
 import io.natsbridge.spark.compat.eventuate._
 import org.apache.spark.SparkContext
@@ -17,9 +18,11 @@ object EventuateScalaJob {
   def batch(config: String, log: String, epoch: Long): String = {
     val spark = SparkSession.builder().getOrCreate()
     import spark.implicits._
-    val adapter = new SparkBatchAdapter(context = spark.sparkContext, config = parseString(config))
+    val system = ActorSystem("job", parseString(config))
+    system.terminate()
+    val adapter = new SparkBatchAdapter(context = spark.sparkContext, config = system.settings.config)
     check[SparkContext](adapter.context, spark.sparkContext)
-    check(adapter.config, parseString(config))
+    assert(adapter.config eq system.settings.config)
 
     val event = adapter.eventBatch(logId = log, fromSequenceNr = 2L).sortBy(_.localSequenceNr).collect().head
     val expected = DurableEvent("Placed:e2", "émetteur", processId = "A", localLogId = "A", localSequenceNr = 2L).copy(

@@ -1,4 +1,5 @@
 // Jobs that were written for Eventuate's own adapters.
+import { join } from "node:path";
 import { afterAll, beforeAll, expect, onTestFinished, test } from "vitest";
 import { akkaJars } from "../../../scripts/rig/akka.js";
 import { BridgeProcess } from "../../../scripts/rig/bridge.js";
@@ -6,11 +7,12 @@ import { scratchFolder } from "../../../scripts/rig/child.js";
 import { compile } from "../../../scripts/rig/jvm.js";
 import { buildRelease, releasesAtHand } from "../../../scripts/rig/released.js";
 import { SparkDriver } from "../../../scripts/rig/spark.js";
+import { ROOT } from "../../../scripts/rig/tools.js";
 import { until } from "../../../scripts/rig/until.js";
 import { folderText } from "../../support/spark.js";
-import { blobOf, EPOCH, encode, READER } from "./tables.js";
+import { blobOf, EPOCH, encode, READER, type Tables } from "./tables.js";
 
-const SOURCES = ["CassandraJobs.java", "EventuateJavaJob.java", "EventuateScalaJob.scala"];
+const SOURCES = ["CassandraJobs.java", "EventuateJavaJob.java", "EventuateScalaJob.scala", "StoredMappers.java"];
 
 /** A driver with the jobs for event logs. Each receiver takes a core. */
 export async function startDriver(line, conf = {}) {
@@ -20,15 +22,19 @@ export async function startDriver(line, conf = {}) {
     SOURCES.map((name) => `test/jvm/${name}`),
     akka,
   );
-  return SparkDriver.start(line, { jars: [job, ...akka], master: "local[5]", conf });
+  return SparkDriver.start(line, {
+    jars: [job, ...akka],
+    master: "local[5]",
+    conf: { "spark.default.parallelism": "3", ...conf },
+  });
 }
 
 /** The one stream header, and the one string, that Java's serialization writes for a text. */
 const javaSerialized = (text) => Buffer.from([0xac, 0xed, 0, 5, 0x74, 0, text.length, ...Buffer.from(text)]);
 
 export function adapterSuite(rig, line) {
-  let spark;
-  let log;
+  let spark: SparkDriver;
+  let log: Awaited<ReturnType<Tables["log"]>>;
   const config = (more = "") => `
     akka.actor.serializers.texts = "EventuateJavaJob$Texts"
     akka.actor.allow-java-serialization = on
@@ -72,8 +78,8 @@ export function adapterSuite(rig, line) {
 
   test("a wrong keyspace and a missing serializer are each named", async () => {
     await expect(batch(1, "eventuate.log.cassandra.keyspace = hidden")).rejects.toThrow(/no event log in hidden.app_/);
-    await expect(batch(2, "akka.actor.serializers = null")).rejects.toThrow(
-      /Message 2 .* Akka's serializer 700 failed/,
+    await expect(batch(2, "akka.actor.serializers.texts = akka.serialization.NullSerializer")).rejects.toThrow(
+      /Message \d .* Akka's serializer 700 failed/,
     );
   });
 
@@ -83,6 +89,14 @@ export function adapterSuite(rig, line) {
     onTestFinished(() => Promise.all([old.child.kill(), useBridge(rig.system.bridge)]));
     await useBridge(old);
     await expect(batch(1)).rejects.toThrow(/Upgrade the bridge to 0.2.0/);
+  });
+
+  test("the mappers that a DStream checkpoint stored still run", async () => {
+    const file = join(ROOT, "test/fixtures/mappers-1/mappers.ser");
+    expect(await spark.run("list(spark._jvm.StoredMappers.restore(file))", { file })).toEqual([
+      "DurableEvent(Placed:payload,,None,Set(),0,VectorTime(),,,5,None,None,None)",
+      ...["body", "payload", "body", "payload"],
+    ]);
   });
 
   test("eventStream finds its endpoint's log, waits for a start beyond its end, and stores no secret", async () => {
