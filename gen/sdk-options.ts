@@ -10,7 +10,7 @@ export type Position = string | number | bigint | Date;
 export type Duration = number | string;
 
 export interface Connect {
-  /** The bridge's bearer token. Spark and the command line also take NATS_BRIDGE_TOKEN, which other users cannot see. */
+  /** The bridge's bearer token. Spark and the command line also take NATS_BRIDGE_TOKEN. Prefer that to a flag, which other users can see. */
   token?: string;
   /** Use TLS to the bridge, trusting the system's CAs. The SDK also takes { ca, cert, key }, as PEM text or files. */
   tls?: boolean | { ca?: string | Uint8Array; cert?: string | Uint8Array; key?: string | Uint8Array };
@@ -21,13 +21,13 @@ export interface Connect {
 }
 
 export interface Read {
-  /** A JetStream stream. A write waits until it has stored each message. Empty chooses core NATS. */
+  /** A JetStream stream. A write waits until the stream has stored each message. Empty text chooses core NATS. */
   stream?: string;
   /** A key-value bucket. */
   bucket?: string;
   /** A NATS Streaming cluster. */
   clusterId?: string;
-  /** A channel of that cluster. */
+  /** A channel of that NATS Streaming cluster. */
   channel?: string;
   /** The id of an Eventuate event log in Cassandra. */
   eventLog?: string;
@@ -49,7 +49,7 @@ export interface Read {
   to?: Position;
   /** A batch's cursor, in place of `from`. */
   resume?: string;
-  /** Fail if messages were removed before they were read. Otherwise the loss is reported, and the read goes on. Default: true. */
+  /** Whether to fail if messages were removed before they were read. If not, the loss is reported and the read goes on. Default: true. */
   failOnDataLoss?: boolean;
   /** The URL of the NATS server. A shared bridge must allow it with --allow-target, unless it is its own. Default: the bridge's own. */
   natsUrl?: string;
@@ -78,13 +78,13 @@ export interface Read {
 }
 
 export interface Subscribe {
-  /** A JetStream stream. A write waits until it has stored each message. Empty chooses core NATS. */
+  /** A JetStream stream. A write waits until the stream has stored each message. Empty text chooses core NATS. */
   stream?: string;
   /** A key-value bucket. */
   bucket?: string;
   /** A NATS Streaming cluster. */
   clusterId?: string;
-  /** A channel of that cluster. */
+  /** A channel of that NATS Streaming cluster. */
   channel?: string;
   /** The id of an Eventuate event log in Cassandra. */
   eventLog?: string;
@@ -110,7 +110,7 @@ export interface Subscribe {
   from?: Position;
   /** A batch's cursor, in place of `from`. */
   resume?: string;
-  /** Fail if messages were removed before they were read. Otherwise the loss is reported, and the read goes on. Default: true. */
+  /** Whether to fail if messages were removed before they were read. If not, the loss is reported and the read goes on. Default: true. */
   failOnDataLoss?: boolean;
   /** End after so many messages. */
   limit?: number;
@@ -126,7 +126,7 @@ export interface Subscribe {
   durableMode?: "create" | "bind" | "update";
   /** How long the messages of a dead bridge wait to be delivered again, unless the durable is `exclusive`. Default: 30s. */
   ackWait?: Duration;
-  /** The most unacknowledged messages across all readers, which bounds a batch. Default: 100000, or the server's limit. */
+  /** The most unacknowledged messages across all readers, which bounds a batch. A channel has another default, and counts for each reader. Default: 100000, or the server's limit. */
   maxInFlight?: number;
   /** The pull requests that are open at once, at most 64. Default: 1. */
   parallelPulls?: number;
@@ -173,13 +173,13 @@ export interface Subscribe {
 }
 
 export interface Publish {
-  /** A JetStream stream. A write waits until it has stored each message. Empty chooses core NATS. */
+  /** A JetStream stream. A write waits until the stream has stored each message. Empty text chooses core NATS. */
   stream?: string;
   /** A key-value bucket. */
   bucket?: string;
   /** A NATS Streaming cluster. */
   clusterId?: string;
-  /** A channel of that cluster. */
+  /** A channel of that NATS Streaming cluster. */
   channel?: string;
   /** Subjects for the messages that have none, or rules such as raw.=>clean. for those that do. */
   subjects?: string | readonly string[];
@@ -228,11 +228,11 @@ export interface Publish {
 }
 
 export interface Diagnose {
-  /** A JetStream stream. A write waits until it has stored each message. Empty chooses core NATS. */
+  /** A JetStream stream. A write waits until the stream has stored each message. Empty text chooses core NATS. */
   stream?: string;
   /** A NATS Streaming cluster. */
   clusterId?: string;
-  /** A channel of that cluster. */
+  /** A channel of that NATS Streaming cluster. */
   channel?: string;
   /** The id of an Eventuate event log in Cassandra. */
   eventLog?: string;

@@ -41,7 +41,7 @@ function sdkTypes(): string {
     const words = Object.keys(option.choices ?? {}).map((word) => `"${word}"`);
     const type = option.sdkType ?? SDK_TYPES[option.type] ?? (words.join(" | ") || "string");
     const fallback = shownDefault(option);
-    return `  /** ${option.help}${fallback ? ` Default: ${fallback}.` : ""} */\n  ${option.name}?: ${type};\n`;
+    return `  /** ${[option.help, option.note].join(" ").trim()}${fallback ? ` Default: ${fallback}.` : ""} */\n  ${option.name}?: ${type};\n`;
   };
   return [
     `// ${ORIGIN}\n`,
@@ -83,9 +83,9 @@ function referenceRow(option: Option): string {
   const turnedOff = option.negated && option.except !== "cli" && `--no-${flagName(option.name).slice(2)}`;
   const meaning = [
     option.help.replaceAll("_INBOX.>", "`_INBOX.>`"),
+    option.note,
     words.length > 0 && `One of ${words.join(", ")}.`,
     turnedOff && `The flag \`${turnedOff}\` turns it off.`,
-    option.variable && option.variable !== "NATS_BRIDGE_TOKEN" && `The command line also takes ${option.variable}.`,
     option.see && `[More](${option.see})`,
   ];
   const fallback = shownDefault(option) ?? (option.type === "flag" ? "false" : "");

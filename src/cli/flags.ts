@@ -35,10 +35,17 @@ export function clientCommand(program: Command, use: Use, description: string, e
 
 function toFlag({ name, type, help, default: fallback, negated, choices, variable }: Option): Flag {
   const long = flagName(name);
-  const text = help.replace(/`(\w+)`/g, (_, other) => flagName(other)) + (fallback ? ` (default: ${fallback})` : "");
-  if (negated) return new Flag(`--no-${long.slice(2)}`, `Turns this off: ${text}`);
-  const value = choices ? Object.keys(choices).join("|") : (PLACEHOLDERS[type] ?? type);
-  const flag = new Flag(type === "flag" ? long : `${long} <${value}>`, text);
+  const sentences = help.replace(/`(\w+)`/g, (_, other) => flagName(other));
+  if (negated) return new Flag(`--no-${long.slice(2)}`, `Sets this to false: ${sentences}`);
+  const text = [
+    sentences,
+    choices && `One of ${Object.keys(choices).join(", ")}.`,
+    fallback && `(default: ${fallback})`,
+  ];
+  const flag = new Flag(
+    type === "flag" ? long : `${long} <${PLACEHOLDERS[type] ?? type}>`,
+    text.filter(Boolean).join(" "),
+  );
   if (type === "count") flag.argParser(parsedBy(long, parseCount));
   return variable ? flag.env(variable) : flag;
 }

@@ -13,6 +13,8 @@ export interface Option {
   uses: readonly Use[];
   /** One or more sentences. Other options are named in backticks. */
   help: string;
+  /** What holds for one client only. The command line's help leaves it out. */
+  note?: string;
   default?: string;
   /** The page of the manual that says more. */
   see?: string;

@@ -56,7 +56,8 @@ function login(broker: string, title: string, uses = SPARK): Option[] {
 
 const PLACES = [
   option("stream", "text", [...READERS, ...WRITERS, "diagnose", "schema"], {
-    help: "A JetStream stream. A write waits until it has stored each message. Empty chooses core NATS.",
+    help: "A JetStream stream.",
+    note: "A write waits until the stream has stored each message. Empty text chooses core NATS.",
     sets: [source.stream, sink.stream],
     shown: true,
   }),
@@ -72,7 +73,7 @@ const PLACES = [
     sets: [source.clusterId, sink.clusterId],
   }),
   option("channel", "text", [...READERS, ...WRITERS, "diagnose"], {
-    help: "A channel of that cluster.",
+    help: "A channel of that NATS Streaming cluster.",
     sets: [source.channel, sink.channel],
     shown: true,
   }),
@@ -157,7 +158,7 @@ const READING = [
   option("to", "position", ["read"], { help: "The end, exclusive.", default: "latest" }),
   option("resume", "text", ["read", "subscribe"], { help: "A batch's cursor, in place of `from`.", except: "cli" }),
   option("failOnDataLoss", "flag", READERS, {
-    help: "Fail if messages were removed before they were read. Otherwise the loss is reported, and the read goes on.",
+    help: "Whether to fail if messages were removed before they were read. If not, the loss is reported and the read goes on.",
     sets: [source.tolerateDataLoss],
     negated: true,
   }),
@@ -219,7 +220,9 @@ const DURABLES = [
   }),
   option("maxInFlight", "count", FOLLOWERS, {
     help: "The most unacknowledged messages across all readers, which bounds a batch.",
+    note: "A channel has another default, and counts for each reader.",
     default: "100000, or the server's limit",
+    see: "nats-streaming.md",
     sets: [durable.maxInFlight],
   }),
   option("parallelPulls", "count", FOLLOWERS, {
@@ -327,7 +330,8 @@ const AMQP = [
     sets: [AmqpSettingsSchema.field.format],
   }),
   option("includeAmqp", "flag", FOLLOWERS, {
-    help: "Also give each AMQP message's properties and annotations. The SDK has them in message.amqp.summary.",
+    help: "Also give each AMQP message's properties and annotations.",
+    note: "The SDK has them in message.amqp.summary.",
     see: "amqp.md#reading",
     sets: [AmqpSettingsSchema.field.includeSummary],
   }),
@@ -362,24 +366,27 @@ const CASSANDRA = [
 
 const BRIDGE = [
   option("bridge", "list", CLIENTS, {
-    help: "The bridge's HOST:PORT, or several replicas. Spark also takes sidecar, and the setting spark.nats.bridge.",
+    help: "The bridge's HOST:PORT, or several replicas.",
+    note: "Spark also takes sidecar, and the setting spark.nats.bridge. The command line takes NATS_BRIDGE_ADDRESS.",
     default: "localhost:50051",
     see: "install.md#the-sidecar",
     variable: "NATS_BRIDGE_ADDRESS",
     except: "sdk",
   }),
   option("token", "text", CLIENTS, {
-    help: "The bridge's bearer token. Spark and the command line also take NATS_BRIDGE_TOKEN, which other users cannot see.",
+    help: "The bridge's bearer token.",
+    note: "Spark and the command line also take NATS_BRIDGE_TOKEN. Prefer that to a flag, which other users can see.",
     variable: "NATS_BRIDGE_TOKEN",
   }),
   option("tokenFile", "file", CLIENTS, { help: "A file that holds the token.", except: "sdk" }),
   option("tls", "flag", CLIENTS, {
-    help: "Use TLS to the bridge, trusting the system's CAs. The SDK also takes { ca, cert, key }, as PEM text or files.",
+    help: "Use TLS to the bridge, trusting the system's CAs.",
+    note: "The SDK also takes { ca, cert, key }, as PEM text or files.",
     sdkType: "boolean | { ca?: string | Uint8Array; cert?: string | Uint8Array; key?: string | Uint8Array }",
   }),
   option("tlsCa", "file", CLIENTS, { help: "Use TLS, trusting this CA (PEM).", except: "sdk" }),
   option("tlsCert", "file", CLIENTS, { help: "A client certificate (PEM).", except: "sdk" }),
-  option("tlsKey", "file", CLIENTS, { help: "Its private key (PEM, and for Spark PKCS #8).", except: "sdk" }),
+  option("tlsKey", "file", CLIENTS, { help: "Its private key (PEM).", note: "Spark needs PKCS #8.", except: "sdk" }),
   option("retryTimeout", "duration", CLIENTS, {
     help: "How long a query or call that was working waits out an outage. One that never worked fails in 3 s.",
     default: "30s",
