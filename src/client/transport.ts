@@ -20,7 +20,7 @@ import {
 import { defaultOf } from "../options/lookup.js";
 import { BRIDGE_SCHEMES, formatAddress, parseAddress } from "../parsing/address.js";
 import { BridgeError } from "../protocol/error.js";
-import { methodPath, serialize } from "../protocol/method.js";
+import { methodPath, type Sendable, serialize } from "../protocol/method.js";
 import { fromStatus, LATE_FAILURE_HEADER, withLateFailure } from "../protocol/status.js";
 import { ignore, onAbort } from "../protocol/waiting.js";
 import { askVersion, newestField, requireVersion } from "./bridge-version.js";
@@ -142,7 +142,7 @@ export class Transport {
   async open<I extends DescMessage>(
     address: string,
     method: Omit<DescMethod, "input"> & { input: I },
-    first: MessageInitShape<I>,
+    first: Sendable<I>,
     signal: AbortSignal,
     deadline = Infinity,
   ): Promise<Exchange> {
@@ -150,8 +150,8 @@ export class Transport {
     const client = this.client(address);
     if (client.getChannel().getConnectivityState(false) !== connectivityState.READY) this.versions.delete(address);
     await connected(client, address, signal);
-    const request = create(method.input, first);
-    const field = newestField(method.input, request);
+    const request = first instanceof Uint8Array ? first : create(method.input, first);
+    const field = request instanceof Uint8Array ? undefined : newestField(method.input, request);
     if (field) {
       const version =
         this.versions.get(address) ?? (await askVersion((...call) => this.unaryAt(address, ...call), signal));

@@ -138,7 +138,6 @@ export function rawClient(address, options = {}) {
       exchange.end();
       for await (const response of exchange.responses) yield fromBinary(method.output, response);
     },
-    open: (method, first) => transport.open(address, method, first, signal),
     close: () => transport.close(),
   };
 }
