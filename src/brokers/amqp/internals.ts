@@ -26,6 +26,12 @@ export function sessionCount(connection: Connection): number {
   return Object.keys((connection as unknown as { local_channel_map: object }).local_channel_map).length;
 }
 
+/** rhea leaves the bytes that follow a SASL outcome unread until more come, and a peer that has opened sends no more. */
+export function readLeftover(connection: Connection): void {
+  const inner = connection as unknown as { previous_input?: Buffer | null; input(bytes: Buffer): void };
+  if (inner.previous_input) inner.input(Buffer.alloc(0));
+}
+
 /** The credit that the peer has not used, and the deliveries that the session still has room for. */
 export function allowanceOf(receiver: Receiver): { credit: number; window: number } {
   const { credit, session } = inside(receiver);

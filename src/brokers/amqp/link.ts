@@ -8,7 +8,7 @@ import { tlsOptions } from "../../connection/tls.js";
 import { BridgeError, messageOf, quote } from "../../protocol/error.js";
 import { ignore, onAbort, Wakeup } from "../../protocol/waiting.js";
 import { explain } from "./condition.js";
-import { sessionCount } from "./internals.js";
+import { readLeftover, sessionCount } from "./internals.js";
 import { asMechanisms, type Login, loginsFor } from "./sasl.js";
 
 export const AMQP: BrokerKind = {
@@ -68,6 +68,7 @@ export class AmqpLink implements Link {
     // Sessions and links report their own failures. What reaches the container is about ones already given up.
     container.on("error", ignore);
     this.connection = container.connect(options as ConnectionOptions);
+    this.socket.on("data", () => this.connection.is_open() || readLeftover(this.connection));
     for (const event of ["connection_open", "session_open", "sender_open", "receiver_open"]) {
       this.connection.on(event, () => this.change.notify());
     }

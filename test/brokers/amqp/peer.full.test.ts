@@ -43,6 +43,28 @@ describe("AMQP with a plain listening peer", () => {
     }
   });
 
+  test("a peer may open its connection in the same packet as its SASL outcome", async () => {
+    const mechanisms = "414d5150030100000000001c02010000005340c00f01e00c01a309414e4f4e594d4f5553";
+    const outcomeAndOpen = [
+      "0000001002010000005344c003015000",
+      "414d515000010000",
+      "0000001102000000005310c00401a10178",
+    ];
+    const answers = [mechanisms, outcomeAndOpen.join("")];
+    let heard = "";
+    const peer = await serve((socket) =>
+      socket.on("data", (bytes) => {
+        heard += bytes.toString("hex");
+        if (answers.length > 0) socket.write(Buffer.from(answers.shift(), "hex"));
+      }),
+    );
+    const reader = listen(system.sdk, { address: "a", amqpUrl: peer.url });
+    const begin = "02000000005311";
+    await Promise.race([reader.ready, until(() => heard.includes(begin), "a session")]);
+    await reader.stop();
+    expect(heard).toContain(begin);
+  });
+
   test("credit follows the room in the buffer, and what a jump in size brings too much is released", async () => {
     let [sent, released] = [0, 0];
     const sendable = ({ sender }) => {
