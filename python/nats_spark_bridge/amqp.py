@@ -28,4 +28,5 @@ class AMQPUtils:
         assert jvm is not None
         login = (jvm.scala.Option.apply(part) for part in (username, password))
         utils = jvm.io.natsbridge.spark.compat.radanalytics.AMQPUtils
-        return DStream(utils.createStream(ssc._jssc, host, port, *login, address), ssc, UTF8Deserializer())
+        stream = utils.createStream(ssc._jssc, host, port, *login, address)
+        return DStream(stream, ssc, UTF8Deserializer())  # type: ignore[no-untyped-call]

@@ -43,8 +43,8 @@ export function adapterSuite(rig, line) {
       username = ${READER.user}, password = ${READER.password}, table-prefix = app
     }
     ${more}`;
-  const batch = (from, more, id = log.id) =>
-    spark.run("list(spark._jvm.EventuateJavaJob.batch(spark._jsc, *args))", { args: [config(more), id, from] });
+  const batch = (from, text = config()) =>
+    spark.run("list(spark._jvm.EventuateJavaJob.batch(spark._jsc, *args))", { args: [text, log.id, from] });
   const useBridge = ({ address }) =>
     spark.run('for conf in (spark.conf, spark._jsc.sc().conf()): conf.set("spark.nats.bridge", address)', { address });
 
@@ -77,8 +77,10 @@ export function adapterSuite(rig, line) {
   });
 
   test("a wrong keyspace and a missing serializer are each named", async () => {
-    await expect(batch(1, "eventuate.log.cassandra.keyspace = hidden")).rejects.toThrow(/no event log in hidden.app_/);
-    await expect(batch(2, "akka.actor.serializers.texts = akka.serialization.NullSerializer")).rejects.toThrow(
+    await expect(batch(1, config("eventuate.log.cassandra.keyspace = hidden"))).rejects.toThrow(
+      /no event log in hidden.app_/,
+    );
+    await expect(batch(2, config().replace(/.*Texts"/, ""))).rejects.toThrow(
       /Message \d .* Akka's serializer 700 failed/,
     );
   });
