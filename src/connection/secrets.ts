@@ -19,6 +19,21 @@ const TIDY: Record<Name, (text: string) => string> = {
   tlsKey: tidyPem,
 };
 
+/** The operator's secrets for one broker, from the flags that start with its name. A broker need not have them all. */
+export function secretsIn(flags: Record<string, unknown>, broker: string): SecretSources {
+  const flag = (name: string): string | Secret | undefined => flags[broker + name] as string | Secret | undefined;
+  return {
+    user: flag("User"),
+    password: flag("PasswordFile") ?? flag("Password"),
+    token: flag("TokenFile") ?? flag("Token"),
+    nkeySeed: flag("Nkey"),
+    creds: flag("Creds"),
+    tlsCa: flag("TlsCa"),
+    tlsCert: flag("TlsCert"),
+    tlsKey: flag("TlsKey"),
+  };
+}
+
 export function present<T extends SecretSources>(secrets: T): Partial<T> {
   return Object.fromEntries(Object.entries(secrets).filter(([name, value]) => value && name in TIDY)) as Partial<T>;
 }

@@ -4,7 +4,7 @@ import type { Connection } from "../../gen/natsbridge/v1/broker_pb.js";
 import { type Address, formatAddress, parseAddress, type Schemes } from "../parsing/address.js";
 import { parseList } from "../parsing/quantity.js";
 import { BridgeError, quote } from "../protocol/error.js";
-import { present, reveal, type SecretSources, type Secrets } from "./secrets.js";
+import { present, reveal, type SecretSources, type Secrets, secretsIn } from "./secrets.js";
 
 /** Everything needed to dial a broker. It holds secrets: log `label` alone. */
 export interface Target {
@@ -36,7 +36,8 @@ export interface Target {
 export interface TargetPolicy {
   /** The operator's broker of this kind, if there is one. */
   url: string | undefined;
-  secrets: SecretSources;
+  /** The values of the flags of `serve`, which have the operator's login. */
+  flags: Record<string, unknown>;
   tlsFirst?: boolean;
   inboxPrefix?: string;
   /** HOST:PORT patterns in which "*" stands for any run of characters. */
@@ -45,8 +46,8 @@ export interface TargetPolicy {
 }
 
 export interface BrokerKind {
+  /** In lower case, it is the flag for the broker's address, and the start of those for its login. */
   name: string;
-  flag: string;
   schemes: Schemes;
   tlsScheme: string;
   takesPath?: boolean;
@@ -59,11 +60,13 @@ const THIS_HOST = new Set(["localhost", "127.0.0.1", "0.0.0.0", "::1"]);
 export class Targets {
   private readonly configured: Address[];
   private readonly allowed: RegExp[];
+  private readonly flag: string;
 
   constructor(
     private readonly kind: BrokerKind,
     private readonly policy: TargetPolicy,
   ) {
+    this.flag = kind.name.toLowerCase();
     this.configured = this.parse(policy.url ?? "");
     this.allowed = policy.allowed.map(compilePattern);
   }
@@ -78,11 +81,14 @@ export class Targets {
     if (!configured) this.requireAllowed(named);
     const servers = configured ? this.configured : named;
     if (servers.length === 0) {
-      const { name, flag } = this.kind;
-      throw new BridgeError("BROKER_NOT_CONFIGURED", `This bridge has no ${name} broker. Start it with ${flag} URL.`);
+      const { name } = this.kind;
+      throw new BridgeError(
+        "BROKER_NOT_CONFIGURED",
+        `This bridge has no ${name} broker. Start it with --${this.flag} URL.`,
+      );
     }
     const own = { ...urlSecrets(named), ...present(connection?.credentials ?? {}) };
-    const operators = configured ? { ...urlSecrets(servers), ...present(this.policy.secrets) } : {};
+    const operators = configured ? { ...urlSecrets(servers), ...present(secretsIn(this.policy.flags, this.flag)) } : {};
     const path = pathOf(named) || pathOf(servers);
     // The operator's login is for the operator's path. A caller without it borrows only the CA, which is no secret.
     const ownLogin = !configured || Object.keys(own).length > 0 || (path || "/") !== (pathOf(servers) || "/");

@@ -68,14 +68,14 @@ export function pair<Name extends string>(values: Record<Name, unknown>, first: 
   ];
 }
 
-/** A user needs a password, from one of the two flags that can give it. */
-export function login<Name extends string>(
-  values: Record<Name, unknown>,
-  user: Name,
-  password: Name,
-  passwordFile: Name,
-): Mistake[] {
-  return [either(values, password, passwordFile), pair(values, user, values[passwordFile] ? passwordFile : password)];
+/** In the flags of a login, which start with the broker's name. A user needs a password, from one of two flags. */
+export function loginMistakes(values: Record<string, unknown>, broker: string): Mistake[] {
+  const [password, passwordFile] = [`${broker}Password`, `${broker}PasswordFile`];
+  return [
+    pair(values, `${broker}TlsCert`, `${broker}TlsKey`),
+    either(values, password, passwordFile),
+    pair(values, `${broker}User`, values[passwordFile] ? passwordFile : password),
+  ];
 }
 
 /** Two flags that say the same thing. */

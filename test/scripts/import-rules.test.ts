@@ -20,7 +20,7 @@ const REFUSED = [
   ["src/server/into-new-folder.ts", 'import "../unlisted/empty.js";'],
   ["src/unlisted/any.ts", 'import "../protocol/error.js";'],
   ["src/model/broker-proto.ts", 'import "../../gen/stan/v1/wire_pb.js";'],
-  ["src/brokers/index.ts", 'import "./amqp/flags.js";'],
+  ["src/brokers/index.ts", 'import "./amqp/dialect.js";'],
   ["src/brokers/added/other-broker.ts", 'import "../amqp/index.js";'],
   ["src/brokers/added/other-library.ts", 'import "rhea";'],
   ["src/brokers/nats/flags.ts", 'import "nats";', "no-library-before-load"],

@@ -15,7 +15,6 @@ import type { Attachment } from "./attach.js";
 import { type Dialect, subscriptionName } from "./dialect.js";
 import { dialectOf } from "./dialects.js";
 import { AmqpFeed } from "./feed.js";
-import type { AmqpFlags } from "./flags.js";
 import { AMQP, AmqpLink } from "./link.js";
 import { AmqpPublisher } from "./publisher.js";
 import { keepMessagesEncoded } from "./sections.js";
@@ -28,18 +27,11 @@ export class AmqpBroker implements Broker {
   private readonly targets: Targets;
   private readonly log: Logger;
 
-  constructor(flags: AmqpFlags, context: BrokerContext) {
-    const secrets = {
-      user: flags.amqpUser,
-      password: flags.amqpPasswordFile ?? flags.amqpPassword,
-      tlsCa: flags.amqpTlsCa,
-      tlsCert: flags.amqpTlsCert,
-      tlsKey: flags.amqpTlsKey,
-    };
+  constructor(flags: { amqp?: string }, context: BrokerContext) {
     keepMessagesEncoded();
     this.log = context.log;
     this.pool = new Pool(AmqpLink.dial, context.maxConnections);
-    this.targets = new Targets(AMQP, { ...context, url: flags.amqp, secrets });
+    this.targets = new Targets(AMQP, { ...context, url: flags.amqp, flags });
   }
 
   get configured(): boolean {

@@ -13,7 +13,6 @@ import { asMechanisms, type Login, loginsFor } from "./sasl.js";
 
 export const AMQP: BrokerKind = {
   name: "AMQP",
-  flag: "--amqp",
   schemes: { "": 5672, amqp: 5672, amqps: 5671 },
   tlsScheme: "amqps",
   takesPath: true,

@@ -6,14 +6,12 @@ import { type BrokerKind, type Target, Targets } from "../../connection/target.j
 import type { Broker, BrokerContext, SourceKind } from "../../model/broker.js";
 import type { Call } from "../../model/call.js";
 import { invalidOption, quote } from "../../protocol/error.js";
-import type { CassandraFlags } from "./flags.js";
 import type { CassandraLink } from "./link.js";
 import { createEventLog, describeEventLog } from "./log.js";
 import { identify, type LogId } from "./table.js";
 
 const CASSANDRA: BrokerKind = {
   name: "Cassandra",
-  flag: "--cassandra",
   schemes: { "": 9042, cassandra: 9042, cassandras: 9042 },
   tlsScheme: "cassandras",
 };
@@ -25,19 +23,12 @@ export class CassandraBroker implements Broker {
   private readonly pool: Pool<CassandraLink>;
   private readonly targets: Targets;
 
-  constructor(flags: CassandraFlags, context: BrokerContext) {
-    const secrets = {
-      user: flags.cassandraUser,
-      password: flags.cassandraPasswordFile ?? flags.cassandraPassword,
-      tlsCa: flags.cassandraTlsCa,
-      tlsCert: flags.cassandraTlsCert,
-      tlsKey: flags.cassandraTlsKey,
-    };
+  constructor(flags: { cassandra?: string }, context: BrokerContext) {
     // The driver is large and few bridges need it, so the first dial loads it.
     const dial = async (target: Target): Promise<CassandraLink> =>
       (await import("./link.js")).CassandraLink.dial(target);
     this.pool = new Pool(dial, context.maxConnections);
-    this.targets = new Targets(CASSANDRA, { ...context, url: flags.cassandra, secrets });
+    this.targets = new Targets(CASSANDRA, { ...context, url: flags.cassandra, flags });
   }
 
   get configured(): boolean {

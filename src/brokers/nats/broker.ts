@@ -73,22 +73,12 @@ export class NatsBroker implements Broker {
   private readonly log: Logger;
 
   constructor(flags: NatsFlags, context: BrokerContext) {
-    const secrets = {
-      user: flags.natsUser,
-      password: flags.natsPasswordFile ?? flags.natsPassword,
-      token: flags.natsTokenFile ?? flags.natsToken,
-      nkeySeed: flags.natsNkey,
-      creds: flags.natsCreds,
-      tlsCa: flags.natsTlsCa,
-      tlsCert: flags.natsTlsCert,
-      tlsKey: flags.natsTlsKey,
-    };
     const url = flags.nats ?? (context.noneNamed ? "localhost:4222" : undefined);
     const inboxPrefix = flags.natsInboxPrefix?.replace(/\.>?$/, "");
     if (inboxPrefix) checkSubject(inboxPrefix);
     this.log = context.log;
     this.pool = new Pool(NatsLink.dial, context.maxConnections);
-    this.targets = new Targets(NATS, { ...context, url, secrets, tlsFirst: flags.natsTlsFirst, inboxPrefix });
+    this.targets = new Targets(NATS, { ...context, url, flags, tlsFirst: flags.natsTlsFirst, inboxPrefix });
     this.apiPrefix =
       apiPrefixFor(
         flags.jetstreamDomain

@@ -1,5 +1,5 @@
 import type { BrokerType } from "../../model/broker.js";
-import { either, login, pair } from "../../parsing/flag.js";
+import { either, loginMistakes } from "../../parsing/flag.js";
 import type { NatsBroker } from "./broker.js";
 import { FLAGS } from "./flags.js";
 
@@ -8,8 +8,7 @@ export const nats: BrokerType<typeof FLAGS, NatsBroker> = {
   flags: FLAGS,
   mistakes: (flags) => [
     either(flags, "jetstreamDomain", "jetstreamApiPrefix"),
-    pair(flags, "natsTlsCert", "natsTlsKey"),
-    ...login(flags, "natsUser", "natsPassword", "natsPasswordFile"),
+    ...loginMistakes(flags, "nats"),
     either(flags, "natsToken", "natsTokenFile"),
   ],
   load: async (flags, context) => new (await import("./broker.js")).NatsBroker(flags, context),

@@ -11,7 +11,6 @@ import { denied, deniedInbox, Ways } from "./rights.js";
 
 export const NATS: BrokerKind = {
   name: "NATS",
-  flag: "--nats",
   schemes: { "": 4222, nats: 4222, tls: 4222 },
   tlsScheme: "tls",
 };
