@@ -3,7 +3,7 @@ import { type Duration, durationMs } from "@bufbuild/protobuf/wkt";
 import type { Connection } from "../../gen/natsbridge/v1/broker_pb.js";
 import { type Address, formatAddress, parseAddress, type Schemes } from "../parsing/address.js";
 import { parseList } from "../parsing/quantity.js";
-import { BridgeError, quote } from "../protocol/error.js";
+import { BridgeError, invalidOption, quote } from "../protocol/error.js";
 import { present, reveal, type SecretSources, type Secrets, secretsIn } from "./secrets.js";
 
 /** Everything needed to dial a broker. It holds secrets: log `label` alone. */
@@ -137,6 +137,16 @@ export class Targets {
         `or have the operator pass --allow-target ${address}.`,
     );
   }
+}
+
+/** For a broker that has no use for them. `what` is the source or sink, as in "an event log". */
+export function refuseNatsSettings(connection: Connection | undefined, what: string): void {
+  const { credentials, jetstreamLocation, pingInterval, noReconnect, tlsFirst, inboxPrefix } = connection ?? {};
+  const logins = [credentials?.token, credentials?.nkeySeed, credentials?.creds];
+  if ([...logins, jetstreamLocation?.value, pingInterval, noReconnect, tlsFirst, inboxPrefix].some(Boolean))
+    throw invalidOption(
+      `Tokens, NKeys, creds, JetStream, inbox, TLS-first, ping and reconnect settings are for NATS. Remove them for ${what}.`,
+    );
 }
 
 /** A Duration in milliseconds, or `fallback` if it is unset. */

@@ -4,7 +4,7 @@ import { EnvelopePart } from "../../../gen/natsbridge/v1/envelope_pb.js";
 import type { Sink } from "../../../gen/natsbridge/v1/publish_pb.js";
 import { AmqpFormat, type Source as SourceSpec } from "../../../gen/natsbridge/v1/source_pb.js";
 import { Pool } from "../../connection/pool.js";
-import { type Target, Targets } from "../../connection/target.js";
+import { refuseNatsSettings, type Target, Targets } from "../../connection/target.js";
 import type { Action } from "../../model/access.js";
 import type { Broker, BrokerContext, Report, SinkKind, SourceKind } from "../../model/broker.js";
 import type { Call } from "../../model/call.js";
@@ -140,23 +140,7 @@ export class AmqpBroker implements Broker {
   }
 
   private resolve(connection: Connection | undefined): Target {
-    const { credentials, jetstreamLocation, pingInterval, noReconnect, tlsFirst, inboxPrefix } = connection ?? {};
-    const { token, nkeySeed, creds } = credentials ?? {};
-    if (
-      token ||
-      nkeySeed ||
-      creds ||
-      jetstreamLocation?.value ||
-      pingInterval ||
-      noReconnect ||
-      tlsFirst ||
-      inboxPrefix
-    ) {
-      throw new BridgeError(
-        "INVALID_OPTION",
-        "Tokens, NKeys, creds, JetStream, inbox, TLS-first, ping and reconnect settings are for NATS. Remove them for an AMQP address.",
-      );
-    }
+    refuseNatsSettings(connection, "an AMQP address");
     return this.targets.resolve(connection);
   }
 }

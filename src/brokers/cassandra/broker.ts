@@ -2,10 +2,10 @@ import type { Connection } from "../../../gen/natsbridge/v1/broker_pb.js";
 import { EnvelopePart } from "../../../gen/natsbridge/v1/envelope_pb.js";
 import type { Source as SourceSpec } from "../../../gen/natsbridge/v1/source_pb.js";
 import { Pool } from "../../connection/pool.js";
-import { type BrokerKind, type Target, Targets } from "../../connection/target.js";
+import { type BrokerKind, refuseNatsSettings, type Target, Targets } from "../../connection/target.js";
 import type { Broker, BrokerContext, SourceKind } from "../../model/broker.js";
 import type { Call } from "../../model/call.js";
-import { invalidOption, quote } from "../../protocol/error.js";
+import { quote } from "../../protocol/error.js";
 import type { CassandraLink } from "./link.js";
 import { createEventLog, describeEventLog } from "./log.js";
 import { identify, type LogId } from "./table.js";
@@ -81,20 +81,7 @@ export class CassandraBroker implements Broker {
   }
 
   private resolve(connection: Connection | undefined): Target {
-    const {
-      credentials: login,
-      jetstreamLocation,
-      pingInterval,
-      noReconnect,
-      tlsFirst,
-      inboxPrefix,
-    } = connection ?? {};
-    const forNats = [login?.token, login?.nkeySeed, login?.creds, jetstreamLocation?.value];
-    if ([...forNats, pingInterval, noReconnect, tlsFirst, inboxPrefix].some(Boolean)) {
-      throw invalidOption(
-        "Tokens, NKeys, creds, JetStream, inbox, TLS-first, ping and reconnect settings are for NATS. Remove them for an event log.",
-      );
-    }
+    refuseNatsSettings(connection, "an event log");
     return this.targets.resolve(connection);
   }
 }
