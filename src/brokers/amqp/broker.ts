@@ -3,7 +3,7 @@ import type { Connection } from "../../../gen/natsbridge/v1/broker_pb.js";
 import { EnvelopePart } from "../../../gen/natsbridge/v1/envelope_pb.js";
 import type { Sink } from "../../../gen/natsbridge/v1/publish_pb.js";
 import { AmqpFormat, type Source as SourceSpec } from "../../../gen/natsbridge/v1/source_pb.js";
-import { Pool } from "../../connection/pool.js";
+import { PooledBroker } from "../../connection/pooled-broker.js";
 import { refuseNatsSettings, type Target, Targets } from "../../connection/target.js";
 import type { Action } from "../../model/access.js";
 import type { Broker, BrokerContext, Report, SinkKind, SourceKind } from "../../model/broker.js";
@@ -20,26 +20,15 @@ import { AmqpPublisher } from "./publisher.js";
 import { keepMessagesEncoded } from "./sections.js";
 
 /** AMQP 1.0. A request is its own if it has an address. */
-export class AmqpBroker implements Broker {
+export class AmqpBroker extends PooledBroker<AmqpLink> implements Broker {
   readonly reservedSubjects = [];
   readonly fieldNames = { amqpSettings: "An AMQP setting" };
-  private readonly pool: Pool<AmqpLink>;
-  private readonly targets: Targets;
   private readonly log: Logger;
 
   constructor(flags: { amqp?: string }, context: BrokerContext) {
+    super(new Targets(AMQP, { ...context, url: flags.amqp, flags }), AmqpLink.dial, context.maxConnections);
     keepMessagesEncoded();
     this.log = context.log;
-    this.pool = new Pool(AmqpLink.dial, context.maxConnections);
-    this.targets = new Targets(AMQP, { ...context, url: flags.amqp, flags });
-  }
-
-  get configured(): boolean {
-    return this.targets.hasDefault;
-  }
-
-  get connections(): number {
-    return this.pool.size;
   }
 
   sourceKind({ address, durable }: SourceSpec): SourceKind | undefined {
@@ -77,10 +66,6 @@ export class AmqpBroker implements Broker {
 
   probe(): Promise<string> {
     return this.describe(this.targets.resolve());
-  }
-
-  close(): Promise<void> {
-    return this.pool.close();
   }
 
   /** Heartbeats prove a connection. A session for the purpose would be a line in the broker's log each time. */

@@ -1,7 +1,7 @@
 import type { Connection } from "../../../gen/natsbridge/v1/broker_pb.js";
 import { EnvelopePart } from "../../../gen/natsbridge/v1/envelope_pb.js";
 import type { Source as SourceSpec } from "../../../gen/natsbridge/v1/source_pb.js";
-import { Pool } from "../../connection/pool.js";
+import { PooledBroker } from "../../connection/pooled-broker.js";
 import { type BrokerKind, refuseNatsSettings, type Target, Targets } from "../../connection/target.js";
 import type { Broker, BrokerContext, SourceKind } from "../../model/broker.js";
 import type { Call } from "../../model/call.js";
@@ -17,26 +17,15 @@ const CASSANDRA: BrokerKind = {
 };
 
 /** Eventuate's event logs in Cassandra, which can only be read. A request is its own if it has an event log. */
-export class CassandraBroker implements Broker {
+export class CassandraBroker extends PooledBroker<CassandraLink> implements Broker {
   readonly reservedSubjects = [];
   readonly fieldNames = { eventLogSettings: "A keyspace, table prefix or consistency" };
-  private readonly pool: Pool<CassandraLink>;
-  private readonly targets: Targets;
 
   constructor(flags: { cassandra?: string }, context: BrokerContext) {
     // The driver is large and few bridges need it, so the first dial loads it.
     const dial = async (target: Target): Promise<CassandraLink> =>
       (await import("./link.js")).CassandraLink.dial(target);
-    this.pool = new Pool(dial, context.maxConnections);
-    this.targets = new Targets(CASSANDRA, { ...context, url: flags.cassandra, flags });
-  }
-
-  get configured(): boolean {
-    return this.targets.hasDefault;
-  }
-
-  get connections(): number {
-    return this.pool.size;
+    super(new Targets(CASSANDRA, { ...context, url: flags.cassandra, flags }), dial, context.maxConnections);
   }
 
   sourceKind({ eventLog }: SourceSpec): SourceKind | undefined {
@@ -67,10 +56,6 @@ export class CassandraBroker implements Broker {
 
   probe(): Promise<string> {
     return this.describe(this.targets.resolve());
-  }
-
-  close(): Promise<void> {
-    return this.pool.close();
   }
 
   private describe(target: Target): Promise<string> {

@@ -3,7 +3,7 @@ import type { Connection } from "../../../gen/natsbridge/v1/broker_pb.js";
 import { EnvelopePart } from "../../../gen/natsbridge/v1/envelope_pb.js";
 import type { Sink } from "../../../gen/natsbridge/v1/publish_pb.js";
 import type { Source as SourceSpec } from "../../../gen/natsbridge/v1/source_pb.js";
-import { Pool } from "../../connection/pool.js";
+import { PooledBroker } from "../../connection/pooled-broker.js";
 import { Targets } from "../../connection/target.js";
 import type { Access } from "../../model/access.js";
 import type { Broker, BrokerContext, SinkKind, SourceKind, StreamListing, Tables } from "../../model/broker.js";
@@ -58,7 +58,7 @@ const CORE: Reading = {
 };
 
 /** Core NATS and JetStream. */
-export class NatsBroker implements Broker {
+export class NatsBroker extends PooledBroker<NatsLink> implements Broker {
   readonly reservedSubjects: readonly string[];
   readonly fieldNames = {
     streamSetup: "createStream, or a setting of a new stream,",
@@ -67,8 +67,6 @@ export class NatsBroker implements Broker {
   readonly checks = {
     jetstream: (call: Call): Promise<string> => this.endpoint(undefined, call).first(examineJetStream),
   };
-  private readonly pool: Pool<NatsLink>;
-  private readonly targets: Targets;
   private readonly apiPrefix: string;
   private readonly log: Logger;
 
@@ -76,9 +74,9 @@ export class NatsBroker implements Broker {
     const url = flags.nats ?? (context.noneNamed ? "localhost:4222" : undefined);
     const inboxPrefix = flags.natsInboxPrefix?.replace(/\.>?$/, "");
     if (inboxPrefix) checkSubject(inboxPrefix);
+    const targets = new Targets(NATS, { ...context, url, flags, tlsFirst: flags.natsTlsFirst, inboxPrefix });
+    super(targets, NatsLink.dial, context.maxConnections);
     this.log = context.log;
-    this.pool = new Pool(NatsLink.dial, context.maxConnections);
-    this.targets = new Targets(NATS, { ...context, url, flags, tlsFirst: flags.natsTlsFirst, inboxPrefix });
     this.apiPrefix =
       apiPrefixFor(
         flags.jetstreamDomain
@@ -86,14 +84,6 @@ export class NatsBroker implements Broker {
           : { case: "jetstreamApiPrefix", value: flags.jetstreamApiPrefix ?? "" },
       ) ?? DEFAULT_API_PREFIX;
     this.reservedSubjects = [...RESERVED_SUBJECTS, `${this.apiPrefix}.>`, ...(inboxPrefix ? [`${inboxPrefix}.>`] : [])];
-  }
-
-  get configured(): boolean {
-    return this.targets.hasDefault;
-  }
-
-  get connections(): number {
-    return this.pool.size;
   }
 
   sourceKind(spec: SourceSpec): SourceKind | undefined {
@@ -148,10 +138,6 @@ export class NatsBroker implements Broker {
 
   probe(): Promise<string> {
     return this.pool.use(this.targets.resolve(), (link) => link.describe());
-  }
-
-  close(): Promise<void> {
-    return this.pool.close();
   }
 
   private bucketKind(): SourceKind {
