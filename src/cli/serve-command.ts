@@ -1,7 +1,7 @@
 import { type Command, Option } from "commander";
 import { flagName } from "../parsing/flag.js";
 import { parseList } from "../parsing/quantity.js";
-import { parseServeFlags, SERVE_FLAGS, type ServeFlags } from "./serve-flags.js";
+import { parseSettings, SERVE_FLAGS, type Settings } from "../server/settings.js";
 
 export function addServeCommand(program: Command): void {
   const command = program
@@ -18,14 +18,14 @@ export function addServeCommand(program: Command): void {
     }
   }
   command.action(async () => {
-    const flags = readFlags(command);
+    const settings = readSettings(command);
     // Loaded late, so that the client commands start without the server.
-    await (await import("./serve.js")).serve(flags);
+    await (await import("./serve.js")).serve(settings);
   });
 }
 
-function readFlags(command: Command): ServeFlags {
-  return parseServeFlags(flagName, (name) => {
+function readSettings(command: Command): Settings {
+  return parseSettings(flagName, (name) => {
     // Commander turns a switch on for any value of its variable, even "false".
     const fromVariable = command.getOptionValueSource(name) === "env";
     return fromVariable ? process.env[variable(name)] || undefined : command.getOptionValue(name);

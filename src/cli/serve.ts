@@ -1,14 +1,12 @@
 import { startEmbedded } from "../embedded/server.js";
 import { startBridge } from "../server/bridge.js";
+import type { Settings } from "../server/settings.js";
 import { createLog } from "./log.js";
-import type { ServeFlags } from "./serve-flags.js";
-import { toSettings } from "./serve-settings.js";
 
-export async function serve(flags: ServeFlags): Promise<void> {
-  const settings = toSettings(flags);
-  const log = createLog(flags.logLevel, flags.logFormat);
-  const embedded = flags.embedded
-    ? await startEmbedded({ dataDir: flags.dataDir, port: flags.embeddedPort }, log)
+export async function serve(settings: Settings): Promise<void> {
+  const log = createLog(settings.logLevel, settings.logFormat);
+  const embedded = settings.embedded
+    ? await startEmbedded({ dataDir: settings.dataDir, port: settings.embeddedPort }, log)
     : undefined;
   let exitCode = 0;
   try {
@@ -16,10 +14,7 @@ export async function serve(flags: ServeFlags): Promise<void> {
       // A second signal finds no handler, and ends the process at once.
       for (const name of ["SIGTERM", "SIGINT"]) process.once(name, () => done());
     });
-    const bridge = await startBridge(
-      embedded ? { ...settings, brokerFlags: { ...flags, nats: embedded.url } } : settings,
-      log,
-    );
+    const bridge = await startBridge(embedded ? { ...settings, nats: embedded.url } : settings, log);
     const cause = await Promise.race([signalled, ...(embedded ? [embedded.died] : [])]);
     if (cause !== undefined) {
       log.error(`The embedded nats-server ended: ${cause}`);

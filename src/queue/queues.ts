@@ -7,11 +7,12 @@ import { BridgeError } from "../protocol/error.js";
 import { type Budget, MessageBuffer } from "./buffer.js";
 import { Queue } from "./queue.js";
 
+/** The flags of `serve` by these names, in bytes and milliseconds. */
 export interface QueueLimits {
-  queueBytes: number;
-  totalBytes: number;
+  queueSize: number;
+  totalQueueSize: number;
   maxQueues: number;
-  expiryMs: number;
+  queueExpiry: number;
 }
 
 const TAKEN_OVER = "an exclusive reader took over";
@@ -29,7 +30,7 @@ export class Queues {
     readonly limits: QueueLimits,
     private readonly log: Logger,
   ) {
-    this.budget = { limit: limits.totalBytes, used: 0 };
+    this.budget = { limit: limits.totalQueueSize, used: 0 };
   }
 
   get size(): number {
@@ -63,7 +64,7 @@ export class Queues {
     call: Call,
     succession?: { after: Uint8Array | undefined; onClose(): void },
   ): Promise<Queue> {
-    const { maxQueues, queueBytes, expiryMs } = this.limits;
+    const { maxQueues, queueSize, queueExpiry } = this.limits;
     if (this.open.size >= maxQueues) {
       throw new BridgeError(
         "LIMIT_EXCEEDED",
@@ -73,10 +74,10 @@ export class Queues {
     let warned = false;
     const queue: Queue = new Queue({
       plan,
-      buffer: new MessageBuffer(queueBytes, this.budget),
+      buffer: new MessageBuffer(queueSize, this.budget),
       owner: call.access.grant.principal,
       replica: call.replica,
-      expiryMs,
+      expiryMs: queueExpiry,
       hasRival: (own) =>
         this.rivalsOf(own).some((rival) => rival.buffer.count > 0 && rival.lease.usedSince(own.lease.since)),
       onWarning: (text) => this.log.warn(text),

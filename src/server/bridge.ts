@@ -21,7 +21,7 @@ export async function startBridge(settings: Settings, log: Logger): Promise<Pick
   const httpAddress =
     http && settings.http && formatAddress({ ...settings.http, port: (http.address() as AddressInfo).port });
   log.info(
-    { address: formatAddress({ ...settings.listen, port }), http: httpAddress, tls: Boolean(settings.tls) },
+    { address: formatAddress({ ...settings.listen, port }), http: httpAddress, tls: Boolean(settings.tlsCert) },
     "Listening",
   );
 

@@ -27,8 +27,8 @@ export class Brokers {
   }
 
   static async load(settings: Settings, log: Logger): Promise<Brokers> {
-    const { brokerFlags, allowTargets: allowed, idleTimeoutMs, maxConnections } = settings;
-    const noneNamed = BROKER_TYPES.every(({ name }) => !brokerFlags[name]);
+    const { allowTarget: allowed = [], idleTimeout: idleTimeoutMs, maxConnections } = settings;
+    const noneNamed = BROKER_TYPES.every(({ name }) => !settings[name]);
     const named: Array<{ name: string; broker: Broker }> = [];
     const earlier = <B extends Broker>(type: BrokerType<Flags, B>): B => {
       const found = named.find(({ name }) => name === type.name);
@@ -36,8 +36,8 @@ export class Brokers {
       return found.broker as B;
     };
     const context = { noneNamed, allowed, idleTimeoutMs, maxConnections, log, earlier };
-    for (const type of BROKER_TYPES) named.push({ name: type.name, broker: await type.load(brokerFlags, context) });
-    return new Brokers(named, new Queues(settings.queues, log));
+    for (const type of BROKER_TYPES) named.push({ name: type.name, broker: await type.load(settings, context) });
+    return new Brokers(named, new Queues(settings, log));
   }
 
   /** The brokers that the operator gave an address. */

@@ -55,10 +55,10 @@ export async function createCore(settings: Settings, log: Logger): Promise<Core>
   setMaxListeners(0, drain.signal);
   watchDescriptors(log, drain.signal);
   const server = createWideServer({
-    "grpc.max_receive_message_length": settings.maxRequestBytes,
+    "grpc.max_receive_message_length": settings.maxRequestSize,
     "grpc.max_concurrent_streams": settings.maxStreams + 256,
-    "grpc.keepalive_time_ms": settings.keepaliveMs,
-    "grpc.keepalive_timeout_ms": settings.keepaliveMs,
+    "grpc.keepalive_time_ms": settings.keepalive,
+    "grpc.keepalive_timeout_ms": settings.keepalive,
     "grpc.enable_channelz": 0,
   });
   const metrics = new Metrics({
@@ -68,8 +68,8 @@ export async function createCore(settings: Settings, log: Logger): Promise<Core>
   });
   const { advertise, maxStreams } = settings;
   const adapter = new Adapter(server, { gate, metrics, log, advertise, maxStreams, draining: drain.signal });
-  adapter.add(ReadService, createReadService(brokers, metrics, settings.maxInflatedBytes));
-  adapter.add(PublishService, createPublishService(brokers, metrics, settings.maxRequestBytes));
+  adapter.add(ReadService, createReadService(brokers, metrics, settings.maxInflatedSize));
+  adapter.add(PublishService, createPublishService(brokers, metrics, settings.maxRequestSize));
   adapter.add(InspectService, createInspectService(brokers));
   adapter.add(TableService, createTableService(brokers));
   const bind = promisify(server.bindAsync.bind(server));
@@ -91,11 +91,11 @@ export async function createCore(settings: Settings, log: Logger): Promise<Core>
       // A fifth of the grace period is kept for handing messages back.
       await withTimeout(
         promisify(server.tryShutdown.bind(server))(),
-        settings.graceMs * 0.75,
+        settings.grace * 0.75,
         late("Some calls did not end"),
       ).catch(warn);
       server.forceShutdown();
-      await withTimeout(brokers.close(), settings.graceMs * 0.2, late("A broker did not take its messages back")).catch(
+      await withTimeout(brokers.close(), settings.grace * 0.2, late("A broker did not take its messages back")).catch(
         warn,
       );
     },

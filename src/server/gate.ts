@@ -23,18 +23,19 @@ export class Gate {
     private readonly reserved: readonly string[],
     private readonly log: Logger,
   ) {
-    const { listen, tls, tokens, insecure, allowReserved } = settings;
-    if (!isLoopback(listen.host) && !insecure && !(tls && (tokens !== undefined || tls.clientCa))) {
+    const { listen, tlsCert: cert, tlsKey: key, tlsClientCa: clientCa, tokenFile: tokens, insecure } = settings;
+    const tls = cert && key && { cert, key, clientCa };
+    if (!isLoopback(listen.host) && !insecure && !(tls && (tokens !== undefined || clientCa))) {
       throw new BridgeError(
         "INVALID_OPTION",
         `Listening on ${formatAddress(listen)} would open the brokers to the network. Pass --tls-cert and --tls-key ` +
           "with --token-file or --tls-client-ca, or pass --insecure.",
       );
     }
-    allowReserved.forEach(checkFilter);
+    settings.allowReserved?.forEach(checkFilter);
     const listenerTls = tls && new ListenerTls(tls);
     this.credentials = listenerTls ?? ServerCredentials.createInsecure();
-    if (listenerTls) this.watch("certificate", [tls.cert, tls.key, tls.clientCa], () => listenerTls.renew());
+    if (listenerTls) this.watch("certificate", [cert, key, clientCa], () => listenerTls.renew());
     if (!tokens) return;
     const readTokens = (): void => {
       this.tokens = parseTokens(tokens());
@@ -44,7 +45,7 @@ export class Gate {
   }
 
   admit(caller: Caller): Access {
-    return new Access(this.identify(caller), this.reserved, this.settings.allowReserved);
+    return new Access(this.identify(caller), this.reserved, this.settings.allowReserved ?? []);
   }
 
   private watch(what: string, files: ReadonlyArray<Secret | undefined>, renew: () => void): void {
@@ -74,7 +75,7 @@ export class Gate {
   private identify(caller: Caller): Grant {
     if (!this.tokens) {
       // The subject, not the fingerprint, so that a renewed certificate keeps its queues.
-      const certificate = this.settings.tls?.clientCa && caller.getAuthContext().sslPeerCertificate;
+      const certificate = this.settings.tlsClientCa && caller.getAuthContext().sslPeerCertificate;
       return unlimited(
         certificate ? `certificate ${JSON.stringify([certificate.subject, certificate.subjectaltname])}` : "anyone",
       );

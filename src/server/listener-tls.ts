@@ -1,10 +1,9 @@
 import { createSecureContext, type SecureContextOptions } from "node:tls";
 import { ServerCredentials } from "@grpc/grpc-js";
-import { tidyPem } from "../parsing/secret.js";
+import { type Secret, tidyPem } from "../parsing/secret.js";
 import { invalidOption, messageOf } from "../protocol/error.js";
-import type { Settings } from "./settings.js";
 
-type Files = NonNullable<Settings["tls"]>;
+type Files = { cert: Secret; key: Secret; clientCa: Secret | undefined };
 
 /** The bridge's own certificate. A renewed one serves new connections, and those that are open stay. */
 export class ListenerTls extends ServerCredentials {

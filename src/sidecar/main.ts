@@ -31,15 +31,15 @@ function stop(code: number): void {
 }
 
 async function start(request: Start): Promise<{ port: number }> {
-  const { settings, logLevel, doorPort } = sidecarSettings(request.token, request.settings);
-  const core = await createCore(settings, createLog(logLevel, "json"));
+  const { settings, doorPort } = sidecarSettings(request.token, request.settings);
+  const core = await createCore(settings, createLog(settings.logLevel, "json"));
   running = { core, doorPort };
   // A notebook or a Spark Connect server may outlive its last query by weeks.
   let wasIdle = false;
   setInterval(() => {
     if (wasIdle && core.isIdle()) stop(EXIT.unneeded);
     wasIdle = core.isIdle();
-  }, settings.idleTimeoutMs);
+  }, settings.idleTimeout);
   const again = { ...settings.listen, port: request.port ?? 0 };
   return { port: await core.listen(again).catch(() => core.listen(settings.listen)) };
 }

@@ -1,8 +1,6 @@
-import { parseServeFlags, SERVE_FLAGS } from "../cli/serve-flags.js";
-import { toSettings } from "../cli/serve-settings.js";
 import { flagName, parsedBy, parsePort } from "../parsing/flag.js";
 import { invalidOption, quote } from "../protocol/error.js";
-import type { Settings } from "../server/settings.js";
+import { parseSettings, SERVE_FLAGS, type Settings } from "../server/settings.js";
 
 /** What its cursors give as their replica, and its certificate as its name. Checkpoints store it. */
 export const SIDECAR = "sidecar";
@@ -19,7 +17,7 @@ const spelling = (name: string): string => flagName(name).slice(2);
 export function sidecarSettings(
   token: string,
   given: Record<string, string>,
-): { settings: Settings; logLevel: string; doorPort: number } {
+): { settings: Settings; doorPort: number } {
   const known = [...TUNABLE.map(spelling), PORT];
   const values = new Map(Object.entries(given).map(([name, value]) => [spelling(name), value]));
   const unknown = [...values.keys()].find((name) => !known.includes(name));
@@ -29,12 +27,12 @@ export function sidecarSettings(
     );
   // Once its parent is gone, nobody waits for its calls.
   if (!values.has("grace")) values.set("grace", "4s");
-  const flags = parseServeFlags(
+  const flags = parseSettings(
     (name) => PREFIX + spelling(name),
     (name) => values.get(spelling(name)),
   );
   const listen = { ...flags.listen, port: 0 };
-  const settings = { ...toSettings(flags), listen, advertise: SIDECAR, tokens: () => token, allowTargets: ["*"] };
+  const settings = { ...flags, listen, advertise: SIDECAR, tokenFile: () => token, allowTarget: ["*"] };
   const doorPort = parsedBy(PREFIX + PORT, parsePort)(values.get(PORT) ?? "0");
-  return { settings, logLevel: flags.logLevel, doorPort };
+  return { settings, doorPort };
 }

@@ -115,7 +115,7 @@ test("a sidecar that hangs is replaced", async () => {
 
 test("its settings are the limits of serve, in either spelling, and no others", () => {
   const { settings } = sidecarSettings("t", { queueSize: "1MiB", "max-queues": "3", port: "7" });
-  expect([settings.queues.queueBytes, settings.queues.maxQueues, settings.listen]).toMatchObject([
+  expect([settings.queueSize, settings.maxQueues, settings.listen]).toMatchObject([
     2 ** 20,
     3,
     { host: "127.0.0.1", port: 0 },

@@ -143,7 +143,7 @@ export function createReadService(
     async hold({ cursor, wantMore }, call) {
       const { queue, next, queueGone } = findQueue(cursor, call);
       if (wantMore) queue?.askFrom(next);
-      return { queueGone, expiry: durationFromMs(brokers.queues.limits.expiryMs) };
+      return { queueGone, expiry: durationFromMs(brokers.queues.limits.queueExpiry) };
     },
 
     async release({ cursor, keepForReplay }, call) {
