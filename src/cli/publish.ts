@@ -3,7 +3,7 @@ import { type Command, Option } from "commander";
 import type { Bridge, BucketPublishOptions, OutgoingEntry } from "../client/index.js";
 import { parseLayout } from "../codec/layout.js";
 import { defaultOf } from "../options/lookup.js";
-import { asBridgeError, BridgeError, messageOf, quote } from "../protocol/error.js";
+import { asBridgeError, BridgeError, invalidOption, messageOf, quote } from "../protocol/error.js";
 import { type ClientFlags, clientCommand, withBridge } from "./flags.js";
 import { codecFor, parseMessage } from "./json-message.js";
 import { type Line, lineError, readLines } from "./lines.js";
@@ -97,7 +97,7 @@ async function openInput(file: string | undefined): Promise<AsyncIterable<Buffer
     if ((await handle.stat()).isDirectory()) throw new Error("it is a folder");
     return handle.createReadStream();
   } catch (error) {
-    throw new BridgeError("INVALID_OPTION", `Cannot read ${quote(file)} (${messageOf(error)}). Check the path.`);
+    throw invalidOption(`Cannot read ${quote(file)} (${messageOf(error)}). Check the path.`);
   }
 }
 

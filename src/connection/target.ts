@@ -119,10 +119,10 @@ export class Targets {
 
   private parse(url: string): Address[] {
     const servers = parseList(url);
-    if (servers.length > MAX_SERVERS) throw new BridgeError("INVALID_OPTION", `Name at most ${MAX_SERVERS} servers.`);
+    if (servers.length > MAX_SERVERS) throw invalidOption(`Name at most ${MAX_SERVERS} servers.`);
     // A comma inside a password would otherwise put half of it in an error message.
     if (servers.some((server, i) => endsInPassword(server) && servers[i + 1]?.includes("@"))) {
-      throw new BridgeError("INVALID_OPTION", "The URL's password has a comma. Write it as %2C.");
+      throw invalidOption("The URL's password has a comma. Write it as %2C.");
     }
     return servers.map((server) => parseAddress(server, this.kind.schemes, this.kind.takesPath));
   }
@@ -160,7 +160,7 @@ export function boundedMs(
   const ms = durationMs(duration);
   if (ms >= min && ms <= max) return ms;
   const range = max === Infinity ? `at least ${min} ms` : `from ${min} to ${max} ms`;
-  throw new BridgeError("INVALID_OPTION", `The ${name} is ${ms} ms. It must be ${range}.`);
+  throw invalidOption(`The ${name} is ${ms} ms. It must be ${range}.`);
 }
 
 /** The text is a URL in which something else than a port follows a colon, and no "@" follows that. */

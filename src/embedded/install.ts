@@ -4,7 +4,7 @@ import { chmod, mkdir, mkdtemp, rename, rm } from "node:fs/promises";
 import { homedir } from "node:os";
 import { basename, join } from "node:path";
 import { promisify } from "node:util";
-import { BridgeError, messageOf, quote } from "../protocol/error.js";
+import { BridgeError, invalidOption, messageOf, quote } from "../protocol/error.js";
 import { findProgram, isExecutable, onWindows, python } from "./programs.js";
 
 const PINNED_VERSION = "2.15.1";
@@ -20,10 +20,7 @@ export function cacheFolder(): string {
 export async function findServerBinary(say: (text: string) => void): Promise<string> {
   const chosen = process.env.NATS_SERVER_BIN;
   if (chosen && !isExecutable(chosen)) {
-    throw new BridgeError(
-      "INVALID_OPTION",
-      `NATS_SERVER_BIN is ${quote(chosen)}, which is not an executable file. Correct or unset it.`,
-    );
+    throw invalidOption(`NATS_SERVER_BIN is ${quote(chosen)}, which is not an executable file. Correct or unset it.`);
   }
   return chosen || findProgram(BINARY) || installServer(say);
 }

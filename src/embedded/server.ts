@@ -5,7 +5,7 @@ import { connect } from "node:net";
 import { join, resolve } from "node:path";
 import { createInterface } from "node:readline";
 import type { Logger } from "pino";
-import { BridgeError, quote } from "../protocol/error.js";
+import { BridgeError, invalidOption, quote } from "../protocol/error.js";
 import { withTimeout } from "../protocol/waiting.js";
 import { findServerBinary } from "./install.js";
 import { onWindows } from "./programs.js";
@@ -79,8 +79,7 @@ function prepareFolder(folder: string): void {
   if (!existsSync(marker)) writeFileSync(marker, `${JSON.stringify({ version: FORMAT_VERSION })}\n`);
   const version = Number(/"version": *(\d+)/.exec(readFileSync(marker, "utf8"))?.[1]);
   if (version !== FORMAT_VERSION) {
-    throw new BridgeError(
-      "INVALID_OPTION",
+    throw invalidOption(
       `${quote(marker)} names a data format that this bridge does not know. Upgrade it, or use another --data-dir.`,
     );
   }
@@ -97,10 +96,7 @@ async function requireUnused(folder: string, portFile: string): Promise<void> {
   } catch {
     return;
   }
-  throw new BridgeError(
-    "INVALID_OPTION",
-    `nats-server ${pid} already uses ${quote(folder)}. Stop it, or use another --data-dir.`,
-  );
+  throw invalidOption(`nats-server ${pid} already uses ${quote(folder)}. Stop it, or use another --data-dir.`);
 }
 
 /** A bridge that is killed cannot stop its child. This shell sees its input close, and does. On Windows, Node sees to that. */

@@ -1,5 +1,5 @@
 import { isIPv4, isIPv6 } from "node:net";
-import { BridgeError, quote } from "../protocol/error.js";
+import { invalidOption, quote } from "../protocol/error.js";
 
 export interface Address {
   /** Lower case, without "://". Empty if none was given. */
@@ -29,8 +29,7 @@ export function parseAddress(text: string, schemes: Schemes, takesPath = false):
   const port = Number(portText ?? (Object.hasOwn(schemes, scheme) ? schemes[scheme] : Number.NaN));
   if (!match || !(host || portText) || !Object.hasOwn(schemes, scheme) || !(port <= 65_535) || (path && !takesPath)) {
     const known = Object.keys(schemes).filter(Boolean);
-    throw new BridgeError(
-      "INVALID_OPTION",
+    throw invalidOption(
       `${quote(text.replace(/^(\w+:\/\/)?.*@/s, "$1…@"))} is not an address. Write HOST:PORT, ` +
         `or a URL that starts with ${known.map((name) => `${name}://`).join(" or ")}.`,
     );

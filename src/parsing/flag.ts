@@ -1,4 +1,4 @@
-import { BridgeError, messageOf } from "../protocol/error.js";
+import { invalidOption, messageOf } from "../protocol/error.js";
 import { parseChoice, parseCount, parseDuration, parseList, parseSize } from "./quantity.js";
 import { openSecret, type Secret } from "./secret.js";
 
@@ -94,7 +94,7 @@ export function parsedBy<T>(flag: string, parse: (text: string, flag: string) =>
       return parse(text, flag);
     } catch (error) {
       const cause = messageOf(error);
-      throw new BridgeError("INVALID_OPTION", cause.startsWith(`${flag}: `) ? cause : `${flag}: ${cause}`);
+      throw invalidOption(cause.startsWith(`${flag}: `) ? cause : `${flag}: ${cause}`);
     }
   };
 }

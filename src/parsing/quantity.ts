@@ -1,4 +1,4 @@
-import { BridgeError, quote } from "../protocol/error.js";
+import { type BridgeError, invalidOption, quote } from "../protocol/error.js";
 
 const DURATION_UNITS: ReadonlyArray<[RegExp, number]> = [
   [/^(ms|millis|milliseconds?)$/, 1],
@@ -58,5 +58,5 @@ export function parseChoice<T extends string>(text: string, choices: readonly T[
 }
 
 function invalid(text: string, expected: string): BridgeError {
-  return new BridgeError("INVALID_OPTION", `${quote(text)} is not ${expected}.`);
+  return invalidOption(`${quote(text)} is not ${expected}.`);
 }

@@ -14,7 +14,7 @@ import {
 } from "../model/source.js";
 import type { SplitHints } from "../model/split.js";
 import type { Place } from "../parsing/position.js";
-import { BridgeError } from "../protocol/error.js";
+import { invalidOption } from "../protocol/error.js";
 import { follow, gather, planBatch, queueLost, reachMinimum } from "./batching.js";
 import type { Queue } from "./queue.js";
 import type { Queues } from "./queues.js";
@@ -35,8 +35,7 @@ export class QueueSource implements Source {
 
   async seek(start: Place | undefined, end: Place | undefined): Promise<{ start: Cursor }> {
     if (end) {
-      throw new BridgeError(
-        "INVALID_OPTION",
+      throw invalidOption(
         `A bounded read cannot commit, so it cannot read ${this.plan.label}. ` +
           "Use subscribe, or readStream with Trigger.AvailableNow.",
       );

@@ -8,7 +8,7 @@ import { PublishService } from "../../gen/natsbridge/v1/publish_pb.js";
 import { ReadService } from "../../gen/natsbridge/v1/read_pb.js";
 import { TableService } from "../../gen/natsbridge/v1/table_pb.js";
 import { type Address, formatAddress } from "../parsing/address.js";
-import { BridgeError, messageOf } from "../protocol/error.js";
+import { BridgeError, invalidOption, messageOf } from "../protocol/error.js";
 import { withTimeout } from "../protocol/waiting.js";
 import { Adapter } from "./adapter.js";
 import { Brokers } from "./brokers.js";
@@ -106,6 +106,6 @@ export async function createCore(settings: Settings, log: Logger): Promise<Core>
 export function listening<T>(address: Address, remedy: string, start: Promise<T>): Promise<T> {
   return start.catch((error) => {
     const cause = /EADDRINUSE/.test(messageOf(error)) ? "it is in use" : messageOf(error);
-    throw new BridgeError("INVALID_OPTION", `Cannot listen on ${formatAddress(address)}: ${cause}. ${remedy}`);
+    throw invalidOption(`Cannot listen on ${formatAddress(address)}: ${cause}. ${remedy}`);
   });
 }

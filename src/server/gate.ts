@@ -3,7 +3,7 @@ import type { Logger } from "pino";
 import { Access, type Grant } from "../model/access.js";
 import { formatAddress, isLoopback } from "../parsing/address.js";
 import type { Secret } from "../parsing/secret.js";
-import { BridgeError, messageOf } from "../protocol/error.js";
+import { BridgeError, invalidOption, messageOf } from "../protocol/error.js";
 import { checkFilter } from "../subjects/validate.js";
 import { ListenerTls } from "./listener-tls.js";
 import type { Settings } from "./settings.js";
@@ -26,8 +26,7 @@ export class Gate {
     const { listen, tlsCert: cert, tlsKey: key, tlsClientCa: clientCa, tokenFile: tokens, insecure } = settings;
     const tls = cert && key && { cert, key, clientCa };
     if (!isLoopback(listen.host) && !insecure && !(tls && (tokens !== undefined || clientCa))) {
-      throw new BridgeError(
-        "INVALID_OPTION",
+      throw invalidOption(
         `Listening on ${formatAddress(listen)} would open the brokers to the network. Pass --tls-cert and --tls-key ` +
           "with --token-file or --tls-client-ca, or pass --insecure.",
       );

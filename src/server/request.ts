@@ -1,7 +1,7 @@
 import { type DescMessage, fromBinary } from "@bufbuild/protobuf";
 import { PublishStreamRequestSchema } from "../../gen/natsbridge/v1/publish_pb.js";
 import { ByteReader } from "../protocol/byte-reader.js";
-import { BridgeError, messageOf } from "../protocol/error.js";
+import { BridgeError, invalidOption, messageOf } from "../protocol/error.js";
 import { readBatch } from "./publish/batch-reader.js";
 
 /** Two bytes on the wire can become an object, so a limit on bytes alone does not bound memory. */
@@ -14,7 +14,7 @@ export function parseRequest(schema: DescMessage, bytes: Buffer): unknown {
       return batch ?? fromBinary(schema, bytes, { readUnknownFields: false });
     }
   } catch (error) {
-    throw new BridgeError("INVALID_OPTION", `The request is not a valid ${schema.typeName} (${messageOf(error)}).`);
+    throw invalidOption(`The request is not a valid ${schema.typeName} (${messageOf(error)}).`);
   }
   throw new BridgeError(
     "LIMIT_EXCEEDED",

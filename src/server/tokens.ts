@@ -1,7 +1,7 @@
 import { createHash, timingSafeEqual } from "node:crypto";
 import type { Action, Grant } from "../model/access.js";
 import { parseList } from "../parsing/quantity.js";
-import { BridgeError, messageOf } from "../protocol/error.js";
+import { invalidOption, messageOf } from "../protocol/error.js";
 import { checkFilter } from "../subjects/validate.js";
 
 const ACTIONS: readonly Action[] = ["read", "publish"];
@@ -22,13 +22,12 @@ export function parseTokens(text: string): TokenLookup {
       if (!/^[!-~]+$/.test(token)) throw new Error("a token is printable ASCII.");
       return [{ digest, grant: { principal: `token ${digest.toString("hex")}`, ...parseLimits(limits) } }];
     } catch (error) {
-      throw new BridgeError("INVALID_OPTION", `Line ${index + 1} of the token file: ${messageOf(error)}`);
+      throw invalidOption(`Line ${index + 1} of the token file: ${messageOf(error)}`);
     }
   });
-  if (entries.length === 0)
-    throw new BridgeError("INVALID_OPTION", "The token file holds no token. Write one on each line.");
+  if (entries.length === 0) throw invalidOption("The token file holds no token. Write one on each line.");
   if (new Set(entries.map(({ grant }) => grant.principal)).size < entries.length) {
-    throw new BridgeError("INVALID_OPTION", "The token file lists a token twice. Give each one line.");
+    throw invalidOption("The token file lists a token twice. Give each one line.");
   }
   return (token) => {
     const digest = sha256(token);

@@ -9,7 +9,7 @@ import type { Action } from "../../model/access.js";
 import type { Broker, BrokerContext, Report, SinkKind, SourceKind } from "../../model/broker.js";
 import type { Call } from "../../model/call.js";
 import type { FeedPlan } from "../../model/feed.js";
-import { BridgeError, invalidOption, quote } from "../../protocol/error.js";
+import { invalidOption, quote } from "../../protocol/error.js";
 import { checkWord } from "../../subjects/validate.js";
 import type { Attachment } from "./attach.js";
 import { type Dialect, subscriptionName } from "./dialect.js";
@@ -80,7 +80,7 @@ export class AmqpBroker extends PooledBroker<AmqpLink> implements Broker {
     const clientId = subscriptionName(durable, address);
     const target = durable ? { ...shared, clientId, key: `${shared.key} ${clientId}` } : shared;
     const { unreliable = false, format = AmqpFormat.UNSPECIFIED, includeSummary } = amqpSettings ?? {};
-    if (!(format in AmqpFormat)) throw new BridgeError("INVALID_OPTION", `Unknown AMQP format ${format}.`);
+    if (!(format in AmqpFormat)) throw invalidOption(`Unknown AMQP format ${format}.`);
     const manner = [
       durable && ` through durable ${quote(durable)}`,
       format === AmqpFormat.JSON && " as JSON",

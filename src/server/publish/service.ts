@@ -8,7 +8,7 @@ import {
   SinkSchema,
 } from "../../../gen/natsbridge/v1/publish_pb.js";
 import type { Call } from "../../model/call.js";
-import { BridgeError, blame } from "../../protocol/error.js";
+import { type BridgeError, blame, invalidOption } from "../../protocol/error.js";
 import { ignore, Wakeup } from "../../protocol/waiting.js";
 import type { Handlers } from "../adapter.js";
 import type { Brokers } from "../brokers.js";
@@ -130,8 +130,5 @@ async function* pipeline(
 }
 
 function outOfOrder(): BridgeError {
-  return new BridgeError(
-    "INVALID_OPTION",
-    "A publish stream takes one set-up and then only batches. Send them in that order.",
-  );
+  return invalidOption("A publish stream takes one set-up and then only batches. Send them in that order.");
 }

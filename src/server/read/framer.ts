@@ -13,7 +13,7 @@ import type { Envelopes } from "../../model/envelopes.js";
 import type { Caveat } from "../../model/message.js";
 import type { Batch, Losses } from "../../model/source.js";
 import { ByteWriter } from "../../protocol/byte-writer.js";
-import { BridgeError, quote } from "../../protocol/error.js";
+import { BridgeError, invalidOption, quote } from "../../protocol/error.js";
 import { textOf } from "../../protocol/exact-text.js";
 import { serialize } from "../../protocol/method.js";
 import { spanOf, viewOf } from "../../protocol/span.js";
@@ -57,7 +57,7 @@ export class Framer {
 
   constructor(private readonly options: FramerOptions) {
     const { codec, omit = [], malformed = 0 } = options.decoding ?? {};
-    if (!(malformed in MalformedMode)) throw new BridgeError("INVALID_OPTION", `Unknown malformed mode ${malformed}.`);
+    if (!(malformed in MalformedMode)) throw invalidOption(`Unknown malformed mode ${malformed}.`);
     this.remaining = options.limit;
     this.layout = layoutFromProto(codec);
     this.decode = this.layout === "bytes" ? undefined : createDecoder(this.layout, codec?.allowTrailingBytes);

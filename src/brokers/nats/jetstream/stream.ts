@@ -2,7 +2,7 @@ import { createHash } from "node:crypto";
 import { nanos, StorageType, type StreamConfig } from "nats";
 import { Storage, type StreamSetup } from "../../../../gen/natsbridge/v1/broker_pb.js";
 import { boundedMs } from "../../../connection/target.js";
-import { BridgeError, quote } from "../../../protocol/error.js";
+import { BridgeError, invalidOption, quote } from "../../../protocol/error.js";
 import { intersectAll, simplify } from "../../../subjects/filter.js";
 import { unlessMissingRight } from "../wire/rights.js";
 import type { JetStreamApi } from "./api.js";
@@ -77,7 +77,7 @@ export async function ensureStream(api: JetStreamApi, wish: StreamWish): Promise
   if (existing && !existing.hidden) return existing;
   if (subjects.length === 0) {
     if (existing) return existing;
-    throw new BridgeError("INVALID_OPTION", `Stream ${quote(name)} cannot be created without subjects. Name them.`);
+    throw invalidOption(`Stream ${quote(name)} cannot be created without subjects. Name them.`);
   }
   for (const subject of subjects) api.access.requireForStream(subject);
   const creating = createStream(api, { ...wish.config, name, subjects: simplify(subjects) }, setup);
@@ -147,7 +147,7 @@ async function nameBySubject(api: JetStreamApi, { subjects, setup }: StreamWish)
   const names = await streamsTaking(api, subjects);
   const listed = quote(subjects.join(", "));
   if (names.size > 1) {
-    throw new BridgeError("INVALID_OPTION", `${listed} is spread over streams ${[...names].join(", ")}. Name one.`);
+    throw invalidOption(`${listed} is spread over streams ${[...names].join(", ")}. Name one.`);
   }
   if (names.size === 1) return [...names][0];
   if (!setup?.create) throw new BridgeError("STREAM_NOT_FOUND", `No stream takes ${listed}. Create one.`);
