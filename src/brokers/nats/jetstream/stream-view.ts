@@ -5,66 +5,7 @@ import { BridgeError, quote } from "../../../protocol/error.js";
 import type { NatsLink } from "../wire/link.js";
 
 /** A stream at one moment. */
-export interface StreamView {
-  name: string;
-  /** The user may not describe it, so the rest is what is safe to assume. */
-  hidden: boolean;
-  /** What publishers can send to it. */
-  subjects: string[];
-  /** What its messages' subjects may be, which is anything if it copies or rewrites them. */
-  holds: string[];
-  metadata: Record<string, string>;
-  retention: Retention;
-  created: bigint;
-  /** The oldest sequence kept. One more than `last` if the stream is empty. */
-  first: number;
-  last: number;
-  firstNanos: bigint;
-  lastNanos: bigint;
-  messages: number;
-  bytes: number;
-  /** The server's clock, or on servers before 2.10 the bridge's. */
-  now: bigint;
-  /** Empty if its JetStream has none. */
-  domain: string;
-  acknowledges: boolean;
-  /** Why it takes no new message now, or "". It completes "The stream …". */
-  closed: string;
-  consumers: number;
-  /** Its own limit, or less than 1 for none, as is the next. */
-  maxConsumers: number;
-  maxMessageBytes: number;
-  inMemory: boolean;
-  replicas: number;
-  /** It takes atomic batches. */
-  atomic: boolean;
-  /** It takes the header Nats-TTL. */
-  allowsTtl: boolean;
-  /** It may hold several messages of one subject. */
-  keepsHistory: boolean;
-  mirror: boolean;
-  /** A mirror of some of its origin's subjects, which its limits may leave with none of the messages that it had. */
-  skipsWhenEmpty: boolean;
-  limited: boolean;
-  /** Its own rules can explain that its oldest messages are gone. */
-  atLimit: boolean;
-  /** The only limit that it has reached is the one for each subject. */
-  supersedes: boolean;
-  /** By its own rules, it removes messages while older ones stay. */
-  removesInside: boolean;
-  /** Nothing can remove a message while older ones stay. */
-  onlyTrims: boolean;
-  hasGaps: boolean;
-  /** It answers direct gets. */
-  direct: boolean;
-  /** Its limits may remove a message soon after it was stored. */
-  shortLived: boolean;
-  /** Its own limits have begun to remove its oldest messages. */
-  trimming: boolean;
-  /** The server that leads it and that server's cluster, or "" for either. */
-  leader: string;
-  cluster: string;
-}
+export type StreamView = ReturnType<typeof viewOf>;
 
 const RETENTIONS = {
   [RetentionPolicy.Limits]: Retention.LIMITS,
@@ -78,7 +19,7 @@ const SHORT = { nanos: 600e9, messages: 1_000_000, bytes: 256 * 1024 * 1024 };
 /** What servers send, and the library's types leave out. */
 type FullInfo = StreamInfo & { domain?: string; config: { allow_atomic?: boolean; allow_msg_ttl?: boolean } };
 
-export function viewOf({ config, state, created, ts, cluster, domain = "" }: FullInfo): StreamView {
+export function viewOf({ config, state, created, ts, cluster, domain = "" }: FullInfo) {
   const {
     mirror,
     max_age: maxAge,
@@ -100,47 +41,67 @@ export function viewOf({ config, state, created, ts, cluster, domain = "" }: Ful
   }
   return {
     name: config.name,
+    /** The user may not describe it, so the rest is what is safe to assume. */
     hidden: false,
+    /** What publishers can send to it. */
     subjects,
+    /** What its messages' subjects may be, which is anything if it copies or rewrites them. */
     holds: copies || subjects.length === 0 ? [">"] : subjects,
     metadata: config.metadata ?? {},
     retention: RETENTIONS[config.retention],
     created: tryParseTime(created) ?? 0n,
+    /** The oldest sequence kept. One more than `last` if the stream is empty. */
     first: state.messages === 0 ? state.last_seq + 1 : state.first_seq,
     last: state.last_seq,
     firstNanos: tryParseTime(state.first_ts ?? "") ?? 0n,
     lastNanos: tryParseTime(state.last_ts ?? "") ?? 0n,
     messages: state.messages,
     bytes: state.bytes,
+    /** The server's clock, or on servers before 2.10 the bridge's. */
     now: tryParseTime(ts ?? "") ?? BigInt(Date.now()) * 1_000_000n,
+    /** Empty if its JetStream has none. */
     domain,
     acknowledges: !config.no_ack,
+    /** Why it takes no new message now, or "". It completes "The stream …". */
     closed: closedCause({ config, state }),
     consumers: state.consumer_count,
+    /** Its own limit, or less than 1 for none, as is the next. */
     maxConsumers: config.max_consumers,
     maxMessageBytes: config.max_msg_size,
     inMemory: config.storage === StorageType.Memory,
     replicas: config.num_replicas,
+    /** It takes atomic batches. */
     atomic: Boolean(config.allow_atomic),
+    /** It takes the header Nats-TTL. */
     allowsTtl: Boolean(config.allow_msg_ttl),
+    /** It may hold several messages of one subject. */
     keepsHistory: perSubject !== 1,
     mirror: Boolean(mirror),
+    /** A mirror of some of its origin's subjects, which its limits may leave with none of the messages that it had. */
     skipsWhenEmpty:
       Boolean(mirror?.filter_subject || mirror?.subject_transforms?.length) &&
       ((maxAge > 0 && !full) || perSubject > 0 || maxMessages === 1),
     limited,
+    /** Its own rules can explain that its oldest messages are gone. */
     atLimit: full || maxAge > 0 || removesInside,
+    /** The only limit that it has reached is the one for each subject. */
     supersedes: perSubject > 0 && maxAge === 0 && !full,
+    /** By its own rules, it removes messages while older ones stay. */
     removesInside,
+    /** Nothing can remove a message while older ones stay. */
     onlyTrims: !removesInside && config.deny_delete && config.deny_purge,
     hasGaps: state.messages > 0 && state.messages <= state.last_seq - state.first_seq,
+    /** It answers direct gets. */
     direct: Boolean(config.allow_direct),
+    /** Its limits may remove a message soon after it was stored. */
     shortLived:
       perSubject > 0 ||
       below(maxAge, SHORT.nanos) ||
       below(maxMessages, SHORT.messages) ||
       below(maxBytes, SHORT.bytes),
+    /** Its own limits have begun to remove its oldest messages. */
     trimming: limited && state.messages > 0 && state.first_seq > 1,
+    /** The server that leads it and that server's cluster, or "" for either. */
     leader: cluster?.leader ?? "",
     cluster: cluster?.name ?? "",
   };
