@@ -1,5 +1,6 @@
+import type { MessageInitShape } from "@bufbuild/protobuf";
 import { ErrorReason } from "../../gen/natsbridge/v1/error_pb.js";
-import type { InspectService } from "../../gen/natsbridge/v1/inspect_pb.js";
+import type { FindingSchema, InspectService } from "../../gen/natsbridge/v1/inspect_pb.js";
 import type { Grant } from "../model/access.js";
 import type { Report } from "../model/broker.js";
 import { asBridgeError } from "../protocol/error.js";
@@ -7,11 +8,7 @@ import { VERSION } from "../protocol/version.js";
 import type { Handlers } from "./adapter.js";
 import type { Brokers } from "./brokers.js";
 
-interface Finding {
-  check: string;
-  failure?: ErrorReason;
-  message: string;
-}
+type Finding = MessageInitShape<typeof FindingSchema>;
 
 export function createInspectService(brokers: Brokers): Handlers<typeof InspectService> {
   return {

@@ -11,28 +11,25 @@ import {
   AmqpValueSchema,
 } from "../../../gen/natsbridge/v1/amqp_pb.js";
 
+interface WireType {
+  name: string;
+  encoding?: string;
+}
+
 /** A value as rhea reads it, before it is turned into JavaScript's inexact types. */
 interface Typed {
-  type: { name: string };
+  type: WireType;
   value: unknown;
   descriptor?: Typed;
-}
-
-interface FixedType {
-  width: number;
-}
-
-interface VariableType {
-  encoding?: string;
 }
 
 interface Reader {
   read(): Typed;
   remaining(): number;
   read_bytes(count: number): Buffer;
-  read_fixed_width(type: FixedType & Typed["type"]): unknown;
+  read_fixed_width(type: WireType): unknown;
   read_size_count(width: number): { count: number };
-  read_variable_width(type: VariableType): unknown;
+  read_variable_width(type: WireType): unknown;
 }
 
 export interface Sections {
@@ -65,14 +62,14 @@ const SECTIONS = new Map<string, string>(
 class ExactReader extends (rhea.types as unknown as { Reader: new (bytes: Buffer) => Reader }).Reader {
   private values = 0;
 
-  override read_fixed_width(type: FixedType & Typed["type"]): unknown {
+  override read_fixed_width(type: WireType): unknown {
     if (type.name === "Ulong") return this.read_bytes(8).readBigUInt64BE();
     if (type.name === "Long" || type.name === "Timestamp") return this.read_bytes(8).readBigInt64BE();
     return super.read_fixed_width(type);
   }
 
   /** rhea would replace the bytes that do not fit. */
-  override read_variable_width(type: VariableType): unknown {
+  override read_variable_width(type: WireType): unknown {
     const bytes = super.read_variable_width({ ...type, encoding: undefined }) as Buffer;
     if (!type.encoding) return bytes;
     if (!isUtf8(bytes)) throw new RangeError("it holds text that is not UTF-8");
