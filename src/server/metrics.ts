@@ -44,17 +44,15 @@ export class Metrics {
       () => ({ queue: queues.lag, log: this.logLag() }),
       "kind",
     );
-    this.registry.registerMetric(
-      new Counter({
-        name: "natsbridge_dropped_total",
-        help: "Core NATS messages dropped by a full queue",
-        registers: [],
-        collect(): void {
-          this.reset();
-          this.inc(queues.dropped);
-        },
-      }),
-    );
+    new Counter({
+      name: "natsbridge_dropped_total",
+      help: "Core NATS messages dropped by a full queue",
+      registers: [this.registry],
+      collect(): void {
+        this.reset();
+        this.inc(queues.dropped);
+      },
+    });
   }
 
   countRead(read: { messages: number; bytes: number; lost: number; malformed: number }): void {
@@ -90,17 +88,16 @@ export class Metrics {
   }
 
   private gauge(name: string, help: string, read: () => number | Record<string, number>, label?: string): void {
-    const gauge = new Gauge({
+    new Gauge({
       name: `natsbridge_${name}`,
       help,
       labelNames: label ? [label] : [],
-      registers: [],
+      registers: [this.registry],
       collect(): void {
         const reading = read();
         if (typeof reading === "number") this.set(reading);
         else for (const [key, value] of Object.entries(reading)) this.labels(key).set(value);
       },
     });
-    this.registry.registerMetric(gauge);
   }
 }
