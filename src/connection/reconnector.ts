@@ -24,19 +24,19 @@ export interface ReconnectorOptions<L extends Link> {
 /** Keeps a long-lived reader attached to a broker, through outages, until it is stopped. */
 export class Reconnector<L extends Link> {
   private readonly stopped = new AbortController();
-  private state: { link: L; attachment: AbortController } | undefined;
+  private current: L | undefined;
   private outage: BridgeError | undefined;
 
   constructor(private readonly options: ReconnectorOptions<L>) {}
 
   /** The connection in use. Throws the cause of the outage while there is none. */
   get link(): L {
-    if (!this.state) throw this.outage;
-    return this.state.link;
+    if (!this.current) throw this.outage;
+    return this.current;
   }
 
   get attached(): boolean {
-    return this.state !== undefined;
+    return this.current !== undefined;
   }
 
   /** The first failure goes to the caller, who is still there to be told. */
@@ -65,14 +65,14 @@ export class Reconnector<L extends Link> {
       attachment.abort(error);
       throw error;
     }
-    this.state = { link, attachment };
+    this.current = link;
     onAbort(attachment.signal, () => void this.recover(asBridgeError(attachment.signal.reason)));
   }
 
   private async recover(cause: BridgeError): Promise<void> {
     const { pool, target, log, detached, fail, expired } = this.options;
     const { signal } = this.stopped;
-    this.state = undefined;
+    this.current = undefined;
     this.outage = cause;
     if (signal.aborted) return;
     log.warn({ broker: target.label, cause: cause.message }, "A queue lost its broker");

@@ -45,16 +45,13 @@ export class AmqpFeed implements Feed {
 
   constructor(private readonly options: AmqpFeedOptions) {
     const { pool, target, log, input } = options;
-    const attach = (link: AmqpLink, attachment: AbortController): Promise<void> => this.attach(link, attachment);
-    const detached = (): void => void ((options.reliable && !this.fleeting) || input.missed({ interruptions: 1 }));
-    const expired = options.reliable ? (): void => void input.close("its login expired") : undefined;
     this.reconnector = new Reconnector({
       pool,
       target,
       log,
-      attach,
-      detached,
-      expired,
+      attach: (link, attachment) => this.attach(link, attachment),
+      detached: () => (options.reliable && !this.fleeting) || input.missed({ interruptions: 1 }),
+      expired: options.reliable ? () => void input.close("its login expired") : undefined,
       fail: (error) => input.fail(error),
     });
   }

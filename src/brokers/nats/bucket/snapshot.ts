@@ -32,7 +32,11 @@ export function isUnfinished(cursor: Cursor): boolean {
 export async function* snapshot(nats: NatsEndpoint, index: LogIndex): AsyncIterable<Batch> {
   const spool = new Spool(index.view.messages);
   try {
-    const end = await catchUp(nats, index, (messages) => withEntries(messages, spool));
+    const end = await catchUp(nats, index, async (messages) => {
+      const entries = toEntries(messages);
+      await spool.add(entries);
+      entries.release();
+    });
     const unfinished = { ...end, stream: end.stream.slice(0, 200) + UNFINISHED };
     const batchOf = (messages: Envelopes, after: Cursor): Batch => ({
       messages,
@@ -52,12 +56,6 @@ export async function* snapshot(nats: NatsEndpoint, index: LogIndex): AsyncItera
   } finally {
     await spool.close();
   }
-}
-
-async function withEntries(messages: Envelopes, spool: Spool): Promise<void> {
-  const entries = toEntries(messages);
-  await spool.add(entries);
-  entries.release();
 }
 
 /** Reads the whole stream until it has nothing more, and returns the cursor there. */
