@@ -2,7 +2,7 @@
 import { join } from "node:path";
 import { messageOf } from "../../src/protocol/error.js";
 import { run } from "./child.js";
-import { cached, pipInstall } from "./tools.js";
+import { cached, condaInstall, pipInstall } from "./tools.js";
 
 const WHEEL_NODE = "24.19.0";
 const NEWEST_NODE = "26.10.0";
@@ -21,14 +21,11 @@ export async function wheelNode(): Promise<string> {
 /** The path of the newest Node. PyPI has only the lines with long-term support, so it comes from conda-forge. */
 export async function newestNode(): Promise<string> {
   if (process.env.NEWEST_NODE_BIN) return process.env.NEWEST_NODE_BIN;
-  const folder = await cached(`nodejs-${NEWEST_NODE}`, (draft) => {
-    const from = ["--override-channels", "--channel", "conda-forge", `nodejs=${NEWEST_NODE}`];
-    return run("micromamba", ["create", "--yes", "--quiet", "--prefix", join(draft, "env"), ...from]);
-  }).catch((error) => {
+  const folder = await condaInstall("nodejs", NEWEST_NODE).catch((error) => {
     const remedy = "Put micromamba on PATH, or set NEWEST_NODE_BIN to the path of that Node.";
     throw new Error(`Cannot install Node ${NEWEST_NODE}. ${remedy}\n${messageOf(error)}`);
   });
-  return join(folder, "env/bin/node");
+  return join(folder, "bin/node");
 }
 
 /** The folder with the command of this line of npm. */

@@ -1,9 +1,9 @@
 import { readdirSync, symlinkSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { Child, run, scratchFolder } from "./child.js";
+import { Child, scratchFolder } from "./child.js";
 import { unpackDebian } from "./debian.js";
 import { freePort } from "./ports.js";
-import { cached } from "./tools.js";
+import { cached, condaInstall } from "./tools.js";
 
 const ERLANG = "asn1 base crypto eldap inets mnesia os-mon public-key runtime-tools ssl syntax-tools tools xmerl";
 /** Erlang's schedulers would otherwise spin while they wait. */
@@ -29,18 +29,9 @@ export interface RabbitMqOptions {
 
 /** The folder of RabbitMQ and the Erlang that it runs on: version 3 from Debian, and 4 from conda-forge. */
 export function rabbitMqFiles(version: 3 | 4): Promise<string> {
-  if (version === 4)
-    return cached(`rabbitmq-${VERSION_4}`, installFromCondaForge).then((folder) => join(folder, "env"));
+  if (version === 4) return condaInstall("rabbitmq-server", VERSION_4, "rabbitmq");
   const packages = ["rabbitmq-server", ...ERLANG.split(" ").map((name) => `erlang-${name}`)];
   return cached("rabbitmq", (draft) => unpackDebian(draft, packages));
-}
-
-async function installFromCondaForge(folder: string): Promise<void> {
-  await run("micromamba", ["--version"]).catch((cause) => {
-    throw new Error("The tests install RabbitMQ 4 with micromamba, which does not run. Put it on the PATH.", { cause });
-  });
-  const place = ["--prefix", join(folder, "env"), "--channel", "conda-forge"];
-  await run("micromamba", ["create", "--quiet", "--yes", ...place, `rabbitmq-server=${VERSION_4}`]);
 }
 
 /** A real RabbitMQ that speaks AMQP 1.0, on loopback, which can be started again on the same ports and data. */

@@ -42,6 +42,18 @@ export function pipInstall(name: string, version: string): Promise<string> {
   );
 }
 
+/** The folder of a package from conda-forge, and of all that it needs. */
+export async function condaInstall(name: string, version: string, cacheName = name): Promise<string> {
+  const folder = await cached(`${cacheName}-${version}`, async (draft) => {
+    await run("micromamba", ["--version"]).catch((cause) => {
+      throw new Error(`The tests install ${name} with micromamba, which does not run. Put it on the PATH.`, { cause });
+    });
+    const from = ["--override-channels", "--channel", "conda-forge", `${name}=${version}`];
+    await run("micromamba", ["create", "--yes", "--quiet", "--prefix", join(draft, "env"), ...from]);
+  });
+  return join(folder, "env");
+}
+
 /** One file from Maven, named as group:artifact:version[:type[:classifier]]. */
 export async function mavenFile(coordinates: string): Promise<string> {
   const goal = "org.apache.maven.plugins:maven-dependency-plugin:3.11.0:copy";
