@@ -11,33 +11,23 @@ import org.slf4j.LoggerFactory;
 public final class SkipMetrics {
   private static final Logger LOG = LoggerFactory.getLogger(SkipMetrics.class);
 
+  /** Messages that went missing after the batch was planned. */
+  private static final SumMetric LOST = new SumMetric("lostMessages", "messages lost");
+
+  /** Sequences deleted from the middle of a stream. */
+  private static final SumMetric GAPS =
+      new SumMetric("deletedMessages", "messages deleted from within the stream");
+
+  /** Payloads that the codec could not read. */
+  private static final SumMetric MALFORMED =
+      new SumMetric("malformedMessages", "malformed messages");
+
   private long lost;
   private long gaps;
   private long malformed;
 
-  /** Messages that went missing after the batch was planned. */
-  public static final class Lost extends SumMetric {
-    public Lost() {
-      super("lostMessages", "messages lost");
-    }
-  }
-
-  /** Sequences deleted from the middle of a stream. */
-  public static final class Gaps extends SumMetric {
-    public Gaps() {
-      super("deletedMessages", "messages deleted from within the stream");
-    }
-  }
-
-  /** Payloads that the codec could not read. */
-  public static final class Malformed extends SumMetric {
-    public Malformed() {
-      super("malformedMessages", "malformed messages");
-    }
-  }
-
   static CustomMetric[] supported() {
-    return new CustomMetric[] {new Lost(), new Gaps(), new Malformed()};
+    return new CustomMetric[] {LOST, GAPS, MALFORMED};
   }
 
   public static void warnOfLoss(Losses losses) {
@@ -61,8 +51,6 @@ public final class SkipMetrics {
   }
 
   CustomTaskMetric[] values() {
-    return new CustomTaskMetric[] {
-      new Lost().of(lost), new Gaps().of(gaps), new Malformed().of(malformed)
-    };
+    return new CustomTaskMetric[] {LOST.of(lost), GAPS.of(gaps), MALFORMED.of(malformed)};
   }
 }

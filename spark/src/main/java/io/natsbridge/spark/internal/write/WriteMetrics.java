@@ -26,6 +26,14 @@ public final class WriteMetrics implements Serializable {
   private static final long serialVersionUID = 1L;
   private static final Logger LOG = LoggerFactory.getLogger(WriteMetrics.class);
 
+  /** Messages confirmed, with the duplicates. */
+  private static final SumMetric PUBLISHED =
+      new SumMetric("publishedMessages", "messages confirmed by the broker");
+
+  /** Messages whose id the stream already had. */
+  private static final SumMetric DUPLICATES =
+      new SumMetric("duplicateMessages", "messages dropped as duplicates");
+
   private final LongAccumulator published = SparkContext.getOrCreate().longAccumulator();
   private final LongAccumulator duplicates = SparkContext.getOrCreate().longAccumulator();
   private final CollectionAccumulator<String> warnings =
@@ -33,35 +41,21 @@ public final class WriteMetrics implements Serializable {
   private final transient Set<String> logged = new HashSet<>();
   private transient long warnedOf;
 
-  /** Messages confirmed, with the duplicates. */
-  public static final class Published extends SumMetric {
-    public Published() {
-      super("publishedMessages", "messages confirmed by the broker");
-    }
-  }
-
-  /** Messages whose id the stream already had. */
-  public static final class Duplicates extends SumMetric {
-    public Duplicates() {
-      super("duplicateMessages", "messages dropped as duplicates");
-    }
-  }
-
   static CustomMetric[] supported() {
-    return new CustomMetric[] {new Published(), new Duplicates()};
+    return new CustomMetric[] {PUBLISHED, DUPLICATES};
   }
 
   static CustomTaskMetric[] of(Publisher publisher) {
     return new CustomTaskMetric[] {
-      new Published().of(publisher.published()), new Duplicates().of(publisher.duplicates())
+      PUBLISHED.of(publisher.published()), DUPLICATES.of(publisher.duplicates())
     };
   }
 
   /** Since the query started, for its progress reports. */
   public Map<String, String> totals() {
     Map<String, String> totals = new HashMap<>();
-    totals.put(new Published().name(), Long.toString(published.sum()));
-    totals.put(new Duplicates().name(), Long.toString(duplicates.sum()));
+    totals.put(PUBLISHED.name(), Long.toString(published.sum()));
+    totals.put(DUPLICATES.name(), Long.toString(duplicates.sum()));
     return totals;
   }
 
@@ -70,8 +64,8 @@ public final class WriteMetrics implements Serializable {
     published.add(publisher.published());
     duplicates.add(publisher.duplicates());
     publisher.warnings().forEach(warnings::add);
-    correct(new Published(), publisher.published());
-    correct(new Duplicates(), publisher.duplicates());
+    correct(PUBLISHED, publisher.published());
+    correct(DUPLICATES, publisher.duplicates());
   }
 
   /** On the driver, after each write. */
