@@ -80,8 +80,8 @@ public final class ReadPlan {
             .setDecoding(decoding.toBuilder().addAllOmit(rows.unusedParts()))
             .build();
     return reads == null
-        ? new SplitReaderFactory(endpoint, request, rows, null)
-        : new SplitReaderFactory(endpoint.forQueueTasks(), request, rows, reads.reports);
+        ? SplitReader.factory(endpoint, request, rows, null)
+        : SplitReader.factory(endpoint.forQueueTasks(), request, rows, reads.reports);
   }
 
   /** For plans and progress reports. */
