@@ -5,6 +5,7 @@ import com.fasterxml.jackson.core.JsonParser;
 import com.fasterxml.jackson.core.JsonProcessingException;
 import com.fasterxml.jackson.core.JsonToken;
 import com.fasterxml.jackson.core.util.JsonParserDelegate;
+import com.google.common.base.Throwables;
 import io.natsbridge.spark.internal.client.Text;
 import java.io.IOException;
 import java.io.UncheckedIOException;
@@ -112,10 +113,7 @@ public final class JsonReader {
   }
 
   static String causeOf(Throwable error) {
-    Throwable cause = error;
-    while (cause.getCause() != null) {
-      cause = cause.getCause();
-    }
+    Throwable cause = Throwables.getRootCause(error);
     String text =
         cause instanceof JsonProcessingException
             ? ((JsonProcessingException) cause).getOriginalMessage()

@@ -1,5 +1,6 @@
 package io.natsbridge.spark.internal.read;
 
+import com.google.common.util.concurrent.ThreadFactoryBuilder;
 import io.natsbridge.spark.internal.client.BridgeClient;
 import io.natsbridge.spark.internal.client.Times;
 import io.natsbridge.v1.Cursor;
@@ -20,11 +21,10 @@ final class Heartbeat {
   private final ScheduledExecutorService timer =
       Executors.newScheduledThreadPool(
           2,
-          work -> {
-            Thread thread = new Thread(work, "nats-bridge-heartbeat");
-            thread.setDaemon(true);
-            return thread;
-          });
+          new ThreadFactoryBuilder()
+              .setNameFormat("nats-bridge-heartbeat")
+              .setDaemon(true)
+              .build());
   private volatile Cursor cursor = Cursor.getDefaultInstance();
   private boolean beating;
 
