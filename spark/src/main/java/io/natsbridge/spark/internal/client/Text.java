@@ -1,6 +1,9 @@
 package io.natsbridge.spark.internal.client;
 
+import com.fasterxml.jackson.databind.JsonNode;
+import com.fasterxml.jackson.databind.ObjectMapper;
 import com.fasterxml.jackson.databind.node.JsonNodeFactory;
+import java.io.IOException;
 import java.nio.charset.StandardCharsets;
 import java.util.Arrays;
 import java.util.List;
@@ -12,6 +15,7 @@ import java.util.stream.Collectors;
 
 /** Reads and shows text that users typed. A test holds its durations and sizes to quantity.ts. */
 public final class Text {
+  private static final ObjectMapper JSON = new ObjectMapper();
   private static final Pattern QUANTITY = Pattern.compile("(\\d+(?:\\.\\d+)?) *([a-z]*) *");
   private static final String[] TIME_UNITS = {
     "ms|millis|milliseconds?",
@@ -37,6 +41,15 @@ public final class Text {
       }
     }
     return quoted.toString();
+  }
+
+  /** A missing node if the text is no JSON. */
+  public static JsonNode json(String text) {
+    try {
+      return JSON.readTree(text);
+    } catch (IOException e) {
+      return JSON.missingNode();
+    }
   }
 
   /** Splits on commas, ignoring spaces around items and empty items. */

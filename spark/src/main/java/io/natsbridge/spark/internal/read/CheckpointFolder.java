@@ -1,7 +1,7 @@
 package io.natsbridge.spark.internal.read;
 
 import com.fasterxml.jackson.databind.JsonNode;
-import com.fasterxml.jackson.databind.ObjectMapper;
+import io.natsbridge.spark.internal.client.Text;
 import java.io.EOFException;
 import java.io.FileNotFoundException;
 import java.io.IOException;
@@ -22,7 +22,6 @@ import org.apache.spark.sql.SparkSession;
 
 /** The small files of a source's checkpoint folder, on any file system that Hadoop can reach. */
 final class CheckpointFolder {
-  private static final ObjectMapper JSON = new ObjectMapper();
   private static final int MAX_FILE_BYTES = 16 << 20;
 
   private final Path folder;
@@ -100,11 +99,7 @@ final class CheckpointFolder {
 
   /** A missing node if the file is gone or damaged. */
   JsonNode json(String name) {
-    try {
-      return JSON.readTree(text(name));
-    } catch (IOException e) {
-      return JSON.missingNode();
-    }
+    return Text.json(text(name));
   }
 
   /** Asks the file system. The name may be a path from this folder. */

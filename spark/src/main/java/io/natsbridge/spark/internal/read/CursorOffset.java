@@ -1,12 +1,11 @@
 package io.natsbridge.spark.internal.read;
 
 import com.fasterxml.jackson.databind.JsonNode;
-import com.fasterxml.jackson.databind.ObjectMapper;
+import com.fasterxml.jackson.databind.node.JsonNodeFactory;
 import com.fasterxml.jackson.databind.node.ObjectNode;
 import io.natsbridge.spark.BridgeException;
 import io.natsbridge.spark.internal.client.Text;
 import io.natsbridge.v1.Cursor;
-import java.io.IOException;
 import org.apache.spark.sql.connector.read.streaming.Offset;
 
 /**
@@ -16,7 +15,6 @@ import org.apache.spark.sql.connector.read.streaming.Offset;
  */
 final class CursorOffset extends Offset {
   private static final int VERSION = 2;
-  private static final ObjectMapper JSON = new ObjectMapper();
 
   final Cursor cursor;
 
@@ -34,12 +32,7 @@ final class CursorOffset extends Offset {
   }
 
   static CursorOffset parse(String json) {
-    JsonNode fields;
-    try {
-      fields = JSON.readTree(json);
-    } catch (IOException e) {
-      fields = JSON.missingNode();
-    }
+    JsonNode fields = Text.json(json);
     if (fields.path("version").asInt() > VERSION) {
       throw tooNew();
     }
@@ -69,7 +62,8 @@ final class CursorOffset extends Offset {
 
   ObjectNode fields() {
     ObjectNode fields =
-        JSON.createObjectNode()
+        JsonNodeFactory.instance
+            .objectNode()
             .put("version", batch == 0 ? 1 : VERSION)
             .put("cursor", cursor.getToken())
             .put("replica", cursor.getReplica());

@@ -26,13 +26,7 @@ final class NodeFinder {
 
   private final List<String> findings = new ArrayList<>();
 
-  private NodeFinder() {}
-
-  static String find(Unpacked jar) throws IOException, InterruptedException {
-    return new NodeFinder().choose(jar);
-  }
-
-  private String choose(Unpacked jar) throws IOException, InterruptedException {
+  String find(Unpacked jar) throws IOException, InterruptedException {
     Optional<String> named = SparkSetting.get("spark.nats.node");
     if (named.isPresent()) {
       if (works("spark.nats.node", named.get())) {

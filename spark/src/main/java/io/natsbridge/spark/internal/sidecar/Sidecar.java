@@ -1,5 +1,6 @@
 package io.natsbridge.spark.internal.sidecar;
 
+import com.fasterxml.jackson.databind.node.JsonNodeFactory;
 import com.fasterxml.jackson.databind.node.ObjectNode;
 import io.natsbridge.spark.BridgeException;
 import io.natsbridge.spark.internal.client.Listener;
@@ -103,7 +104,7 @@ public final class Sidecar {
     String host = conf.get("spark.driver.host");
     if (door == null) {
       String bind = conf.get("spark.driver.bindAddress", host);
-      door = (ObjectNode) process.ask(SidecarProcess.JSON.createObjectNode().put("host", bind));
+      door = (ObjectNode) process.ask(JsonNodeFactory.instance.objectNode().put("host", bind));
       LOG.info("Executors reach the driver's sidecar at {}, port {}.", host, door.get("port"));
     }
     String address = Text.hostAndPort(host, door.get("port").asInt());
@@ -118,12 +119,13 @@ public final class Sidecar {
     SidecarProcess started = null;
     try (Unpacked jar = new Unpacked()) {
       String script = jar.take("sidecar.mjs").orElseThrow(Sidecar::notInJar);
-      String node = NodeFinder.find(jar);
+      String node = new NodeFinder().find(jar);
       started = new SidecarProcess(node, script, this::restart);
       port = started.ask(startRequest()).get("port").asInt();
       reopenDoor(started);
       process = started;
-      watch(started);
+      SidecarProcess life = started;
+      SidecarProcess.startDaemon("nats-sidecar-watch", () -> watch(life));
       LOG.info("Started a sidecar on {}, at 127.0.0.1:{}.", node, port);
     } catch (IOException e) {
       throw new BridgeException(
@@ -151,7 +153,7 @@ public final class Sidecar {
 
   private ObjectNode startRequest() {
     ObjectNode request =
-        SidecarProcess.JSON.createObjectNode().put("token", token).put("port", port);
+        JsonNodeFactory.instance.objectNode().put("token", token).put("port", port);
     ObjectNode settings = request.putObject("settings");
     if (env != null) {
       for (Tuple2<String, String> setting : env.conf().getAllWithPrefix("spark.nats.sidecar.")) {
@@ -182,25 +184,19 @@ public final class Sidecar {
    * say.
    */
   private void watch(SidecarProcess life) {
-    Runnable loop =
-        () -> {
-          try {
-            while (life.isAlive()) {
-              Thread.sleep(CHECK_INTERVAL_MS);
-              long quietMs = TimeUnit.NANOSECONDS.toMillis(System.nanoTime() - lastCall);
-              if (SparkEnv.get() != env && quietMs > CHECK_INTERVAL_MS) {
-                life.dismiss();
-                return;
-              }
-              life.check();
-            }
-          } catch (BridgeException | InterruptedException e) {
-            LOG.info("The sidecar is no longer watched. {}", e.getMessage());
-          }
-        };
-    Thread thread = new Thread(loop, "nats-sidecar-watch");
-    thread.setDaemon(true);
-    thread.start();
+    try {
+      while (life.isAlive()) {
+        Thread.sleep(CHECK_INTERVAL_MS);
+        long quietMs = TimeUnit.NANOSECONDS.toMillis(System.nanoTime() - lastCall);
+        if (SparkEnv.get() != env && quietMs > CHECK_INTERVAL_MS) {
+          life.dismiss();
+          return;
+        }
+        life.check();
+      }
+    } catch (BridgeException | InterruptedException e) {
+      LOG.info("The sidecar is no longer watched. {}", e.getMessage());
+    }
   }
 
   private synchronized void retire() {

@@ -1,7 +1,7 @@
 package io.natsbridge.spark.internal.sidecar;
 
 import com.fasterxml.jackson.databind.JsonNode;
-import com.fasterxml.jackson.databind.ObjectMapper;
+import com.fasterxml.jackson.databind.node.JsonNodeFactory;
 import com.fasterxml.jackson.databind.node.ObjectNode;
 import io.natsbridge.spark.BridgeException;
 import io.natsbridge.spark.internal.client.Text;
@@ -20,8 +20,6 @@ import org.slf4j.LoggerFactory;
 
 /** One life of the sidecar's process. src/sidecar/main.ts describes what passes between the two. */
 final class SidecarProcess {
-  static final ObjectMapper JSON = new ObjectMapper();
-
   private static final Logger LOG = LoggerFactory.getLogger(Sidecar.class);
   private static final long ANSWER_TIMEOUT_SECONDS = 60;
   private static final long CHECK_TIMEOUT_SECONDS = 20;
@@ -69,7 +67,7 @@ final class SidecarProcess {
 
   /** Kills it unless it answers. */
   void check() throws InterruptedException {
-    ask(JSON.createObjectNode(), CHECK_TIMEOUT_SECONDS);
+    ask(JsonNodeFactory.instance.objectNode(), CHECK_TIMEOUT_SECONDS);
   }
 
   private synchronized JsonNode ask(ObjectNode request, long timeoutSeconds)
@@ -85,7 +83,7 @@ final class SidecarProcess {
     do {
       // An interrupted request leaves its answer behind.
       text = answers.poll(timeoutSeconds, TimeUnit.SECONDS);
-    } while (text != null && !text.isEmpty() && parse(text).path("id").asInt() != requests);
+    } while (text != null && !text.isEmpty() && Text.json(text).path("id").asInt() != requests);
     if (text == null) {
       LOG.warn("The sidecar has not answered for {} s, and is killed.", timeoutSeconds);
       process.destroyForcibly();
@@ -104,7 +102,7 @@ final class SidecarProcess {
               + (crash.length() == 0 ? "" : ", saying " + Text.quote(crash.toString()))
               + ". Check the machine's memory, and NODE_OPTIONS.");
     }
-    JsonNode answer = parse(text);
+    JsonNode answer = Text.json(text);
     if (answer.has("error")) {
       throw new BridgeException("INVALID_OPTION", answer.get("error").asText());
     }
@@ -131,7 +129,7 @@ final class SidecarProcess {
   }
 
   private void log(String line) {
-    JsonNode entry = parse(line);
+    JsonNode entry = Text.json(line);
     if (!entry.has("level")) {
       crash.append(line).append(' ').delete(0, Math.max(0, crash.length() - 1000));
       LOG.warn("{}", line);
@@ -151,14 +149,6 @@ final class SidecarProcess {
     }
   }
 
-  private static JsonNode parse(String text) {
-    try {
-      return JSON.readTree(text);
-    } catch (IOException e) {
-      return JSON.missingNode();
-    }
-  }
-
   private static Thread read(String name, InputStream in, Consumer<String> onLine, Runnable onEnd) {
     Runnable loop =
         () -> {
@@ -172,7 +162,11 @@ final class SidecarProcess {
           }
           onEnd.run();
         };
-    Thread thread = new Thread(loop, name);
+    return startDaemon(name, loop);
+  }
+
+  static Thread startDaemon(String name, Runnable work) {
+    Thread thread = new Thread(work, name);
     thread.setDaemon(true);
     thread.start();
     return thread;
