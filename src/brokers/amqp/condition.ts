@@ -1,3 +1,4 @@
+import type { AmqpError } from "rhea";
 import { BridgeError, quote, type Reason } from "../../protocol/error.js";
 
 const OUTAGE: [Reason, string] = ["BROKER_UNAVAILABLE", "Check that it is up."];
@@ -19,11 +20,6 @@ const CONDITIONS = new Map<string, [Reason, string]>([
 /** Artemis reports some missing permissions as internal errors, with these codes of its own. */
 const ARTEMIS_DENIAL = /\bAMQ229(032|213)\b/;
 
-interface Condition {
-  condition?: string;
-  description?: string;
-}
-
 /** An error that the peer gave. */
 export class PeerError extends BridgeError {
   constructor(
@@ -38,7 +34,7 @@ export class PeerError extends BridgeError {
 
 /** Explains the AMQP error, if any, with which a peer ended or rejected `what`. */
 export function explain(error: unknown, peer: string, what: string): BridgeError {
-  const { condition, description } = (error ?? {}) as Condition;
+  const { condition, description } = (error ?? {}) as AmqpError;
   if (!condition) return new BridgeError(OUTAGE[0], `The AMQP peer at ${peer} closed ${what}. ${OUTAGE[1]}`);
   const text = String(description ?? "");
   return new PeerError(

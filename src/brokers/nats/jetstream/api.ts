@@ -1,4 +1,4 @@
-import type { ConsumerConfig, ConsumerInfo, StreamConfig, StreamInfo } from "nats";
+import type { ConsumerConfig, ConsumerInfo, StreamConfig, StreamInfo, JetStreamUsageAccountLimits as Tier } from "nats";
 import { parseJson } from "../../../codec/json.js";
 import { quote } from "../../../protocol/error.js";
 import { contentOf } from "../wire/internals.js";
@@ -27,28 +27,14 @@ export function creationPaths(stream: string, name: string, config: Partial<Cons
   ];
 }
 
-/** An account's use and limits, for all its streams or for those with one number of replicas. Below 1 is no limit. */
-export interface AccountTier {
-  storage: number;
-  memory: number;
-  limits: {
-    max_storage: number;
-    max_memory: number;
-    max_consumers: number;
-    max_bytes_required?: boolean;
-    storage_max_stream_bytes?: number;
-    memory_max_stream_bytes?: number;
-  };
-}
-
 /** The JetStream requests that the bridge makes. Names must have been validated. */
 export class JetStreamApi extends ApiChannel {
-  accountInfo(): Promise<AccountTier & { streams: number; tiers?: Record<string, AccountTier> }> {
+  accountInfo(): Promise<Tier & { tiers?: Record<string, Tier> }> {
     return this.require("INFO", undefined, "describe the account");
   }
 
-  /** What applies to streams with so many replicas. Undefined if the user may not ask. */
-  async accountTier(replicas: number): Promise<AccountTier | undefined> {
+  /** What applies to streams with so many replicas. Below 1 is no limit. Undefined if the user may not ask. */
+  async accountTier(replicas: number): Promise<Tier | undefined> {
     const account = await this.accountInfo().catch((error) =>
       error instanceof NoJetStream ? undefined : unlessMissingRight(error),
     );

@@ -1,11 +1,11 @@
-import { ErrorCode, NatsError } from "nats";
+import { type ApiError, ErrorCode, NatsError } from "nats";
 import { stringifyJson } from "../../../codec/json.js";
 import type { Access } from "../../../model/access.js";
 import { BridgeError, quote } from "../../../protocol/error.js";
 import { textOf } from "../../../protocol/exact-text.js";
 import { ANSWER_TIMEOUT_MS, type NatsLink } from "../wire/link.js";
 import { MissingRight, unlessMissingRight } from "../wire/rights.js";
-import { type ApiFailure, CODE, refusal } from "./refusal.js";
+import { CODE, refusal } from "./refusal.js";
 
 export const DEFAULT_API_PREFIX = "$JS.API";
 
@@ -75,7 +75,7 @@ export class ApiChannel {
         `What answers on ${quote(this.prefix)} is not JetStream. Check the API prefix.`,
       );
     }
-    const reply = parse(text) as T & { error?: ApiFailure };
+    const reply = parse(text) as T & { error?: ApiError };
     if (!reply.error) return reply;
     if (absent !== undefined && reply.error.err_code === absent) return undefined;
     // The stream went away between two requests. The client's next try says what became of it.

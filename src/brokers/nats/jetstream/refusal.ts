@@ -1,3 +1,4 @@
+import type { ApiError } from "nats";
 import { BridgeError, quote } from "../../../protocol/error.js";
 import { MissingRight } from "../wire/rights.js";
 
@@ -12,16 +13,10 @@ export const CODE = {
   transient: [10008, 10009, 10118, 10119, 10158, 10167, 10194, 10195, 10202],
 };
 
-export interface ApiFailure {
-  code: number;
-  err_code?: number;
-  description: string;
-}
-
 /** JetStream's own no, which some callers can work around. */
 export class Refusal extends BridgeError {
   constructor(
-    readonly failure: ApiFailure,
+    readonly failure: ApiError,
     what: string,
   ) {
     super("BROKER_REFUSED", `JetStream refused to ${what}: ${quote(failure.description)} (${failure.err_code ?? 0}).`);
@@ -29,7 +24,7 @@ export class Refusal extends BridgeError {
 }
 
 /** Explains a refusal in a JetStream reply. `what` completes "JetStream refused to …". */
-export function refusal(failure: ApiFailure, what: string): BridgeError {
+export function refusal(failure: ApiError, what: string): BridgeError {
   const { err_code = 0, description } = failure;
   if (CODE.transient.includes(err_code) || /store is closed|shutting down|not leader/i.test(description)) {
     return new BridgeError("BROKER_UNAVAILABLE", `JetStream cannot ${what} now: ${quote(description)}.`);

@@ -1,3 +1,4 @@
+import type { ApiError, PubAck } from "nats";
 import type { Outgoing } from "../../../model/publisher.js";
 import { BridgeError, quote } from "../../../protocol/error.js";
 import { textOf } from "../../../protocol/exact-text.js";
@@ -6,7 +7,7 @@ import { pause } from "../../../protocol/waiting.js";
 import { createMatcher, intersectAll } from "../../../subjects/filter.js";
 import { JetStreamApi } from "../jetstream/api.js";
 import { DEFAULT_API_PREFIX } from "../jetstream/channel.js";
-import { type ApiFailure, refusal } from "../jetstream/refusal.js";
+import { refusal } from "../jetstream/refusal.js";
 import { existingStream, noStream, notInStream, viewStream } from "../jetstream/stream.js";
 import type { StreamView } from "../jetstream/stream-view.js";
 import type { Frame } from "../wire/frame-reader.js";
@@ -39,13 +40,7 @@ export interface Refused {
   unheard?: boolean;
 }
 
-interface Ack {
-  stream?: string;
-  domain?: string;
-  seq?: number;
-  duplicate?: boolean;
-  error?: ApiFailure;
-}
+type Ack = Partial<PubAck> & { error?: ApiError };
 
 /**
  * The stream that a publish names. Streams in other domains and plain subscribers may get the same
@@ -204,7 +199,7 @@ function parse(text: string): Ack {
   }
 }
 
-function explain(failure: ApiFailure, subject: string): Omit<Refused, "graceMs"> {
+function explain(failure: ApiError, subject: string): Omit<Refused, "graceMs"> {
   const throttled = failure.err_code === CODE.tooManyRequests || failure.code === 429;
   const error =
     failure.err_code === CODE.tooLarge

@@ -1,4 +1,4 @@
-import { createInbox, Events, type NatsConnection, NatsError } from "nats";
+import { createInbox, Events, type NatsConnection, NatsError, type ServerInfo } from "nats";
 import type { Link } from "../../../connection/pool.js";
 import type { BrokerKind, Target } from "../../../connection/target.js";
 import { BridgeError, messageOf, quote } from "../../../protocol/error.js";
@@ -79,13 +79,7 @@ export class NatsLink implements Link {
   }
 
   /** What the server says of itself. */
-  get server(): {
-    server_name?: string;
-    cluster?: string;
-    jetstream?: boolean;
-    domain?: string;
-    connect_urls?: string[];
-  } {
+  get server(): Partial<ServerInfo> & { domain?: string } {
     return this.nc.info ?? {};
   }
 
