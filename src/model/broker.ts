@@ -20,7 +20,7 @@ export interface BrokerType<F extends Flags = Flags, B extends Broker = Broker> 
   readonly name: string;
   /** Its flags of `serve`. */
   readonly flags: F;
-  mistakes(flags: FlagValues<F>): Mistake[];
+  mistakes?(flags: FlagValues<F>): Mistake[];
   /** Loads the rest of the folder. It dials nothing. */
   load(flags: FlagValues<F>, context: BrokerContext): Promise<B>;
 }
@@ -49,7 +49,7 @@ export interface Broker {
   readonly connections: number;
   /** Undefined for a request that is another broker's. */
   sourceKind(spec: SourceSpec): SourceKind | undefined;
-  sinkKind(sink: Sink): SinkKind | undefined;
+  sinkKind?(sink: Sink): SinkKind | undefined;
   /** Describes the configured broker, or throws what is wrong with it. */
   probe(): Promise<string>;
   /** Further checks for `doctor`, by name, for a broker that answers its probe. */

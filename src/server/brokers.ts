@@ -74,7 +74,7 @@ export class Brokers {
   /** The kind of a sink that the caller may publish to. */
   checkSink(sink: Sink, call: Call): SinkKind {
     call.access.requireAction("publish");
-    const kind = this.claim((broker) => broker.sinkKind(sink));
+    const kind = this.claim((broker) => broker.sinkKind?.(sink));
     if (!kind) throw invalidOption("Say where to publish.");
     kind.check(sink, call);
     return kind;

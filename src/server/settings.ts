@@ -101,7 +101,7 @@ export function parseSettings(label: (name: string) => string, given: (name: str
 function checkCombinations(flags: Settings): void {
   const mistakes: Mistake[] = [
     [flags.nats && flags.embedded, "Pass --nats or --embedded, not both."],
-    ...BROKER_TYPES.flatMap((type) => type.mistakes(flags)),
+    ...BROKER_TYPES.flatMap((type) => type.mistakes?.(flags) ?? []),
     pair(flags, "tlsCert", "tlsKey"),
     [flags.tlsClientCa && !flags.tlsCert, "--tls-client-ca needs TLS. Pass --tls-cert and --tls-key."],
     [

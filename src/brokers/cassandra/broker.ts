@@ -50,10 +50,6 @@ export class CassandraBroker extends PooledBroker<CassandraLink> implements Brok
     };
   }
 
-  sinkKind(): undefined {
-    return undefined;
-  }
-
   probe(): Promise<string> {
     return this.describe(this.targets.resolve());
   }

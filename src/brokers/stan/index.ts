@@ -5,6 +5,5 @@ import { nats } from "../nats/index.js";
 export const stan: BrokerType = {
   name: "stan",
   flags: {},
-  mistakes: () => [],
   load: async (_, context) => new (await import("./broker.js")).StanBroker(context.earlier(nats), context),
 };
