@@ -35,25 +35,19 @@ export function list(value: string, help: string): Flag<string[] | undefined> {
   return { value, help, parse: parseList };
 }
 
-export function size(help: string, fallback: string): Flag<number> {
-  return { value: "size", help, fallback, parse: parseSize };
-}
-
-export function count(help: string, fallback: string): Flag<number> {
-  return { value: "n", help, fallback, parse: parseCount };
-}
-
 export function toggle(help: string): Flag<boolean | undefined> {
   return { help, parse: parseSwitch };
 }
 
-export function duration(help: string, fallback: string): Flag<number> {
-  return { value: "duration", help, fallback, parse: parseTimer };
+/** The kind of flag that is a number and has a default. */
+function numeric(value: string, parse: (text: string) => number): (help: string, fallback: string) => Flag<number> {
+  return (help, fallback) => ({ value, help, fallback, parse });
 }
 
-export function port(help: string, fallback: string): Flag<number> {
-  return { value: "port", help, fallback, parse: parsePort };
-}
+export const size = numeric("size", parseSize);
+export const count = numeric("n", parseCount);
+export const duration = numeric("duration", parseTimer);
+export const port = numeric("port", parsePort);
 
 /** The first choice is the default. */
 export function choice<const T extends string>(help: string, choices: readonly T[]): Flag<T> {
