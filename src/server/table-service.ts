@@ -6,8 +6,9 @@ import { COMPRESSIONS } from "../codec/compression.js";
 import { parseLayout, resolveCodec } from "../codec/layout.js";
 import type { Properties, Tables } from "../model/broker.js";
 import type { Call } from "../model/call.js";
+import { parsedBy } from "../parsing/flag.js";
 import { parseChoice } from "../parsing/quantity.js";
-import { BridgeError, invalidOption, messageOf, quote } from "../protocol/error.js";
+import { BridgeError, invalidOption, quote } from "../protocol/error.js";
 import type { Handlers } from "./adapter.js";
 import type { Brokers } from "./brokers.js";
 import { deleteKeys } from "./truncation.js";
@@ -105,12 +106,8 @@ function codecOf({
 }: Properties): MessageInitShape<typeof CodecSchema> {
   if (schema && parseLayout(codec) !== "json")
     throw invalidOption(`A schema applies to the codec json, not to ${quote(codec)}. Change or unset one of them.`);
-  let chosen: keyof typeof COMPRESSIONS;
-  try {
-    chosen = parseChoice(compression, ["none", "zlib", "gzip"]);
-  } catch (error) {
-    throw invalidOption(`The compression: ${messageOf(error)}`);
-  }
+  const choose = (text: string): keyof typeof COMPRESSIONS => parseChoice(text, ["none", "zlib", "gzip"]);
+  const chosen = parsedBy("The compression", choose)(compression);
   return resolveCodec(
     create(CodecSchema, { layout: { case: "text", value: codec }, compression: COMPRESSIONS[chosen] }),
   );
