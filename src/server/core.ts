@@ -73,6 +73,10 @@ export async function createCore(settings: Settings, log: Logger): Promise<Core>
   adapter.add(InspectService, createInspectService(brokers));
   adapter.add(TableService, createTableService(brokers));
   const bind = promisify(server.bindAsync.bind(server));
+  const withinGrace = (share: number, work: Promise<unknown>, failure: string): Promise<unknown> => {
+    const late = (): Error => new Error(`${failure} within the grace period`);
+    return withTimeout(work, settings.grace * share, late).catch((error) => log.warn(messageOf(error)));
+  };
 
   return {
     server,
@@ -86,18 +90,10 @@ export async function createCore(settings: Settings, log: Logger): Promise<Core>
       drain.abort(
         new BridgeError("BRIDGE_UNAVAILABLE", "The bridge is shutting down. Use another replica, or try again."),
       );
-      const late = (what: string) => (): Error => new Error(`${what} within the grace period`);
-      const warn = (error: unknown): void => log.warn(messageOf(error));
       // A fifth of the grace period is kept for handing messages back.
-      await withTimeout(
-        promisify(server.tryShutdown.bind(server))(),
-        settings.grace * 0.75,
-        late("Some calls did not end"),
-      ).catch(warn);
+      await withinGrace(0.75, promisify(server.tryShutdown.bind(server))(), "Some calls did not end");
       server.forceShutdown();
-      await withTimeout(brokers.close(), settings.grace * 0.2, late("A broker did not take its messages back")).catch(
-        warn,
-      );
+      await withinGrace(0.2, brokers.close(), "A broker did not take its messages back");
     },
   };
 }
