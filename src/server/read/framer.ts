@@ -33,9 +33,9 @@ export interface FramerOptions {
   ownPart: EnvelopePart;
   metrics: Metrics;
   maxInflatedBytes: number;
-  /** Infinity for no limit, as is `limit`. */
-  maxBatchMessages: number;
-  limit: number;
+  /** By default there is no limit, as for the next. */
+  maxBatchMessages?: number;
+  limit?: number;
 }
 
 /** Cuts a source's batches into responses. It looks into an envelope only as far as its reader's options need. */
@@ -58,7 +58,7 @@ export class Framer {
   constructor(private readonly options: FramerOptions) {
     const { codec, omit = [], malformed = 0 } = options.decoding ?? {};
     if (!(malformed in MalformedMode)) throw invalidOption(`Unknown malformed mode ${malformed}.`);
-    this.remaining = options.limit;
+    this.remaining = options.limit ?? Infinity;
     this.layout = layoutFromProto(codec);
     this.decode = this.layout === "bytes" ? undefined : createDecoder(this.layout, codec?.allowTrailingBytes);
     this.textDetector = TextDetector.for(this.layout);
@@ -91,7 +91,7 @@ export class Framer {
 
   /** Writes messages from `start` until the response is full or one fails. */
   private fill(messages: Envelopes, start: number): { next: number; failure?: BridgeError } {
-    const { access, maxBatchMessages } = this.options;
+    const { access, maxBatchMessages = Infinity } = this.options;
     const { out, verbatim } = this;
     const most = Math.min(maxBatchMessages, this.remaining);
     this.count = this.malformed = this.markers = this.inflatedBytes = 0;

@@ -25,22 +25,13 @@ export function createReadService(
   metrics: Metrics,
   maxInflatedBytes: number,
 ): Handlers<typeof ReadService> {
-  const createFramer = (
-    decoding: Decoding | undefined,
-    { access }: Call,
-    { routesBySubject, ownPart }: SourceKind,
-    maxBatchMessages: number,
-    limit: number,
-  ): Framer =>
-    new Framer({
-      decoding,
-      access: routesBySubject ? access : undefined,
-      ownPart,
-      metrics,
-      maxInflatedBytes,
-      maxBatchMessages,
-      limit,
-    });
+  const framing = (decoding: Decoding | undefined, { access }: Call, { routesBySubject, ownPart }: SourceKind) => ({
+    decoding,
+    access: routesBySubject ? access : undefined,
+    ownPart,
+    metrics,
+    maxInflatedBytes,
+  });
 
   const findQueue = (wire: WireCursor | undefined, call: Call): { queue?: Queue; next: number; queueGone: boolean } => {
     call.access.requireAction("read");
@@ -99,11 +90,8 @@ export function createReadService(
     },
 
     async split({ source, range, minSplits, parallelism }, call) {
-      const {
-        splits,
-        losses,
-        messages = 0,
-      } = await brokers.openSource(source, call).source.split(decodeRange(range), { minSplits, parallelism });
+      const opened = brokers.openSource(source, call).source;
+      const { splits, losses, messages = 0 } = await opened.split(decodeRange(range), { minSplits, parallelism });
       return {
         splits: splits.map(({ start, end }) => ({ start: encodeCursor(start), end: encodeCursor(end) })),
         losses: encodeLosses(losses) ?? {},
@@ -114,13 +102,14 @@ export function createReadService(
     read(request, call) {
       const { source, kind } = brokers.openSource(request.source, call);
       const batches = source.read(decodeRange(request.range));
-      return createFramer(request.decoding, call, kind, Infinity, Infinity).frames(batches);
+      return new Framer(framing(request.decoding, call, kind)).frames(batches);
     },
 
     subscribe(request, call) {
       const maxBatchMessages = orUnlimited(request.maxBatchMessages);
+      const limit = orUnlimited(request.limit);
       const { source, kind } = brokers.openSource(request.source, call, [request.start]);
-      const framer = createFramer(request.decoding, call, kind, maxBatchMessages, orUnlimited(request.limit));
+      const framer = new Framer({ ...framing(request.decoding, call, kind), maxBatchMessages, limit });
       const batches = source.subscribe({
         position: resolvePosition(request.start),
         resume: request.resume && decodeCursor(request.resume),
