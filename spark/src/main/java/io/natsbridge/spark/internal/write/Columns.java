@@ -49,9 +49,9 @@ public final class Columns {
     return index;
   }
 
-  /** A column that must be there, with this type. */
-  public int require(String name, String type) {
-    int index = find(name, type);
+  /** A column that must be there, with one of these types. */
+  public int require(String name, String... types) {
+    int index = find(name, types);
     if (index < 0) {
       throw missing(name);
     }

@@ -28,10 +28,7 @@ public final class EntryColumns implements WritePlan.RowEncoder {
   private final ValueColumn value;
 
   public EntryColumns(Columns columns, ValueColumn value, ControlHeaders control) {
-    key = columns.find("key", "string", "binary", "bigint", "int");
-    if (key < 0) {
-      throw columns.missing("key");
-    }
+    key = columns.require("key", "string", "binary", "bigint", "int");
     keyType = columns.field(key).dataType();
     operation = columns.find("operation", "string");
     error = operation < 0 ? -1 : columns.find("error");
