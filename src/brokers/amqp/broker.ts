@@ -3,51 +3,32 @@ import type { Connection } from "../../../gen/natsbridge/v1/broker_pb.js";
 import { EnvelopePart } from "../../../gen/natsbridge/v1/envelope_pb.js";
 import type { Sink } from "../../../gen/natsbridge/v1/publish_pb.js";
 import { AmqpFormat, type Source as SourceSpec } from "../../../gen/natsbridge/v1/source_pb.js";
-import { Pool } from "../../connection/pool.js";
-import { type Target, Targets } from "../../connection/target.js";
+import { PooledBroker } from "../../connection/pooled-broker.js";
+import { refuseNatsSettings, type Target, Targets } from "../../connection/target.js";
 import type { Action } from "../../model/access.js";
 import type { Broker, BrokerContext, Report, SinkKind, SourceKind } from "../../model/broker.js";
 import type { Call } from "../../model/call.js";
 import type { FeedPlan } from "../../model/feed.js";
-import { BridgeError, invalidOption, quote } from "../../protocol/error.js";
+import { invalidOption, quote } from "../../protocol/error.js";
 import { checkWord } from "../../subjects/validate.js";
 import type { Attachment } from "./attach.js";
 import { type Dialect, subscriptionName } from "./dialect.js";
 import { dialectOf } from "./dialects.js";
 import { AmqpFeed } from "./feed.js";
-import type { AmqpFlags } from "./flags.js";
 import { AMQP, AmqpLink } from "./link.js";
 import { AmqpPublisher } from "./publisher.js";
 import { keepMessagesEncoded } from "./sections.js";
 
 /** AMQP 1.0. A request is its own if it has an address. */
-export class AmqpBroker implements Broker {
+export class AmqpBroker extends PooledBroker<AmqpLink> implements Broker {
   readonly reservedSubjects = [];
   readonly fieldNames = { amqpSettings: "An AMQP setting" };
-  private readonly pool: Pool<AmqpLink>;
-  private readonly targets: Targets;
   private readonly log: Logger;
 
-  constructor(flags: AmqpFlags, context: BrokerContext) {
-    const secrets = {
-      user: flags.amqpUser,
-      password: flags.amqpPasswordFile ?? flags.amqpPassword,
-      tlsCa: flags.amqpTlsCa,
-      tlsCert: flags.amqpTlsCert,
-      tlsKey: flags.amqpTlsKey,
-    };
+  constructor(flags: { amqp?: string }, context: BrokerContext) {
+    super(new Targets(AMQP, { ...context, url: flags.amqp, flags }), AmqpLink.dial, context.maxConnections);
     keepMessagesEncoded();
     this.log = context.log;
-    this.pool = new Pool(AmqpLink.dial, context.maxConnections);
-    this.targets = new Targets(AMQP, { ...context, url: flags.amqp, secrets });
-  }
-
-  get configured(): boolean {
-    return this.targets.hasDefault;
-  }
-
-  get connections(): number {
-    return this.pool.size;
   }
 
   sourceKind({ address, durable }: SourceSpec): SourceKind | undefined {
@@ -87,10 +68,6 @@ export class AmqpBroker implements Broker {
     return this.describe(this.targets.resolve());
   }
 
-  close(): Promise<void> {
-    return this.pool.close();
-  }
-
   /** Heartbeats prove a connection. A session for the purpose would be a line in the broker's log each time. */
   private describe(target: Target): Promise<string> {
     return this.pool.use(target, async ({ product }) => `Connected to ${quote(product)} at ${target.label}.`);
@@ -103,7 +80,7 @@ export class AmqpBroker implements Broker {
     const clientId = subscriptionName(durable, address);
     const target = durable ? { ...shared, clientId, key: `${shared.key} ${clientId}` } : shared;
     const { unreliable = false, format = AmqpFormat.UNSPECIFIED, includeSummary } = amqpSettings ?? {};
-    if (!(format in AmqpFormat)) throw new BridgeError("INVALID_OPTION", `Unknown AMQP format ${format}.`);
+    if (!(format in AmqpFormat)) throw invalidOption(`Unknown AMQP format ${format}.`);
     const manner = [
       durable && ` through durable ${quote(durable)}`,
       format === AmqpFormat.JSON && " as JSON",
@@ -148,23 +125,7 @@ export class AmqpBroker implements Broker {
   }
 
   private resolve(connection: Connection | undefined): Target {
-    const { credentials, jetstreamLocation, pingInterval, noReconnect, tlsFirst, inboxPrefix } = connection ?? {};
-    const { token, nkeySeed, creds } = credentials ?? {};
-    if (
-      token ||
-      nkeySeed ||
-      creds ||
-      jetstreamLocation?.value ||
-      pingInterval ||
-      noReconnect ||
-      tlsFirst ||
-      inboxPrefix
-    ) {
-      throw new BridgeError(
-        "INVALID_OPTION",
-        "Tokens, NKeys, creds, JetStream, inbox, TLS-first, ping and reconnect settings are for NATS. Remove them for an AMQP address.",
-      );
-    }
+    refuseNatsSettings(connection, "an AMQP address");
     return this.targets.resolve(connection);
   }
 }

@@ -1,51 +1,31 @@
 import type { Connection } from "../../../gen/natsbridge/v1/broker_pb.js";
 import { EnvelopePart } from "../../../gen/natsbridge/v1/envelope_pb.js";
 import type { Source as SourceSpec } from "../../../gen/natsbridge/v1/source_pb.js";
-import { Pool } from "../../connection/pool.js";
-import { type BrokerKind, type Target, Targets } from "../../connection/target.js";
+import { PooledBroker } from "../../connection/pooled-broker.js";
+import { type BrokerKind, refuseNatsSettings, type Target, Targets } from "../../connection/target.js";
 import type { Broker, BrokerContext, SourceKind } from "../../model/broker.js";
 import type { Call } from "../../model/call.js";
-import { invalidOption, quote } from "../../protocol/error.js";
-import type { CassandraFlags } from "./flags.js";
+import { quote } from "../../protocol/error.js";
 import type { CassandraLink } from "./link.js";
 import { createEventLog, describeEventLog } from "./log.js";
 import { identify, type LogId } from "./table.js";
 
 const CASSANDRA: BrokerKind = {
   name: "Cassandra",
-  flag: "--cassandra",
   schemes: { "": 9042, cassandra: 9042, cassandras: 9042 },
   tlsScheme: "cassandras",
 };
 
 /** Eventuate's event logs in Cassandra, which can only be read. A request is its own if it has an event log. */
-export class CassandraBroker implements Broker {
+export class CassandraBroker extends PooledBroker<CassandraLink> implements Broker {
   readonly reservedSubjects = [];
   readonly fieldNames = { eventLogSettings: "A keyspace, table prefix or consistency" };
-  private readonly pool: Pool<CassandraLink>;
-  private readonly targets: Targets;
 
-  constructor(flags: CassandraFlags, context: BrokerContext) {
-    const secrets = {
-      user: flags.cassandraUser,
-      password: flags.cassandraPasswordFile ?? flags.cassandraPassword,
-      tlsCa: flags.cassandraTlsCa,
-      tlsCert: flags.cassandraTlsCert,
-      tlsKey: flags.cassandraTlsKey,
-    };
+  constructor(flags: { cassandra?: string }, context: BrokerContext) {
     // The driver is large and few bridges need it, so the first dial loads it.
     const dial = async (target: Target): Promise<CassandraLink> =>
       (await import("./link.js")).CassandraLink.dial(target);
-    this.pool = new Pool(dial, context.maxConnections);
-    this.targets = new Targets(CASSANDRA, { ...context, url: flags.cassandra, secrets });
-  }
-
-  get configured(): boolean {
-    return this.targets.hasDefault;
-  }
-
-  get connections(): number {
-    return this.pool.size;
+    super(new Targets(CASSANDRA, { ...context, url: flags.cassandra, flags }), dial, context.maxConnections);
   }
 
   sourceKind({ eventLog }: SourceSpec): SourceKind | undefined {
@@ -70,16 +50,8 @@ export class CassandraBroker implements Broker {
     };
   }
 
-  sinkKind(): undefined {
-    return undefined;
-  }
-
   probe(): Promise<string> {
     return this.describe(this.targets.resolve());
-  }
-
-  close(): Promise<void> {
-    return this.pool.close();
   }
 
   private describe(target: Target): Promise<string> {
@@ -90,20 +62,7 @@ export class CassandraBroker implements Broker {
   }
 
   private resolve(connection: Connection | undefined): Target {
-    const {
-      credentials: login,
-      jetstreamLocation,
-      pingInterval,
-      noReconnect,
-      tlsFirst,
-      inboxPrefix,
-    } = connection ?? {};
-    const forNats = [login?.token, login?.nkeySeed, login?.creds, jetstreamLocation?.value];
-    if ([...forNats, pingInterval, noReconnect, tlsFirst, inboxPrefix].some(Boolean)) {
-      throw invalidOption(
-        "Tokens, NKeys, creds, JetStream, inbox, TLS-first, ping and reconnect settings are for NATS. Remove them for an event log.",
-      );
-    }
+    refuseNatsSettings(connection, "an event log");
     return this.targets.resolve(connection);
   }
 }
