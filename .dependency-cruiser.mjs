@@ -12,6 +12,7 @@ const EVERYWHERE = [GEN, ...libraries("@bufbuild/protobuf")];
 
 /** Keys and values are regular expressions for the start of a path, and $1 is the name that a key's group matched. */
 const MAY_IMPORT = {
+  "gen/[^/]+$": [],
   "gen/([^/]+)/": [],
   "src/protocol/": libraries("@grpc/grpc-js"),
   "src/parsing/": ["src/protocol/"],
