@@ -1,4 +1,4 @@
-import { BridgeError, messageOf } from "../protocol/error.js";
+import { invalidOption, messageOf } from "../protocol/error.js";
 import { parseChoice, parseCount, parseDuration, parseList, parseSize } from "./quantity.js";
 import { openSecret, type Secret } from "./secret.js";
 
@@ -35,25 +35,19 @@ export function list(value: string, help: string): Flag<string[] | undefined> {
   return { value, help, parse: parseList };
 }
 
-export function size(help: string, fallback: string): Flag<number> {
-  return { value: "size", help, fallback, parse: parseSize };
-}
-
-export function count(help: string, fallback: string): Flag<number> {
-  return { value: "n", help, fallback, parse: parseCount };
-}
-
 export function toggle(help: string): Flag<boolean | undefined> {
   return { help, parse: parseSwitch };
 }
 
-export function duration(help: string, fallback: string): Flag<number> {
-  return { value: "duration", help, fallback, parse: parseTimer };
+/** The kind of flag that is a number and has a default. */
+function numeric(value: string, parse: (text: string) => number): (help: string, fallback: string) => Flag<number> {
+  return (help, fallback) => ({ value, help, fallback, parse });
 }
 
-export function port(help: string, fallback: string): Flag<number> {
-  return { value: "port", help, fallback, parse: parsePort };
-}
+export const size = numeric("size", parseSize);
+export const count = numeric("n", parseCount);
+export const duration = numeric("duration", parseTimer);
+export const port = numeric("port", parsePort);
 
 /** The first choice is the default. */
 export function choice<const T extends string>(help: string, choices: readonly T[]): Flag<T> {
@@ -68,14 +62,14 @@ export function pair<Name extends string>(values: Record<Name, unknown>, first: 
   ];
 }
 
-/** A user needs a password, from one of the two flags that can give it. */
-export function login<Name extends string>(
-  values: Record<Name, unknown>,
-  user: Name,
-  password: Name,
-  passwordFile: Name,
-): Mistake[] {
-  return [either(values, password, passwordFile), pair(values, user, values[passwordFile] ? passwordFile : password)];
+/** In the flags of a login, which start with the broker's name. A user needs a password, from one of two flags. */
+export function loginMistakes(values: Record<string, unknown>, broker: string): Mistake[] {
+  const [password, passwordFile] = [`${broker}Password`, `${broker}PasswordFile`];
+  return [
+    pair(values, `${broker}TlsCert`, `${broker}TlsKey`),
+    either(values, password, passwordFile),
+    pair(values, `${broker}User`, values[passwordFile] ? passwordFile : password),
+  ];
 }
 
 /** Two flags that say the same thing. */
@@ -94,7 +88,7 @@ export function parsedBy<T>(flag: string, parse: (text: string, flag: string) =>
       return parse(text, flag);
     } catch (error) {
       const cause = messageOf(error);
-      throw new BridgeError("INVALID_OPTION", cause.startsWith(`${flag}: `) ? cause : `${flag}: ${cause}`);
+      throw invalidOption(cause.startsWith(`${flag}: `) ? cause : `${flag}: ${cause}`);
     }
   };
 }
