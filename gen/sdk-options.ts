@@ -49,7 +49,7 @@ export interface Read {
   to?: Position;
   /** A batch's cursor, in place of `from`. */
   resume?: string;
-  /** Whether to fail if messages were removed before they were read. If not, the loss is reported and the read goes on. Default: true. */
+  /** Fail if messages were removed before they were read. Otherwise the loss is reported, and the read goes on. Default: true. */
   failOnDataLoss?: boolean;
   /** The URL of the NATS server. A shared bridge must allow it with --allow-target, unless it is its own. Default: the bridge's own. */
   natsUrl?: string;
@@ -110,7 +110,7 @@ export interface Subscribe {
   from?: Position;
   /** A batch's cursor, in place of `from`. */
   resume?: string;
-  /** Whether to fail if messages were removed before they were read. If not, the loss is reported and the read goes on. Default: true. */
+  /** Fail if messages were removed before they were read. Otherwise the loss is reported, and the read goes on. Default: true. */
   failOnDataLoss?: boolean;
   /** End after so many messages. */
   limit?: number;

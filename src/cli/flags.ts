@@ -36,7 +36,7 @@ export function clientCommand(program: Command, use: Use, description: string, e
 function toFlag({ name, type, help, default: fallback, negated, choices, variable }: Option): Flag {
   const long = flagName(name);
   const sentences = help.replace(/`(\w+)`/g, (_, other) => flagName(other));
-  if (negated) return new Flag(`--no-${long.slice(2)}`, `Sets this to false: ${sentences}`);
+  if (negated) return new Flag(`--no-${long.slice(2)}`, `Do not ${sentences[0].toLowerCase()}${sentences.slice(1)}`);
   const text = [
     sentences,
     choices && `One of ${Object.keys(choices).join(", ")}.`,

@@ -19,11 +19,15 @@ const FIRST_RELEASE = "0.0.0";
 /** The oldest release that has a number of its own, and so the oldest that an error can ask for. */
 const FIRST_NUMBERED = "0.2.0";
 
-/** Of the fields that a request sets, the one that needs the newest bridge. Undefined if any bridge will do. */
-export function newestField(schema: DescMessage, request: Message): DescField | undefined {
-  return setFields(reflect(schema, request))
-    .filter((field) => getOption(field, since))
-    .sort((a, b) => compare(getOption(b, since), getOption(a, since)))[0];
+interface Need {
+  field: DescField;
+  version: string;
+}
+
+/** Of the values that a request holds, the one that needs the newest bridge. Undefined if any bridge will do. */
+export function greatestNeed(schema: DescMessage, request: Message): Need | undefined {
+  const needs = needsOf(reflect(schema, request), FIRST_RELEASE);
+  return needs.filter(({ version }) => version !== FIRST_RELEASE).sort((a, b) => compare(b.version, a.version))[0];
 }
 
 type Unary = <I extends DescMessage, O extends DescMessage>(
@@ -46,25 +50,28 @@ export async function askVersion(call: Unary, signal: AbortSignal): Promise<stri
   return isMissingCall(failure) ? FIRST_RELEASE : "0.1.0";
 }
 
-export function requireVersion(field: DescField, version: string, address: string): void {
-  const needed = getOption(field, since);
+export function requireVersion({ field, version: needed }: Need, version: string, address: string): void {
   if (compare(version, needed) >= 0) return;
-  const name = OPTIONS.find(({ sets }) => sets?.includes(field))?.name ?? field.jsonName;
+  const option = OPTIONS.find(({ sets }) => sets?.includes(field));
   throw new BridgeError(
     "BRIDGE_TOO_OLD",
-    `The bridge at ${address} is too old for the option ${name}, and would ignore it. ` +
-      `Upgrade the bridge to ${compare(needed, FIRST_NUMBERED) > 0 ? needed : FIRST_NUMBERED} or later.`,
+    `The bridge at ${address} is too old for the ${option ? `option ${option.name}` : `setting ${field.name}`}, ` +
+      `and would ignore it. Upgrade the bridge to ${later(needed, FIRST_NUMBERED)} or later.`,
   );
 }
 
-function setFields(message: ReflectMessage): DescField[] {
+/** A value needs at least the release of the messages around it. */
+function needsOf(message: ReflectMessage, outer: string): Need[] {
   return message.fields.flatMap((field) => {
     if (!message.isSet(field)) return [];
-    if (field.fieldKind !== "message") return [field];
-    // An empty message asks for nothing.
-    const inner = setFields(message.get(field));
-    return inner.length > 0 ? [...inner, field] : [];
+    const version = later(outer, getOption(field, since));
+    const isPart = field.fieldKind === "message" && !field.message.typeName.startsWith("google.");
+    return isPart ? needsOf(message.get(field), version) : [{ field, version }];
   });
+}
+
+function later(version: string, other: string): string {
+  return other && compare(other, version) > 0 ? other : version;
 }
 
 function compare(version: string, other: string): number {

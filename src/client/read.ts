@@ -1,5 +1,6 @@
 import { ReadService } from "../../gen/natsbridge/v1/read_pb.js";
-import { BridgeError } from "../protocol/error.js";
+import { sdkOptions } from "../options/lookup.js";
+import { invalidOption } from "../protocol/error.js";
 import { type Cursor, createBatchReader, parseCursor } from "./batch.js";
 import { checkOptionNames } from "./option-values.js";
 import type { AnyRead } from "./options.js";
@@ -7,10 +8,14 @@ import { toDecoding, toPosition, toSource } from "./requests.js";
 import type { Transport } from "./transport.js";
 import type { Batch } from "./types.js";
 
+const LOGS = sdkOptions("read").flatMap(({ name, shown }) => (shown && name !== "subjects" ? name : []));
+
 export async function* read(transport: Transport, options: AnyRead): AsyncGenerator<Batch<unknown>, void> {
   checkOptionNames("read", options);
+  if (!LOGS.some((name) => options[name as keyof AnyRead]))
+    throw invalidOption(`read needs one of ${LOGS.join(", ")}. For subjects or an address, use subscribe.`);
   if (options.bucket && options.resume !== undefined)
-    throw new BridgeError("INVALID_OPTION", "A bucket's keys are read whole. To go on from a cursor, use subscribe.");
+    throw invalidOption("A bucket's keys are read whole. To go on from a cursor, use subscribe.");
   const { seek, read: method } = ReadService.method;
   const source = { ...toSource("read", options), snapshot: Boolean(options.bucket) };
   const decoding = toDecoding("read", options);

@@ -23,7 +23,7 @@ import { BridgeError } from "../protocol/error.js";
 import { methodPath, type Sendable, serialize } from "../protocol/method.js";
 import { fromStatus, LATE_FAILURE_HEADER, withLateFailure } from "../protocol/status.js";
 import { ignore, onAbort } from "../protocol/waiting.js";
-import { askVersion, newestField, requireVersion } from "./bridge-version.js";
+import { askVersion, greatestNeed, requireVersion } from "./bridge-version.js";
 import { channelCredentials } from "./channel-credentials.js";
 import { toMs } from "./option-values.js";
 import type { ConnectOptions } from "./options.js";
@@ -151,12 +151,12 @@ export class Transport {
     if (client.getChannel().getConnectivityState(false) !== connectivityState.READY) this.versions.delete(address);
     await connected(client, address, signal);
     const request = first instanceof Uint8Array ? first : create(method.input, first);
-    const field = request instanceof Uint8Array ? undefined : newestField(method.input, request);
-    if (field) {
+    const need = request instanceof Uint8Array ? undefined : greatestNeed(method.input, request);
+    if (need) {
       const version =
         this.versions.get(address) ?? (await askVersion((...call) => this.unaryAt(address, ...call), signal));
       this.versions.set(address, version);
-      requireVersion(field, version, address);
+      requireVersion(need, version, address);
     }
     const bytes = serialize(method.input, request);
     const asIs = (message: Buffer): Buffer => message;

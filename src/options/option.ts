@@ -18,7 +18,7 @@ export interface Option {
   default?: string;
   /** The page of the manual that says more. */
   see?: string;
-  /** The fields of a request that take its value. With these, no client needs any code for it. */
+  /** The fields that take its value. Clients set those within a Source, a Sink or a Codec with no further code. */
   sets?: readonly DescField[];
   /** A flag that is on by default, and sets its field when it is turned off. */
   negated?: boolean;
@@ -28,9 +28,9 @@ export interface Option {
   max?: number;
   /** It says how to reach this broker, and applies to no other. */
   broker?: string;
-  /** Giving it chooses this broker in place of NATS. */
+  /** Giving it chooses this broker in place of NATS. `login` in table.ts makes that broker's other options. */
   selects?: string;
-  /** It is part of the name of a source or sink, which Spark's plans and progress reports show. */
+  /** It names a source or sink. Spark's plans show it, and the rows for such a sink need no subject. */
   shown?: boolean;
   /** The client that does not have it. */
   except?: "sdk" | "cli";

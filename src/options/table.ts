@@ -158,7 +158,8 @@ const READING = [
   option("to", "position", ["read"], { help: "The end, exclusive.", default: "latest" }),
   option("resume", "text", ["read", "subscribe"], { help: "A batch's cursor, in place of `from`.", except: "cli" }),
   option("failOnDataLoss", "flag", READERS, {
-    help: "Whether to fail if messages were removed before they were read. If not, the loss is reported and the read goes on.",
+    help: "Fail if messages were removed before they were read.",
+    note: "Otherwise the loss is reported, and the read goes on.",
     sets: [source.tolerateDataLoss],
     negated: true,
   }),

@@ -1,10 +1,14 @@
 import { create, toJson } from "@bufbuild/protobuf";
 import { expect, test } from "vitest";
+import { CodecSchema } from "../../gen/natsbridge/v1/codec_pb.js";
 import { SinkSchema } from "../../gen/natsbridge/v1/publish_pb.js";
 import { SourceSchema } from "../../gen/natsbridge/v1/source_pb.js";
+import { freePort } from "../../scripts/rig/ports.js";
 import { createProgram } from "../../src/cli/program.js";
+import { connect } from "../../src/client/index.js";
 import { toPublishSetup, toSource } from "../../src/client/requests.js";
 import { OPTIONS } from "../../src/options/lookup.js";
+import { expectFailure } from "../support/system.js";
 
 const sourceOf = (options) => toJson(SourceSchema, create(SourceSchema, toSource("subscribe", options)));
 const sinkOf = (options) => toJson(SinkSchema, create(SinkSchema, toPublishSetup(options).sink));
@@ -14,6 +18,20 @@ test("no use has two options of one name, and help names only options", () => {
   expect(pairs).toEqual([...new Set(pairs)]);
   const named = OPTIONS.flatMap(({ help }) => [...help.matchAll(/`(.*?)`/g)].map(([, name]) => name));
   expect(OPTIONS.map(({ name }) => name)).toEqual(expect.arrayContaining(named));
+});
+
+test("every field that an option sets is one that the clients fill", () => {
+  const filled = new Set([SourceSchema, SinkSchema, CodecSchema]);
+  for (const { fields } of filled) for (const { message } of fields) if (message) filled.add(message);
+  const others = OPTIONS.filter(({ sets }) => sets?.some(({ parent }) => !filled.has(parent)));
+  // These two have code of their own in the clients.
+  expect(others.map(({ name }) => name)).toEqual(["mode", "minOffsetsPerTrigger"]);
+});
+
+test("read says which options name a log, before it looks for a bridge", async () => {
+  const bridge = connect(`127.0.0.1:${await freePort()}`);
+  await expectFailure(bridge.read({ subjects: "a" }), "INVALID_OPTION", /one of stream, bucket, channel, eventLog\./);
+  bridge.close();
 });
 
 test("options go to their fields, each in its field's form", () => {

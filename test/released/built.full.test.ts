@@ -1,3 +1,4 @@
+import { readdirSync } from "node:fs";
 import { join } from "node:path";
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from "vitest";
 import { InspectService } from "../../gen/natsbridge/v1/inspect_pb.js";
@@ -160,11 +161,17 @@ seen`;
       if (isFirst) {
         for (const [option, call] of Object.entries(calls))
           await expectFailure(call(), "BRIDGE_TOO_OLD", tooOld(option));
+        await expectFailure(sdk.diagnose({ stream: "S" }), "BRIDGE_TOO_OLD", tooOld("stream"));
         await expect(keys()).rejects.toThrow(tooOld("bucket"));
         await expect(system.jsm.streams.info("AGED")).rejects.toThrow("not found");
       } else {
         for (const call of Object.values(calls)) await call();
         expect(await keys()).toEqual(["k"]);
+        const alter = `spark.conf.set("spark.sql.catalog.old", "io.natsbridge.spark.NatsCatalog")
+spark.conf.set("spark.sql.catalog.old.bridge", bridge)
+spark.sql("ALTER TABLE old.streams.AGED SET TBLPROPERTIES ('comment' = 'a')")
+spark.sql("ALTER TABLE old.streams.AGED SET TBLPROPERTIES ('streamMaxAge' = '2h')")`;
+        await expect(spark(alter)).rejects.toThrow(tooOld("streamMaxAge"));
         expect((await system.jsm.streams.info("AGED")).config.max_age).toBe(3600e9);
       }
     });
@@ -184,8 +191,10 @@ try:
     query.processAllAvailable()
 finally:
     query.stop()`;
-      const job = () => spark(follow, { source, bridge: bridge.address, checkpoint: scratchFolder() });
+      const checkpoint = scratchFolder();
+      const job = () => spark(follow, { source, bridge: bridge.address, checkpoint });
       await expect(job()).rejects.toThrow(tooOld("minOffsetsPerTrigger"));
+      expect(readdirSync(join(checkpoint, "offsets"))).toEqual([]);
 
       old.options.cli = CLI;
       await bridge.restart();

@@ -1,6 +1,5 @@
 package io.natsbridge.spark.internal.client;
 
-import com.google.protobuf.Descriptors.FieldDescriptor;
 import com.google.protobuf.Message;
 import io.grpc.CallOptions;
 import io.grpc.ClientCall;
@@ -46,15 +45,8 @@ final class Exchange<Q extends Message, R> implements AutoCloseable {
     ManagedChannel channel = Channels.to(listener);
     awaitConnection(channel);
     // A sidecar comes from this jar.
-    Optional<FieldDescriptor> field =
-        listener.isSidecar ? Optional.empty() : OlderBridges.newestField(first);
-    if (field.isPresent()) {
-      String version = VERSIONS.get(channel);
-      if (version == null) {
-        version = OlderBridges.askVersion(client, address);
-        VERSIONS.put(channel, version);
-      }
-      OlderBridges.requireVersion(field.get(), version, listener.address);
+    if (!listener.isSidecar) {
+      OlderBridges.requireFields(first, listener.address, () -> version(client, address, channel));
     }
     Metadata headers = new Metadata();
     if (!listener.token.isEmpty()) {
@@ -110,6 +102,13 @@ final class Exchange<Q extends Message, R> implements AutoCloseable {
   @Override
   public void close() {
     call.cancel("The caller is done", null);
+  }
+
+  private static String version(BridgeClient client, String address, ManagedChannel channel) {
+    String known = VERSIONS.get(channel);
+    String version = known == null ? OlderBridges.askVersion(client, address) : known;
+    VERSIONS.put(channel, version);
+    return version;
   }
 
   /**

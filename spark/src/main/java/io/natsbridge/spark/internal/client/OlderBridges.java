@@ -12,9 +12,10 @@ import io.natsbridge.v1.Source;
 import io.natsbridge.v1.SourceDescription;
 import io.natsbridge.v1.SourceKind;
 import java.util.Arrays;
-import java.util.Comparator;
+import java.util.LinkedHashMap;
+import java.util.Map;
 import java.util.Optional;
-import java.util.stream.Stream;
+import java.util.function.Supplier;
 
 /**
  * Finds out what an older bridge would ignore, as inspect.proto says, and supplies what it lacks.
@@ -30,11 +31,29 @@ final class OlderBridges {
 
   private OlderBridges() {}
 
-  /** Of the fields that a request sets, the one that needs the newest bridge. */
-  static Optional<FieldDescriptor> newestField(Message request) {
-    return setFields(request)
-        .filter(field -> !since(field).isEmpty())
-        .max(Comparator.comparingLong(field -> rank(since(field))));
+  /**
+   * Fails if the bridge would ignore a field of the request. It asks for the version only if need
+   * be.
+   */
+  static void requireFields(Message request, String address, Supplier<String> version) {
+    Map<FieldDescriptor, String> needs = new LinkedHashMap<>();
+    collectNeeds(request, FIRST_RELEASE, needs);
+    String needed = needs.values().stream().reduce(FIRST_RELEASE, OlderBridges::later);
+    if (needed.equals(FIRST_RELEASE) || rank(version.get()) >= rank(needed)) {
+      return;
+    }
+    FieldDescriptor field =
+        needs.keySet().stream().filter(key -> needs.get(key).equals(needed)).findFirst().get();
+    Optional<DeclaredOption> option =
+        DeclaredOption.all().filter(row -> row.fills(field)).findFirst();
+    throw new BridgeException(
+        TOO_OLD,
+        String.format(
+            "The bridge at %s is too old for the %s, and would ignore it. Upgrade the bridge to %s"
+                + " or later.",
+            address,
+            option.map(row -> "option " + row.name).orElse("setting " + field.getName()),
+            later(needed, FIRST_NUMBERED)));
   }
 
   static String askVersion(BridgeClient client, String address) {
@@ -59,22 +78,6 @@ final class OlderBridges {
       }
     }
     return "0.1.0";
-  }
-
-  static void requireVersion(FieldDescriptor field, String version, String address) {
-    String needed = since(field);
-    if (rank(version) < rank(needed)) {
-      Optional<DeclaredOption> option =
-          DeclaredOption.all().filter(row -> row.fills(field)).findFirst();
-      throw new BridgeException(
-          TOO_OLD,
-          String.format(
-              "The bridge at %s is too old for the option %s, and would ignore it. Upgrade the"
-                  + " bridge to %s or later.",
-              address,
-              option.map(row -> row.name).orElse(field.getJsonName()),
-              rank(needed) > rank(FIRST_NUMBERED) ? needed : FIRST_NUMBERED));
-    }
   }
 
   static BridgeException missingCall(String address, String detail) {
@@ -104,23 +107,22 @@ final class OlderBridges {
         .build();
   }
 
-  private static Stream<FieldDescriptor> setFields(Message message) {
-    return message.getAllFields().entrySet().stream()
-        .flatMap(
-            entry -> {
-              if (!(entry.getValue() instanceof Message)) {
-                return Stream.of(entry.getKey());
-              }
-              // An empty message asks for nothing.
-              Message part = (Message) entry.getValue();
-              return part.getSerializedSize() == 0
-                  ? Stream.empty()
-                  : Stream.concat(setFields(part), Stream.of(entry.getKey()));
-            });
+  /** The release that each value needs, which is at least that of the messages around it. */
+  private static void collectNeeds(
+      Message message, String outer, Map<FieldDescriptor, String> needs) {
+    for (FieldDescriptor field : message.getAllFields().keySet()) {
+      String needed = later(outer, field.getOptions().getExtension(Broker.since));
+      if (message.getField(field) instanceof Message
+          && !field.getMessageType().getFullName().startsWith("google.")) {
+        collectNeeds((Message) message.getField(field), needed, needs);
+      } else {
+        needs.put(field, needed);
+      }
+    }
   }
 
-  private static String since(FieldDescriptor field) {
-    return field.getOptions().getExtension(Broker.since);
+  private static String later(String version, String other) {
+    return !other.isEmpty() && rank(other) > rank(version) ? other : version;
   }
 
   private static long rank(String version) {

@@ -53,7 +53,9 @@ final class Advancer {
             .setPosition(plan.bounds.start)
             .setWantManifest(true)
             .setSkipUnmatched(true)
-            .setMinMessages(delayed ? limits.minMessages : 0)
+            // A minimum of 1 delays nothing, yet a bridge that is too old is found before any
+            // batch.
+            .setMinMessages(delayed ? limits.minMessages : Math.min(limits.minMessages, 1))
             .setWait(Times.duration(delayed ? MINIMUM_WAIT_MS : IDLE_WAIT_MS));
     if (limited) {
       request.setMaxMessages(limits.maxMessages).setMaxBytes(limits.maxBytes);
