@@ -36,6 +36,15 @@ describe.each(SPARK_LINES)('format("nats") on Spark %s', (line) => {
 
   describeSecondGeneration(system, spark);
 
+  test.each(["natsconnector.spark.NatsStreamProvider", "org.apache.spark.sql.nats.NatsStreamProvider"])(
+    "%s is another name for it",
+    async (name) => {
+      const options = optionsFor(await system.filled(1));
+      const seen = await spark.run(DRAIN.replace('"nats"', "name"), { name, options, checkpoint: scratchFolder() });
+      expect(seen).toMatchObject([{ content: "1" }]);
+    },
+  );
+
   test("gives the five columns, and goes on from a derived durable in the next run", async () => {
     const stream = await system.stream();
     await system.nc.request(`${stream}.a`, "é", { headers: rawHeaders('K: "1"', "K: 2\\") });

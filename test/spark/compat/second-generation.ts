@@ -125,14 +125,28 @@ drain(frame.writeStream.format("nats").options(**options).option("checkpointLoca
       expect((await system.state(to)).messages).toBe(4);
     });
 
-    test("a sink without creds publishes its binary data, unless a string column has the first generation's name", async () => {
+    test("rows that suit both sinks go where the job's options or columns point, and fail if nothing does", async () => {
       const stream = await system.stream();
-      const options = named({ "stream.name": stream, "credential.file": "" });
-      for (const third of ["city", "content"]) {
-        await write(`SELECT '${stream}.a' AS subject, 'x' AS id, 'third' AS ${third}, binary('data') AS data`, options);
-      }
-      await until(async () => (await system.state(stream)).messages === 2);
-      expect(await system.texts(stream)).toEqual(["data", "third"]);
+      const send = (more, third = "city") =>
+        write(
+          `SELECT '${stream}.a' AS subject, 'x' AS id, 'first' AS ${third}, binary('second') AS data`,
+          named({ "stream.name": stream, "credential.file": "", ...more }),
+        );
+      const cases = [
+        ["first", { "stream.subjects": `${stream}.>` }],
+        ["first", { "durable.name": "d" }],
+        ["first", {}, "content"],
+        ["first", {}, "headers"],
+        ["first", { generation: 1, "credential.file": emptyCreds }],
+        ["second", { "credential.file": emptyCreds }],
+        ["second", { "stream.subjects": `${stream}.>`, "pull.batch.size": 1 }],
+        ["second", { "stream.subject": "x" }],
+        ["second", { generation: 2 }, "content"],
+      ];
+      for (const [, ...job] of cases) await send(...job);
+      await until(async () => (await system.state(stream)).messages === cases.length);
+      expect(await system.texts(stream)).toEqual(cases.map(([payload]) => payload));
+      await expect(send({})).rejects.toThrow(/Set nats.generation to 1 to .* or to 2 to /);
     });
 
     test("copies one stream to another by column name, with one map of options for both", async () => {

@@ -20,9 +20,10 @@ import org.slf4j.LoggerFactory;
 
 /** The options of the source of the connector's first generation. */
 final class DurableOptions {
+  static final String STREAM = "nats.stream.name";
   static final List<String> NAMES =
       Arrays.asList(
-          "nats.stream.name",
+          STREAM,
           "nats.stream.subjects",
           "nats.durable.name",
           "nats.js.define-stream",
@@ -45,7 +46,7 @@ final class DurableOptions {
   private DurableOptions() {}
 
   static Source.Builder source(Options options) {
-    String stream = ConnectionOptions.required(options, "nats.stream.name");
+    String stream = ConnectionOptions.required(options, STREAM);
     List<String> subjects =
         Text.list(options.text("nats.stream.subjects").orElse("").replace(" ", ""));
     if (subjects.isEmpty()) {
@@ -71,6 +72,10 @@ final class DurableOptions {
     setup.setCreate(options.flag("nats.js.define-stream").orElse(true));
     SharedOptions.storage(options, "nats.storage.type").ifPresent(setup::setStorage);
     options.count("nats.storage.replicas").ifPresent(setup::setReplicas);
+    // The old connector ignores the storage of a stream that it does not define.
+    if (!setup.getCreate()) {
+      setup.clearStorage().clearReplicas();
+    }
     return source;
   }
 

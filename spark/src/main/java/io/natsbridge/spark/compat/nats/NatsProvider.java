@@ -9,7 +9,6 @@ import io.natsbridge.spark.internal.read.Bounds;
 import io.natsbridge.spark.internal.read.ReadPlan;
 import io.natsbridge.spark.internal.read.RenewedSource;
 import io.natsbridge.spark.internal.read.RowFormat;
-import io.natsbridge.spark.internal.write.Columns;
 import io.natsbridge.spark.internal.write.WritePlan;
 import io.natsbridge.v1.Decoding;
 import io.natsbridge.v1.DescribeRequest;
@@ -17,10 +16,7 @@ import io.natsbridge.v1.Position;
 import io.natsbridge.v1.PublishSetup;
 import io.natsbridge.v1.Sink;
 import io.natsbridge.v1.Source;
-import java.util.Arrays;
 import java.util.Map;
-import org.apache.spark.sql.types.BinaryType;
-import org.apache.spark.sql.types.StringType;
 import org.apache.spark.sql.types.StructType;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
@@ -29,20 +25,19 @@ import org.slf4j.LoggerFactory;
  * Spark's entry to {@code format("nats")}, which stands in for both generations of the NATS Spark
  * connector.
  */
-public final class NatsProvider extends BridgeProvider {
-  private static final String STREAM = "nats.stream.name";
+public class NatsProvider extends BridgeProvider {
   private static final Logger LOG = LoggerFactory.getLogger(NatsProvider.class);
 
   @Override
-  public String shortName() {
+  public final String shortName() {
     return "nats";
   }
 
   @Override
-  protected ReadPlan planRead(Map<String, String> given) {
+  protected final ReadPlan planRead(Map<String, String> given) {
     Options options = new Options(given);
     ConnectionOptions link = new ConnectionOptions(options);
-    boolean second = options.names().stream().anyMatch(PullOptions::isPull);
+    boolean second = Generation.isSecondSource(options);
     Source source =
         (second ? PullOptions.source(options) : DurableOptions.source(options))
             .setConnection(link.connection)
@@ -60,19 +55,19 @@ public final class NatsProvider extends BridgeProvider {
   }
 
   @Override
-  protected WritePlan planWrite(Map<String, String> given, StructType columns) {
+  protected final WritePlan planWrite(Map<String, String> given, StructType columns) {
     Options options = new Options(given);
     ConnectionOptions link = new ConnectionOptions(options);
-    boolean second = isSecondSink(options, columns);
+    boolean second = Generation.isSecondSink(options, columns);
     Sink.Builder sink = Sink.newBuilder().setConnection(link.connection);
     if (second) {
-      sink.setStream(ConnectionOptions.required(options, STREAM));
+      sink.setStream(ConnectionOptions.required(options, DurableOptions.STREAM));
       SinkOptions.controlHeaders(options).ifPresent(sink::setControlHeaders);
       PullOptions.passForSink(options);
     }
     // Jobs often pass one map of options to their source and their sink.
     for (String name : DurableOptions.NAMES) {
-      if (options.text(name).isPresent() && !(second && name.equals(STREAM))) {
+      if (options.text(name).isPresent() && !(second && name.equals(DurableOptions.STREAM))) {
         String where = second ? "to its stream" : "on core NATS";
         LOG.warn("Option {} is for the source. The sink publishes {} without it.", name, where);
       }
@@ -82,28 +77,5 @@ public final class NatsProvider extends BridgeProvider {
         link.endpoint,
         PublishSetup.newBuilder().setSink(sink).build(),
         second ? new DataColumns(columns) : new PositionalColumns(columns));
-  }
-
-  /**
-   * A first-generation sink may have a column named data and its source's stream too. But it starts
-   * with three strings, and never has the creds file that the second generation demanded. Where a
-   * job has dropped that file, the columns must be the second's, under none of the first's names.
-   */
-  private static boolean isSecondSink(Options options, StructType columns) {
-    if (!PositionalColumns.fit(columns)
-        || options.text(ConnectionOptions.CREDENTIAL_FILE).isPresent()) {
-      return new Columns(columns).find("data") >= 0;
-    }
-    return options.text(STREAM).isPresent()
-        && has(columns, "subject", StringType.class)
-        && has(columns, "data", BinaryType.class)
-        && !has(columns, "dateTime", StringType.class)
-        && !has(columns, "content", StringType.class);
-  }
-
-  private static boolean has(StructType columns, String name, Class<?> type) {
-    return Arrays.stream(columns.fields())
-        .anyMatch(
-            field -> field.name().equalsIgnoreCase(name) && type.isInstance(field.dataType()));
   }
 }

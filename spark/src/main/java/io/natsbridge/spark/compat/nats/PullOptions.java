@@ -45,7 +45,7 @@ final class PullOptions {
     }
     UNUSED.forEach(options::text);
     // Jobs often pass one map of options to their source and their sink.
-    options.text("nats.stream.name");
+    options.text(DurableOptions.STREAM);
     SinkOptions.controlHeaders(options);
     return source;
   }
