@@ -193,6 +193,8 @@
         <version>3.14.1</version>
         <configuration>
           <proc>none</proc>
+          <!-- Scala jobs pass arguments by name. -->
+          <parameters>true</parameters>
         </configuration>
       </plugin>
       <plugin>

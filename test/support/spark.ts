@@ -40,6 +40,8 @@ export function folderText(folder) {
 /** A driver with the jobs of test/jvm, whose executors run in a JVM of their own. Each receiver takes a core. */
 export function useJobs(line, system, options = {}) {
   const sources = ["test/jvm/Jobs.java", "test/jvm/SettingJobs.java", "test/jvm/ScalaJobs.scala"];
+  for (const name of ["Logimethods", "NatsConnector"])
+    sources.push(`test/jvm/${name}JavaJob.java`, `test/jvm/${name}ScalaJob.scala`);
   const spark = useSpark(line, system, { master: "local-cluster[1,14,1024]", sources, ...options });
   const call = (method, ...args) =>
     spark.run(`spark._jvm.${method.includes(".") ? "" : "Jobs."}${method}(*args)`, { args });

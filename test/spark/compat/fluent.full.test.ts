@@ -6,6 +6,7 @@ import { fileWith } from "../../support/files.js";
 import { SPARK_LINES, useJobs } from "../../support/spark.js";
 import { collect, range, sorted, useSystem } from "../../support/system.js";
 import { CODEC_VECTORS } from "../../support/vectors.js";
+import { describeLogimethodsJobs, describeNatsConnectorJobs } from "./ported-jobs.js";
 
 const JAVA_TYPES = {
   string: "String",
@@ -21,6 +22,7 @@ const JAVA_TYPES = {
 
 describe.each(SPARK_LINES)("the DStream and RDD interfaces on Spark %s", (line) => {
   const system = useSystem({
+    flags: ["--allow-target", "127.0.0.1:*"],
     config:
       'no_auth_user: open\nauthorization { users: [{ user: open, password: x, permissions: { publish: { deny: ["denied"] } } }] }',
   });
@@ -57,6 +59,17 @@ describe.each(SPARK_LINES)("the DStream and RDD interfaces on Spark %s", (line) 
     await system.nc.flush();
     return heard;
   };
+
+  describeLogimethodsJobs(system, { call, gathered, start, overhear });
+  describeNatsConnectorJobs({ call });
+
+  test("NatsSparkUtilities reads and writes the bytes of the bridge's codecs, and reads no other type", async () => {
+    const recode = (type, hex) => call("LogimethodsJavaJob.recode", type, hex);
+    for (const { codec, hex, text } of CODEC_VECTORS.filter(({ codec }) => codec !== "boolean"))
+      expect(await recode(JAVA_TYPES[codec], hex)).toBe(`${text} ${hex}`);
+    expect(await recode("Short", "0007ffff")).toBe("7 0007");
+    await expect(recode("Boolean", "31")).rejects.toThrow(/UnsupportedOperation.*cannot read java.lang.Boolean/);
+  });
 
   test("every Java type is received as Java prints it, and published as the same bytes", async () => {
     const heard = await overhear("out.>", "hex");

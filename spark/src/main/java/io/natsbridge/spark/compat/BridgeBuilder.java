@@ -1,11 +1,17 @@
 package io.natsbridge.spark.compat;
 
 import io.natsbridge.spark.internal.dstream.Hop;
+import java.io.Serializable;
 
 /**
  * The settings with which every builder here reaches the bridge. {@code B} is the builder itself.
+ *
+ * <p>A job's closure may hold a builder, and so put it in a DStream checkpoint. Keep the names and
+ * fields of the builders in compat.fluent.
  */
-public abstract class BridgeBuilder<B> {
+public abstract class BridgeBuilder<B> implements Serializable {
+  private static final long serialVersionUID = 1L;
+
   /** Not for jobs: it may change in any release. */
   protected Hop hop = new Hop();
 

@@ -9,6 +9,8 @@ import java.util.function.Function;
  * overload is there.
  */
 public abstract class DecodingBuilder<B, V> extends NatsBuilder<B> {
+  private static final long serialVersionUID = 1L;
+
   UserFunction<byte[], V> decoder;
 
   DecodingBuilder() {}

@@ -12,15 +12,19 @@ import io.natsbridge.v1.StreamSetup;
 import java.util.Arrays;
 import java.util.Collections;
 import java.util.List;
+import java.util.Objects;
 import java.util.Properties;
+import java.util.stream.Collectors;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
 /** The settings that receivers and publishers have in common. */
 public abstract class NatsBuilder<B> extends BridgeBuilder<B> {
+  private static final long serialVersionUID = 1L;
+
   private static final Logger LOG = LoggerFactory.getLogger(NatsBuilder.class);
-  private static final String URL_PROPERTY = "io.nats.client.url";
-  private static final String SUBJECTS_PROPERTY = "com.logimethods.connector.nats_spark.subjects";
+  private static final List<String> PROPERTIES =
+      Arrays.asList(Constants.PROP_URL, Constants.PROP_SUBJECTS, Constants.PROP_CLIENT_ID);
 
   List<String> subjects = Collections.emptyList();
 
@@ -28,22 +32,23 @@ public abstract class NatsBuilder<B> extends BridgeBuilder<B> {
 
   /** Default: the bridge's own server. Any other must match its --allow-target. */
   public B withNatsURL(String url) {
-    hop = hop.withUrl(url, "NATS_BRIDGE_NATS");
+    hop = hop.withUrl(Objects.toString(url, ""), "NATS_BRIDGE_NATS");
     return self();
   }
 
   /** Subjects to receive or, for a publisher, subject rules. */
   public B withSubjects(String... subjects) {
-    this.subjects = Arrays.asList(subjects.clone());
+    this.subjects = Arrays.stream(subjects).map(String::trim).collect(Collectors.toList());
     return self();
   }
 
   /** Takes the URL and the subjects from properties, unless they are set by their own methods. */
   public B withProperties(Properties properties) {
+    if (properties == null) {
+      return self();
+    }
     for (String name : properties.stringPropertyNames()) {
-      if (name.matches("(io\\.nats|com\\.logimethods)\\..*")
-          && !name.equals(URL_PROPERTY)
-          && !name.equals(SUBJECTS_PROPERTY)) {
+      if (name.matches("(io\\.nats|com\\.logimethods)\\..*") && !PROPERTIES.contains(name)) {
         throw new IllegalArgumentException(
             "Property "
                 + Text.quote(name)
@@ -52,10 +57,10 @@ public abstract class NatsBuilder<B> extends BridgeBuilder<B> {
       }
     }
     if (!hop.hasUrl()) {
-      withNatsURL(properties.getProperty(URL_PROPERTY, "").trim());
+      withNatsURL(properties.getProperty(Constants.PROP_URL, "").trim());
     }
     if (subjects.isEmpty()) {
-      subjects = Text.list(properties.getProperty(SUBJECTS_PROPERTY, ""));
+      subjects = Text.list(properties.getProperty(Constants.PROP_SUBJECTS, ""));
     }
     return self();
   }
@@ -64,7 +69,7 @@ public abstract class NatsBuilder<B> extends BridgeBuilder<B> {
     if (subjects.isEmpty()) {
       throw new IllegalArgumentException(
           "There are no subjects. Call withSubjects, or set the property "
-              + SUBJECTS_PROPERTY
+              + Constants.PROP_SUBJECTS
               + ".");
     }
   }

@@ -9,7 +9,9 @@ import org.apache.spark.storage.StorageLevel;
  * Builds a DStream of core NATS subjects. Messages that a full queue drops are counted in the
  * executor's log.
  */
-public final class NatsReceiverBuilder<V> extends NatsToSparkConnector<NatsReceiverBuilder<V>, V> {
+public final class NatsReceiverBuilder<V> extends StandardNatsToSparkConnectorImpl<V> {
+  private static final long serialVersionUID = 1L;
+
   NatsReceiverBuilder(Class<V> type, StorageLevel storageLevel) {
     super(type, storageLevel);
   }

@@ -24,6 +24,8 @@ import scala.Tuple2;
  * values.
  */
 public abstract class NatsToSparkConnector<B, V> extends DecodingBuilder<B, V> {
+  private static final long serialVersionUID = 1L;
+
   String queue = "";
   private final Class<V> type;
   private final StorageLevel storageLevel;
@@ -50,7 +52,7 @@ public abstract class NatsToSparkConnector<B, V> extends DecodingBuilder<B, V> {
 
   /** Shares the messages with the other receivers of this queue. */
   public B withNatsQueue(String queue) {
-    this.queue = queue;
+    this.queue = Objects.toString(queue, "");
     return self();
   }
 
@@ -80,7 +82,7 @@ public abstract class NatsToSparkConnector<B, V> extends DecodingBuilder<B, V> {
 
   abstract Stream<SubscribeRequest.Builder> subscriptions();
 
-  private <T> BridgeReceiver<T> receiver(boolean keyed) {
+  final <T> BridgeReceiver<T> receiver(boolean keyed) {
     requireSubjects();
     ScalarType codec =
         JavaTypes.codecOf(decoder == null ? type : byte[].class)

@@ -9,6 +9,8 @@ import java.util.Collections;
 
 /** The settings of publishers. */
 public abstract class PublisherBuilder<B> extends NatsBuilder<B> {
+  private static final long serialVersionUID = 1L;
+
   /** Null for core NATS. */
   private final String clusterId;
 

@@ -12,8 +12,14 @@ import scala.Function1;
 import scala.Tuple2;
 import scala.reflect.ClassTag$;
 
-/** Publishes DStreams. A failed publish fails its batch. The bridge pools the connections. */
+/**
+ * Publishes DStreams. A failed publish fails its batch. The bridge pools the connections.
+ *
+ * <p>Scala jobs may pass clusterID, stream and dataEncoder by name.
+ */
 public final class SparkToNatsConnectorPool extends PublisherBuilder<SparkToNatsConnectorPool> {
+  private static final long serialVersionUID = 1L;
+
   private SparkToNatsConnectorPool(String clusterId) {
     super(clusterId);
   }
@@ -27,8 +33,8 @@ public final class SparkToNatsConnectorPool extends PublisherBuilder<SparkToNats
    * Publishes to the JetStream stream that takes a subject. Without one, it publishes to that NATS
    * Streaming cluster if it answers when the job is built, and otherwise creates a stream.
    */
-  public static SparkToNatsConnectorPool newStreamingPool(String clusterId) {
-    return new SparkToNatsConnectorPool(Objects.toString(clusterId, ""));
+  public static SparkToNatsConnectorPool newStreamingPool(String clusterID) {
+    return new SparkToNatsConnectorPool(Objects.toString(clusterID, ""));
   }
 
   public <V> void publishToNats(JavaDStream<V> stream) {
@@ -47,8 +53,8 @@ public final class SparkToNatsConnectorPool extends PublisherBuilder<SparkToNats
     publish(stream, false, null);
   }
 
-  public <V> void publishToNats(DStream<V> stream, Function1<V, byte[]> encoder) {
-    publish(stream, false, encoder);
+  public <V> void publishToNats(DStream<V> stream, Function1<V, byte[]> dataEncoder) {
+    publish(stream, false, dataEncoder);
   }
 
   public <K, V> void publishToNatsAsKeyValue(JavaPairDStream<K, V> stream) {
@@ -70,8 +76,8 @@ public final class SparkToNatsConnectorPool extends PublisherBuilder<SparkToNats
   }
 
   public <K, V> void publishToNatsAsKeyValue(
-      DStream<Tuple2<K, V>> stream, Function1<V, byte[]> encoder) {
-    publish(stream, true, encoder);
+      DStream<Tuple2<K, V>> stream, Function1<V, byte[]> dataEncoder) {
+    publish(stream, true, dataEncoder);
   }
 
   private <T> void publish(DStream<T> stream, boolean keyed, Object encoder) {
