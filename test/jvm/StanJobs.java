@@ -1,5 +1,7 @@
+import static io.natsbridge.spark.compat.fluent.NatsToSparkConnector.receiveFromNats;
 import static io.natsbridge.spark.compat.fluent.NatsToSparkConnector.receiveFromNatsStreaming;
 
+import io.natsbridge.spark.compat.fluent.NatsStreamingReceiverBuilder;
 import io.natsbridge.spark.compat.fluent.SparkToNatsConnectorPool;
 import java.util.LinkedList;
 import org.apache.spark.api.java.JavaRDD;
@@ -25,6 +27,42 @@ public final class StanJobs {
     SparkToNatsConnectorPool.newStreamingPool(clusterId)
         .withSubjects(subject)
         .publishToNats(Jobs.context.queueStream(new LinkedList<JavaRDD<String>>()));
+  }
+
+  /** Publishes to the subject whatever arrives on core NATS under "feed." and that subject. */
+  public static void feed(String clusterId, String subject) {
+    SparkToNatsConnectorPool.newStreamingPool(clusterId)
+        .withSubjects(subject)
+        .publishToNats(
+            receiveFromNats(String.class, Jobs.LEVEL)
+                .withSubjects("feed." + subject)
+                .asStreamOf(Jobs.context));
+  }
+
+  /** With a sequence of 0, it starts at new messages. */
+  public static void receive(
+      String name, String clusterId, String subjects, String durable, long sequence) {
+    NatsStreamingReceiverBuilder<String> builder =
+        receiveFromNatsStreaming(String.class, Jobs.LEVEL, clusterId)
+            .withSubjects(subjects.split(","))
+            .setDurableName(durable);
+    Jobs.watch(
+        name,
+        (sequence > 0 ? builder.startAtSequence(sequence) : builder).asStreamOf(Jobs.context));
+  }
+
+  /** Jobs pass on what an unset variable or a missing file gave them. */
+  public static void unset(String clusterId, String subject) {
+    Jobs.watch(
+        "unset",
+        receiveFromNatsStreaming(String.class, Jobs.LEVEL, clusterId)
+            .withProperties(null)
+            .withNatsURL(null)
+            .withNatsQueue(null)
+            .setDurableName(null)
+            .withSubjects(subject)
+            .deliverAllAvailable()
+            .asStreamOf(Jobs.context));
   }
 
   public static void durable(String clusterId, String subject) {

@@ -9,10 +9,22 @@ import { useCluster } from "./cluster.js";
 const clusterId = "test-cluster";
 const system = useSystem();
 const cluster = useCluster(system, { clusterId, store: "file" });
+const late = useCluster(system, { clusterId: "late", store: "file" });
 const { spark, call, gathered } = useJobs("4", system, {
   master: "local[5]",
   sources: ["test/jvm/Jobs.java", "test/jvm/StanJobs.java"],
 });
+
+/** Builds a job and starts it. It stops with the test. */
+async function start(...steps) {
+  await call("open");
+  onTestFinished(() => call("stop"));
+  for (const [method, ...args] of steps) await call(`StanJobs.${method}`, ...args);
+  await call("start");
+}
+
+const queues = (count) =>
+  until(async () => (await system.bridge.metric("natsbridge_queues")) === count, "the receivers", 60_000);
 
 test("a batch query reads a channel in parallel, and writes to another", async () => {
   await cluster.fill("in", 1, 300);
@@ -58,11 +70,7 @@ test("the fluent API uses channels where no stream takes the subject, also throu
   await cluster.fill("old", 1, 3);
   await cluster.fill("tasks", 1, 10);
   const streams = await system.sdk.streams();
-  await call("open");
-  onTestFinished(() => call("stop"));
-  await call("StanJobs.relay", clusterId, "old,moved");
-  await call("StanJobs.durable", clusterId, "tasks");
-  await call("start");
+  await start(["relay", clusterId, "old,moved"], ["durable", clusterId, "tasks"]);
   expect(sorted((await gathered({ tasks: 8 })).tasks)).toEqual(range(3, 10));
   expect(sorted(await cluster.received("copy.old", 3))).toEqual([1, 2, 3]);
   await until(async () => (await system.texts(stream, { subjects: "copy.moved" })).length === 2);
@@ -91,4 +99,67 @@ test("the fluent API warns of a missing cluster only if no stream holds a subjec
     [...spark.driver.child.stderr.matchAll(/cluster "(\w+-\w+)" answers. Using/g)].map(([, id]) => id);
   await until(() => warned().includes("loud-source"), "the warning");
   expect(warned()).toEqual(["rewriting-sink", "loud-sink", "loud-source"]);
+});
+
+test("a receiver's subjects are trimmed", async () => {
+  await cluster.fill("padded", 1, 2);
+  await start(["receive", "padded", clusterId, " padded ", "", 1]);
+  expect(await gathered({ padded: 2 })).toEqual({ padded: ["1", "2"] });
+});
+
+test("a setting that is null is not set", async () => {
+  await cluster.fill("unset", 1, 2);
+  await start(["unset", clusterId, "unset"]);
+  expect(await gathered({ unset: 2 })).toEqual({ unset: ["1", "2"] });
+});
+
+test("startAtSequence beyond the end gets new messages, from a channel, its durable and a stream", async () => {
+  const stream = await system.filled(2, { subject: () => "short.stream", config: { subjects: ["short.stream"] } });
+  await cluster.fill("short", 1, 2);
+  await start(
+    ["receive", "log", clusterId, "short", "", 1000],
+    ["receive", "durable", clusterId, "short", "d", 1000],
+    ["receive", "stream", clusterId, "short.stream", "", 1000],
+  );
+  // A log's reader shows nowhere when it has taken its place, so messages keep coming until each has one.
+  let last = 2;
+  const seen = await until(
+    async () => {
+      await cluster.fill("short", ++last, last);
+      await system.fill(stream, 1, { from: last, subject: () => "short.stream" });
+      const items = await gathered({});
+      return ["log", "durable", "stream"].every((name) => items[name]?.length) && items;
+    },
+    "a message for each receiver",
+    30_000,
+  );
+  for (const items of Object.values(seen)) expect(Number(items[0])).toBeGreaterThan(2);
+});
+
+test("a job that starts during an outage returns to its channel, and later jobs get what it left in a stream", async () => {
+  await late.fill("events", 1, 3);
+  await late.server.child.kill();
+  await queues(0);
+  await start(
+    ["feed", "late", "events"],
+    ["receive", "all", "late", "events", "", 1],
+    ["receive", "new", "late", "events", "", 0],
+  );
+  await queues(3);
+  await system.sdk.diagnose();
+  system.nc.publish("feed.events", "4");
+  await gathered({ all: 1, new: 1 });
+
+  await late.server.restart();
+  await late.fill("events", 5, 5);
+  await gathered({ all: 5, new: 2 });
+  system.nc.publish("feed.events", "6");
+  expect(sorted(await late.received("events", 5))).toEqual([1, 2, 3, 5, 6]);
+  const seen = await gathered({ all: 6, new: 3 });
+  expect([sorted(seen.all), sorted(seen.new)]).toEqual([range(1, 6), [4, 5, 6]]);
+  await call("stop");
+
+  await start(["receive", "later", "late", "events", "d", 3]);
+  expect(sorted((await gathered({ later: 4 })).later)).toEqual([3, 4, 5, 6]);
+  expect(spark.driver.child.stderr).toMatch(/WARN .*"events" is read from its channel, and from a stream/);
 });
