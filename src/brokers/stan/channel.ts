@@ -1,6 +1,6 @@
 import type { Anchor } from "../../model/cursor.js";
 import { dataLoss } from "../../model/source.js";
-import { awaitTime, beyondEnd } from "../../model/start.js";
+import { awaitTime } from "../../model/start.js";
 import type { Place } from "../../parsing/position.js";
 import { BridgeError, quote } from "../../protocol/error.js";
 import { Wakeup } from "../../protocol/waiting.js";
@@ -73,24 +73,10 @@ export class Channel {
     }
   }
 
-  /** The server would take a sequence beyond the end for "from now on". */
-  requireWithin(start: Place | undefined, last: Anchor | undefined): void {
-    if (start?.kind !== "sequence" || start.sequence <= (last?.sequence ?? 0) + 1) return;
-    const extent = last ? `ends at sequence ${last.sequence}` : "holds no message";
-    throw beyondEnd(`Channel ${quote(this.name)} ${extent}`, start);
-  }
-
   recreated(): BridgeError {
     return dataLoss(
       `Channel ${quote(this.name)} was re-created since it was last read, as after max_inactivity or the restart ` +
         "of a memory store.",
-    );
-  }
-
-  removed(from: number, end: number): BridgeError {
-    return dataLoss(
-      `Channel ${quote(this.name)} no longer has sequences ${from} to ${end - 1}: ` +
-        "its limits or a restart removed them before they were read.",
     );
   }
 

@@ -7,11 +7,11 @@ import type { Place } from "../../../parsing/position.js";
 import { formatTime } from "../../../parsing/time.js";
 import { BridgeError, quote } from "../../../protocol/error.js";
 import { anyOverlap, createMatcher, simplify } from "../../../subjects/filter.js";
-import type { JetStreamApi } from "../api.js";
-import { createConsumer, filterConfig } from "../consumers.js";
-import { awaitStart, refuseTimeAsSequence, requireWithin } from "../start.js";
-import { ensureStream, existingStream, requireReachable } from "../stream.js";
-import type { StreamView } from "../stream-view.js";
+import { createConsumer, filterConfig } from "../consumer/consumers.js";
+import type { JetStreamApi } from "../jetstream/api.js";
+import { awaitStart, refuseTimeAsSequence, requireWithinStream } from "../jetstream/start.js";
+import { ensureStream, existingStream, requireReachable } from "../jetstream/stream.js";
+import type { StreamView } from "../jetstream/stream-view.js";
 
 /** The server's default of 1,000 unacknowledged messages would cap every batch at that. */
 const DEFAULTS = { ack_wait: nanos(30_000), max_ack_pending: 100_000 };
@@ -66,7 +66,7 @@ export class Durable {
     const { view, filters, existing, differences } = await this.inspect(api);
     if (existing && differences.length === 0) return { info: existing, view };
     if (!existing) {
-      requireWithin(view, position);
+      requireWithinStream(view, position);
       await awaitStart(api, view, position, signal);
     }
     const { durable, subjects } = this.spec;
@@ -93,7 +93,7 @@ export class Durable {
   ): Promise<{ view: StreamView; filters: string[]; existing: ConsumerInfo | undefined }> {
     const { stream, subjects, streamSetup } = this.spec;
     const setup = streamSetup && { ...streamSetup, create: false };
-    const view = await ensureStream(api, { name: stream, subjects, setup, mayBeHidden: true }, this.access);
+    const view = await ensureStream(api, { name: stream, subjects, setup, mayBeHidden: true });
     const existing = await this.findAllowed(api, view, subjects);
     return { view, filters: existing ? filtersOf(existing.config) : subjects, existing };
   }
@@ -112,11 +112,7 @@ export class Durable {
     api: JetStreamApi,
   ): Promise<{ view: StreamView; filters: string[]; existing: ConsumerInfo | undefined; differences: string[] }> {
     const { stream, subjects, streamSetup, durable, durableSettings } = this.spec;
-    const view = await ensureStream(
-      api,
-      { name: stream, subjects, setup: streamSetup, mayBeHidden: true },
-      this.access,
-    );
+    const view = await ensureStream(api, { name: stream, subjects, setup: streamSetup, mayBeHidden: true });
     await requireReachable(api, view, subjects);
     const filters = this.filtersFor(api, view);
     const existing = await this.findAllowed(api, view, filters);
