@@ -19,13 +19,13 @@ export async function seekIn(
   const warning = await view.look({ step: "seek", start, end });
   const warnings = warning ? [warning] : [];
   const { tip } = view;
-  requireWithin(start, titleOf(view), tip - 1);
+  const place = requireWithin(start, titleOf(view), tip - 1);
   if (start.kind === "sequence" && end?.kind === "sequence" && end.sequence < start.sequence) {
     const text = `The end, ${end.sequence}, is before the start, ${start.sequence}. Swap them.`;
     throw new BridgeError("INVALID_POSITION", text);
   }
   const [lowest, highest] = await boundsOf(view, narrowing);
-  const from = Math.max(await view.locate(start), Math.min(lowest, tip));
+  const from = Math.max(await view.locate(place), Math.min(lowest, tip));
   const first = await view.cursorAt(from);
   const found = { start: (await view.floats?.(start, from)) ? { ...first, floating: true } : first, warnings };
   if (!end) return found;

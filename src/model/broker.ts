@@ -2,11 +2,16 @@ import type { MessageInitShape } from "@bufbuild/protobuf";
 import type { Logger } from "pino";
 import type { Connection, StreamSetup } from "../../gen/natsbridge/v1/broker_pb.js";
 import type { EnvelopePart, Operation } from "../../gen/natsbridge/v1/envelope_pb.js";
-import type { FindChannelsRequest, StreamSummarySchema } from "../../gen/natsbridge/v1/inspect_pb.js";
+import type {
+  FindChannelsRequest,
+  FindChannelsResponseSchema,
+  StreamSummarySchema,
+} from "../../gen/natsbridge/v1/inspect_pb.js";
 import type { Sink } from "../../gen/natsbridge/v1/publish_pb.js";
 import type { Source as SourceSpec } from "../../gen/natsbridge/v1/source_pb.js";
 import type { TableKind, TableName } from "../../gen/natsbridge/v1/table_pb.js";
 import type { Flags, FlagValues, Mistake } from "../parsing/flag.js";
+import type { Place } from "../parsing/position.js";
 import type { Call } from "./call.js";
 import type { FeedPlan } from "./feed.js";
 import type { Log } from "./log.js";
@@ -57,7 +62,7 @@ export interface Broker {
   /** The logs that the caller may read. */
   listStreams?(connection: Connection | undefined, call: Call): Promise<StreamListing[]>;
   /** inspect.proto states what it promises. It authorises the subjects. */
-  findChannels?(request: FindChannelsRequest, call: Call): Promise<{ clusterFound: boolean; channels: string[] }>;
+  findChannels?(request: FindChannelsRequest, call: Call): Promise<MessageInitShape<typeof FindChannelsResponseSchema>>;
   /** Its part of a SQL catalog. */
   tables?(connection: Connection | undefined, call: Call): Tables;
   close(): Promise<void>;
@@ -94,6 +99,8 @@ export interface SourceKind {
   readonly ownPart: EnvelopePart;
   /** Validates and authorises its fields. Returns a Log, the plan of a queue's feed, or a Source if it is neither. */
   open(spec: SourceSpec, call: Call): Log | FeedPlan | Source;
+  /** Holds a subscription back until the source is there, and resolves to the place at which it then starts. */
+  awaitSource?(spec: SourceSpec, call: Call, start: Place | undefined): Promise<Place | undefined>;
   /** What is likely a mistake in a source that has been opened and checked. */
   warnings?(spec: SourceSpec, call: Call): Promise<string[]>;
   /** For `doctor`: tries what reading it and publishing to it need, and neither takes nor stores a message. */

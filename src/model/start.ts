@@ -25,9 +25,17 @@ export async function awaitTime(
   return true;
 }
 
-/** `title` is as in `Stream "S"`. `last` is undefined for an empty log that does not say where it ends. */
-export function requireWithin(start: Place | undefined, title: string, last: number | undefined): void {
-  if (start?.kind !== "sequence" || start.sequence <= (last ?? 0) + 1) return;
+/**
+ * Returns the place to start at. `title` is as in `Stream "S"`. `last` is undefined for an empty log that does not
+ * say where it ends.
+ */
+export function requireWithin<P extends Place | undefined>(
+  start: P,
+  title: string,
+  last: number | undefined,
+): P | Place {
+  if (start?.kind !== "sequence" || start.sequence <= (last ?? 0) + 1) return start;
+  if (start.orLatest) return { kind: "latest" };
   const extent = last === undefined ? "holds no message" : `ends at sequence ${last}`;
   throw new BridgeError(
     "POSITION_OUT_OF_RANGE",

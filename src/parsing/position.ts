@@ -11,6 +11,8 @@ export type Place =
       sequence: number;
       /** The time that the number would be as a count from 1970, if that is a likely one. */
       asTime?: string;
+      /** Beyond the end, it means latest. */
+      orLatest?: boolean;
     }
   | { kind: "time"; nanos: bigint };
 
@@ -30,7 +32,7 @@ export function resolvePosition(position: Position | undefined): Place | undefin
     case "landmark":
       return LANDMARKS.get(at.value) ?? invalid(String(at.value));
     case "sequence":
-      return atSequence(at.value);
+      return position?.orLatest ? { ...atSequence(at.value), asTime: undefined, orLatest: true } : atSequence(at.value);
     case "time":
       return { kind: "time", nanos: toNanos(at.value) };
     case "age":
@@ -52,7 +54,7 @@ function parsePosition(text: string): Place {
   return ageMs === undefined ? invalid(text) : atAge(BigInt(ageMs) * 1_000_000n);
 }
 
-function atSequence(sequence: bigint): Place {
+function atSequence(sequence: bigint): Extract<Place, { kind: "sequence" }> {
   if (sequence < 1n) {
     throw new BridgeError("INVALID_POSITION", "Sequences start at 1. Use 1 or earliest, not 0.");
   }

@@ -35,6 +35,8 @@ export function checkStream(
   if (stream || required) checkName("stream", stream);
   if (!streamSetup) return;
   checkFilters(streamSetup.subjects);
+  if (streamSetup.fallbackFor && (stream || bucket))
+    throw invalidOption("fallback_for applies only to a stream that is found by subject. Remove it, or the name.");
   if (streamSetup.history && !(bucket && streamSetup.create))
     throw invalidOption("history applies only to a bucket that the bridge creates. Set createBucket, or remove it.");
   if (streamSetup.replicas > 5) throw invalidOption(`A stream has 1 to 5 replicas, not ${streamSetup.replicas}.`);

@@ -7,11 +7,12 @@ import type { Call } from "../../model/call.js";
 import type { Publisher } from "../../model/publisher.js";
 import { invalidOption } from "../../protocol/error.js";
 import type { NatsBroker } from "../nats/broker.js";
-import { findChannels, isInStream } from "./choice.js";
+import { findChannels, streamTaking } from "./choice.js";
 import { examine } from "./examination.js";
 import { planGroupFeed } from "./group/plan.js";
 import { createChannelLog } from "./log/log.js";
 import { checkChannel, checkClusterId } from "./names.js";
+import { Presence } from "./presence.js";
 import { createDividedPublisher } from "./publish/divided-publisher.js";
 import { ChannelPublisher } from "./publish/publisher.js";
 import { type Cluster, Sessions } from "./sessions.js";
@@ -29,24 +30,31 @@ export class StanBroker implements Broker {
   /** Only requests name a cluster, so there is none to probe. */
   readonly configured = false;
   private readonly sessions: Sessions;
+  private readonly presence: Presence;
 
   constructor(
     private readonly nats: NatsBroker,
     context: BrokerContext,
   ) {
     this.sessions = new Sessions(context.maxConnections);
+    this.presence = new Presence(this.sessions);
   }
 
   get connections(): number {
     return this.sessions.size;
   }
 
-  sourceKind({ clusterId, channel, durable, queueGroup }: SourceSpec): SourceKind | undefined {
+  sourceKind({ clusterId, channel, durable, queueGroup, waitForCluster }: SourceSpec): SourceKind | undefined {
     if (!clusterId && !channel) return undefined;
     const isQueue = Boolean(durable || queueGroup);
     return {
       what: isQueue ? "a channel" : "a channel read without a durable or a queue group",
-      fields: ["clusterId", "channel", ...(isQueue ? (["durable", "queueGroup", "durableSettings"] as const) : [])],
+      fields: [
+        "clusterId",
+        "channel",
+        "waitForCluster",
+        ...(isQueue ? (["durable", "queueGroup", "durableSettings"] as const) : []),
+      ],
       hasPositions: true,
       shared: isQueue,
       // Every message has the channel as its subject, and that is authorised once.
@@ -54,21 +62,26 @@ export class StanBroker implements Broker {
       ownPart: EnvelopePart.JETSTREAM,
       open: (spec, call) => {
         const cluster = this.clusterToRead(spec, call);
-        return isQueue
+        const source = isQueue
           ? planGroupFeed(this.sessions, cluster, spec)
           : createChannelLog(this.sessions, cluster, spec.channel, call.signal);
+        return waitForCluster ? { ...source, check: () => Promise.resolve() } : source;
       },
+      awaitSource: async (spec, call, start) =>
+        waitForCluster ? this.presence.awaitCluster(this.cluster(spec, call), start, call.signal) : start,
       examine: (spec, call, report) =>
         examine(this.sessions, this.clusterToRead(spec, call), channel, call.access, report),
     };
   }
 
-  sinkKind({ clusterId, channel }: Sink): SinkKind | undefined {
-    if (!clusterId && !channel) return undefined;
+  sinkKind(sink: Sink): SinkKind | undefined {
+    const { clusterId, channel, streamSetup } = sink;
+    if (!clusterId && !channel)
+      return streamSetup?.fallbackFor ? this.fallbackKind(sink, streamSetup.fallbackFor) : undefined;
     return {
       routesBySubject: !channel,
-      check: (sink, call) => this.checkSink(sink, call),
-      open: (sink, call) => this.openPublisher(sink, call),
+      check: (_, call) => this.checkSink(sink, call),
+      open: (_, call) => this.openPublisher(sink, this.cluster(sink, call), call),
     };
   }
 
@@ -82,6 +95,19 @@ export class StanBroker implements Broker {
 
   close(): Promise<void> {
     return this.sessions.close();
+  }
+
+  /** JetStream until the cluster answers. From then on, an outage is waited out like any other. */
+  private fallbackKind(sink: Sink, clusterId: string): SinkKind {
+    const streams = this.nats.sinkKind(sink);
+    return {
+      ...streams,
+      open: async (_, call) => {
+        const cluster = this.cluster({ ...sink, clusterId }, call);
+        const found = this.sessions.hasAnswered(cluster) || (await this.presence.answers(cluster));
+        return found ? this.openPublisher(sink, cluster, call) : streams.open(sink, call);
+      },
+    };
   }
 
   private checkSink(sink: Sink, call: Call): void {
@@ -99,14 +125,13 @@ export class StanBroker implements Broker {
     call.access.require(channel);
   }
 
-  private async openPublisher(sink: Sink, call: Call): Promise<Publisher> {
-    const cluster = this.cluster(sink, call);
+  private async openPublisher(sink: Sink, cluster: Cluster, call: Call): Promise<Publisher> {
     const channels = new ChannelPublisher(await this.sessions.acquire(cluster), sink.channel);
     if (!sink.streamSetup) return channels;
     return createDividedPublisher(
       channels,
       () => this.nats.sinkKind(sink).open(sink, call),
-      (subject) => isInStream(cluster.nats, subject),
+      async (subject) => (await streamTaking(cluster.nats, subject)) === "ordinary",
     );
   }
 

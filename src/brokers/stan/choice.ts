@@ -3,6 +3,7 @@ import { BridgeError, invalidOption } from "../../protocol/error.js";
 import { checkFilter } from "../../subjects/validate.js";
 import type { NatsEndpoint } from "../nats/endpoint.js";
 import { NoJetStream } from "../nats/jetstream/channel.js";
+import { FALLBACK_DESCRIPTION } from "../nats/jetstream/stream.js";
 import { MissingRight } from "../nats/wire/rights.js";
 import { checkChannel, checkClusterId, passes } from "./names.js";
 import type { Cluster, Sessions } from "./sessions.js";
@@ -16,36 +17,47 @@ export async function findChannels(
   cluster: Cluster,
   subjects: readonly string[],
   access: Access,
-): Promise<{ clusterFound: boolean; channels: string[] }> {
+): Promise<{ clusterFound: boolean; channels: string[]; fallbacks: string[] }> {
   if (subjects.length > MAX_SUBJECTS) throw invalidOption(`Name at most ${MAX_SUBJECTS} subjects.`);
   for (const subject of subjects) {
     checkFilter(subject);
     access.require(subject);
   }
-  if (!passes(() => checkClusterId(cluster.clusterId))) return { clusterFound: false, channels: [] };
+  if (!passes(() => checkClusterId(cluster.clusterId))) return { clusterFound: false, channels: [], fallbacks: [] };
   const outage = await sessions.use(cluster, (session) => session.ping()).catch(absence);
-  if (outage && !sessions.hasAnswered(cluster)) return { clusterFound: false, channels: [] };
   const channels: string[] = [];
-  for (const subject of subjects) {
-    if (passes(() => checkChannel(cluster.clusterId, subject)) && !(await isInStream(cluster.nats, subject)))
-      channels.push(subject);
+  const fallbacks: string[] = [];
+  for (const subject of subjects.filter((name) => passes(() => checkChannel(cluster.clusterId, name)))) {
+    const stream = await streamTaking(cluster.nats, subject);
+    if (stream !== "ordinary") channels.push(subject);
+    if (stream === "fallback") fallbacks.push(subject);
   }
-  // To say that it is not there would have the job create a stream, which would then hold its subject for good.
-  if (outage && (channels.length > 0 || subjects.length === 0)) {
+  if (!outage) return { clusterFound: true, channels, fallbacks };
+  // This is known to be an outage, and the cluster's own clients would never get what went to a fallback.
+  if (sessions.hasAnswered(cluster) && (channels.length > 0 || subjects.length === 0)) {
     throw new BridgeError(
       outage.reason,
       `${outage.message} It has answered before. If it is gone for good, restart the bridge.`,
     );
   }
-  return { clusterFound: !outage, channels };
+  return { clusterFound: false, channels: [], fallbacks: channels };
 }
 
-/** False also where there is no JetStream, or none that this user may ask. Its outage is a failure. */
-export async function isInStream(nats: NatsEndpoint, subject: string): Promise<boolean> {
+/**
+ * Only an ordinary stream shows that a subject has moved to JetStream: a fallback may be the work of an outage, or of a
+ * misspelt cluster id. There is none also where there is no JetStream, or none that this user may ask. Its outage is a failure.
+ */
+export async function streamTaking(nats: NatsEndpoint, subject: string): Promise<"none" | "fallback" | "ordinary"> {
   try {
-    return (await nats.first((api) => api.streamsTaking(subject))).length > 0;
+    return await nats.first(async (api) => {
+      const [name] = await api.streamsTaking(subject);
+      if (!name) return "none";
+      const describe = async (): Promise<string | undefined> => (await api.findStream(name))?.config.description;
+      const description = await api.either(`view ${name}`, describe, () => Promise.resolve(undefined));
+      return description === FALLBACK_DESCRIPTION ? "fallback" : "ordinary";
+    });
   } catch (error) {
-    if (error instanceof MissingRight || (error instanceof NoJetStream && !error.retryable)) return false;
+    if (error instanceof MissingRight || (error instanceof NoJetStream && !error.retryable)) return "none";
     throw error;
   }
 }

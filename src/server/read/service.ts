@@ -117,12 +117,13 @@ export function createReadService(
       return createFramer(request.decoding, call, kind, Infinity, Infinity).frames(batches);
     },
 
-    subscribe(request, call) {
+    async *subscribe(request, call) {
       const maxBatchMessages = orUnlimited(request.maxBatchMessages);
       const { source, kind } = brokers.openSource(request.source, call, [request.start]);
       const framer = createFramer(request.decoding, call, kind, maxBatchMessages, orUnlimited(request.limit));
+      const start = resolvePosition(request.start);
       const batches = source.subscribe({
-        position: resolvePosition(request.start),
+        position: (request.source && (await kind.awaitSource?.(request.source, call, start))) ?? start,
         resume: request.resume && decodeCursor(request.resume),
         maxBatchMessages,
         maxUncommitted: orUnlimited(request.maxUncommitted),
@@ -130,7 +131,7 @@ export function createReadService(
         paced: request.paced,
         remaining: () => framer.remaining,
       });
-      return framer.frames(batches);
+      yield* framer.frames(batches);
     },
 
     async commit({ cursor, source }, call) {

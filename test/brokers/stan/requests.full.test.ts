@@ -2,6 +2,7 @@ import { describe, expect, onTestFinished, test } from "vitest";
 import { InspectService } from "../../../gen/natsbridge/v1/inspect_pb.js";
 import { PublishService } from "../../../gen/natsbridge/v1/publish_pb.js";
 import { ReadService } from "../../../gen/natsbridge/v1/read_pb.js";
+import { until } from "../../../scripts/rig/until.js";
 import { connect } from "../../../src/client/index.js";
 import { fileWith } from "../../support/files.js";
 import { collect, expectFailure, jsonLines, range, useSystem } from "../../support/system.js";
@@ -150,4 +151,53 @@ test("a subject is a channel if the cluster answers and no stream takes it, and 
   await full.server.child.kill();
   await expectFailure(findChannels({ clusterId: "full", subjects }), "BROKER_UNAVAILABLE", /has answered before/);
   expect(await findChannels({ clusterId: "full", subjects: [`${stream}.x`] })).toMatchObject({ channels: [] });
+});
+
+describe("a stream that is created while a cluster does not answer", () => {
+  const late = useCluster(system, { clusterId: "late", store: "file" });
+  const publish = (subject, text, sink) =>
+    system.rpc.call(PublishService.method.publish, {
+      sink,
+      messages: [{ subject, body: { case: "payload", value: Buffer.from(text) } }],
+    });
+  const fallback = (fallbackFor) => ({ streamSetup: { findBySubject: true, create: true, fallbackFor } });
+  const stored = async (subject) => system.texts(await system.jsm.streams.find(subject));
+  const find = (subject) => findChannels({ clusterId: "late", subjects: [subject] });
+
+  test("holds what is published until the cluster answers, and hides no channel from any replica", async () => {
+    await late.server.child.kill();
+    expect(await find("away")).toMatchObject({ clusterFound: false, channels: [], fallbacks: ["away"] });
+    await publish("away", "1", fallback("late"));
+    const { config } = await system.jsm.streams.info(await system.jsm.streams.find("away"));
+    // Servers have stored this text.
+    expect(config.description).toBe("Created by nats-spark-bridge because no NATS Streaming cluster answered.");
+
+    await late.server.restart();
+    const { rpc } = await system.replica();
+    const request = { clusterId: "late", subjects: ["away"] };
+    expect(await rpc.call(InspectService.method.findChannels, request)).toMatchObject({
+      channels: ["away"],
+      fallbacks: ["away"],
+    });
+    await until(async () => {
+      await publish("away", "2", fallback("late"));
+      return (await late.channels()).includes("away");
+    }, "the publisher to find the cluster");
+    const before = await stored("away");
+    await publish("away", "3", { clusterId: "late", streamSetup: { findBySubject: true } });
+    expect([before[0], await stored("away"), await late.received("away", 2)]).toEqual(["1", before, ["2", "3"]]);
+  });
+
+  test("hides none after a misspelt id either, until its description is changed", async () => {
+    await publish("misspelt", "1", fallback("ltae"));
+    expect(await find("misspelt")).toMatchObject({ channels: ["misspelt"], fallbacks: ["misspelt"] });
+    await system.jsm.streams.update(await system.jsm.streams.find("misspelt"), { description: "ours now" });
+    expect(await find("misspelt")).toMatchObject({ channels: [], fallbacks: [] });
+  });
+
+  test("serves a job whose id cannot be a cluster's, and has no name of its own", async () => {
+    await publish("any.id", "1", fallback("any text"));
+    expect(await stored("any.id")).toEqual(["1"]);
+    await expectFailure(publish("x", "1", { ...fallback("late"), stream: "X" }), "INVALID_OPTION", /fallback_for/);
+  });
 });

@@ -65,17 +65,15 @@ export class Durable {
     await refuseTimeAsSequence(api, this.spec, position);
     const { view, filters, existing, differences } = await this.inspect(api);
     if (existing && differences.length === 0) return { info: existing, view };
-    if (!existing) {
-      requireWithinStream(view, position);
-      await awaitStart(api, view, position, signal);
-    }
+    const start = existing ? undefined : requireWithinStream(view, position);
+    await awaitStart(api, view, start, signal);
     const { durable, subjects } = this.spec;
     // Work queues refuse the policy. Elsewhere, a pending message that is removed would acknowledge all before it.
     const cumulative = this.exclusive && view.retention !== Retention.WORK_QUEUE && view.onlyTrims;
     const base: Partial<ConsumerConfig> = existing?.config ?? {
       durable_name: durable,
       ack_policy: cumulative ? AckPolicy.All : this.acknowledged ? AckPolicy.Explicit : AckPolicy.None,
-      ...startConfig(position),
+      ...startConfig(start),
     };
     const filtering = subjects.length > 0 && {
       filter_subject: undefined,

@@ -17,10 +17,11 @@ export async function refuseTimeAsSequence(
   if (!view?.hidden) requireWithin(start, `Stream ${quote(view?.name ?? spec.stream)}`, view?.last ?? 0);
 }
 
-export function requireWithinStream({ name, last, hidden }: StreamView, start: Place | undefined): void {
-  if (!hidden) requireWithin(start, `Stream ${quote(name)}`, last);
-  else if (start?.kind === "sequence" && start.asTime)
+export function requireWithinStream({ name, last, hidden }: StreamView, start: Place | undefined): Place | undefined {
+  if (!hidden) return requireWithin(start, `Stream ${quote(name)}`, last);
+  if (start?.kind === "sequence" && start.asTime)
     throw new BridgeError("POSITION_OUT_OF_RANGE", timeHint(start.asTime));
+  return start;
 }
 
 /**

@@ -14,6 +14,12 @@ import { isVisible } from "./visibility.js";
 const CODE = { maxBytesRequired: 10113, noTier: 10120, maxBytesExceeded: 10122 };
 const MAX_AGE_MS = 100 * 365 * 86_400_000;
 
+/**
+ * Marks a stream that was created for StreamSetup.fallback_for. Servers store it, so it must never change. It is
+ * a description because servers before 2.10 keep no metadata.
+ */
+export const FALLBACK_DESCRIPTION = "Created by nats-spark-bridge because no NATS Streaming cluster answered.";
+
 /** Every call learns of a stream through this, so one that its token may not know of is missing for all of them. */
 async function findStream(api: JetStreamApi, name: string): Promise<StreamView | undefined> {
   const info = await api.findStream(name);
@@ -97,6 +103,7 @@ async function createStream(
   try {
     await api.createStream({
       ...config,
+      ...(setup.fallbackFor && { description: FALLBACK_DESCRIPTION }),
       storage: inMemory ? StorageType.Memory : StorageType.File,
       num_replicas: replicas,
       max_bytes: Number(setup.maxBytes) || -1,

@@ -75,8 +75,8 @@ public abstract class NatsBuilder<B> extends BridgeBuilder<B> {
   }
 
   /**
-   * Asked once, where the job is built. The answer goes into the job and its checkpoints, so an
-   * outage never moves it to another broker.
+   * Asked once, where the job is built. The answer goes into the job and its checkpoints, so a
+   * later outage never moves it to another broker.
    */
   final FindChannelsResponse findChannels(String clusterId, List<String> names) {
     Hop route = hop.decided();
@@ -88,7 +88,9 @@ public abstract class NatsBuilder<B> extends BridgeBuilder<B> {
             .build();
     FindChannelsResponse found = route.client().findChannels(request);
     if (!found.getClusterFound() && !streamsTakeSubjects(route)) {
-      LOG.warn("No NATS Streaming cluster {} answers. Using JetStream.", Text.quote(clusterId));
+      LOG.warn(
+          "No NATS Streaming cluster {} answers. Using JetStream until one does.",
+          Text.quote(clusterId));
     }
     return found;
   }
@@ -116,7 +118,7 @@ public abstract class NatsBuilder<B> extends BridgeBuilder<B> {
   }
 
   /** In place of a channel: a JetStream stream, found by subject or else created. */
-  static StreamSetup streams() {
-    return StreamSetup.newBuilder().setFindBySubject(true).setCreate(true).build();
+  static StreamSetup.Builder streams() {
+    return StreamSetup.newBuilder().setFindBySubject(true).setCreate(true);
   }
 }

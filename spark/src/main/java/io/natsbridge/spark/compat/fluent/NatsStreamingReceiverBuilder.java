@@ -3,12 +3,16 @@ package io.natsbridge.spark.compat.fluent;
 import io.natsbridge.spark.internal.client.Text;
 import io.natsbridge.spark.internal.client.Times;
 import io.natsbridge.v1.DurableSettings;
+import io.natsbridge.v1.FindChannelsResponse;
+import io.natsbridge.v1.Landmark;
+import io.natsbridge.v1.Position;
 import io.natsbridge.v1.Source;
 import io.natsbridge.v1.SubscribeRequest;
-import java.util.List;
 import java.util.UUID;
 import java.util.stream.Stream;
 import org.apache.spark.storage.StorageLevel;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
 
 /**
  * Builds a DStream with the options of NATS Streaming, on a channel or a JetStream consumer for
@@ -16,6 +20,7 @@ import org.apache.spark.storage.StorageLevel;
  */
 public final class NatsStreamingReceiverBuilder<V> extends NatsStreamingToSparkConnectorImpl<V> {
   private static final long serialVersionUID = 1L;
+  private static final Logger LOG = LoggerFactory.getLogger(NatsStreamingReceiverBuilder.class);
 
   /**
    * How long a consumer without a durable name outlives its receiver, so that a restart goes on
@@ -32,13 +37,44 @@ public final class NatsStreamingReceiverBuilder<V> extends NatsStreamingToSparkC
 
   @Override
   Stream<SubscribeRequest.Builder> subscriptions() {
-    List<String> channels = findChannels(clusterId, subjects).getChannelsList();
+    FindChannelsResponse found = findChannels(clusterId, subjects);
     String shared = options.durable().isEmpty() ? queue : options.durable();
     String name = shared.isEmpty() ? "spark-" + UUID.randomUUID() : shared.replace('.', '_');
-    return subjects.stream()
-        .distinct()
-        .map(subject -> channels.contains(subject) ? channel(subject) : consumer(subject, name))
-        .map(source -> SubscribeRequest.newBuilder().setSource(source).setStart(options.start()));
+    return subjects.stream().distinct().flatMap(subject -> subscriptionsTo(subject, name, found));
+  }
+
+  private Stream<SubscribeRequest.Builder> subscriptionsTo(
+      String subject, String name, FindChannelsResponse found) {
+    Position start = options.start();
+    boolean isChannel = found.getChannelsList().contains(subject);
+    if (!found.getFallbacksList().contains(subject)) {
+      return Stream.of(request(isChannel ? channel(subject) : consumer(subject, name), start));
+    }
+    if (isChannel) {
+      LOG.warn(
+          "{} is read from its channel, and from a stream that was created while the cluster did"
+              + " not answer. Delete that stream once every job has read it.",
+          Text.quote(subject));
+    }
+    Source.Builder fallback = consumer(subject, name);
+    fallback.getStreamSetupBuilder().setFallbackFor(clusterId);
+    return Stream.of(
+        request(channel(subject).setWaitForCluster(true), start),
+        request(fallback, isChannel ? startBesideChannel(start) : start));
+  }
+
+  /**
+   * A sequence is the channel's, and so is a durable's place. Neither says which of the fallback's
+   * messages the job has had, so it gets them all.
+   */
+  private Position startBesideChannel(Position start) {
+    return start.hasSequence() || (start.hasLandmark() && !options.durable().isEmpty())
+        ? Position.newBuilder().setLandmark(Landmark.LANDMARK_EARLIEST).build()
+        : start;
+  }
+
+  private static SubscribeRequest.Builder request(Source.Builder source, Position start) {
+    return SubscribeRequest.newBuilder().setSource(source).setStart(start);
   }
 
   /**

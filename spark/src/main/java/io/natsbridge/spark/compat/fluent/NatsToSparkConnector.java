@@ -43,7 +43,8 @@ public abstract class NatsToSparkConnector<B, V> extends DecodingBuilder<B, V> {
 
   /**
    * Receives from the JetStream stream that takes a subject. Without one, it receives from that
-   * NATS Streaming cluster if it answers when the job is built, and otherwise creates a stream.
+   * NATS Streaming cluster if it answers when the job is built. Otherwise it creates a stream, and
+   * adds the channel once the cluster answers.
    */
   public static <V> NatsStreamingReceiverBuilder<V> receiveFromNatsStreaming(
       Class<V> type, StorageLevel storageLevel, String clusterId) {

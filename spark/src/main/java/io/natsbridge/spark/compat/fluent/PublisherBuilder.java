@@ -36,6 +36,8 @@ public abstract class PublisherBuilder<B> extends NatsBuilder<B> {
       sink.setStreamSetup(streams());
       if (findChannels(clusterId, Collections.emptyList()).getClusterFound()) {
         sink.setClusterId(clusterId).getStreamSetupBuilder().setCreate(false);
+      } else {
+        sink.getStreamSetupBuilder().setFallbackFor(clusterId);
       }
     }
     Hop route = hop.decided();

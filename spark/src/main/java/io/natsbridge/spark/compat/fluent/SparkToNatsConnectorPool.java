@@ -31,7 +31,8 @@ public final class SparkToNatsConnectorPool extends PublisherBuilder<SparkToNats
 
   /**
    * Publishes to the JetStream stream that takes a subject. Without one, it publishes to that NATS
-   * Streaming cluster if it answers when the job is built, and otherwise creates a stream.
+   * Streaming cluster if it answers when the job is built. Otherwise it creates a stream, and uses
+   * that until the cluster answers.
    */
   public static SparkToNatsConnectorPool newStreamingPool(String clusterID) {
     return new SparkToNatsConnectorPool(Objects.toString(clusterID, ""));

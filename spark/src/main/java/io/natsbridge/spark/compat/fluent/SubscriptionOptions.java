@@ -79,7 +79,7 @@ public final class SubscriptionOptions {
         throw new IllegalArgumentException(
             "startAtSequence was given " + sequence + ". Sequences start at 1.");
       }
-      return startAt(Position.newBuilder().setSequence(Math.max(1, sequence)));
+      return startAt(Position.newBuilder().setSequence(Math.max(1, sequence)).setOrLatest(true));
     }
 
     public Builder startAtTime(Instant time) {
