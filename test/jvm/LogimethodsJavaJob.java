@@ -2,6 +2,7 @@ import static io.natsbridge.spark.compat.fluent.NatsSparkUtilities.decodeData;
 import static io.natsbridge.spark.compat.fluent.NatsSparkUtilities.encodeData;
 
 import io.natsbridge.spark.compat.fluent.Constants;
+import io.natsbridge.spark.compat.fluent.NatsSparkUtilities;
 import io.natsbridge.spark.compat.fluent.NatsStreamingToSparkConnectorImpl;
 import io.natsbridge.spark.compat.fluent.NatsToSparkConnector;
 import io.natsbridge.spark.compat.fluent.SparkToNatsConnector;
@@ -61,14 +62,14 @@ public final class LogimethodsJavaJob {
   public static void relay(String url, String clusterId) {
     Properties properties = new Properties();
     properties.setProperty(Constants.PROP_URL, url);
-    properties.setProperty(Constants.PROP_SUBJECTS, "java.in, java.unused");
+    properties.setProperty(Constants.PROP_SUBJECTS, String.join(",", NatsSparkUtilities.transformIntoAList("java.in", " java.unused")));
     properties.setProperty(Constants.PROP_CLIENT_ID, "job");
     StandardNatsToSparkConnectorImpl<Short> receiver =
         NatsToSparkConnector.receiveFromNats(Short.class, Jobs.LEVEL).withProperties(properties);
-    JavaReceiverInputDStream<Short> values = receiver.withNatsQueue("one").asStreamOf(Jobs.context);
+    JavaReceiverInputDStream<Short> values = receiver.withNatsQueue("q" + NatsSparkUtilities.generateUniqueID()).asStreamOf(Jobs.context);
     JavaPairDStream<String, Short> pairs =
         receiver
-            .withNatsQueue("two")
+            .withNatsQueue("q" + NatsSparkUtilities.generateUniqueID(receiver))
             .withDataDecoder(bytes -> (short) (decodeData(Short.class, bytes) + 1))
             .asStreamOfKeyValue(Jobs.context);
 
@@ -140,7 +141,7 @@ public final class LogimethodsJavaJob {
 
   private static NatsStreamingToSparkConnectorImpl<String> channel(String clusterId) {
     return NatsToSparkConnector.receiveFromNatsStreaming(String.class, Jobs.LEVEL, clusterId)
-        .withSubjects("java.history");
+        .withSubjects(NatsSparkUtilities.extractCollection(" java.history,").toArray(new String[0]));
   }
 
   /** The value of these bytes as text, and then its own bytes. */

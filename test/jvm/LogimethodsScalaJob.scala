@@ -5,7 +5,7 @@ import java.util.concurrent.TimeUnit.{HOURS, SECONDS}
 // The next import makes "io" mean Spark's package of that name, hence _root_.
 import org.apache.spark._
 import _root_.io.natsbridge.spark.compat.fluent._
-import _root_.io.natsbridge.spark.compat.fluent.NatsSparkUtilities.{decodeData, encodeData}
+import _root_.io.natsbridge.spark.compat.fluent.NatsSparkUtilities._
 import org.apache.spark.storage.StorageLevel.MEMORY_ONLY
 import org.apache.spark.streaming.dstream.{DStream, ReceiverInputDStream}
 
@@ -40,14 +40,14 @@ object LogimethodsScalaJob {
   def relay(url: String, clusterId: String): Unit = {
     val properties = new Properties
     properties.setProperty(Constants.PROP_URL, url)
-    properties.setProperty(Constants.PROP_SUBJECTS, "scala.in, scala.unused")
+    properties.setProperty(Constants.PROP_SUBJECTS, String.join(",", transformIntoAList("scala.in", " scala.unused")))
     properties.setProperty(Constants.PROP_CLIENT_ID, "job")
     val receiver: StandardNatsToSparkConnectorImpl[Short] =
       NatsToSparkConnector.receiveFromNats(classOf[Short], MEMORY_ONLY).withProperties(properties)
-    val values = receiver.withNatsQueue("one").asStreamOf(context)
+    val values = receiver.withNatsQueue(s"q${generateUniqueID()}").asStreamOf(context)
     val decoder: Array[Byte] => Short = bytes => (decodeData(classOf[Short], bytes) + 1).toShort
     val pairs: ReceiverInputDStream[(String, Short)] =
-      receiver.withNatsQueue("two").withDataDecoder(decoder).asStreamOfKeyValue(context)
+      receiver.withNatsQueue(s"q${generateUniqueID(receiver)}").withDataDecoder(decoder).asStreamOfKeyValue(context)
 
     val core = SparkToNatsConnectorPool.newPool().withProperties(properties)
     val untyped: DStream[_] = values
@@ -63,7 +63,9 @@ object LogimethodsScalaJob {
 
   def receive(clusterId: String, third: String): Unit = {
     def channel: NatsStreamingToSparkConnectorImpl[String] =
-      NatsToSparkConnector.receiveFromNatsStreaming(classOf[String], MEMORY_ONLY, clusterId).withSubjects("scala.history")
+      NatsToSparkConnector
+        .receiveFromNatsStreaming(classOf[String], MEMORY_ONLY, clusterId)
+        .withSubjects(extractCollection(" scala.history,").iterator.next)
     val all = channel.durableName("all").maxInFlight(2).ackWait(Duration.ofSeconds(41)).manualAcks(true)
     watch("all", context.receiverStream(all.deliverAllAvailable().storedAsKeyValue()))
     val sequence = channel

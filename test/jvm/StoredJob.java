@@ -1,7 +1,9 @@
 import io.natsbridge.spark.compat.SerializableFunction;
+import io.natsbridge.spark.compat.fluent.SparkToNatsConnectorPool;
 import java.io.ObjectInputStream;
 import java.nio.file.Files;
 import java.nio.file.Paths;
+import java.util.LinkedList;
 import java.util.List;
 import org.apache.spark.api.java.JavaRDD;
 import org.apache.spark.api.java.function.VoidFunction;
@@ -36,6 +38,16 @@ public final class StoredJob {
       pairs.foreachRDD((VoidFunction<JavaRDD<Object>>) in.readObject());
       Jobs.watch("events", Jobs.context.receiverStream((Receiver<Object>) in.readObject()));
       Jobs.note("amqp", List.of(in.readObject().getClass().getSimpleName()));
+    }
+  }
+
+  /** The file holds a streaming pool for the subject "closure", and a connector. */
+  public static void restorePublishers(String file) throws Exception {
+    try (ObjectInputStream in = new ObjectInputStream(Files.newInputStream(Paths.get(file)))) {
+      JavaRDD<String> items = Jobs.spark().parallelize(List.of("pooled"));
+      ((SparkToNatsConnectorPool) in.readObject())
+          .publishToNats(Jobs.context.queueStream(new LinkedList<>(List.of(items))));
+      Jobs.note("connector", List.of(in.readObject().getClass().getSimpleName()));
     }
   }
 }

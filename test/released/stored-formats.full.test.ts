@@ -51,6 +51,18 @@ seen`;
     const copy = (await system.sdk.streams()).find(({ subjects }) => subjects.includes("copy.a"));
     expect(await read({ stream: copy.name })).toMatchObject([{ value: "4" }, { value: "5" }]);
   });
+
+  test("the publishers that a job's closure put in a DStream checkpoint", async () => {
+    await call("open");
+    await call("StoredJob.restorePublishers", join(ROOT, "test/fixtures/publishers-1/publishers.ser"));
+    await call("start");
+    const copy = await until(async () =>
+      (await system.sdk.streams()).find(({ subjects, messages }) => subjects.includes("closure") && messages > 0),
+    );
+    await call("stop");
+    expect(await read({ stream: copy.name })).toMatchObject([{ value: "pooled" }]);
+    expect(await gathered({})).toEqual({ connector: ["SparkToNatsConnector"] });
+  });
 });
 
 // Stream S holds 1 to 6. The SDK had read 1 and 2. The query had finished those, and failed on 3 and 4.

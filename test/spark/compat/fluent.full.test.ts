@@ -169,7 +169,7 @@ describe.each(SPARK_LINES)("the DStream and RDD interfaces on Spark %s", (line) 
     await call("open");
     onTestFinished(() => call("stop"));
     for (const [kind, message] of Object.entries({
-      subjects: /Call withSubjects/,
+      subjects: /IncompleteException.*Call withSubjects/,
       subject: /"a b" is not a valid subject/,
       type: /No codec reads java.util.UUID. Call withDataDecoder/,
       property: /"io.nats.client.secure" cannot apply/,

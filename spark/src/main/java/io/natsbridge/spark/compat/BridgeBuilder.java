@@ -7,7 +7,7 @@ import java.io.Serializable;
  * The settings with which every builder here reaches the bridge. {@code B} is the builder itself.
  *
  * <p>A job's closure may hold a builder, and so put it in a DStream checkpoint. Keep the names and
- * fields of the builders in compat.fluent.
+ * fields of the publishers in compat.fluent, and of their superclasses.
  */
 public abstract class BridgeBuilder<B> implements Serializable {
   private static final long serialVersionUID = 1L;

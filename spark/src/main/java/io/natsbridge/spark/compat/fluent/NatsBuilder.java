@@ -14,7 +14,6 @@ import java.util.Collections;
 import java.util.List;
 import java.util.Objects;
 import java.util.Properties;
-import java.util.stream.Collectors;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
@@ -38,7 +37,7 @@ public abstract class NatsBuilder<B> extends BridgeBuilder<B> {
 
   /** Subjects to receive or, for a publisher, subject rules. */
   public B withSubjects(String... subjects) {
-    this.subjects = Arrays.stream(subjects).map(String::trim).collect(Collectors.toList());
+    this.subjects = NatsSparkUtilities.transformIntoAList(subjects);
     return self();
   }
 
@@ -67,7 +66,7 @@ public abstract class NatsBuilder<B> extends BridgeBuilder<B> {
 
   final void requireSubjects() {
     if (subjects.isEmpty()) {
-      throw new IllegalArgumentException(
+      throw new IncompleteException(
           "There are no subjects. Call withSubjects, or set the property "
               + Constants.PROP_SUBJECTS
               + ".");

@@ -1,12 +1,17 @@
 package io.natsbridge.spark.compat.fluent;
 
+import io.natsbridge.spark.internal.client.Text;
 import io.natsbridge.v1.ScalarType;
 import java.nio.ByteBuffer;
 import java.nio.charset.StandardCharsets;
+import java.util.Arrays;
+import java.util.Collection;
+import java.util.List;
+import java.util.concurrent.ThreadLocalRandom;
+import java.util.stream.Collectors;
 
 /**
- * The default codecs, for a job's own encoders and decoders. They need no bridge, and give the same
- * bytes as its codecs do.
+ * What the Logimethods connector offered a job's own code. Its codecs need no bridge, and give the same bytes as the bridge's.
  */
 public final class NatsSparkUtilities {
   private NatsSparkUtilities() {}
@@ -39,6 +44,26 @@ public final class NatsSparkUtilities {
   @SuppressWarnings("unchecked")
   public static <X> X decodeData(Class<X> type, byte[] bytes) {
     return (X) decode(type, ByteBuffer.wrap(bytes));
+  }
+
+  /** The same strings, trimmed. */
+  public static List<String> transformIntoAList(String... items) {
+    return Arrays.stream(items).map(String::trim).collect(Collectors.toList());
+  }
+
+  /** Splits a list of subjects as {@link Constants#PROP_SUBJECTS} is split. */
+  public static Collection<String> extractCollection(String commaList) {
+    return Text.list(commaList);
+  }
+
+  /** A random number that is not negative, for use in a name. */
+  public static long generateUniqueID() {
+    return ThreadLocalRandom.current().nextLong(Long.MAX_VALUE);
+  }
+
+  /** The same: the owner makes no difference. */
+  public static long generateUniqueID(Object owner) {
+    return generateUniqueID();
   }
 
   private static Object decode(Class<?> type, ByteBuffer payload) {
