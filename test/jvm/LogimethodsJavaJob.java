@@ -62,11 +62,16 @@ public final class LogimethodsJavaJob {
   public static void relay(String url, String clusterId) {
     Properties properties = new Properties();
     properties.setProperty(Constants.PROP_URL, url);
-    properties.setProperty(Constants.PROP_SUBJECTS, String.join(",", NatsSparkUtilities.transformIntoAList("java.in", " java.unused")));
+    properties.setProperty(
+        Constants.PROP_SUBJECTS,
+        String.join(",", NatsSparkUtilities.transformIntoAList("java.in", " java.unused")));
     properties.setProperty(Constants.PROP_CLIENT_ID, "job");
     StandardNatsToSparkConnectorImpl<Short> receiver =
         NatsToSparkConnector.receiveFromNats(Short.class, Jobs.LEVEL).withProperties(properties);
-    JavaReceiverInputDStream<Short> values = receiver.withNatsQueue("q" + NatsSparkUtilities.generateUniqueID()).asStreamOf(Jobs.context);
+    JavaReceiverInputDStream<Short> values =
+        receiver
+            .withNatsQueue("q" + NatsSparkUtilities.generateUniqueID())
+            .asStreamOf(Jobs.context);
     JavaPairDStream<String, Short> pairs =
         receiver
             .withNatsQueue("q" + NatsSparkUtilities.generateUniqueID(receiver))
@@ -141,7 +146,8 @@ public final class LogimethodsJavaJob {
 
   private static NatsStreamingToSparkConnectorImpl<String> channel(String clusterId) {
     return NatsToSparkConnector.receiveFromNatsStreaming(String.class, Jobs.LEVEL, clusterId)
-        .withSubjects(NatsSparkUtilities.extractCollection(" java.history,").toArray(new String[0]));
+        .withSubjects(
+            NatsSparkUtilities.extractCollection(" java.history,").toArray(new String[0]));
   }
 
   /** The value of these bytes as text, and then its own bytes. */

@@ -1,5 +1,8 @@
 import { readFileSync } from "node:fs";
+import { join } from "node:path";
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
+import { ROOT } from "../../scripts/rig/tools.js";
+import { until } from "../../scripts/rig/until.js";
 import { connect } from "../../src/client/index.js";
 import { startEmbedded, storedCopy } from "../support/embedded.js";
 import { SPARK_LINES, useJobs, useSpark } from "../support/spark.js";

@@ -11,7 +11,8 @@ import java.util.concurrent.ThreadLocalRandom;
 import java.util.stream.Collectors;
 
 /**
- * What the Logimethods connector offered a job's own code. Its codecs need no bridge, and give the same bytes as the bridge's.
+ * What the Logimethods connector offered a job's own code. Its codecs need no bridge, and give the
+ * same bytes as the bridge's.
  */
 public final class NatsSparkUtilities {
   private NatsSparkUtilities() {}
