@@ -2,6 +2,7 @@ import static io.natsbridge.spark.compat.fluent.NatsSparkUtilities.decodeData;
 import static io.natsbridge.spark.compat.fluent.NatsSparkUtilities.encodeData;
 
 import io.natsbridge.spark.compat.fluent.Constants;
+import io.natsbridge.spark.compat.fluent.IncompleteException;
 import io.natsbridge.spark.compat.fluent.NatsSparkUtilities;
 import io.natsbridge.spark.compat.fluent.NatsStreamingToSparkConnectorImpl;
 import io.natsbridge.spark.compat.fluent.NatsToSparkConnector;
@@ -148,6 +149,15 @@ public final class LogimethodsJavaJob {
     return NatsToSparkConnector.receiveFromNatsStreaming(String.class, Jobs.LEVEL, clusterId)
         .withSubjects(
             NatsSparkUtilities.extractCollection(" java.history,").toArray(new String[0]));
+  }
+
+  public static boolean isIncompleteWithoutSubjects() {
+    try {
+      SparkToNatsConnector.newConnection().publishToNats();
+      return false;
+    } catch (IncompleteException e) {
+      return true;
+    }
   }
 
   /** The value of these bytes as text, and then its own bytes. */

@@ -169,7 +169,7 @@ describe.each(SPARK_LINES)("the DStream and RDD interfaces on Spark %s", (line) 
     await call("open");
     onTestFinished(() => call("stop"));
     for (const [kind, message] of Object.entries({
-      subjects: /IncompleteException.*Call withSubjects/,
+      subjects: /Call withSubjects/,
       subject: /"a b" is not a valid subject/,
       type: /No codec reads java.util.UUID. Call withDataDecoder/,
       property: /"io.nats.client.secure" cannot apply/,
@@ -178,6 +178,7 @@ describe.each(SPARK_LINES)("the DStream and RDD interfaces on Spark %s", (line) 
       rule: /INVALID_SUBJECT/,
     }))
       await expect(call("mistake", kind)).rejects.toThrow(message);
+    expect(await call("LogimethodsJavaJob.isIncompleteWithoutSubjects")).toBe(true);
   });
 
   test("an event batch is read by parallel partitions, each in order, across gaps", async () => {
