@@ -12,7 +12,7 @@ const FOLDER = join(ROOT, "test/fixtures/contract");
 /** As the clients number them. */
 const VERSIONS = { "9e3fe06.binpb": "0.0.0", "040e4c9.binpb": "0.1.0" };
 
-/** No user's option sets these. Without one, an older bridge does what its own clients knew it to do. */
+/** Without one of these, an older bridge does what its own clients knew it to do. */
 const HINTS = [
   "AdvanceRequest.skip_unmatched",
   "AdvanceRequest.want_manifest",
@@ -26,14 +26,16 @@ const HINTS = [
   "Header.raw_value",
   "HoldRequest.want_more",
   "OutgoingMessage.inherited",
+  "OutgoingMessage.key",
+  "OutgoingMessage.operation",
+  "Position.or_latest",
   "SeekRequest.snapshot",
   "SeekRequest.want_estimate",
   "SeekRequest.want_latest",
+  "StreamSetup.fallback_for",
   "SubscribeRequest.paced",
   "SubscribeRequest.want_manifest",
   // These two come only with Sink.bucket.
-  "OutgoingMessage.key",
-  "OutgoingMessage.operation",
 ];
 
 const messages = new Set(SERVICES.flatMap(({ methods }) => methods.map(({ input }) => input)));
