@@ -3,8 +3,8 @@ import { type Duration, durationMs } from "@bufbuild/protobuf/wkt";
 import type { Connection } from "../../gen/natsbridge/v1/broker_pb.js";
 import { type Address, formatAddress, parseAddress, type Schemes } from "../parsing/address.js";
 import { parseList } from "../parsing/quantity.js";
-import { BridgeError, quote } from "../protocol/error.js";
-import { present, reveal, type SecretSources, type Secrets } from "./secrets.js";
+import { BridgeError, invalidOption, quote } from "../protocol/error.js";
+import { present, reveal, type SecretSources, type Secrets, secretsIn } from "./secrets.js";
 
 /** Everything needed to dial a broker. It holds secrets: log `label` alone. */
 export interface Target {
@@ -36,7 +36,8 @@ export interface Target {
 export interface TargetPolicy {
   /** The operator's broker of this kind, if there is one. */
   url: string | undefined;
-  secrets: SecretSources;
+  /** The values of the flags of `serve`, which have the operator's login. */
+  flags: Record<string, unknown>;
   tlsFirst?: boolean;
   inboxPrefix?: string;
   /** HOST:PORT patterns in which "*" stands for any run of characters. */
@@ -45,8 +46,8 @@ export interface TargetPolicy {
 }
 
 export interface BrokerKind {
+  /** In lower case, it is the flag for the broker's address, and the start of those for its login. */
   name: string;
-  flag: string;
   schemes: Schemes;
   tlsScheme: string;
   takesPath?: boolean;
@@ -59,11 +60,13 @@ const THIS_HOST = new Set(["localhost", "127.0.0.1", "0.0.0.0", "::1"]);
 export class Targets {
   private readonly configured: Address[];
   private readonly allowed: RegExp[];
+  private readonly flag: string;
 
   constructor(
     private readonly kind: BrokerKind,
     private readonly policy: TargetPolicy,
   ) {
+    this.flag = kind.name.toLowerCase();
     this.configured = this.parse(policy.url ?? "");
     this.allowed = policy.allowed.map(compilePattern);
   }
@@ -78,11 +81,14 @@ export class Targets {
     if (!configured) this.requireAllowed(named);
     const servers = configured ? this.configured : named;
     if (servers.length === 0) {
-      const { name, flag } = this.kind;
-      throw new BridgeError("BROKER_NOT_CONFIGURED", `This bridge has no ${name} broker. Start it with ${flag} URL.`);
+      const { name } = this.kind;
+      throw new BridgeError(
+        "BROKER_NOT_CONFIGURED",
+        `This bridge has no ${name} broker. Start it with --${this.flag} URL.`,
+      );
     }
     const own = { ...urlSecrets(named), ...present(connection?.credentials ?? {}) };
-    const operators = configured ? { ...urlSecrets(servers), ...present(this.policy.secrets) } : {};
+    const operators = configured ? { ...urlSecrets(servers), ...present(secretsIn(this.policy.flags, this.flag)) } : {};
     const path = pathOf(named) || pathOf(servers);
     // The operator's login is for the operator's path. A caller without it borrows only the CA, which is no secret.
     const ownLogin = !configured || Object.keys(own).length > 0 || (path || "/") !== (pathOf(servers) || "/");
@@ -113,10 +119,10 @@ export class Targets {
 
   private parse(url: string): Address[] {
     const servers = parseList(url);
-    if (servers.length > MAX_SERVERS) throw new BridgeError("INVALID_OPTION", `Name at most ${MAX_SERVERS} servers.`);
+    if (servers.length > MAX_SERVERS) throw invalidOption(`Name at most ${MAX_SERVERS} servers.`);
     // A comma inside a password would otherwise put half of it in an error message.
     if (servers.some((server, i) => endsInPassword(server) && servers[i + 1]?.includes("@"))) {
-      throw new BridgeError("INVALID_OPTION", "The URL's password has a comma. Write it as %2C.");
+      throw invalidOption("The URL's password has a comma. Write it as %2C.");
     }
     return servers.map((server) => parseAddress(server, this.kind.schemes, this.kind.takesPath));
   }
@@ -133,6 +139,16 @@ export class Targets {
   }
 }
 
+/** For a broker that has no use for them. `what` is the source or sink, as in "an event log". */
+export function refuseNatsSettings(connection: Connection | undefined, what: string): void {
+  const { credentials, jetstreamLocation, pingInterval, noReconnect, tlsFirst, inboxPrefix } = connection ?? {};
+  const logins = [credentials?.token, credentials?.nkeySeed, credentials?.creds];
+  if ([...logins, jetstreamLocation?.value, pingInterval, noReconnect, tlsFirst, inboxPrefix].some(Boolean))
+    throw invalidOption(
+      `Tokens, NKeys, creds, JetStream, inbox, TLS-first, ping and reconnect settings are for NATS. Remove them for ${what}.`,
+    );
+}
+
 /** A Duration in milliseconds, or `fallback` if it is unset. */
 export function boundedMs(
   name: string,
@@ -144,7 +160,7 @@ export function boundedMs(
   const ms = durationMs(duration);
   if (ms >= min && ms <= max) return ms;
   const range = max === Infinity ? `at least ${min} ms` : `from ${min} to ${max} ms`;
-  throw new BridgeError("INVALID_OPTION", `The ${name} is ${ms} ms. It must be ${range}.`);
+  throw invalidOption(`The ${name} is ${ms} ms. It must be ${range}.`);
 }
 
 /** The text is a URL in which something else than a port follows a colon, and no "@" follows that. */

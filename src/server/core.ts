@@ -8,7 +8,7 @@ import { PublishService } from "../../gen/natsbridge/v1/publish_pb.js";
 import { ReadService } from "../../gen/natsbridge/v1/read_pb.js";
 import { TableService } from "../../gen/natsbridge/v1/table_pb.js";
 import { type Address, formatAddress } from "../parsing/address.js";
-import { BridgeError, messageOf } from "../protocol/error.js";
+import { BridgeError, invalidOption, messageOf } from "../protocol/error.js";
 import { withTimeout } from "../protocol/waiting.js";
 import { Adapter } from "./adapter.js";
 import { Brokers } from "./brokers.js";
@@ -55,10 +55,10 @@ export async function createCore(settings: Settings, log: Logger): Promise<Core>
   setMaxListeners(0, drain.signal);
   watchDescriptors(log, drain.signal);
   const server = createWideServer({
-    "grpc.max_receive_message_length": settings.maxRequestBytes,
+    "grpc.max_receive_message_length": settings.maxRequestSize,
     "grpc.max_concurrent_streams": settings.maxStreams + 256,
-    "grpc.keepalive_time_ms": settings.keepaliveMs,
-    "grpc.keepalive_timeout_ms": settings.keepaliveMs,
+    "grpc.keepalive_time_ms": settings.keepalive,
+    "grpc.keepalive_timeout_ms": settings.keepalive,
     "grpc.enable_channelz": 0,
   });
   const metrics = new Metrics({
@@ -68,11 +68,15 @@ export async function createCore(settings: Settings, log: Logger): Promise<Core>
   });
   const { advertise, maxStreams } = settings;
   const adapter = new Adapter(server, { gate, metrics, log, advertise, maxStreams, draining: drain.signal });
-  adapter.add(ReadService, createReadService(brokers, metrics, settings.maxInflatedBytes));
-  adapter.add(PublishService, createPublishService(brokers, metrics, settings.maxRequestBytes));
+  adapter.add(ReadService, createReadService(brokers, metrics, settings.maxInflatedSize));
+  adapter.add(PublishService, createPublishService(brokers, metrics, settings.maxRequestSize));
   adapter.add(InspectService, createInspectService(brokers));
   adapter.add(TableService, createTableService(brokers));
   const bind = promisify(server.bindAsync.bind(server));
+  const withinGrace = (share: number, work: Promise<unknown>, failure: string): Promise<unknown> => {
+    const late = (): Error => new Error(`${failure} within the grace period`);
+    return withTimeout(work, settings.grace * share, late).catch((error) => log.warn(messageOf(error)));
+  };
 
   return {
     server,
@@ -86,18 +90,10 @@ export async function createCore(settings: Settings, log: Logger): Promise<Core>
       drain.abort(
         new BridgeError("BRIDGE_UNAVAILABLE", "The bridge is shutting down. Use another replica, or try again."),
       );
-      const late = (what: string) => (): Error => new Error(`${what} within the grace period`);
-      const warn = (error: unknown): void => log.warn(messageOf(error));
       // A fifth of the grace period is kept for handing messages back.
-      await withTimeout(
-        promisify(server.tryShutdown.bind(server))(),
-        settings.graceMs * 0.75,
-        late("Some calls did not end"),
-      ).catch(warn);
+      await withinGrace(0.75, promisify(server.tryShutdown.bind(server))(), "Some calls did not end");
       server.forceShutdown();
-      await withTimeout(brokers.close(), settings.graceMs * 0.2, late("A broker did not take its messages back")).catch(
-        warn,
-      );
+      await withinGrace(0.2, brokers.close(), "A broker did not take its messages back");
     },
   };
 }
@@ -106,6 +102,6 @@ export async function createCore(settings: Settings, log: Logger): Promise<Core>
 export function listening<T>(address: Address, remedy: string, start: Promise<T>): Promise<T> {
   return start.catch((error) => {
     const cause = /EADDRINUSE/.test(messageOf(error)) ? "it is in use" : messageOf(error);
-    throw new BridgeError("INVALID_OPTION", `Cannot listen on ${formatAddress(address)}: ${cause}. ${remedy}`);
+    throw invalidOption(`Cannot listen on ${formatAddress(address)}: ${cause}. ${remedy}`);
   });
 }
