@@ -105,13 +105,14 @@ export function createReadService(
       return new Framer(framing(request.decoding, call, kind)).frames(batches);
     },
 
-    subscribe(request, call) {
+    async *subscribe(request, call) {
       const maxBatchMessages = orUnlimited(request.maxBatchMessages);
       const limit = orUnlimited(request.limit);
       const { source, kind } = brokers.openSource(request.source, call, [request.start]);
       const framer = new Framer({ ...framing(request.decoding, call, kind), maxBatchMessages, limit });
+      const start = resolvePosition(request.start);
       const batches = source.subscribe({
-        position: resolvePosition(request.start),
+        position: (request.source && (await kind.awaitSource?.(request.source, call, start))) ?? start,
         resume: request.resume && decodeCursor(request.resume),
         maxBatchMessages,
         maxUncommitted: orUnlimited(request.maxUncommitted),
@@ -119,7 +120,7 @@ export function createReadService(
         paced: request.paced,
         remaining: () => framer.remaining,
       });
-      return framer.frames(batches);
+      yield* framer.frames(batches);
     },
 
     async commit({ cursor, source }, call) {

@@ -12,15 +12,18 @@ import io.natsbridge.v1.StreamSetup;
 import java.util.Arrays;
 import java.util.Collections;
 import java.util.List;
+import java.util.Objects;
 import java.util.Properties;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
 /** The settings that receivers and publishers have in common. */
 public abstract class NatsBuilder<B> extends BridgeBuilder<B> {
+  private static final long serialVersionUID = 1L;
+
   private static final Logger LOG = LoggerFactory.getLogger(NatsBuilder.class);
-  private static final String URL_PROPERTY = "io.nats.client.url";
-  private static final String SUBJECTS_PROPERTY = "com.logimethods.connector.nats_spark.subjects";
+  private static final List<String> PROPERTIES =
+      Arrays.asList(Constants.PROP_URL, Constants.PROP_SUBJECTS, Constants.PROP_CLIENT_ID);
 
   List<String> subjects = Collections.emptyList();
 
@@ -28,22 +31,23 @@ public abstract class NatsBuilder<B> extends BridgeBuilder<B> {
 
   /** Default: the bridge's own server. Any other must match its --allow-target. */
   public B withNatsURL(String url) {
-    hop = hop.withUrl(url, "NATS_BRIDGE_NATS");
+    hop = hop.withUrl(Objects.toString(url, ""), "NATS_BRIDGE_NATS");
     return self();
   }
 
   /** Subjects to receive or, for a publisher, subject rules. */
   public B withSubjects(String... subjects) {
-    this.subjects = Arrays.asList(subjects.clone());
+    this.subjects = NatsSparkUtilities.transformIntoAList(subjects);
     return self();
   }
 
   /** Takes the URL and the subjects from properties, unless they are set by their own methods. */
   public B withProperties(Properties properties) {
+    if (properties == null) {
+      return self();
+    }
     for (String name : properties.stringPropertyNames()) {
-      if (name.matches("(io\\.nats|com\\.logimethods)\\..*")
-          && !name.equals(URL_PROPERTY)
-          && !name.equals(SUBJECTS_PROPERTY)) {
+      if (name.matches("(io\\.nats|com\\.logimethods)\\..*") && !PROPERTIES.contains(name)) {
         throw new IllegalArgumentException(
             "Property "
                 + Text.quote(name)
@@ -52,26 +56,26 @@ public abstract class NatsBuilder<B> extends BridgeBuilder<B> {
       }
     }
     if (!hop.hasUrl()) {
-      withNatsURL(properties.getProperty(URL_PROPERTY, "").trim());
+      withNatsURL(properties.getProperty(Constants.PROP_URL, "").trim());
     }
     if (subjects.isEmpty()) {
-      subjects = Text.list(properties.getProperty(SUBJECTS_PROPERTY, ""));
+      subjects = Text.list(properties.getProperty(Constants.PROP_SUBJECTS, ""));
     }
     return self();
   }
 
   final void requireSubjects() {
     if (subjects.isEmpty()) {
-      throw new IllegalArgumentException(
+      throw new IncompleteException(
           "There are no subjects. Call withSubjects, or set the property "
-              + SUBJECTS_PROPERTY
+              + Constants.PROP_SUBJECTS
               + ".");
     }
   }
 
   /**
-   * Asked once, where the job is built. The answer goes into the job and its checkpoints, so an
-   * outage never moves it to another broker.
+   * Asked once, where the job is built. The answer goes into the job and its checkpoints, so a
+   * later outage never moves it to another broker.
    */
   final FindChannelsResponse findChannels(String clusterId, List<String> names) {
     Hop route = hop.decided();
@@ -83,7 +87,9 @@ public abstract class NatsBuilder<B> extends BridgeBuilder<B> {
             .build();
     FindChannelsResponse found = route.client().findChannels(request);
     if (!found.getClusterFound() && !streamsTakeSubjects(route)) {
-      LOG.warn("No NATS Streaming cluster {} answers. Using JetStream.", Text.quote(clusterId));
+      LOG.warn(
+          "No NATS Streaming cluster {} answers. Using JetStream until one does.",
+          Text.quote(clusterId));
     }
     return found;
   }
@@ -111,7 +117,7 @@ public abstract class NatsBuilder<B> extends BridgeBuilder<B> {
   }
 
   /** In place of a channel: a JetStream stream, found by subject or else created. */
-  static StreamSetup streams() {
-    return StreamSetup.newBuilder().setFindBySubject(true).setCreate(true).build();
+  static StreamSetup.Builder streams() {
+    return StreamSetup.newBuilder().setFindBySubject(true).setCreate(true);
   }
 }

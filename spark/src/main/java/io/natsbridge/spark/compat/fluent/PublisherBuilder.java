@@ -9,6 +9,8 @@ import java.util.Collections;
 
 /** The settings of publishers. */
 public abstract class PublisherBuilder<B> extends NatsBuilder<B> {
+  private static final long serialVersionUID = 1L;
+
   /** Null for core NATS. */
   private final String clusterId;
 
@@ -34,6 +36,8 @@ public abstract class PublisherBuilder<B> extends NatsBuilder<B> {
       sink.setStreamSetup(streams());
       if (findChannels(clusterId, Collections.emptyList()).getClusterFound()) {
         sink.setClusterId(clusterId).getStreamSetupBuilder().setCreate(false);
+      } else {
+        sink.getStreamSetupBuilder().setFallbackFor(clusterId);
       }
     }
     Hop route = hop.decided();
