@@ -1,5 +1,8 @@
 import { readFileSync } from "node:fs";
+import { join } from "node:path";
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
+import { ROOT } from "../../scripts/rig/tools.js";
+import { until } from "../../scripts/rig/until.js";
 import { connect } from "../../src/client/index.js";
 import { startEmbedded, storedCopy } from "../support/embedded.js";
 import { SPARK_LINES, useJobs, useSpark } from "../support/spark.js";
@@ -50,6 +53,18 @@ seen`;
     await call("stop");
     const copy = (await system.sdk.streams()).find(({ subjects }) => subjects.includes("copy.a"));
     expect(await read({ stream: copy.name })).toMatchObject([{ value: "4" }, { value: "5" }]);
+  });
+
+  test("the publishers that a job's closure put in a DStream checkpoint", async () => {
+    await call("open");
+    await call("StoredJob.restorePublishers", join(ROOT, "test/fixtures/publishers-1/publishers.ser"));
+    await call("start");
+    const copy = await until(async () =>
+      (await system.sdk.streams()).find(({ subjects, messages }) => subjects.includes("closure") && messages > 0),
+    );
+    await call("stop");
+    expect(await read({ stream: copy.name })).toMatchObject([{ value: "pooled" }]);
+    expect(await gathered({})).toEqual({ connector: ["SparkToNatsConnector"] });
   });
 });
 

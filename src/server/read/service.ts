@@ -106,13 +106,14 @@ export function createReadService(
       return new Framer(framing(request.decoding, call, kind)).frames(batches);
     },
 
-    subscribe(request, call) {
+    async *subscribe(request, call) {
       const maxBatchMessages = orUnlimited(request.maxBatchMessages);
       const limit = orUnlimited(request.limit);
       const { source, kind } = brokers.openSource(request.source, call, [request.start]);
       const framer = new Framer({ ...framing(request.decoding, call, kind), maxBatchMessages, limit });
+      const start = resolvePosition(request.start);
       const terms: SubscribeTerms = {
-        position: resolvePosition(request.start),
+        position: (request.source && (await kind.awaitSource?.(request.source, call, start))) ?? start,
         resume: request.resume && decodeCursor(request.resume),
         maxBatchMessages,
         maxUncommitted: orUnlimited(request.maxUncommitted),
@@ -121,7 +122,7 @@ export function createReadService(
         remaining: () => framer.remaining,
       };
       const subscribe = (): AsyncIterable<Batch> => source.subscribe(terms);
-      return framer.frames(request.waitForStart ? waitForStart(subscribe, call.signal) : subscribe());
+      yield* framer.frames(request.waitForStart ? waitForStart(subscribe, call.signal) : subscribe());
     },
 
     async commit({ cursor, source }, call) {

@@ -9,15 +9,11 @@ import { texts, useAmqp } from "../../support/amqp.js";
 import { SPARK_LINES, useJobs } from "../../support/spark.js";
 import { collect, range, sorted } from "../../support/system.js";
 
-const SOURCES = ["Jobs.java", "ScalaJobs.scala", "AmqpJavaJob.java", "AmqpScalaJob.scala"].map(
-  (name) => `test/jvm/${name}`,
-);
-
 describe.each(SPARK_LINES)("AMQP on Spark %s", (line) => {
   const system = useAmqp();
   // One line takes deliveries settled, and the other accepts them once they are in the write-ahead log.
   const conf = { "spark.streaming.receiver.writeAheadLog.enable": String(line === "4") };
-  const { spark, call, gathered } = useJobs(line, system, { master: "local[9]", conf, sources: SOURCES });
+  const { spark, call, gathered } = useJobs(line, system, { master: "local[9]", conf });
   const take = async (address, limit, codec = "string") =>
     (await collect(system.sdk.subscribe({ address, limit, codec }))).map(({ value }) => value);
 

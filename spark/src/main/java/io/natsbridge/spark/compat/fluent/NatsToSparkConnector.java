@@ -24,6 +24,8 @@ import scala.Tuple2;
  * values.
  */
 public abstract class NatsToSparkConnector<B, V> extends DecodingBuilder<B, V> {
+  private static final long serialVersionUID = 1L;
+
   String queue = "";
   private final Class<V> type;
   private final StorageLevel storageLevel;
@@ -41,7 +43,8 @@ public abstract class NatsToSparkConnector<B, V> extends DecodingBuilder<B, V> {
 
   /**
    * Receives from the JetStream stream that takes a subject. Without one, it receives from that
-   * NATS Streaming cluster if it answers when the job is built, and otherwise creates a stream.
+   * NATS Streaming cluster if it answers when the job is built. Otherwise it creates a stream, and
+   * adds the channel once the cluster answers.
    */
   public static <V> NatsStreamingReceiverBuilder<V> receiveFromNatsStreaming(
       Class<V> type, StorageLevel storageLevel, String clusterId) {
@@ -50,7 +53,7 @@ public abstract class NatsToSparkConnector<B, V> extends DecodingBuilder<B, V> {
 
   /** Shares the messages with the other receivers of this queue. */
   public B withNatsQueue(String queue) {
-    this.queue = queue;
+    this.queue = Objects.toString(queue, "");
     return self();
   }
 
@@ -80,7 +83,7 @@ public abstract class NatsToSparkConnector<B, V> extends DecodingBuilder<B, V> {
 
   abstract Stream<SubscribeRequest.Builder> subscriptions();
 
-  private <T> BridgeReceiver<T> receiver(boolean keyed) {
+  final <T> BridgeReceiver<T> receiver(boolean keyed) {
     requireSubjects();
     ScalarType codec =
         JavaTypes.codecOf(decoder == null ? type : byte[].class)

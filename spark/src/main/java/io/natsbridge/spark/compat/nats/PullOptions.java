@@ -46,7 +46,7 @@ final class PullOptions {
     }
     UNUSED.forEach(options::text);
     // Jobs often pass one map of options to their source and their sink.
-    options.text("nats.stream.name");
+    options.text(DurableOptions.STREAM);
     Fields.fillFrom(Sink.newBuilder(), options, "controlHeaders");
     return source;
   }
