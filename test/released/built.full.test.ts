@@ -5,6 +5,8 @@ import { InspectService } from "../../gen/natsbridge/v1/inspect_pb.js";
 import { ReadService } from "../../gen/natsbridge/v1/read_pb.js";
 import { BridgeProcess } from "../../scripts/rig/bridge.js";
 import { Child, run, scratchFolder } from "../../scripts/rig/child.js";
+import { compile } from "../../scripts/rig/jvm.js";
+import { freePort } from "../../scripts/rig/ports.js";
 import { buildRelease, releasesAtHand } from "../../scripts/rig/released.js";
 import { SparkDriver } from "../../scripts/rig/spark.js";
 import { CLI, connectorJar } from "../../scripts/rig/tools.js";
@@ -36,7 +38,13 @@ describe.each(releasesAtHand())("release %s", (commit) => {
   beforeAll(async () => {
     Object.assign(release, await buildRelease(commit));
     release.connect = (await import(release.sdk)).connect;
-    release.today = await SparkDriver.start("4");
+    release.today = await SparkDriver.start("4", {
+      jars: [await compile("4", ["test/jvm/CassandraJobs.java"])],
+      conf: {
+        "spark.cassandra.connection.host": "127.0.0.1",
+        "spark.cassandra.connection.port": `${await freePort()}`,
+      },
+    });
     release.spark = await SparkDriver.start("4", {
       connector: release.jar,
       conf: { "spark.nats.bridge": system.bridge.address },
@@ -142,6 +150,11 @@ left, right = [read_stream(stream=stream, durable="both", codec="string", bridge
 drain(each_batch(left.join(right, "value"), lambda frame, _: seen.extend(column(frame, "int(value)")), checkpoint))
 seen`;
       expect(sorted(await spark(join, { stream, checkpoint: scratchFolder() }))).toEqual(range(1, 50));
+    });
+
+    test("an event log is read from its stream, though the job has Cassandra's settings", async () => {
+      const count = 'spark._jvm.CassandraJobs.count(spark._jsc, stream, bridge, "")';
+      expect(await spark(count, { stream: await system.filled(3) })).toBe(3);
     });
 
     test("an option of the second release is obeyed by it, and refused with the first before anything is done", async () => {

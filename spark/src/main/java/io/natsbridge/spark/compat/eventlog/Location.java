@@ -16,11 +16,16 @@ final class Location {
   private static final Logger LOG = LoggerFactory.getLogger(Location.class);
 
   /**
-   * There is no such table, a table cannot have that name, or the job may not reach it. An outage
-   * or a wrong login is not among these, so neither moves a job to another log.
+   * There is no such table, a table cannot have that name, or the job or its bridge cannot reach
+   * it. An outage or a wrong login is not among these, so neither moves a job to another log.
    */
   private static final List<String> ABSENT =
-      Arrays.asList("STREAM_NOT_FOUND", "INVALID_OPTION", "TARGET_NOT_ALLOWED", "FORBIDDEN");
+      Arrays.asList(
+          "STREAM_NOT_FOUND",
+          "INVALID_OPTION",
+          "TARGET_NOT_ALLOWED",
+          "FORBIDDEN",
+          "BRIDGE_TOO_OLD");
 
   final Hop hop;
 
