@@ -10,7 +10,6 @@ import io.natsbridge.spark.internal.read.EnvelopeRows;
 import io.natsbridge.spark.internal.read.ReadPlan;
 import io.natsbridge.spark.internal.read.RenewedSource;
 import io.natsbridge.spark.internal.read.RowFormat;
-import io.natsbridge.spark.internal.read.TriggerLimits;
 import io.natsbridge.spark.internal.read.ValueReader;
 import io.natsbridge.v1.Codec;
 import io.natsbridge.v1.Connection;
@@ -46,7 +45,8 @@ public final class SourceOptions {
     codec = SharedOptions.codec(options, "source").build();
     schema = SharedOptions.schema(options).orElse(null);
     mode = mode(options);
-    bounds = bounds(options);
+    bounds =
+        limits(options, position(options, "startingPosition"), position(options, "endingPosition"));
     options.requireAllKnown("source");
   }
 
@@ -85,10 +85,6 @@ public final class SourceOptions {
 
   /** The limits of a trigger, and how far it is cut. */
   public static Bounds limits(Options options, Position start, Position end) {
-    return new Bounds(start, end, triggerLimits(options), options.count("minPartitions").orElse(0));
-  }
-
-  private static TriggerLimits triggerLimits(Options options) {
     Optional<Long> messages = options.count("maxMessagesPerTrigger", 1, Long.MAX_VALUE);
     Optional<Long> offsets = options.count("maxOffsetsPerTrigger", 1, Long.MAX_VALUE);
     if (messages.isPresent() && offsets.isPresent() && !messages.equals(offsets)) {
@@ -105,18 +101,16 @@ public final class SourceOptions {
               + max
               + " messages per trigger. Lower it, or raise the limit.");
     }
-    return new TriggerLimits(
+    return new Bounds(
+        start,
+        end,
         max,
         options.bytes("maxBytesPerTrigger").orElse(0L),
         min,
         options
             .millis("maxTriggerDelay", "ms")
-            .orElse(Text.millis(DeclaredOption.defaultOf("maxTriggerDelay"))));
-  }
-
-  private static Bounds bounds(Options options) {
-    return limits(
-        options, position(options, "startingPosition"), position(options, "endingPosition"));
+            .orElse(Text.millis(DeclaredOption.defaultOf("maxTriggerDelay"))),
+        options.count("minPartitions").orElse(0));
   }
 
   private static Position position(Options options, String name) {

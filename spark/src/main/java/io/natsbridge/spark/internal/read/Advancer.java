@@ -38,27 +38,27 @@ final class Advancer {
   }
 
   AdvanceResponse advance(Cursor from, Settlement settlement, boolean limited) {
-    TriggerLimits limits = plan.bounds.limits;
+    Bounds bounds = plan.bounds;
     long now = TimeUnit.NANOSECONDS.toMillis(System.nanoTime());
     boolean delayed =
         limited
-            && limits.minMessages > 1
+            && bounds.minMessages > 1
             && undelayedAt != null
-            && now - undelayedAt < limits.maxDelayMs;
+            && now - undelayedAt < bounds.maxDelayMs;
     AdvanceRequest.Builder request =
         AdvanceRequest.newBuilder()
             .setSource(plan.source.get())
             .setStart(from)
             .setSettlement(settlement)
-            .setPosition(plan.bounds.start)
+            .setPosition(bounds.start)
             .setWantManifest(true)
             .setSkipUnmatched(true)
             // A minimum of 1 delays nothing, yet a bridge that is too old is found before any
             // batch.
-            .setMinMessages(delayed ? limits.minMessages : Math.min(limits.minMessages, 1))
+            .setMinMessages(delayed ? bounds.minMessages : Math.min(bounds.minMessages, 1))
             .setWait(Times.duration(delayed ? MINIMUM_WAIT_MS : IDLE_WAIT_MS));
     if (limited) {
-      request.setMaxMessages(limits.maxMessages).setMaxBytes(limits.maxBytes);
+      request.setMaxMessages(bounds.maxMessages).setMaxBytes(bounds.maxBytes);
     }
     if (horizon != null) {
       request.setUntil(horizon);

@@ -6,14 +6,33 @@ import io.natsbridge.v1.Position;
 public final class Bounds {
   public final Position start;
   public final Position end;
-  final TriggerLimits limits;
   final int minPartitions;
 
-  public Bounds(Position start, Position end, TriggerLimits limits, int minPartitions) {
+  // How large a micro-batch may be, and how long one that is too small waits.
+  final long maxMessages;
+  final long maxBytes;
+  final long minMessages;
+  final long maxDelayMs;
+
+  public Bounds(
+      Position start,
+      Position end,
+      long maxMessages,
+      long maxBytes,
+      long minMessages,
+      long maxDelayMs,
+      int minPartitions) {
     this.start = start;
     this.end = end;
-    this.limits = limits;
+    this.maxMessages = maxMessages;
+    this.maxBytes = maxBytes;
+    this.minMessages = minMessages;
+    this.maxDelayMs = maxDelayMs;
     this.minPartitions = minPartitions;
+  }
+
+  boolean limitsTriggers() {
+    return maxMessages > 0 || maxBytes > 0 || minMessages > 0;
   }
 
   boolean hasEnd() {

@@ -103,7 +103,7 @@ final class BridgeScan implements Scan, Batch, SupportsReportStatistics {
   @Override
   public synchronized InputPartition[] planInputPartitions() {
     if (partitions == null) {
-      if (plan.bounds.limits.areSet()) {
+      if (plan.bounds.limitsTriggers()) {
         LOG.warn("{}: a batch read has no triggers, so the limits per trigger do not apply.", plan);
       }
       SplitResponse splits =

@@ -32,9 +32,9 @@ final class BridgeStream
   /** Only a marker that limits apply: Trigger.Once replaces it with "all available". */
   @Override
   public ReadLimit getDefaultReadLimit() {
-    TriggerLimits limits = plan.bounds.limits;
-    return limits.areSet()
-        ? ReadLimit.maxRows(limits.maxMessages > 0 ? limits.maxMessages : Long.MAX_VALUE)
+    Bounds bounds = plan.bounds;
+    return bounds.limitsTriggers()
+        ? ReadLimit.maxRows(bounds.maxMessages > 0 ? bounds.maxMessages : Long.MAX_VALUE)
         : ReadLimit.allAvailable();
   }
 
