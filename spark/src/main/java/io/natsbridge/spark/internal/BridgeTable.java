@@ -3,7 +3,7 @@ package io.natsbridge.spark.internal;
 import io.natsbridge.spark.internal.client.BridgeClient;
 import io.natsbridge.spark.internal.read.BridgeScanBuilder;
 import io.natsbridge.spark.internal.read.ReadPlan;
-import io.natsbridge.spark.internal.write.BridgeWriteBuilder;
+import io.natsbridge.spark.internal.write.BridgeWrite;
 import io.natsbridge.spark.internal.write.WriteMetrics;
 import io.natsbridge.spark.internal.write.WritePlan;
 import java.util.Collections;
@@ -82,11 +82,11 @@ public class BridgeTable implements SupportsRead, SupportsWrite, ReportsSinkMetr
       new BridgeClient(plan.endpoint).checkSink(plan.setup);
       written = new WriteMetrics();
     }
-    BridgeWriteBuilder builder = new BridgeWriteBuilder(plan, info.schema(), written);
+    BridgeWrite write = new BridgeWrite(plan, info.schema(), written);
     if (first) {
-      builder.warnings().forEach(LOG::warn);
+      write.warnings.forEach(LOG::warn);
     }
-    return builder;
+    return write;
   }
 
   @Override

@@ -1,6 +1,8 @@
 package io.natsbridge.spark.internal.write;
 
 import io.natsbridge.spark.internal.client.DeclaredOption;
+import java.util.ArrayList;
+import java.util.List;
 import org.apache.spark.SparkContext;
 import org.apache.spark.sql.connector.distributions.ClusteredDistribution;
 import org.apache.spark.sql.connector.distributions.Distribution;
@@ -10,20 +12,47 @@ import org.apache.spark.sql.connector.write.BatchWrite;
 import org.apache.spark.sql.connector.write.DataWriterFactory;
 import org.apache.spark.sql.connector.write.PhysicalWriteInfo;
 import org.apache.spark.sql.connector.write.RequiresDistributionAndOrdering;
+import org.apache.spark.sql.connector.write.SupportsTruncate;
+import org.apache.spark.sql.connector.write.Write;
+import org.apache.spark.sql.connector.write.WriteBuilder;
 import org.apache.spark.sql.connector.write.WriterCommitMessage;
 import org.apache.spark.sql.connector.write.streaming.StreamingDataWriterFactory;
 import org.apache.spark.sql.connector.write.streaming.StreamingWrite;
+import org.apache.spark.sql.internal.connector.SupportsStreamingUpdateAsAppend;
+import org.apache.spark.sql.types.StructType;
 
-/** A published message cannot be taken back, so the driver has nothing to commit or abort. */
-final class BridgeWrite implements RequiresDistributionAndOrdering, BatchWrite, StreamingWrite {
+/**
+ * A broker can only be appended to, so the update and complete output modes publish their rows too.
+ * A published message cannot be taken back, so the driver has nothing to commit or abort.
+ */
+public final class BridgeWrite
+    implements SupportsTruncate,
+        SupportsStreamingUpdateAsAppend,
+        RequiresDistributionAndOrdering,
+        BatchWrite,
+        StreamingWrite {
+  /** Defaults that are in force and may surprise. */
+  public final List<String> warnings;
+
   private final WritePlan plan;
   private final KeyOrder.Request order;
   private final WriteMetrics metrics;
 
-  BridgeWrite(WritePlan plan, KeyOrder.Request order, WriteMetrics metrics) {
+  public BridgeWrite(WritePlan plan, StructType query, WriteMetrics metrics) {
+    warnings = new ArrayList<>(plan.warnings);
+    order = plan.order == null ? KeyOrder.Request.NONE : plan.order.request(query, warnings);
     this.plan = plan;
-    this.order = order;
     this.metrics = metrics;
+  }
+
+  @Override
+  public WriteBuilder truncate() {
+    return this;
+  }
+
+  @Override
+  public Write build() {
+    return this;
   }
 
   @Override
