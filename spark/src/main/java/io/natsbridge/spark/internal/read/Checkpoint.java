@@ -91,18 +91,14 @@ final class Checkpoint {
   /** Another durable would give again what the query has already had, or leave some of it out. */
   void requireSource(Source source) {
     JsonNode saved = folder.has(SOURCE) ? folder.json(SOURCE) : namesOf(source);
-    if (saved.path("version").asInt() > VERSION) {
-      throw CursorOffset.tooNew();
-    }
-    String owner = describe(saved);
-    String reader = describe(namesOf(source));
+    CursorOffset.requireVersion(saved, VERSION);
     if (saved.isObject() && !saved.equals(namesOf(source))) {
       throw new BridgeException(
           "INVALID_CURSOR",
           String.format(
               "The checkpoint belongs to %s, not to %s. Restore the old options, or use a new"
                   + " checkpoint.",
-              owner, reader));
+              describe(saved), describe(namesOf(source))));
     }
   }
 

@@ -33,9 +33,7 @@ final class CursorOffset extends Offset {
 
   static CursorOffset parse(String json) {
     JsonNode fields = Text.json(json);
-    if (fields.path("version").asInt() > VERSION) {
-      throw tooNew();
-    }
+    requireVersion(fields, VERSION);
     if (fields.path("version").asInt() < 1 || !fields.path("cursor").isTextual()) {
       throw new BridgeException(
           "INVALID_CURSOR",
@@ -51,9 +49,12 @@ final class CursorOffset extends Offset {
         fields.path("batch").asLong());
   }
 
-  static BridgeException tooNew() {
-    return new BridgeException(
-        "INVALID_CURSOR", "The checkpoint was written by a newer connector. Upgrade this jar.");
+  /** Refuses a part of the checkpoint whose format is later than {@code newest}. */
+  static void requireVersion(JsonNode saved, int newest) {
+    if (saved.path("version").asInt() > newest) {
+      throw new BridgeException(
+          "INVALID_CURSOR", "The checkpoint was written by a newer connector. Upgrade this jar.");
+    }
   }
 
   boolean isQueue() {

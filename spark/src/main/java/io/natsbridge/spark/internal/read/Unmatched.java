@@ -31,9 +31,7 @@ final class Unmatched {
     this.folder = folder;
     for (String name : folder.startingWith(NAME)) {
       JsonNode json = folder.json(name);
-      if (json.path("version").asInt() > Checkpoint.VERSION) {
-        throw CursorOffset.tooNew();
-      }
+      CursorOffset.requireVersion(json, Checkpoint.VERSION);
       if (json.has("to") && json.path("number").asLong() > number) {
         number = json.path("number").asLong();
         from = CursorOffset.parse(json.path("from").toString());
