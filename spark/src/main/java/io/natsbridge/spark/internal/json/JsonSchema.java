@@ -2,7 +2,6 @@ package io.natsbridge.spark.internal.json;
 
 import io.natsbridge.spark.internal.client.Text;
 import java.io.Serializable;
-import java.util.Collections;
 import java.util.HashSet;
 import java.util.Set;
 import org.apache.spark.sql.catalyst.util.CharVarcharUtils;
@@ -20,13 +19,13 @@ public final class JsonSchema implements Serializable {
   public final DataType type;
   final JsonFormat format;
 
-  JsonSchema(DataType type, JsonFormat format) {
+  public JsonSchema(DataType type, JsonFormat format) {
     this.type = type;
     this.format = format;
   }
 
   /** {@code ddl} is a list of fields, or an array or map type. */
-  public static JsonSchema parse(String ddl) {
+  public static DataType parse(String ddl) {
     DataType type;
     try {
       type = DataType.fromDDL(ddl);
@@ -39,36 +38,27 @@ public final class JsonSchema implements Serializable {
     }
     // A producer may leave out any field, and JSON has no text of a fixed length.
     type = CharVarcharUtils.replaceCharVarcharWithString(type).asNullable();
-    String flaw = flawIn(type);
-    if (flaw != null) {
-      throw invalid(ddl, flaw);
-    }
-    return new JsonSchema(type, new JsonFormat(Collections.emptyMap()));
+    check(type, ddl);
+    return type;
   }
 
-  public JsonSchema with(JsonFormat other) {
-    return new JsonSchema(type, other);
-  }
-
-  private static String flawIn(DataType type) {
+  private static void check(DataType type, String ddl) {
     if (type instanceof ArrayType) {
-      return flawIn(((ArrayType) type).elementType());
-    }
-    if (type instanceof MapType) {
-      return ((MapType) type).keyType() instanceof StringType
-          ? flawIn(((MapType) type).valueType())
-          : "has a map whose keys are no strings";
-    }
-    Set<String> names = new HashSet<>();
-    for (StructField field :
-        type instanceof StructType ? ((StructType) type).fields() : new StructField[0]) {
-      String flaw =
-          names.add(field.name()) ? flawIn(field.dataType()) : "has two fields of one name";
-      if (flaw != null) {
-        return flaw;
+      check(((ArrayType) type).elementType(), ddl);
+    } else if (type instanceof MapType) {
+      if (!(((MapType) type).keyType() instanceof StringType)) {
+        throw invalid(ddl, "has a map whose keys are no strings");
+      }
+      check(((MapType) type).valueType(), ddl);
+    } else if (type instanceof StructType) {
+      Set<String> names = new HashSet<>();
+      for (StructField field : ((StructType) type).fields()) {
+        if (!names.add(field.name())) {
+          throw invalid(ddl, "has two fields of one name");
+        }
+        check(field.dataType(), ddl);
       }
     }
-    return null;
   }
 
   private static IllegalArgumentException invalid(String ddl, String cause) {

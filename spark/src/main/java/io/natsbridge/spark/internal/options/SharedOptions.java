@@ -7,6 +7,7 @@ import io.natsbridge.v1.Codec;
 import java.util.HashMap;
 import java.util.Map;
 import java.util.Optional;
+import org.apache.spark.sql.types.DataType;
 
 /** The options that sources and sinks have in common. */
 public final class SharedOptions {
@@ -56,12 +57,12 @@ public final class SharedOptions {
   }
 
   static Optional<JsonSchema> schema(Options options) {
-    Optional<JsonSchema> schema = options.text("schema").map(JsonSchema::parse);
+    Optional<DataType> schema = options.text("schema").map(JsonSchema::parse);
     if (schema.isPresent() && !isJson(options)) {
       throw new IllegalArgumentException("The option schema goes with the codec json. Remove one.");
     }
     JsonFormat format = jsonFormat(options);
-    return schema.map(known -> known.with(format));
+    return schema.map(type -> new JsonSchema(type, format));
   }
 
   /** Sources and sinks take the same options, so that one table can be both read and written. */

@@ -132,7 +132,7 @@ final class TableDefinition {
     boolean agrees =
         schema == null
             ? nested || type instanceof StringType
-            : Values.isSameType(JsonSchema.parse(schema).type, type);
+            : Values.isSameType(JsonSchema.parse(schema), type);
     if (json && !agrees) {
       throw new IllegalArgumentException(
           "The type of the column value disagrees with the codec or the schema. Give only one of"
