@@ -40,25 +40,20 @@ final class Conditions {
 
   /** Returns whether the filter is of use. */
   boolean add(Filter filter) {
+    String column = filter.references().length > 0 ? filter.references()[0] : "";
     if (filter instanceof EqualTo) {
-      return oneOf(((EqualTo) filter).attribute(), ((EqualTo) filter).value());
+      return oneOf(column, ((EqualTo) filter).value());
     } else if (filter instanceof In) {
-      return oneOf(((In) filter).attribute(), ((In) filter).values());
+      return oneOf(column, ((In) filter).values());
     } else if (filter instanceof GreaterThan) {
-      return bound(((GreaterThan) filter).attribute(), ((GreaterThan) filter).value(), true, 1);
+      return bound(column, ((GreaterThan) filter).value(), true, 1);
     } else if (filter instanceof GreaterThanOrEqual) {
-      return bound(
-          ((GreaterThanOrEqual) filter).attribute(),
-          ((GreaterThanOrEqual) filter).value(),
-          true,
-          0);
+      return bound(column, ((GreaterThanOrEqual) filter).value(), true, 0);
     } else if (filter instanceof LessThan) {
-      return bound(((LessThan) filter).attribute(), ((LessThan) filter).value(), false, 0);
+      return bound(column, ((LessThan) filter).value(), false, 0);
     } else if (filter instanceof LessThanOrEqual) {
-      return bound(
-          ((LessThanOrEqual) filter).attribute(), ((LessThanOrEqual) filter).value(), false, 1);
-    } else if (filter instanceof StringStartsWith
-        && isSubject(((StringStartsWith) filter).attribute())) {
+      return bound(column, ((LessThanOrEqual) filter).value(), false, 1);
+    } else if (filter instanceof StringStartsWith && isSubject(column)) {
       narrowing.setSubjectPrefix(((StringStartsWith) filter).value());
       return true;
     }
