@@ -72,9 +72,7 @@ public final class BridgeClient {
   }
 
   public void checkSink(PublishSetup setup) {
-    PublishRequest empty =
-        PublishRequest.newBuilder().setSink(setup.getSink()).setCodec(setup.getCodec()).build();
-    unary(PublishServiceGrpc.getPublishMethod(), empty, firstContact());
+    unary(PublishServiceGrpc.getPublishMethod(), requestFor(setup).build(), firstContact());
   }
 
   public FindChannelsResponse findChannels(FindChannelsRequest request) {
@@ -193,12 +191,7 @@ public final class BridgeClient {
    * more.
    */
   public void publish(PublishSetup setup, OutgoingMessage message) {
-    PublishRequest request =
-        PublishRequest.newBuilder()
-            .setSink(setup.getSink())
-            .setCodec(setup.getCodec())
-            .addMessages(message)
-            .build();
+    PublishRequest request = requestFor(setup).addMessages(message).build();
     unary(PublishServiceGrpc.getPublishMethod(), request, route(""));
   }
 
@@ -217,6 +210,10 @@ public final class BridgeClient {
 
   void preferNext() {
     preferred = (preferred + 1) % endpoint.addresses.size();
+  }
+
+  private static PublishRequest.Builder requestFor(PublishSetup setup) {
+    return PublishRequest.newBuilder().setSink(setup.getSink()).setCodec(setup.getCodec());
   }
 
   private Route firstContact() {

@@ -94,7 +94,8 @@ public final class Hop implements Serializable, Cloneable {
   }
 
   public BridgeClient client() {
-    return new BridgeClient(endpoint());
+    return new BridgeClient(
+        new Endpoint(bridges, tokenText(), tls(), Endpoint.DEFAULT_RETRY_TIMEOUT_MS));
   }
 
   public Connection connection() {
@@ -109,10 +110,6 @@ public final class Hop implements Serializable, Cloneable {
       connection.setIdleTimeout(Times.duration(idleMs));
     }
     return connection.build();
-  }
-
-  private Endpoint endpoint() {
-    return new Endpoint(bridges, tokenText(), tls(), Endpoint.DEFAULT_RETRY_TIMEOUT_MS);
   }
 
   private String tokenText() {
