@@ -11,6 +11,7 @@ import io.natsbridge.spark.internal.read.ReadPlan;
 import io.natsbridge.spark.internal.read.RenewedSource;
 import io.natsbridge.spark.internal.read.RowFormat;
 import io.natsbridge.spark.internal.read.ValueReader;
+import io.natsbridge.v1.AdvanceRequest;
 import io.natsbridge.v1.Codec;
 import io.natsbridge.v1.Connection;
 import io.natsbridge.v1.Decoding;
@@ -101,16 +102,16 @@ public final class SourceOptions {
               + max
               + " messages per trigger. Lower it, or raise the limit.");
     }
-    return new Bounds(
-        start,
-        end,
-        max,
-        options.bytes("maxBytesPerTrigger").orElse(0L),
-        min,
-        options
-            .millis("maxTriggerDelay", "ms")
-            .orElse(Text.millis(DeclaredOption.defaultOf("maxTriggerDelay"))),
-        options.count("minPartitions").orElse(0));
+    long bytes = options.bytes("maxBytesPerTrigger").orElse(0L);
+    AdvanceRequest limits =
+        AdvanceRequest.newBuilder()
+            .setMaxMessages(max)
+            .setMaxBytes(bytes)
+            .setMinMessages(min)
+            .build();
+    long usualDelayMs = Text.millis(DeclaredOption.defaultOf("maxTriggerDelay"));
+    long delayMs = options.millis("maxTriggerDelay", "ms").orElse(usualDelayMs);
+    return new Bounds(start, end, limits, delayMs, options.count("minPartitions").orElse(0));
   }
 
   private static Position position(Options options, String name) {

@@ -39,14 +39,12 @@ final class Advancer {
 
   AdvanceResponse advance(Cursor from, Settlement settlement, boolean limited) {
     Bounds bounds = plan.bounds;
+    long minMessages = bounds.limits.getMinMessages();
     long now = TimeUnit.NANOSECONDS.toMillis(System.nanoTime());
     boolean delayed =
-        limited
-            && bounds.minMessages > 1
-            && undelayedAt != null
-            && now - undelayedAt < bounds.maxDelayMs;
+        limited && minMessages > 1 && undelayedAt != null && now - undelayedAt < bounds.maxDelayMs;
     AdvanceRequest.Builder request =
-        AdvanceRequest.newBuilder()
+        (limited ? bounds.limits.toBuilder() : AdvanceRequest.newBuilder())
             .setSource(plan.source.get())
             .setStart(from)
             .setSettlement(settlement)
@@ -55,11 +53,8 @@ final class Advancer {
             .setSkipUnmatched(true)
             // A minimum of 1 delays nothing, yet a bridge that is too old is found before any
             // batch.
-            .setMinMessages(delayed ? bounds.minMessages : Math.min(bounds.minMessages, 1))
+            .setMinMessages(delayed ? minMessages : Math.min(minMessages, 1))
             .setWait(Times.duration(delayed ? MINIMUM_WAIT_MS : IDLE_WAIT_MS));
-    if (limited) {
-      request.setMaxMessages(bounds.maxMessages).setMaxBytes(bounds.maxBytes);
-    }
     if (horizon != null) {
       request.setUntil(horizon);
     } else if (availableNow) {

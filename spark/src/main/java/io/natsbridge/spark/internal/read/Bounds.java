@@ -1,5 +1,6 @@
 package io.natsbridge.spark.internal.read;
 
+import io.natsbridge.v1.AdvanceRequest;
 import io.natsbridge.v1.Position;
 
 /** Where a read starts and ends, and how it is cut. An empty position, or 0, means "not set". */
@@ -8,31 +9,23 @@ public final class Bounds {
   public final Position end;
   final int minPartitions;
 
-  // How large a micro-batch may be, and how long one that is too small waits.
-  final long maxMessages;
-  final long maxBytes;
-  final long minMessages;
+  /** How large and how small a micro-batch may be. No other field is set. */
+  final AdvanceRequest limits;
+
+  /** How long a micro-batch that is too small waits. */
   final long maxDelayMs;
 
   public Bounds(
-      Position start,
-      Position end,
-      long maxMessages,
-      long maxBytes,
-      long minMessages,
-      long maxDelayMs,
-      int minPartitions) {
+      Position start, Position end, AdvanceRequest limits, long maxDelayMs, int minPartitions) {
     this.start = start;
     this.end = end;
-    this.maxMessages = maxMessages;
-    this.maxBytes = maxBytes;
-    this.minMessages = minMessages;
+    this.limits = limits;
     this.maxDelayMs = maxDelayMs;
     this.minPartitions = minPartitions;
   }
 
   boolean limitsTriggers() {
-    return maxMessages > 0 || maxBytes > 0 || minMessages > 0;
+    return !limits.equals(AdvanceRequest.getDefaultInstance());
   }
 
   boolean hasEnd() {

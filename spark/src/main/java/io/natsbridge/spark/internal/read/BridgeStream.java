@@ -32,9 +32,9 @@ final class BridgeStream
   /** Only a marker that limits apply: Trigger.Once replaces it with "all available". */
   @Override
   public ReadLimit getDefaultReadLimit() {
-    Bounds bounds = plan.bounds;
-    return bounds.limitsTriggers()
-        ? ReadLimit.maxRows(bounds.maxMessages > 0 ? bounds.maxMessages : Long.MAX_VALUE)
+    long maxMessages = plan.bounds.limits.getMaxMessages();
+    return plan.bounds.limitsTriggers()
+        ? ReadLimit.maxRows(maxMessages > 0 ? maxMessages : Long.MAX_VALUE)
         : ReadLimit.allAvailable();
   }
 
