@@ -62,9 +62,7 @@ final class Failures {
 
   private static ErrorReason reasonIn(Any packed) {
     try {
-      return packed.is(ErrorDetail.class)
-          ? packed.unpack(ErrorDetail.class).getReason()
-          : ErrorReason.UNRECOGNIZED;
+      return packed.unpack(ErrorDetail.class).getReason();
     } catch (InvalidProtocolBufferException e) {
       return ErrorReason.UNRECOGNIZED;
     }
