@@ -13,6 +13,7 @@ export async function generate(root: string): Promise<void> {
   const origin = "// @generated from package.json by npm run generate.\n\n";
   const files = {
     ...optionForms(),
+    // The version is compiled in, since a bundle has no package.json to read.
     "gen/version.ts": `${origin}export const VERSION: string = "${version}";\n`,
     "spark/src/main/java/io/natsbridge/spark/internal/client/Version.java": origin + versionClass(version),
   };

@@ -3,10 +3,10 @@ import { createHash } from "node:crypto";
 import * as fs from "node:fs";
 import { dirname, join, relative } from "node:path";
 import AdmZip from "adm-zip";
+import { VERSION } from "../../gen/version.js";
 import { cacheFolder } from "../embedded/install.js";
 import { launchOf, onWindows } from "../embedded/programs.js";
 import { BridgeError, invalidOption } from "../protocol/error.js";
-import { VERSION } from "../protocol/version.js";
 import { PACKAGE_ROOT } from "./package-root.js";
 
 export const JAR_NAME = "nats-spark-bridge.jar";

@@ -1,8 +1,8 @@
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { Command } from "commander";
+import { VERSION } from "../../gen/version.js";
 import { escapeLines } from "../protocol/error.js";
-import { VERSION } from "../protocol/version.js";
 import { addInspectCommands } from "./inspect.js";
 import { addJarCommand } from "./jar.js";
 import { print } from "./output.js";

@@ -3,9 +3,9 @@ import { BinaryReader, BinaryWriter, WireType } from "@bufbuild/protobuf/wire";
 import { AnySchema, anyPack, anyUnpack } from "@bufbuild/protobuf/wkt";
 import { Metadata, type StatusObject, status } from "@grpc/grpc-js";
 import { type ErrorDetail, ErrorDetailSchema, ErrorReason } from "../../gen/natsbridge/v1/error_pb.js";
+import { VERSION } from "../../gen/version.js";
 import { ByteReader } from "./byte-reader.js";
 import { BridgeError, type Reason } from "./error.js";
-import { VERSION } from "./version.js";
 
 const DETAILS_TRAILER = "grpc-status-details-bin";
 /** error.proto explains these two. */

@@ -1,10 +1,10 @@
 import type { MessageInitShape } from "@bufbuild/protobuf";
 import { ErrorReason } from "../../gen/natsbridge/v1/error_pb.js";
 import type { FindingSchema, InspectService } from "../../gen/natsbridge/v1/inspect_pb.js";
+import { VERSION } from "../../gen/version.js";
 import type { Grant } from "../model/access.js";
 import type { Report } from "../model/broker.js";
 import { asBridgeError } from "../protocol/error.js";
-import { VERSION } from "../protocol/version.js";
 import type { Handlers } from "./adapter.js";
 import type { Brokers } from "./brokers.js";
 

@@ -4,8 +4,8 @@ import { createFileRegistry, fromBinary, getOption } from "@bufbuild/protobuf";
 import { FileDescriptorSetSchema } from "@bufbuild/protobuf/wkt";
 import { expect, test } from "vitest";
 import { since } from "../../gen/natsbridge/v1/broker_pb.js";
+import { VERSION } from "../../gen/version.js";
 import { ROOT } from "../../scripts/rig/tools.js";
-import { VERSION } from "../../src/protocol/version.js";
 import { SERVICES } from "../../src/server/core.js";
 
 const FOLDER = join(ROOT, "test/fixtures/contract");
