@@ -39,10 +39,10 @@ export interface ConsumerWish {
 
 /** Creates or updates a consumer. If the stream has all that it may have, this waits for its turn. */
 export async function createConsumer(api: JetStreamApi, wish: ConsumerWish): Promise<ConsumerInfo> {
-  const turns = Turns.at(api, wish.stream);
   const deadline = performance.now() + TURN_TIMEOUT_MS;
-  const first = turns.contended ? undefined : await tryCreate(api, wish);
+  const first = Turns.contended(api, wish.stream) ? undefined : await tryCreate(api, wish);
   if (first) return first;
+  const turns = Turns.at(api, wish.stream);
   return turns.inLine(
     TURN_TIMEOUT_MS,
     wish.signal,

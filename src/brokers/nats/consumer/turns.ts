@@ -8,47 +8,46 @@ export interface Holder {
   giveWay(): boolean;
 }
 
-interface Line {
-  holders: Set<Holder>;
-  waiting: object[];
-  change: Wakeup;
-}
-
-const lines = new WeakMap<NatsLink, Map<string, Line>>();
+const ofLinks = new WeakMap<NatsLink, Map<string, Turns>>();
 
 /** Lets one connection's readers of a stream take turns, where it allows fewer consumers than they want. */
 export class Turns {
-  private constructor(
-    private readonly link: NatsLink,
-    private readonly key: string,
-  ) {}
+  private readonly holders = new Set<Holder>();
+  private readonly waiting: object[] = [];
+  private readonly change = new Wakeup();
 
+  private constructor(private readonly forget: () => void) {}
+
+  /** It is forgotten once nobody holds or waits, so call `hold` or `inLine` at once. */
   static at({ link, prefix }: JetStreamApi, stream: string): Turns {
-    return new Turns(link, `${prefix} ${stream}`);
+    const key = `${prefix} ${stream}`;
+    const ofLink = ofLinks.get(link) ?? new Map<string, Turns>();
+    const turns = ofLink.get(key) ?? new Turns(() => ofLink.delete(key));
+    ofLinks.set(link, ofLink.set(key, turns));
+    return turns;
   }
 
   /** Others are waiting, and a newcomer must not pass them. */
-  get contended(): boolean {
-    return Boolean(lines.get(this.link)?.get(this.key)?.waiting.length);
+  static contended({ link, prefix }: JetStreamApi, stream: string): boolean {
+    return Boolean(ofLinks.get(link)?.get(`${prefix} ${stream}`)?.waiting.length);
   }
 
   /** Returns the function that ends the holding. */
   hold(holder: Holder): () => void {
-    const { holders } = this.line();
-    holders.add(holder);
-    return () => holders.delete(holder) && this.tidy();
+    this.holders.add(holder);
+    return () => this.holders.delete(holder) && this.tidy();
   }
 
   /** Asks the holder that has had the longest turn to give way. Returns whether there is any holder. */
   askOldest(): boolean {
-    const holders = [...this.line().holders];
+    const holders = [...this.holders];
     holders.some((holder) => holder.giveWay());
     return holders.length > 0;
   }
 
   /** Runs `work` once all who came earlier have run theirs. */
   async inLine<T>(timeoutMs: number, signal: AbortSignal, late: () => Error, work: () => Promise<T>): Promise<T> {
-    const { waiting, change } = this.line();
+    const { waiting, change } = this;
     const place = {};
     waiting.push(place);
     try {
@@ -61,15 +60,7 @@ export class Turns {
     }
   }
 
-  private line(): Line {
-    const ofLink = lines.get(this.link) ?? new Map<string, Line>();
-    const line: Line = ofLink.get(this.key) ?? { holders: new Set(), waiting: [], change: new Wakeup() };
-    lines.set(this.link, ofLink.set(this.key, line));
-    return line;
-  }
-
   private tidy(): void {
-    const { holders, waiting } = this.line();
-    if (holders.size + waiting.length === 0) lines.get(this.link)?.delete(this.key);
+    if (this.holders.size + this.waiting.length === 0) this.forget();
   }
 }
