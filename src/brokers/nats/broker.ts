@@ -13,7 +13,7 @@ import type { Log } from "../../model/log.js";
 import type { Publisher } from "../../model/publisher.js";
 import { BridgeError, invalidOption, quote } from "../../protocol/error.js";
 import { checkSubject, ID_HEADER } from "../../subjects/validate.js";
-import { checkBucketSink, keysOf, prepareBucket } from "./bucket/sink.js";
+import { checkBucketSink, keysOf, openBucketPublisher } from "./bucket/sink.js";
 import { asStream, createBucketLog, createBucketScan } from "./bucket/source.js";
 import { planCoreFeed } from "./core/feed.js";
 import { warnOfStreams } from "./core/stored-subjects.js";
@@ -166,15 +166,10 @@ export class NatsBroker extends PooledBroker<NatsLink> implements Broker {
     const nats = this.endpointOf(sink, call);
     const lease = await this.pool.acquire(nats.target);
     if (!namesStream(sink) && !sink.bucket) return createCorePublisher(lease, call.access);
-    let publisher: StreamPublisher | undefined;
+    const open = sink.bucket ? openBucketPublisher : StreamPublisher.open;
     try {
-      const api = nats.api(lease.link);
-      const bucket = sink.bucket ? await prepareBucket(api, sink) : undefined;
-      publisher = new StreamPublisher(api, bucket?.stream ?? sink, call, lease.release);
-      await publisher.start();
-      return bucket ? bucket.wrap(publisher) : publisher;
+      return await open(nats.api(lease.link), sink, call, lease.release);
     } catch (error) {
-      publisher?.close();
       lease.release();
       throw lease.link.translate(error, "a publish");
     }

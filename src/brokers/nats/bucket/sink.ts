@@ -7,6 +7,7 @@ import { BridgeError, blame, invalidOption, quote } from "../../../protocol/erro
 import type { JetStreamApi } from "../jetstream/api.js";
 import { DEFAULT_API_PREFIX, NoJetStream } from "../jetstream/channel.js";
 import { hiddenView, type StreamView } from "../jetstream/stream-view.js";
+import { StreamPublisher } from "../publish/stream-publisher.js";
 import { checkSink } from "../requests.js";
 import {
   checkKey,
@@ -40,15 +41,13 @@ export function checkBucketSink(sink: Sink, { access }: Call): void {
   if (!access.touches([keys])) access.requireGranted(keys);
 }
 
-export interface PreparedBucket {
-  /** The sink for its stream. */
-  stream: Sink;
-  /** Makes the stream's publisher one for the bucket. */
-  wrap(publisher: Publisher): Publisher;
-}
-
-/** Creates the bucket if that was asked for. */
-export async function prepareBucket(api: JetStreamApi, sink: Sink): Promise<PreparedBucket> {
+/** Creates the bucket if that was asked for, and publishes to it through its stream. */
+export async function openBucketPublisher(
+  api: JetStreamApi,
+  sink: Sink,
+  call: Call,
+  release: () => void,
+): Promise<Publisher> {
   const { bucket, streamSetup: setup } = sink;
   const view = await ensureBucket(api, { bucket, setup, mayBeHidden: true }).catch((error) => {
     // An account may import a bucket's subjects, and nothing that could describe it.
@@ -56,10 +55,8 @@ export async function prepareBucket(api: JetStreamApi, sink: Sink): Promise<Prep
     throw error;
   });
   if (view.mirror) throw new BridgeError("BROKER_REFUSED", `Bucket ${quote(bucket)} is a mirror. Write to its origin.`);
-  return {
-    stream: { ...sink, stream: streamOf(bucket), streamSetup: undefined },
-    wrap: (publisher) => checkingEntries(bucket, view, throughPrefix(api, publisher)),
-  };
+  const stream = { ...sink, stream: streamOf(bucket), streamSetup: undefined };
+  return checkingEntries(bucket, view, throughPrefix(api, await StreamPublisher.open(api, stream, call, release)));
 }
 
 /** Refuses a lifetime that the bucket would not honour, and warns once of each thing that may surprise its readers. */

@@ -52,7 +52,7 @@ export class StreamPublisher implements Publisher {
   private overdue: number | undefined;
   private failure: BridgeError | undefined;
 
-  constructor(
+  private constructor(
     private readonly api: JetStreamApi,
     sink: Sink,
     private readonly call: Call,
@@ -72,8 +72,13 @@ export class StreamPublisher implements Publisher {
     ];
   }
 
-  start(): Promise<void> {
-    return this.destinations.start();
+  static async open(api: JetStreamApi, sink: Sink, call: Call, release: () => void): Promise<StreamPublisher> {
+    const publisher = new StreamPublisher(api, sink, call, release);
+    await publisher.destinations.start().catch((error) => {
+      publisher.close();
+      throw error;
+    });
+    return publisher;
   }
 
   async send(outgoing: readonly Outgoing[]): Promise<{ confirmed: Promise<Receipt> }> {
