@@ -3,11 +3,10 @@ import { dataLoss } from "../../model/source.js";
 import { awaitTime } from "../../model/start.js";
 import type { Place } from "../../parsing/position.js";
 import { BridgeError, quote } from "../../protocol/error.js";
-import { Wakeup } from "../../protocol/waiting.js";
 import { ANSWER_TIMEOUT_MS } from "../nats/wire/link.js";
 import { fence, NoFence } from "./wire/fence.js";
 import type { Session } from "./wire/session.js";
-import { type Stored, subscribe } from "./wire/subscription.js";
+import { firstMessage, type Stored } from "./wire/subscription.js";
 
 /** A channel that has a message sends it at once, so a fence is worth its cost only after this long. */
 const SUSPICION_MS = 400;
@@ -35,7 +34,7 @@ export class Channel {
 
   /** As `peek`, for a caller that will ask again. Undefined proves nothing. */
   glance(from: number | "last", waitMs = 2 * SUSPICION_MS): Promise<Stored | undefined> {
-    return this.look(from, (arrived) => arrived(waitMs));
+    return firstMessage(this.session, { channel: this.name, from }, this.signal, (arrived) => arrived(waitMs));
   }
 
   /** The newest message, for a reader that follows. One that starts at the oldest can do without proof that there is none. */
@@ -104,7 +103,7 @@ export class Channel {
 
   /** Undefined is proof that the server has sent nothing. */
   private fencedLook(from: number | "last", patienceMs: number): Promise<Stored | undefined> {
-    return this.look(from, async (arrived) => {
+    return firstMessage(this.session, { channel: this.name, from }, this.signal, async (arrived) => {
       if (await arrived(patienceMs)) return;
       // A fence and a ping vouch for the subscription only together: a restart in between would have lost it.
       await fence(this.session)
@@ -113,24 +112,5 @@ export class Channel {
           if (!(await arrived(ANSWER_TIMEOUT_MS / 2))) throw error;
         });
     });
-  }
-
-  private async look(
-    from: number | "last",
-    wait: (arrived: (ms: number) => Promise<boolean>) => Promise<unknown>,
-  ): Promise<Stored | undefined> {
-    const arrival = new Wakeup();
-    let found: Stored | undefined;
-    const onMessage = (message: Stored): void => {
-      found ??= message;
-      arrival.notify();
-    };
-    const subscription = await subscribe(this.session, { channel: this.name, from, maxInFlight: 1, onMessage });
-    try {
-      await wait((ms) => arrival.until(() => found !== undefined, ms, this.signal));
-      return found;
-    } finally {
-      await subscription.close();
-    }
   }
 }

@@ -1,10 +1,9 @@
 import { ErrorCode, NatsError } from "nats";
 import { asBridgeError, BridgeError, quote } from "../../../protocol/error.js";
-import { Wakeup } from "../../../protocol/waiting.js";
 import { ANSWER_TIMEOUT_MS } from "../../nats/wire/link.js";
 import { publishOne } from "./publication.js";
 import { NoCluster, type Session } from "./session.js";
-import { type Subscription, subscribe } from "./subscription.js";
+import { firstMessage } from "./subscription.js";
 
 const FENCE_CHANNEL = "_NATS_BRIDGE.fence";
 /** After this long, the fence's own message is taken to be missing. A wrong guess only stores another. */
@@ -39,32 +38,12 @@ export async function fence(session: Session): Promise<void> {
   }
 }
 
-async function delivers(session: Session, waitMs: number): Promise<boolean> {
-  const arrival = new Wakeup();
-  let arrived = false;
-  const onMessage = (): void => {
-    arrived = true;
-    arrival.notify();
-  };
-  const subscription = await subscribeToFence(session, onMessage);
-  try {
-    return await arrival.until(() => arrived, waitMs, session.lost);
-  } finally {
-    await subscription.close();
-  }
-}
-
 /** A partitioned cluster ignores a request for a channel that none of its servers has, and answers all else. */
-async function subscribeToFence(session: Session, onMessage: () => void): Promise<Subscription> {
+async function delivers(session: Session, waitMs: number): Promise<boolean> {
   if ((unservedUntil.get(session) ?? 0) > performance.now()) throw unserved(session);
   try {
-    return await subscribe(session, {
-      channel: FENCE_CHANNEL,
-      from: "last",
-      maxInFlight: 1,
-      tentative: true,
-      onMessage,
-    });
+    const terms = { channel: FENCE_CHANNEL, from: "last", tentative: true } as const;
+    return Boolean(await firstMessage(session, terms, session.lost, (arrived) => arrived(waitMs)));
   } catch (error) {
     if (!(error instanceof NoCluster) || session.lost.aborted) throw error;
     if (await isServed(session)) {

@@ -12,7 +12,7 @@ import type { Message } from "../../../model/message.js";
 import { asBridgeError, BridgeError, quote } from "../../../protocol/error.js";
 import { serialize } from "../../../protocol/method.js";
 import { type Span, spanOf, viewOf } from "../../../protocol/span.js";
-import { ignore, onAbort } from "../../../protocol/waiting.js";
+import { ignore, onAbort, Wakeup } from "../../../protocol/waiting.js";
 import type { Frame } from "../../nats/wire/frame-reader.js";
 import { frame, transmit } from "../../nats/wire/send.js";
 import { NoCluster, type Session } from "./session.js";
@@ -119,6 +119,28 @@ export async function subscribe(session: Session, terms: SubscriptionTerms): Pro
     mute,
     close: () => (closing ??= leave()),
   };
+}
+
+/** Subscribes for one message, for as long as `wait` takes. */
+export async function firstMessage(
+  session: Session,
+  terms: Pick<SubscriptionTerms, "channel" | "from" | "tentative">,
+  signal: AbortSignal | undefined,
+  wait: (arrived: (ms: number) => Promise<boolean>) => Promise<unknown>,
+): Promise<Stored | undefined> {
+  const arrival = new Wakeup();
+  let found: Stored | undefined;
+  const onMessage = (message: Stored): void => {
+    found ??= message;
+    arrival.notify();
+  };
+  const subscription = await subscribe(session, { ...terms, maxInFlight: 1, onMessage });
+  try {
+    await wait((ms) => arrival.until(() => found !== undefined, ms, signal));
+    return found;
+  } finally {
+    await subscription.close();
+  }
 }
 
 export function messageOf(channel: Span, { sequence, nanos, payload }: Stored): Message {
