@@ -4,7 +4,7 @@ import type { ConnectionOptions } from "node:tls";
 import { ChannelCredentials, type experimental } from "@grpc/grpc-js";
 import { decodeText } from "../parsing/encoding.js";
 import { openSecret, tidyPem } from "../parsing/secret.js";
-import { BridgeError, messageOf } from "../protocol/error.js";
+import { invalidOption, messageOf } from "../protocol/error.js";
 import { checkHost } from "../protocol/host-check.js";
 import { asBuffer } from "../protocol/method.js";
 import { ignore, onAbort } from "../protocol/waiting.js";
@@ -50,9 +50,6 @@ function tlsCredentials({ ca, key, cert }: Exclude<ConnectOptions["tls"], boolea
   try {
     return ChannelCredentials.createSsl(root, privateKey, chain, { checkServerIdentity: checkHost });
   } catch (error) {
-    throw new BridgeError(
-      "INVALID_OPTION",
-      `The TLS settings need PEM, and a certificate with its key (${messageOf(error)}).`,
-    );
+    throw invalidOption(`The TLS settings need PEM, and a certificate with its key (${messageOf(error)}).`);
   }
 }

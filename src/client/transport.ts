@@ -19,7 +19,7 @@ import {
 } from "@grpc/grpc-js";
 import { defaultOf } from "../options/lookup.js";
 import { BRIDGE_SCHEMES, formatAddress, parseAddress } from "../parsing/address.js";
-import { BridgeError } from "../protocol/error.js";
+import { invalidOption } from "../protocol/error.js";
 import { methodPath, type Sendable, serialize } from "../protocol/method.js";
 import { fromStatus, LATE_FAILURE_HEADER, withLateFailure } from "../protocol/status.js";
 import { ignore, onAbort } from "../protocol/waiting.js";
@@ -70,9 +70,9 @@ export class Transport {
     { token, tls, retryTimeout = defaultOf("retryTimeout"), onWarning }: ConnectOptions,
   ) {
     const parsed = addresses.map((address) => parseAddress(address, BRIDGE_SCHEMES));
-    if (parsed.length === 0) throw new BridgeError("INVALID_OPTION", 'Name a bridge, as in "localhost:50051".');
+    if (parsed.length === 0) throw invalidOption('Name a bridge, as in "localhost:50051".');
     if (token !== undefined && !/^[!-~]+$/.test(token.trim())) {
-      throw new BridgeError("INVALID_OPTION", "A token is printable ASCII without spaces. Check how it was copied.");
+      throw invalidOption("A token is printable ASCII without spaces. Check how it was copied.");
     }
     if (token) this.metadata.set("authorization", `Bearer ${token.trim()}`);
     this.metadata.set(LATE_FAILURE_HEADER, "true");
