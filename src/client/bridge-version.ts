@@ -5,7 +5,6 @@ import {
   type DescMethodUnary,
   getOption,
   type Message,
-  type MessageInitShape,
   type MessageShape,
 } from "@bufbuild/protobuf";
 import { type ReflectMessage, reflect } from "@bufbuild/protobuf/reflect";
@@ -30,21 +29,18 @@ export function greatestNeed(schema: DescMessage, request: Message): Need | unde
   return needs.filter(({ version }) => version !== FIRST_RELEASE).sort((a, b) => compare(b.version, a.version))[0];
 }
 
-type Unary = <I extends DescMessage, O extends DescMessage>(
-  method: DescMethodUnary<I, O>,
-  request: MessageInitShape<I>,
-  signal: AbortSignal,
-) => Promise<MessageShape<O>>;
+/** Makes one try of a call, with an empty request. */
+type Ask = <O extends DescMessage>(method: DescMethodUnary<DescMessage, O>) => Promise<MessageShape<O>>;
 
-export async function askVersion(call: Unary, signal: AbortSignal): Promise<string> {
+export async function askVersion(call: Ask, signal: AbortSignal): Promise<string> {
   const { getVersion, findChannels } = InspectService.method;
   try {
-    return (await call(getVersion, {}, signal)).version;
+    return (await call(getVersion)).version;
   } catch (error) {
     if (!isMissingCall(error)) throw error;
   }
   // The second release refuses this empty request, and the first does not have the call.
-  const failure = await call(findChannels, {}, signal).catch((error) => error);
+  const failure = await call(findChannels).catch((error) => error);
   signal.throwIfAborted();
   if (failure instanceof BridgeError && failure.retryable) throw failure;
   return isMissingCall(failure) ? FIRST_RELEASE : "0.1.0";

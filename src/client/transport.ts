@@ -154,7 +154,7 @@ export class Transport {
     const need = request instanceof Uint8Array ? undefined : greatestNeed(method.input, request);
     if (need) {
       const version =
-        this.versions.get(address) ?? (await askVersion((...call) => this.unaryAt(address, ...call), signal));
+        this.versions.get(address) ?? (await askVersion((call) => this.unaryAt(address, call, {}, signal), signal));
       this.versions.set(address, version);
       requireVersion(need, version, address);
     }
