@@ -1,8 +1,8 @@
 package io.natsbridge.spark.internal.options;
 
+import com.google.common.primitives.Longs;
 import io.natsbridge.spark.internal.client.SecretText;
 import io.natsbridge.spark.internal.client.Text;
-import java.math.BigInteger;
 import java.util.Arrays;
 import java.util.Collections;
 import java.util.Comparator;
@@ -66,15 +66,11 @@ public final class Options {
     return parsed(
         name,
         text -> {
-          BigInteger count =
-              text.matches("\\d[\\d_]*") ? new BigInteger(text.replace("_", "")) : null;
-          if (count == null
-              || count.bitLength() > 63
-              || count.longValue() < min
-              || count.longValue() > max) {
+          Long count = text.matches("\\d[\\d_]*") ? Longs.tryParse(text.replace("_", "")) : null;
+          if (count == null || count < min || count > max) {
             throw new IllegalArgumentException("a whole number from " + min + " to " + max);
           }
-          return count.longValue();
+          return count;
         });
   }
 
