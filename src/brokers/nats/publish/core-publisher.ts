@@ -13,11 +13,7 @@ export function createCorePublisher({ link, release }: Lease<NatsLink>, access: 
     // The connection is shared, so a refusal may be another call's.
     const refused = new Set<string>();
     const stopListening = link.onDenial((subject) => refused.add(subject));
-    try {
-      await link.flush();
-    } finally {
-      stopListening();
-    }
+    await link.flush().finally(stopListening);
     const culprit = refused.size > 0 ? batch.find(({ subject }) => refused.has(subject)) : undefined;
     if (culprit) throw blame(denied("publish", culprit.subject), { messageIndex: culprit.index });
     return { published: batch.length, duplicates: 0, lastSequence: 0 };
