@@ -9,14 +9,12 @@ import { BridgeError, messageOf, quote } from "../../../protocol/error.js";
 import type { Span } from "../../../protocol/span.js";
 import { ignore } from "../../../protocol/waiting.js";
 
-export interface SpoolLimits {
+const LIMITS = {
   /** Held in memory by all parts together, before any goes to the file. */
-  heldBytes: number;
+  heldBytes: 4 * 1024 * 1024,
   /** The keys of one part are in memory together. */
-  entriesPerPart: number;
-}
-
-const LIMITS: SpoolLimits = { heldBytes: 4 * 1024 * 1024, entriesPerPart: 50_000 };
+  entriesPerPart: 50_000,
+};
 const MAX_PARTS = 1024;
 const FNV_PRIME = 16_777_619;
 
