@@ -1,4 +1,10 @@
-import { DurableMode, type DurableSettings, type Source } from "../../../../gen/natsbridge/v1/source_pb.js";
+import { isFieldSet } from "@bufbuild/protobuf";
+import {
+  DurableMode,
+  type DurableSettings,
+  DurableSettingsSchema,
+  type Source,
+} from "../../../../gen/natsbridge/v1/source_pb.js";
 import { boundedMs } from "../../../connection/target.js";
 import type { FeedPlan } from "../../../model/feed.js";
 import { BridgeError, invalidOption, quote } from "../../../protocol/error.js";
@@ -6,6 +12,7 @@ import { checkWord } from "../../../subjects/validate.js";
 import type { Cluster, Sessions } from "../sessions.js";
 import { GroupFeed } from "./feed.js";
 
+const SETTINGS = ["mode", "ackWait", "maxInFlight"];
 const MAX_IN_FLIGHT = 1_000_000;
 const ACK_WAIT_MS = { usual: 30_000, range: [1000, 86_400_000] as [number, number] };
 
@@ -39,18 +46,9 @@ export function planGroupFeed(sessions: Sessions, cluster: Cluster, spec: Source
 }
 
 function checkSettings(settings: DurableSettings): void {
-  const { mode, maxInFlight, parallelPulls, pullSize, pullWait, ackNone, inactiveThreshold, stopAfterIdle } = settings;
-  const others = [
-    parallelPulls,
-    pullSize,
-    pullWait,
-    ackNone,
-    inactiveThreshold,
-    stopAfterIdle,
-    settings.exclusive,
-    settings.maxBatch,
-  ];
-  if (mode === DurableMode.BIND || others.some(Boolean))
+  const { mode, maxInFlight } = settings;
+  const others = DurableSettingsSchema.fields.filter(({ localName }) => !SETTINGS.includes(localName));
+  if (mode === DurableMode.BIND || others.some((field) => isFieldSet(settings, field)))
     throw invalidOption("Of a durable's settings, only ackWait and maxInFlight apply to a channel. Remove the others.");
   if (maxInFlight > MAX_IN_FLIGHT)
     throw invalidOption(`maxInFlight is ${maxInFlight}. For a channel it must be at most ${MAX_IN_FLIGHT}.`);
