@@ -56,15 +56,18 @@ export interface Finding {
 }
 
 type Items<T> = Iterable<T> | AsyncIterable<T>;
-type Use = { used: true };
+type Use = { erased: never };
 type Call = Use & { called: true };
 
 /**
  * Lets a wrapper or test double that knows only streams be declared as a `Bridge`. No caller gives `U`, so a call
  * has its default and sees `Called`. In an implementation `U` stays open, and that sees the form for a stream.
  * TypeScript only types an implementation's parameters if all overloads have the same type parameters, hence `_U`.
+ * When it compares overloads it erases `U`, and `U["erased"]` then lets the form fit either release's types.
  */
-type ForCalls<U, Called, ForStream> = U extends { called: true } ? Called : ForStream | (ForStream & Called);
+type ForCalls<U extends Use, Called, ForStream> = U extends { called: true }
+  ? Called | U["erased"]
+  : ForStream | (ForStream & Called);
 
 export interface Bridge {
   /**

@@ -79,6 +79,8 @@ object EventuateScalaJob {
       events.foreachRDD(_.collect().foreach(event => EventuateJavaJob.SEEN.add(s"$name ${event.localSequenceNr}")))
     val adapter = new SparkStreamAdapter(context, parseString(config))
     watch("all", adapter.eventStream("s1", "127.0.0.1", 2552, logName))
+    val other = scala.util.Try(adapter.eventStream("s3", "127.0.0.1", 2553, logName))
+    assert(other.failed.get.getMessage.contains("its own eventuate.endpoint.id"))
     watch(
       "ahead",
       adapter.eventStream(

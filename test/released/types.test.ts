@@ -5,11 +5,12 @@ import { run, scratchFolder } from "../../scripts/rig/child.js";
 import { ROOT } from "../../scripts/rig/tools.js";
 
 const RELEASED = `
-import { type Bridge, connect, type ReadOptions } from "nats-spark-bridge";
+import { type Batch, type Bridge, connect, type ReadOptions } from "nats-spark-bridge";
 
 interface Job extends ReadOptions<"int", "FAILFAST"> {
   name: string;
 }
+export const port: { read(o: ReadOptions<"string", "FAILFAST">): AsyncIterable<Batch<string>> } = connect();
 export const length = (options: ReadOptions): number => options.stream.length;
 export const inferred = (options: Parameters<Bridge["read"]>[0]): string => options.stream;
 export async function first(job: Job): Promise<number | undefined> {
@@ -72,6 +73,7 @@ export const wrong: Bridge = { ...real, read: () => 5 };`;
 const BUCKETS = `
 import type { Batch, Bridge, BucketReadOptions, EntryBatch, Message } from "nats-spark-bridge";
 
+export const narrowed = (real: Bridge): { read(o: BucketReadOptions<"json", "FAILFAST">): AsyncIterable<EntryBatch<unknown>> } => real;
 export const interruptions = (batch: Batch): number => batch.interruptions;
 export const event: Message["event"] = { emitterId: "a", processId: "b", vectorTime: {}, serializerId: 1 };
 export const delegate = (real: Bridge): Bridge => ({ ...real, read: real.read.bind(real) });

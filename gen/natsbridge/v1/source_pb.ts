@@ -145,7 +145,8 @@ export type Source = Message<"natsbridge.v1.Source"> & {
   /**
    * With a channel: the cluster need not be there. Describe does not ask it, and
    * Subscribe sends nothing until it answers. The start "latest" is then the
-   * time of that call.
+   * time of that call or, for a new durable, that at which the channel's
+   * fallback stream was created.
    *
    * @generated from field: bool wait_for_cluster = 18;
    */

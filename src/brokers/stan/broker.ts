@@ -5,6 +5,7 @@ import type { Source as SourceSpec } from "../../../gen/natsbridge/v1/source_pb.
 import type { Broker, BrokerContext, SinkKind, SourceKind } from "../../model/broker.js";
 import type { Call } from "../../model/call.js";
 import type { Publisher } from "../../model/publisher.js";
+import type { Place } from "../../parsing/position.js";
 import { invalidOption } from "../../protocol/error.js";
 import type { NatsBroker } from "../nats/broker.js";
 import { findChannels, streamTaking } from "./choice.js";
@@ -67,8 +68,7 @@ export class StanBroker implements Broker {
           : createChannelLog(this.sessions, cluster, spec.channel, call.signal);
         return waitForCluster ? { ...source, check: () => Promise.resolve() } : source;
       },
-      awaitSource: async (spec, call, start) =>
-        waitForCluster ? this.presence.awaitCluster(this.cluster(spec, call), start, call.signal) : start,
+      awaitSource: async (spec, call, start) => (waitForCluster ? this.awaitChannel(spec, call, start) : start),
       examine: (spec, call, report) =>
         examine(this.sessions, this.clusterToRead(spec, call), channel, call.access, report),
     };
@@ -95,6 +95,20 @@ export class StanBroker implements Broker {
 
   close(): Promise<void> {
     return this.sessions.close();
+  }
+
+  /**
+   * What the channel stored during the wait is new to a reader that starts at `latest`. A durable that could not be
+   * made during the outage must not miss what came while its job was stopped, so it starts where the outage began.
+   */
+  private async awaitChannel(spec: SourceSpec, call: Call, start: Place | undefined): Promise<Place | undefined> {
+    const cluster = this.cluster(spec, call);
+    const began = BigInt(Date.now()) * 1_000_000n;
+    const waited = await this.presence.awaitCluster(cluster, call.signal);
+    if (start?.kind !== "latest") return start;
+    const outage = spec.durable ? (await streamTaking(cluster.nats, spec.channel)).created : undefined;
+    const nanos = outage ?? (waited ? began : undefined);
+    return nanos === undefined ? start : { kind: "time", nanos };
   }
 
   /** JetStream until the cluster answers. From then on, an outage is waited out like any other. */
@@ -131,7 +145,7 @@ export class StanBroker implements Broker {
     return createDividedPublisher(
       channels,
       () => this.nats.sinkKind(sink).open(sink, call),
-      async (subject) => (await streamTaking(cluster.nats, subject)) === "ordinary",
+      async (subject) => (await streamTaking(cluster.nats, subject)).kind === "ordinary",
     );
   }
 

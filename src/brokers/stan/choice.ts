@@ -1,4 +1,5 @@
 import type { Access } from "../../model/access.js";
+import { tryParseTime } from "../../parsing/time.js";
 import { BridgeError, invalidOption } from "../../protocol/error.js";
 import { checkFilter } from "../../subjects/validate.js";
 import type { NatsEndpoint } from "../nats/endpoint.js";
@@ -29,8 +30,8 @@ export async function findChannels(
   const fallbacks: string[] = [];
   for (const subject of subjects.filter((name) => passes(() => checkChannel(cluster.clusterId, name)))) {
     const stream = await streamTaking(cluster.nats, subject);
-    if (stream !== "ordinary") channels.push(subject);
-    if (stream === "fallback") fallbacks.push(subject);
+    if (stream.kind !== "ordinary") channels.push(subject);
+    if (stream.kind === "fallback") fallbacks.push(subject);
   }
   if (!outage) return { clusterFound: true, channels, fallbacks };
   // This is known to be an outage, and the cluster's own clients would never get what went to a fallback.
@@ -43,21 +44,27 @@ export async function findChannels(
   return { clusterFound: false, channels: [], fallbacks: channels };
 }
 
+type Taker = { kind: "none" | "ordinary"; created?: never } | { kind: "fallback"; created: bigint | undefined };
+
 /**
  * Only an ordinary stream shows that a subject has moved to JetStream: a fallback may be the work of an outage, or of a
  * misspelt cluster id. There is none also where there is no JetStream, or none that this user may ask. Its outage is a failure.
  */
-export async function streamTaking(nats: NatsEndpoint, subject: string): Promise<"none" | "fallback" | "ordinary"> {
+export async function streamTaking(nats: NatsEndpoint, subject: string): Promise<Taker> {
   try {
-    return await nats.first(async (api) => {
+    return await nats.first(async (api): Promise<Taker> => {
       const [name] = await api.streamsTaking(subject);
-      if (!name) return "none";
-      const describe = async (): Promise<string | undefined> => (await api.findStream(name))?.config.description;
-      const description = await api.either(`view ${name}`, describe, () => Promise.resolve(undefined));
-      return description === FALLBACK_DESCRIPTION ? "fallback" : "ordinary";
+      if (!name) return { kind: "none" };
+      const info = await api.either(
+        `view ${name}`,
+        () => api.findStream(name),
+        () => Promise.resolve(undefined),
+      );
+      if (info?.config.description !== FALLBACK_DESCRIPTION) return { kind: "ordinary" };
+      return { kind: "fallback", created: tryParseTime(info.created) };
     });
   } catch (error) {
-    if (error instanceof MissingRight || (error instanceof NoJetStream && !error.retryable)) return "none";
+    if (error instanceof MissingRight || (error instanceof NoJetStream && !error.retryable)) return { kind: "none" };
     throw error;
   }
 }

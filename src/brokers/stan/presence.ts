@@ -1,4 +1,3 @@
-import type { Place } from "../../parsing/position.js";
 import { pause } from "../../protocol/waiting.js";
 import { MissingRight } from "../nats/wire/rights.js";
 import { checkClusterId, passes } from "./names.js";
@@ -38,12 +37,11 @@ export class Presence {
     return answer;
   }
 
-  /** Waits until the cluster answers. What it stored in the meantime is new to a reader that starts at `latest`. */
-  async awaitCluster(cluster: Cluster, start: Place | undefined, signal: AbortSignal): Promise<Place | undefined> {
-    const began: Place = { kind: "time", nanos: BigInt(Date.now()) * 1_000_000n };
-    if (await this.answers(cluster)) return start;
+  /** Waits until the cluster answers. Resolves to whether it had to. */
+  async awaitCluster(cluster: Cluster, signal: AbortSignal): Promise<boolean> {
+    if (await this.answers(cluster)) return false;
     do await pause(KEPT_MS / 2, signal);
     while (!(await this.answers(cluster)));
-    return start?.kind === "latest" ? began : start;
+    return true;
   }
 }

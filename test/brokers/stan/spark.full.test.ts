@@ -1,4 +1,5 @@
 import { expect, onTestFinished, test } from "vitest";
+import { PublishService } from "../../../gen/natsbridge/v1/publish_pb.js";
 import { scratchFolder } from "../../../scripts/rig/child.js";
 import { until } from "../../../scripts/rig/until.js";
 import { page } from "../../docs/pages.js";
@@ -10,6 +11,7 @@ const clusterId = "test-cluster";
 const system = useSystem();
 const cluster = useCluster(system, { clusterId, store: "file" });
 const late = useCluster(system, { clusterId: "late", store: "file" });
+const later = useCluster(system, { clusterId: "later", store: "file" });
 const { spark, call, gathered } = useJobs("4", system, {
   master: "local[5]",
   sources: ["test/jvm/Jobs.java", "test/jvm/StanJobs.java"],
@@ -162,4 +164,21 @@ test("a job that starts during an outage returns to its channel, and later jobs 
   await start(["receive", "later", "late", "events", "d", 3]);
   expect(sorted((await gathered({ later: 4 })).later)).toEqual([3, 4, 5, 6]);
   expect(spark.driver.child.stderr).toMatch(/WARN .*"events" is read from its channel, and from a stream/);
+});
+
+test("a durable that is made during an outage misses neither its fallback's messages nor the channel's while it is stopped", async () => {
+  // The bridge must not have met this cluster, as a new sidecar has not.
+  await later.server.child.kill();
+  const streamSetup = { findBySubject: true, create: true, fallbackFor: "later" };
+  const messages = ["1", "2"].map((text) => ({ subject: "kept", body: { case: "payload", value: Buffer.from(text) } }));
+  await system.rpc.call(PublishService.method.publish, { sink: { streamSetup }, messages });
+  await start(["receive", "during", "later", "kept", "d", 0]);
+  expect(sorted((await gathered({ during: 2 })).during)).toEqual([1, 2]);
+  await call("stop");
+
+  await later.server.restart();
+  await later.fill("kept", 3, 4);
+  await start(["receive", "after", "later", "kept", "d", 0]);
+  await until(async () => (await gathered({})).after?.includes("4"), "the channel's messages", 60_000);
+  expect((await gathered({})).after).toContain("3");
 });

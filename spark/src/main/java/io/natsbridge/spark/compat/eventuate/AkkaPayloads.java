@@ -60,7 +60,7 @@ final class AkkaPayloads implements Serializable {
               + serializerId
               + " failed ("
               + e
-              + "). Check the job's akka.actor settings",
+              + "). Check the job's akka.actor settings, and that it has akka-remote",
           e);
     }
   }

@@ -7,4 +7,14 @@ public final class IncompleteException extends IllegalArgumentException {
   public IncompleteException(String message) {
     super(message);
   }
+
+  public IncompleteException() {}
+
+  public IncompleteException(Throwable cause) {
+    super(cause);
+  }
+
+  public IncompleteException(String message, Throwable cause) {
+    super(message, cause);
+  }
 }

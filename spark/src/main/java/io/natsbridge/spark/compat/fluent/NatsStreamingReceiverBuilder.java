@@ -60,15 +60,17 @@ public final class NatsStreamingReceiverBuilder<V> extends NatsStreamingToSparkC
     fallback.getStreamSetupBuilder().setFallbackFor(clusterId);
     return Stream.of(
         request(channel(subject).setWaitForCluster(true), start),
-        request(fallback, isChannel ? startBesideChannel(start) : start));
+        request(fallback, startOfFallback(start, isChannel)));
   }
 
   /**
    * A sequence is the channel's, and so is a durable's place. Neither says which of the fallback's
-   * messages the job has had, so it gets them all.
+   * messages the job has had, so it gets them all. A durable does so during the outage too, since
+   * its consumer never goes back.
    */
-  private Position startBesideChannel(Position start) {
-    return start.hasSequence() || (start.hasLandmark() && !options.durable().isEmpty())
+  private Position startOfFallback(Position start, boolean clusterAnswers) {
+    boolean durable = !options.durable().isEmpty();
+    return (start.hasSequence() && (durable || clusterAnswers)) || (start.hasLandmark() && durable)
         ? Position.newBuilder().setLandmark(Landmark.LANDMARK_EARLIEST).build()
         : start;
   }

@@ -21,10 +21,11 @@ class SparkBatchAdapter(val context: SparkContext, val config: Config) extends B
 
 /** Reads event logs as DStreams. `config` is as for [[SparkBatchAdapter]]. */
 class SparkStreamAdapter(val context: StreamingContext, val config: Config) extends BridgeBuilder[SparkStreamAdapter] {
+  private val endpointOfLog = new java.util.HashMap[String, String]
 
   /**
    * Replays the events at or above `fromSequenceNr`, and then follows the log's table. The replication endpoint is
-   * never contacted, so `id`, `host`, `port` and `sysName` have no effect.
+   * never contacted, so `id`, `host`, `port` and `sysName` do not choose the log.
    */
   def eventStream(
       id: String,
@@ -36,7 +37,16 @@ class SparkStreamAdapter(val context: StreamingContext, val config: Config) exte
       storageLevel: StorageLevel = StorageLevel.MEMORY_ONLY
   ): DStream[DurableEvent] = {
     val settings = new EventuateSettings(context.sparkContext.getConf, config)
-    val log = settings.log(hop, settings.logIdOf(logName), fromSequenceNr)
+    val logId = settings.logIdOf(logName)
+    val endpoint = host + ":" + port
+    val earlier = endpointOfLog.putIfAbsent(logId, endpoint)
+    if (earlier != null && earlier != endpoint) {
+      throw new IllegalArgumentException(
+        "The endpoints " + earlier + " and " + endpoint + " would both be read from the log " + logId +
+          ". Give each an adapter whose configuration has its own eventuate.endpoint.id."
+      )
+    }
+    val log = settings.log(hop, logId, fromSequenceNr)
     try log.stream(context, storageLevel, new DurableEventMapper(new AkkaPayloads(config)), classOf[DurableEvent])
     catch { case failure: BridgeException => throw EventuateSettings.explained(failure) }
   }
