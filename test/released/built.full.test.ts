@@ -224,9 +224,16 @@ finally:
         .filter((path) => /^io\/natsbridge\/spark\/(compat\/.*|\w+)\.class$/.test(path))
         .map((path) => path.slice(0, -".class".length));
       const listing = await run("javap", ["-public", "-cp", jar, ...classes]);
-      return [...listing.matchAll(/^public .*?(?:class|interface) ([\w.$]+).*\{\n([^}]*)/gm)].flatMap(
-        ([, name, members]) => members.split("\n").map((member) => `${name}${member}`),
-      );
+      const found = [...listing.matchAll(/^public .*?(?:class|interface) ([\w.$]+)(.*)\{\n([^}]*)/gm)];
+      const byName = new Map(found.map(([, name, rest, members]) => [name, { rest, members }]));
+      // A method that has moved to a superclass still compiles and links.
+      const membersOf = (name) => {
+        const { rest, members } = byName.get(name) ?? {};
+        return members === undefined
+          ? []
+          : [...members.split("\n"), ...membersOf(/^(?:<.*?>)? extends ([\w.$]+)/.exec(rest)?.[1])];
+      };
+      return [...byName.keys()].flatMap((name) => membersOf(name).map((member) => `${name}${member}`));
     };
     const released = await api(release.jar);
     expect(released.length).toBeGreaterThan(100);
