@@ -4,10 +4,10 @@ import {
   type DescMessage,
   type DescMethodUnary,
   getOption,
+  isFieldSet,
   type Message,
   type MessageShape,
 } from "@bufbuild/protobuf";
-import { type ReflectMessage, reflect } from "@bufbuild/protobuf/reflect";
 import { since } from "../../gen/natsbridge/v1/broker_pb.js";
 import { InspectService } from "../../gen/natsbridge/v1/inspect_pb.js";
 import { OPTIONS } from "../options/lookup.js";
@@ -17,6 +17,7 @@ import { BridgeError } from "../protocol/error.js";
 const FIRST_RELEASE = "0.0.0";
 /** The oldest release that has a number of its own, and so the oldest that an error can ask for. */
 const FIRST_NUMBERED = "0.2.0";
+const BY_NUMBER = new Intl.Collator("en", { numeric: true });
 
 interface Need {
   field: DescField;
@@ -25,8 +26,7 @@ interface Need {
 
 /** Of the values that a request holds, the one that needs the newest bridge. Undefined if any bridge will do. */
 export function greatestNeed(schema: DescMessage, request: Message): Need | undefined {
-  const needs = needsOf(reflect(schema, request), FIRST_RELEASE);
-  return needs.filter(({ version }) => version !== FIRST_RELEASE).sort((a, b) => compare(b.version, a.version))[0];
+  return needsOf(schema, request, FIRST_RELEASE).sort((a, b) => compare(b.version, a.version))[0];
 }
 
 /** Makes one try of a call, with an empty request. */
@@ -56,14 +56,18 @@ export function requireVersion({ field, version: needed }: Need, version: string
   );
 }
 
-/** A value needs at least the release of the messages around it. */
-function needsOf(message: ReflectMessage, outer: string): Need[] {
-  return message.fields.flatMap((field) => {
-    if (!message.isSet(field)) return [];
-    const version = later(outer, getOption(field, since));
-    const isPart = field.fieldKind === "message" && !field.message.typeName.startsWith("google.");
-    return isPart ? needsOf(message.get(field), version) : [{ field, version }];
-  });
+/** A value needs at least the release of the messages around it. Every call pays for this, so it avoids `reflect`. */
+function needsOf(schema: DescMessage, message: Message, outer: string): Need[] {
+  const needs: Need[] = [];
+  for (const field of schema.fields) {
+    if (!isFieldSet(message, field)) continue;
+    const version = field.proto.options ? later(outer, getOption(field, since)) : outer;
+    if (field.fieldKind === "message" && !field.message.typeName.startsWith("google.")) {
+      const value = Reflect.get(message, (field.oneof ?? field).localName);
+      needs.push(...needsOf(field.message, field.oneof ? value.value : value, version));
+    } else if (version !== FIRST_RELEASE) needs.push({ field, version });
+  }
+  return needs;
 }
 
 function later(version: string, other: string): string {
@@ -71,7 +75,7 @@ function later(version: string, other: string): string {
 }
 
 function compare(version: string, other: string): number {
-  return version.localeCompare(other, "en", { numeric: true });
+  return BY_NUMBER.compare(version, other);
 }
 
 function isMissingCall(error: unknown): boolean {

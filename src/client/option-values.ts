@@ -19,10 +19,9 @@ export function checkOptionNames(call: Use, options: object): void {
 
 /** A message with every field, at any depth, that one of the options sets. */
 export function fill<Desc extends DescMessage>(schema: Desc, call: Use, options: object): MessageInitShape<Desc> {
-  const given = sdkOptions(call).flatMap((option) => {
-    const value = (options as Record<string, unknown>)[option.name];
-    return value === undefined || value === null ? [] : [{ option, value }];
-  });
+  const given = sdkOptions(call)
+    .map((option) => ({ option, value: (options as Record<string, unknown>)[option.name] }))
+    .filter(({ option, value }) => option.sets && value !== undefined && value !== null);
   return fieldsOf(schema, given) as MessageInitShape<Desc>;
 }
 
@@ -30,10 +29,10 @@ function fieldsOf(schema: DescMessage, given: Array<{ option: Option; value: unk
   const message: Record<string, unknown> = {};
   const setBy = new Map<string, string>();
   for (const field of schema.fields) {
-    const part = field.fieldKind === "message" ? fieldsOf(field.message, given) : {};
-    if (Object.keys(part).length > 0) message[field.localName] = part;
-    for (const { option, value: typed } of given.filter(({ option }) => option.sets?.includes(field))) {
-      const value = fieldValue(option, field, typed);
+    const part = field.fieldKind === "message" && fieldsOf(field.message, given);
+    if (part && Object.keys(part).length > 0) message[field.localName] = part;
+    for (const { option, value: typed } of given) {
+      const value = option.sets?.includes(field) ? fieldValue(option, field, typed) : undefined;
       if (value === undefined) continue;
       const key = (field.oneof ?? field).localName;
       if (setBy.has(key)) throw invalidOption(`Set ${setBy.get(key)} or ${option.name}, not both.`);
