@@ -30,7 +30,7 @@ public class NatsProvider extends BridgeProvider {
   private static final Logger LOG = LoggerFactory.getLogger(NatsProvider.class);
 
   @Override
-  public final String shortName() {
+  public String shortName() {
     return "nats";
   }
 
