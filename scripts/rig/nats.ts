@@ -52,9 +52,26 @@ export class NatsServer {
 
 /** Three nodes, named n0 to n2, once they have a JetStream leader. `own` gives each node more configuration. */
 export async function startCluster(
-  { config = "", ...options }: NatsOptions = {},
+  options: NatsOptions = {},
   login: ConnectionOptions = {},
   own: (node: number) => string = () => "",
+): Promise<NatsServer[]> {
+  // Now and then new nodes of 2.10 never form a cluster, so others take their place.
+  for (let triesLeft = 2; ; triesLeft--) {
+    const nodes = await startNodes(options, own);
+    try {
+      await awaitCluster(nodes[0], login);
+      return nodes;
+    } catch (error) {
+      await Promise.all(nodes.map(({ child }) => child.kill()));
+      if (triesLeft === 0) throw error;
+    }
+  }
+}
+
+async function startNodes(
+  { config = "", ...options }: NatsOptions,
+  own: (node: number) => string,
 ): Promise<NatsServer[]> {
   const ports = [await freePort(), await freePort(), await freePort()];
   const routes = ports.map((port) => `nats://127.0.0.1:${port}`).join(", ");
@@ -64,12 +81,15 @@ export async function startCluster(
     const cluster = `cluster { name: c, listen: 127.0.0.1:${port}, routes: [${routes}] }`;
     nodes.push(await NatsServer.start({ ...options, config: `${config}\n${own(i)}\nserver_name: n${i}\n${cluster}` }));
   }
-  const nc = await nodes[0].connect(login);
+  return nodes;
+}
+
+async function awaitCluster(node: NatsServer, login: ConnectionOptions): Promise<void> {
+  const nc = await node.connect(login);
   const manager = await nc.jetstreamManager({ checkAPI: false, timeout: 1000 });
   const probe = { name: "PROBE", subjects: ["probe"], num_replicas: 3 };
-  await until(() => manager.streams.add(probe).catch(() => undefined), "the cluster to form", 60_000);
-  await nc.close();
-  return nodes;
+  const create = (): Promise<unknown> => manager.streams.add(probe).catch(() => undefined);
+  await until(create, "the cluster to form", 60_000).finally(() => nc.close());
 }
 
 /** Two servers with JetStream, in the domains "hub" and "leaf", once the leaf can reach the hub's. */

@@ -7,12 +7,15 @@ import { createCertificates } from "../support/certificates.js";
 import { folderText, SPARK_LINES, useSpark } from "../support/spark.js";
 import { range, sorted, useSystem } from "../support/system.js";
 
-test("every class in the jar is under the project's own package", async () => {
+test("every class in the jar is under the project's own package, but for the old connector's two format names", async () => {
   const classes = (await run("jar", ["--list", "--file", await connectorJar()]))
     .split("\n")
     .filter((name) => name.endsWith(".class"));
   expect(classes.length).toBeGreaterThan(1000);
-  expect(classes.filter((name) => !name.startsWith("io/natsbridge/"))).toEqual([]);
+  expect(classes.filter((name) => !name.startsWith("io/natsbridge/")).sort()).toEqual([
+    "natsconnector/spark/NatsStreamProvider.class",
+    "org/apache/spark/sql/nats/NatsStreamProvider.class",
+  ]);
 });
 
 describe.each(SPARK_LINES)("the jar under stock PySpark %s, with TLS, a certificate and a token", (line) => {
