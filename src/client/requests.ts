@@ -24,7 +24,7 @@ export function toSource(call: Use, options: AnySource): MessageInitShape<typeof
 
 export function toDecoding(call: Use, options: AnySource): MessageInitShape<typeof DecodingSchema> {
   const codec = options.codec && localCodec(options.codec);
-  const decoding = fill(DecodingSchema, call, { ...options, codec: typeof codec === "string" ? codec : undefined });
+  const decoding = fill(DecodingSchema, call, replace(options, "codec", typeof codec === "string" ? codec : undefined));
   return { ...decoding, keepMarkers: Boolean(options.bucket) || decoding.malformed === MalformedMode.KEEP };
 }
 
@@ -61,7 +61,12 @@ function forBroker(options: BrokerOptions): BrokerOptions {
     const pairs = SELECTORS.map(({ name, selects }) => `${name} goes with ${selects}Url`);
     throw invalid(stray.name, `${pairs.join(", ")}, and the rest with natsUrl.`);
   }
-  return { ...options, credentials: options.credentials && withFiles(options.credentials) };
+  return replace(options, "credentials", options.credentials && withFiles(options.credentials));
+}
+
+/** The same options, but for one. A spread would drop those that are inherited, such as a class's getters. */
+function replace<T extends object>(options: T, name: keyof T, value: unknown): T {
+  return new Proxy({} as T, { get: (_, key) => (key === name ? value : Reflect.get(options, key)) });
 }
 
 /** The secrets that may be files become getters, so that each request has a renewed file's new text. */

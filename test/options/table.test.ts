@@ -2,11 +2,12 @@ import { create, toJson } from "@bufbuild/protobuf";
 import { expect, test } from "vitest";
 import { CodecSchema } from "../../gen/natsbridge/v1/codec_pb.js";
 import { SinkSchema } from "../../gen/natsbridge/v1/publish_pb.js";
+import { MalformedMode } from "../../gen/natsbridge/v1/read_pb.js";
 import { SourceSchema } from "../../gen/natsbridge/v1/source_pb.js";
 import { freePort } from "../../scripts/rig/ports.js";
 import { createProgram } from "../../src/cli/program.js";
 import { connect } from "../../src/client/index.js";
-import { toPublishSetup, toSource } from "../../src/client/requests.js";
+import { toDecoding, toPublishSetup, toSource } from "../../src/client/requests.js";
 import { OPTIONS } from "../../src/options/lookup.js";
 import { expectFailure } from "../support/system.js";
 
@@ -50,6 +51,17 @@ test("options go to their fields, each in its field's form", () => {
     subjectRules: ["x{1,2}=>y"],
     streamSetup: { create: true, subjects: ["a", "b"] },
   });
+});
+
+test("options may be inherited, as from a class's getters or an object of defaults", () => {
+  const options = { stream: "S", durable: "d", credentials: { user: "u" } };
+  expect(sourceOf(Object.create(options))).toEqual({
+    connection: { credentials: { user: "u" } },
+    stream: "S",
+    durable: "d",
+  });
+  expect(sinkOf(Object.create({ stream: "S" }))).toEqual({ stream: "S" });
+  expect(toDecoding("read", Object.create({ mode: "PERMISSIVE" })).malformed).toBe(MalformedMode.KEEP);
 });
 
 test("a flag at its default and empty text set nothing, which the bridge would refuse of another kind of source", () => {
