@@ -68,14 +68,15 @@ public final class SharedOptions {
   /** Sources and sinks take the same options, so that one table can be both read and written. */
   static JsonFormat jsonFormat(Options options) {
     Map<String, String> given = new HashMap<>();
+    boolean json = isJson(options);
     for (String name : JsonFormat.OPTIONS) {
       // With other codecs they are not asked for, so that errors do not list them.
-      if (isJson(options) || options.names().contains(name)) {
+      if (json || options.names().contains(name)) {
         Optional<?> value =
             JsonFormat.FLAGS.contains(name) ? options.flag(name) : options.text(name);
         value.ifPresent(text -> given.put(name, text.toString()));
       }
-      if (given.containsKey(name) && !isJson(options)) {
+      if (given.containsKey(name) && !json) {
         throw new IllegalArgumentException(
             "The option " + name + " goes with JSON. Set schema or codec=json, or remove it.");
       }
